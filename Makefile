@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test test-cluster lint bench coverage
+
+demo: .venv/.installed
+	$(BIN)/ruinsweep run quickstart
+
+test: .venv/.installed-test
+	$(BIN)/pytest -q -n 2
+
+test-cluster: .venv/.installed-dev
+	tests/cluster/run.sh $(BIN)/pytest -q -m cluster tests/cluster
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.installed-bench
+	$(BIN)/python -m benchmarks.speed
+
+coverage: .venv/.installed
+	$(BIN)/python -m benchmarks.coverage
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@

@@ -1,0 +1,26 @@
+"""Claim size distributions. Importing a family's module enters it in `FAMILIES`."""
+
+from ruinkernels.laws.atomic import Discrete, Empirical
+from ruinkernels.laws.base import FAMILIES, Law
+from ruinkernels.laws.heavy import Burr, LogGamma, Lognormal, Pareto, Pareto1, Weibull
+from ruinkernels.laws.light import Exponential, Gamma, InverseGaussian, Uniform
+from ruinkernels.laws.phase_type import Hyperexponential, PhaseType
+
+__all__ = [
+    "FAMILIES",
+    "Burr",
+    "Discrete",
+    "Empirical",
+    "Exponential",
+    "Gamma",
+    "Hyperexponential",
+    "InverseGaussian",
+    "Law",
+    "LogGamma",
+    "Lognormal",
+    "Pareto",
+    "Pareto1",
+    "PhaseType",
+    "Uniform",
+    "Weibull",
+]

@@ -1,0 +1,185 @@
+"""The interface of a claim law. Only the tail is required; the rest follows by quadrature."""
+
+import hashlib
+import inspect
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ruinkernels.checks import Array
+from ruinkernels.laws.mesh import tail_mesh
+
+FAMILIES: dict[str, type["Law"]] = {}
+
+
+def plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+class Identified:
+    """Equal when made of equal values, so that stored work and caches are found by content."""
+
+    @cached_property
+    def parameters(self) -> dict[str, Any]:
+        """The constructor's arguments that rebuild this object."""
+        names = inspect.signature(type(self)).parameters
+        return {name: vars(self)[name] for name in names if name in vars(self)}
+
+    @cached_property
+    def key(self) -> str:
+        digest = hashlib.sha256(getattr(self, "family", type(self).__name__).encode())
+        for name, value in self.parameters.items():
+            digest.update(name.encode())
+            if isinstance(value, np.ndarray):
+                digest.update(value.astype("<f8").tobytes())
+            else:
+                digest.update(str(getattr(value, "key", value)).encode())
+        return digest.hexdigest()[:32]
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Identified) and self.key == other.key
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self.parameters.items())
+        return f"{type(self).__name__}({arguments})"
+
+
+class Law(Identified, ABC):
+    """A claim size distribution on [0, inf).
+
+    `class Mine(Law, family="mine")` adds a family. Its constructor's annotated arguments are the
+    keys of a definition, and must be kept as attributes of the same names.
+    """
+
+    family: ClassVar[str]
+    tail_index: float = math.inf  # moments of this order and above are infinite
+    mgf_limit: float = 0.0  # M(r) is finite below this
+    low: float = 0.0  # the support
+    high: float = math.inf
+
+    def __init_subclass__(cls, family: str | None = None) -> None:
+        if family is not None:
+            cls.family = family
+            FAMILIES[family] = cls
+
+    @abstractmethod
+    def _log_tail(self, x: Array) -> Array:
+        """log P(X > x) for x >= 0."""
+
+    def _log_density(self, x: Array) -> Array:
+        """Needed only for fitting, and for the sum model's solver at full accuracy."""
+        raise NotImplementedError
+
+    def _log_integrated_tail(self, x: Array) -> Array:
+        return tail_mesh(self).log_integral_from(x)
+
+    def _moment(self, order: float) -> float:
+        mesh = tail_mesh(self)
+        head = float(mesh.edges[1])  # the tail is flat there, and x^(order - 1) may not be
+        return head**order + order * math.exp(mesh.log_integral(order - 1, first_cell=1))
+
+    def _mgf_excess(self, r: float) -> float:
+        return float(np.exp(tail_mesh(self, r).log_integral()))
+
+    def tilted_moments(self, r: float) -> tuple[float, float, float]:
+        """log M(r) and its first two derivatives, for 0 < r <= `mgf_limit`."""
+        mesh = tail_mesh(self, r)
+        zeroth, first, second = (mesh.log_integral(power) for power in range(3))
+        log_mgf = float(np.logaddexp(0, math.log(r) + zeroth))
+        mean = math.exp(zeroth - log_mgf) + r * math.exp(first - log_mgf)
+        square = 2 * math.exp(first - log_mgf) + r * math.exp(second - log_mgf)
+        return log_mgf, mean, square - mean**2
+
+    def log_tail(self, x: ArrayLike) -> Array:
+        x = np.asarray(x, dtype=float)
+        with np.errstate(all="ignore"):
+            inside = np.minimum(self._log_tail(np.clip(x, 0, 1e308)), 0)
+        return np.where(x < 0, 0.0, np.where(x >= self.high, -np.inf, inside))
+
+    def tail(self, x: ArrayLike) -> Array:
+        """P(X > x), computed directly."""
+        return np.exp(self.log_tail(x))
+
+    def log_density(self, x: ArrayLike) -> Array:
+        x = np.asarray(x, dtype=float)
+        with np.errstate(all="ignore"):
+            return np.where((x < self.low) | (x > self.high), -np.inf, self._log_density(x))
+
+    def log_integrated_tail(self, x: ArrayLike) -> Array:
+        x = np.asarray(x, dtype=float)
+        if self.tail_index <= 1:
+            return np.full(x.shape, np.inf)
+        with np.errstate(all="ignore"):
+            inside = self._log_integrated_tail(np.clip(x, self.low, 1e308))
+            flat = np.log(np.maximum(self.low - x, 0))
+            return np.where(x >= self.high, -np.inf, np.logaddexp(inside, flat))
+
+    def integrated_tail(self, x: ArrayLike) -> Array:
+        """E[(X - x)+], the integral of the tail from x on."""
+        return np.exp(self.log_integrated_tail(x))
+
+    def moment(self, order: float) -> float:
+        """E[X^order], infinite where it is."""
+        if order >= self.tail_index:
+            return math.inf
+        try:
+            with np.errstate(over="ignore"):
+                return float(self._moment(order))
+        except OverflowError:
+            return math.inf
+
+    def mgf_excess(self, r: float) -> float:
+        """(M(r) - 1) / r for r >= 0, without cancellation; infinite where M is."""
+        if r == 0:
+            return self.m1
+        if r > self.mgf_limit:
+            return math.inf
+        try:
+            with np.errstate(over="ignore", divide="ignore"):
+                return float(self._mgf_excess(r))
+        except OverflowError:
+            return math.inf
+
+    def mgf(self, r: float) -> float:
+        """M(r) = E[exp(r X)], infinite where it is."""
+        return 1 + r * self.mgf_excess(r)
+
+    @cached_property
+    def m1(self) -> float:
+        return self.moment(1)
+
+    @property
+    def light_tailed(self) -> bool:
+        return self.mgf_limit > 0
+
+    @property
+    def atoms(self) -> tuple[Array, Array] | None:
+        """Ascending values and their probabilities, for a law made of atoms."""
+        return None
+
+    @property
+    def kinks(self) -> Array:
+        """Positive places where the tail jumps or is not smooth."""
+        return np.array([x for x in (self.low, self.high) if 0 < x < math.inf])
+
+    @cached_property
+    def typical(self) -> float:
+        """A power of two near the size that one claim in ten exceeds."""
+        sizes = 2.0 ** np.arange(-400, 960, 1)
+        past = self.log_tail(sizes) <= self.log_tail(0.0) - math.log(10)
+        return float(sizes[np.argmax(past)] if past.any() else sizes[-1])
+
+    def excess(self) -> "Law | None":
+        """The law of X - `low`, where it is known without cancellation."""
+        return self if self.low == 0 else None
+
+    def describe(self) -> dict[str, Any]:
+        """Plain data from which `FAMILIES` rebuilds this law."""
+        return {"family": self.family} | {k: plain(v) for k, v in self.parameters.items()}
