@@ -1,0 +1,80 @@
+"""Branch-free `log` and `exp`, which LLVM can vectorise where the C library's cannot be."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from ruinkernels.compiled.jit import inline
+
+LN2_HIGH, LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
+SQRT_HALF_BITS, ONE_BITS = 0x3FE6A09E667F3BCD, 0x3FF0000000000000
+ATANH_SERIES = tuple(2 / k for k in range(21, 1, -2))
+EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
+
+
+@intrinsic
+def _bits(context: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(types.int64))
+
+    return types.int64(types.float64), generate
+
+
+@intrinsic
+def _float(context: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(types.float64))
+
+    return types.float64(types.int64), generate
+
+
+@intrinsic
+def _multiply_add(context: Any, a: Any, b: Any, c: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        product = builder.fmul(arguments[0], arguments[1], flags=["contract"])
+        return builder.fadd(product, arguments[2], flags=["contract"])
+
+    return types.float64(types.float64, types.float64, types.float64), generate
+
+
+bits_of: Any = _bits
+float_of: Any = _float
+multiply_add: Any = _multiply_add  # a b + c, fused where the processor can
+
+
+@inline
+def _series(coefficients: Any, x: float) -> float:
+    """A polynomial with an even number of terms, as two interleaved Horner chains."""
+    square = x * x
+    odd, even = coefficients[0], coefficients[1]
+    for k in range(2, len(coefficients), 2):
+        odd = multiply_add(odd, square, coefficients[k])
+        even = multiply_add(even, square, coefficients[k + 1])
+    return multiply_add(odd, x, even)
+
+
+@inline
+def log(x: float) -> float:
+    """For positive normal x: k log 2 + 2 atanh(s), with x = 2^k (1 + s) / (1 - s)."""
+    shifted = bits_of(x) + (ONE_BITS - SQRT_HALF_BITS)
+    biased = np.int64(np.uint64(shifted) >> np.uint64(52))
+    k = float_of(biased | bits_of(2.0**52)) - (2.0**52 + 1023)
+    f = float_of((shifted & (2**52 - 1)) + SQRT_HALF_BITS) - 1.0
+    s = f / (2.0 + f)
+    square = s * s
+    rest = multiply_add(s, multiply_add(square, _series(ATANH_SERIES, square), -f), f)
+    return multiply_add(k, LN2_HIGH, multiply_add(k, LN2_LOW, rest))
+
+
+@inline
+def exp(x: float) -> float:
+    """For x up to 709; 0 below -708."""
+    rounded = multiply_add(x, 1 / math.log(2), ROUNDER)
+    k = rounded - ROUNDER
+    r = multiply_add(k, -LN2_LOW, multiply_add(k, -LN2_HIGH, x))
+    value = _series(EXP_SERIES, r) * float_of((bits_of(rounded) + 1023) << 52)
+    return value if x > -708.0 else 0.0

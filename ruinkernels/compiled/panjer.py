@@ -1,0 +1,63 @@
+"""Compound Poisson sums on the integers, from positive terms alone."""
+
+import math
+
+import numpy as np
+
+from ruinkernels.checks import Array
+from ruinkernels.compiled.jit import kernel
+
+HUGE = 1e200
+
+
+@kernel
+def _extend(sizes: Array, weights: Array, claims: float, masses: Array, k: int) -> float:
+    """Panjer's recursion for masses[k]; `weights` are sizes times probabilities."""
+    total = 0.0
+    for j in range(len(sizes)):
+        if sizes[j] <= k:
+            total += weights[j] * masses[k - sizes[j]]
+    return total * claims / k
+
+
+@kernel
+def _fill(sizes: Array, weights: Array, claims: float, masses: Array, last: int) -> float:
+    """P(total = k) for k up to `last`, divided by exp of the value returned."""
+    masses[0], log_scale = 1.0, -claims
+    for k in range(1, last + 1):
+        masses[k] = _extend(sizes, weights, claims, masses, k)
+        if masses[k] > HUGE:
+            masses[: k + 1] /= HUGE
+            log_scale += math.log(HUGE)
+    return log_scale
+
+
+@kernel
+def _scaled(value: float, log_scale: float) -> float:
+    return math.exp(math.log(value) + log_scale) if value > 0 else 0.0
+
+
+@kernel
+def seal_sum(sizes: Array, weights: Array, u: float, income: float, claims: float) -> float:
+    """P(A(T) > u + income) + sum over k of P(A(t_k) = k) P(no ruin from 0 in T - t_k).
+
+    A is the claim total, `income` and `claims` are the premium and the expected number of claims
+    up to T, and t_k is the time at which u plus the premium equals the integer k.
+    """
+    top, largest = int(u + income), sizes[-1]
+    mean = claims * weights.sum()
+    end = int(max(top, mean) + 14 * math.sqrt(max(top, mean) * largest) + 60 * largest)
+    masses = np.empty(end + 1)
+    log_scale = _fill(sizes, weights, claims, masses, end)
+    psi = _scaled(masses[top + 1 :].sum(), log_scale)
+    for k in range(int(u) + 1, top + 1):
+        elapsed = min((k - u) / income, 1.0)
+        log_scale = _fill(sizes, weights, claims * elapsed, masses, k)
+        at_zero = _scaled(masses[k], log_scale)
+        rest = income * (1 - elapsed)
+        log_scale = _fill(sizes, weights, claims * (1 - elapsed), masses, int(rest))
+        survives = masses[0]  # Takacs: E[(1 - A / premium)+]
+        for j in range(1, int(rest) + 1):
+            survives += masses[j] * (1 - j / rest)
+        psi += at_zero * _scaled(survives, log_scale)
+    return psi

@@ -1,0 +1,42 @@
+"""All roots of Lundberg's equation for a mixture of exponentials."""
+
+import numpy as np
+
+from ruinkernels.checks import Array
+from ruinkernels.compiled.jit import kernel
+
+
+@kernel
+def _excess(weights: Array, rates: Array, anchor: float, offset: float) -> float:
+    """(M(r) - 1) / r - m1 at r = anchor + offset, free of cancellation."""
+    total = 0.0
+    for i in range(len(rates)):
+        total += weights[i] / (rates[i] * ((rates[i] - anchor) - offset))
+    return (anchor + offset) * total
+
+
+@kernel
+def mixture_roots(weights: Array, rates: Array, margin: float) -> tuple[Array, Array]:
+    """The root below each ascending rate, and its coefficient in psi; `margin` is rho m1.
+
+    A root can hug a rate, so it is found as an offset from the nearer end of its interval.
+    """
+    roots, constants = np.empty(len(rates)), np.empty(len(rates))
+    for k in range(len(rates)):
+        start = rates[k - 1] if k else 0.0
+        half = (rates[k] - start) / 2
+        lower_half = _excess(weights, rates, start, half) > margin
+        anchor, low, high = (start, 0.0, half) if lower_half else (rates[k], -half, 0.0)
+        offset = (low + high) / 2
+        while low < offset < high:
+            if _excess(weights, rates, anchor, offset) > margin:
+                high = offset
+            else:
+                low = offset
+            offset = (low + high) / 2
+        slope = 0.0
+        for i in range(len(rates)):
+            slope += weights[i] / ((rates[i] - anchor) - offset) ** 2
+        roots[k] = anchor + offset
+        constants[k] = margin / (roots[k] * slope)
+    return roots, constants

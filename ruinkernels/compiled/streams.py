@@ -1,0 +1,95 @@
+"""Random streams: Doty-Humphrey's SFC64, one state for each lane.
+
+A lane is seeded from a 192-bit key and a replication's index, so no draw depends on how the work
+was cut. The four words of all lanes lie in four rows, so that stepping them vectorises.
+"""
+
+import numpy as np
+
+from ruinkernels.checks import Array
+from ruinkernels.compiled import elementary
+from ruinkernels.compiled.elementary import ONE_BITS, float_of
+from ruinkernels.compiled.jit import inline, kernel
+
+LANES = 256
+WARM_UP = 12
+U = np.uint64
+
+
+@inline
+def _step(a: U, b: U, c: U, counter: U) -> tuple[U, U, U, U]:
+    """The output and the next three words."""
+    output = a + b + counter
+    return output, b ^ (b >> U(11)), c + (c << U(3)), ((c << U(24)) | (c >> U(40))) + output
+
+
+@inline
+def _scramble(z: U) -> U:
+    """The output function of SplitMix64."""
+    z = (z ^ (z >> U(30))) * U(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> U(27))) * U(0x94D049BB133111EB)
+    return z ^ (z >> U(31))
+
+
+@inline
+def next_word(state: Array, lane: int) -> U:
+    """`state` is flat, with a constant stride, so that LLVM sees that its rows do not overlap."""
+    i, stride = U(lane), U(LANES)
+    counter = state[i + U(3) * stride]
+    output, a, b, c = _step(state[i], state[i + stride], state[i + U(2) * stride], counter)
+    state[i], state[i + stride], state[i + U(2) * stride] = a, b, c
+    state[i + U(3) * stride] = counter + U(1)
+    return output
+
+
+@inline
+def next_uniform(state: Array, lane: int) -> float:
+    """The midpoint of one of 2^52 equal parts of (0, 1)."""
+    mantissa = np.int64(next_word(state, lane) >> U(12))
+    return float_of(mantissa | ONE_BITS) - (1 - 2.0**-53)
+
+
+@inline
+def next_exponential(state: Array, lane: int) -> float:
+    return -elementary.log(next_uniform(state, lane))
+
+
+@kernel
+def seeded(key: Array, first: int) -> Array:
+    """Lanes for the replications from `first` on."""
+    state = np.empty(4 * LANES, dtype=np.uint64)
+    for lane in range(LANES):
+        index = _scramble(key[0] + U(first + lane) * U(0x9E3779B97F4A7C15))
+        state[lane], state[lane + LANES] = index, key[1] ^ index
+        state[lane + 2 * LANES], state[lane + 3 * LANES] = key[2], U(1)
+    for _ in range(WARM_UP):
+        for lane in range(LANES):
+            next_word(state, lane)
+    return state
+
+
+@inline
+def move_lane(state: Array, source: int, target: int) -> None:
+    for word in range(4):
+        state[target + word * LANES] = state[source + word * LANES]
+
+
+@kernel
+def fill_uniform(state: Array, count: int, out: Array) -> None:
+    for lane in range(min(count, LANES)):
+        out[lane] = next_uniform(state, lane)
+
+
+@kernel
+def fill_exponential(state: Array, count: int, out: Array) -> None:
+    fill_uniform(state, count, out)
+    for lane in range(count):
+        out[lane] = -elementary.log(out[lane])
+
+
+@kernel
+def uniforms(key: Array, first: int, count: int) -> Array:
+    state, out = seeded(key, first), np.empty(count + LANES)
+    for start in range(0, count, LANES):
+        fill_uniform(state, LANES, out[start:])
+    return out[:count]

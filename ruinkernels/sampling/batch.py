@@ -1,0 +1,34 @@
+"""A run of replications, and the random stream that belongs to it."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ruinkernels.checks import Array
+from ruinkernels.compiled.streams import uniforms
+
+BATCH = 10_000
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Replications `first` to `first + size`. `stream` names the seed and the method."""
+
+    stream: str
+    first: int
+    size: int
+
+    def pieces(self) -> Iterator["Batch"]:
+        """Parts small enough for the processor's cache."""
+        for first in range(self.first, self.first + self.size, BATCH):
+            yield replace(self, first=first, size=min(BATCH, self.first + self.size - first))
+
+    def key(self, law_key: str, purpose: str = "") -> Array:
+        digest = hashlib.sha256(f"{self.stream}|{law_key}|{purpose}".encode()).digest()
+        return np.frombuffer(digest[:24], dtype="<u8").copy()
+
+    def uniforms(self, law_key: str, purpose: str) -> Array:
+        """One uniform draw for each replication."""
+        return uniforms(self.key(law_key, purpose), self.first, self.size)

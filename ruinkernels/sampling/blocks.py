@@ -1,0 +1,109 @@
+"""Replications are run and stored in blocks whose edges depend on nothing in a sweep.
+
+So more replications add blocks, tallies merge in one order, and a precision target is tested at
+the same counts on any scheduler.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from ruinkernels.checks import Array
+from ruinkernels.interface import Cells, Method, Status
+from ruinkernels.sampling.batch import Batch
+from ruinkernels.sampling.tally import CARRIED, FEW_HITS, estimate, meets_target, merge
+
+Block = tuple[int, int]
+DEFAULT_REPLICATIONS = 100_000
+DEFAULT_CONFIDENCE = 0.95
+MISSED = "missed its target within `max_replications`"
+REASONS = (FEW_HITS, CARRIED, MISSED)  # those that arise only when blocks are merged
+_FIRST_EDGES = (10_000, 20_000, 50_000, 100_000, 200_000, 300_000, 500_000, 700_000, 1_000_000)
+
+
+def blocks(replications: int) -> Iterator[Block]:
+    first = 0
+    while first < replications:
+        later = 500_000 * max(1, first // 50_000_000)
+        edge = next((edge for edge in _FIRST_EDGES if edge > first), first + later)
+        yield first, min(edge, replications)
+        first = edge
+
+
+def run_block(
+    method: Method,
+    problem: Any,
+    options: dict[str, Any],
+    seed: int,
+    block: Block,
+    checkpoint: Callable[[], None] = lambda: None,
+) -> Cells:
+    """The tally of one block. `checkpoint` is called often, and may raise to stop the work."""
+
+    def tallies() -> Iterator[Cells]:
+        for batch in Batch(f"{seed}|{method.name}", block[0], block[1] - block[0]).pieces():
+            checkpoint()
+            tally = method.evaluate(problem, batch=batch, **options)
+            yield tally
+            if "mean" not in tally.data:
+                return
+
+    return reduce(merge, tallies())
+
+
+@dataclass(frozen=True)
+class Precision:
+    """`replications` of every cell; with `rel_halfwidth`, at most that many."""
+
+    replications: int = DEFAULT_REPLICATIONS
+    confidence: float = DEFAULT_CONFIDENCE
+    rel_halfwidth: float | None = None
+
+    def rounds(self) -> list[list[Block]]:
+        """Blocks in groups, after each of which the target is tested."""
+        groups: list[list[Block]] = []
+        for block in blocks(self.replications):
+            if not groups or (self.rel_halfwidth and block[0] >= 1.3 * groups[-1][0][0]):
+                groups.append([])
+            groups[-1].append(block)
+        return groups
+
+    def settle(
+        self, shape: tuple[int, ...], tally_of: Callable[[Block], Cells]
+    ) -> tuple[Cells, dict[Block, Array]]:
+        """Estimates from the blocks at hand, and the cells that each block is still needed for.
+
+        A cell that lacks a block in the round it has reached stays pending.
+        """
+        result = Cells(shape, {"status": np.array(Status.PENDING, dtype=np.int8)})
+        running, needed = np.ones(shape, dtype=bool), {}
+        total: Cells | None = None
+        for group in self.rounds():
+            waiting = np.zeros(shape, dtype=bool)
+            for block in group:
+                tally = tally_of(block)
+                missing = running & (tally["status"] == Status.PENDING)
+                if missing.any():
+                    needed[block], waiting = missing, waiting | missing
+                ended = running & (tally["status"] >= Status.NOT_APPLICABLE)
+                if ended.any():
+                    result.put(ended, tally.select(ended, ("status", "reason")))
+                    running = running & ~ended
+                total = tally if total is None else merge(total, tally)
+            running = running & ~waiting
+            if total is None or not running.any():
+                break
+            cells, done = estimate(total, self.confidence), running
+            if self.rel_halfwidth and group[-1][1] < self.replications:
+                done = running & meets_target(cells, self.rel_halfwidth)
+            elif self.rel_halfwidth:
+                short = ~meets_target(cells, self.rel_halfwidth)
+                cells.mark(short, Status.IMPRECISE, MISSED)
+            result.put(done, cells.select(done))
+            running = running & ~done
+            if not running.any():
+                break
+        return result, needed
