@@ -1,0 +1,144 @@
+"""Single answers, without a sweep."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ruinkernels.checks import Array, ParameterError, positive, suggest
+from ruinkernels.interface import DEFAULT_TOLERANCE, MODELS, Cells, Model, Status, units, with_error
+from ruinkernels.laws import Law
+from ruinkernels.sampling.blocks import (
+    DEFAULT_CONFIDENCE,
+    DEFAULT_REPLICATIONS,
+    Precision,
+    run_block,
+)
+from ruinkernels.surplus.first_passage import Coefficient, first_passage
+
+
+@dataclass(frozen=True)
+class Result:
+    """Arrays with the meanings of a cube's variables; `status` and `reason` hold words."""
+
+    psi: Array
+    lower: Array
+    upper: Array
+    stderr: Array
+    replications: Array
+    status: Array
+    reason: Array
+
+    @classmethod
+    def _of(cls, cells: Cells, shape: tuple[int, ...]) -> "Result":
+        values = [cells[name] for name in ("psi", "lower", "upper", "stderr")]
+        values.append(np.nan_to_num(cells["replications"]).astype(np.int64))
+        values.append(np.array([status.name.lower() for status in Status])[cells["status"]])
+        values.append(np.array(cells.reasons)[cells["reason"]])
+        return cls(*(np.array(array).reshape(shape)[()] for array in values))
+
+
+def _checked_axes(model: Model, given: dict[str, Any]) -> tuple[dict[str, Any], tuple[int, ...]]:
+    """Every axis's values, and the shape of the result."""
+    priced = [name for name in model.one_of if name in given]
+    if model.one_of and len(priced) != 1:
+        name, cause = (
+            (priced[0], f"and `{priced[1]}` are both given")
+            if priced
+            else (model.one_of[0], "is missing")
+        )
+        raise ParameterError(name, cause, "give exactly one of " + ", ".join(model.one_of))
+    axes: dict[str, Any] = {}
+    shape: tuple[int, ...] = ()
+    for axis in model.axes:
+        value = given.get(axis.name, axis.default)
+        if axis.name in model.one_of and axis.name not in given:
+            continue
+        if axis.name in model.vector:
+            axes[axis.name], shape = axis.check(value).ravel(), shape + np.shape(value)
+        elif np.ndim(value):
+            raise ParameterError(axis.name, "has several values", "give one, or run a sweep")
+        else:
+            axes[axis.name] = value if axis.labelled else axis.check(value).item()
+    model.check(axes)
+    return axes, shape
+
+
+def solve(model: Model, given: dict[str, Any], name: str, settings: dict[str, Any]) -> Result:
+    """`settings` holds the method's options and any of tolerance, seed and `Precision`'s fields."""
+    if name not in model.methods:
+        raise ParameterError("method", f"is `{name}`", suggest(name, model.methods))
+    method, options = model.methods[name], dict(settings)
+    tolerance = positive("tolerance", options.pop("tolerance", DEFAULT_TOLERANCE))
+    seed = int(options.pop("seed", 0))
+    precision = Precision(
+        int(positive("replications", options.pop("replications", DEFAULT_REPLICATIONS))),
+        options.pop("confidence", DEFAULT_CONFIDENCE),
+        options.pop("rel_halfwidth", None),
+    )
+    options = method.resolve_options(options)
+    axes, shape = _checked_axes(model, given)
+    vector = {name: axes[name] for name in model.vector if name in axes}
+    cells = Cells(tuple(map(len, vector.values())))
+    for index in units(vector, method.inner):
+        problem = model.problem(
+            axes | {k: v[i] for (k, v), i in zip(vector.items(), index, strict=True)}
+        )
+        if method.kind == "estimator":
+            run = partial(run_block, method, problem, options, seed)
+            cells.put(index, precision.settle(problem.shape, run)[0])
+        else:
+            cells.put(index, method.solve(problem, options, tolerance))
+    return Result._of(cells, shape)
+
+
+def ruin_probability(
+    u: ArrayLike,
+    distribution: Law,
+    *,
+    delta: float = 0.0,
+    horizon: ArrayLike = math.inf,
+    claim_rate: float = 1.0,
+    volatility: float = 0.0,
+    method: str = "exact",
+    **settings: Any,
+) -> Result:
+    """The probability of ruin by `horizon` from capital `u`.
+
+    Give one pricing keyword: `rho`, `loss_ratio`, `premium`, `variance_loading` or
+    `risk_aversion`. It, `horizon` and `u` may be arrays; the result has their shapes in that order.
+    Other keywords are the method's options, `tolerance`, `seed`, `replications`, `confidence` and
+    `rel_halfwidth` (which makes `replications` a maximum).
+    """
+    model = MODELS["surplus"]
+    axes = {name: settings.pop(name) for name in model.one_of if name in settings}
+    axes |= {"u": u, "distribution": distribution, "delta": delta, "horizon": horizon}
+    return solve(
+        model, axes | {"claim_rate": claim_rate, "volatility": volatility}, method, settings
+    )
+
+
+def diffusion_ruin_probability(
+    u: ArrayLike, drift: Coefficient, variance: Coefficient, horizon: float, tolerance: float = 1e-6
+) -> Result:
+    """The chance that dU = drift(t, U) dt + sqrt(variance(t, U)) dW reaches 0 by a finite horizon.
+
+    Both functions take a time and an array of reserves, and should be smooth. The variance must be
+    positive, at a reserve of 0 too.
+    """
+    levels = MODELS["surplus"].axis("u").check(u).ravel()
+
+    def checked_variance(time: float, x: Array) -> Array:
+        values = np.asarray(variance(time, x), dtype=float)
+        if not np.all(values > 0):
+            raise ParameterError("variance", f"is not positive at time {time:g}", "keep it above 0")
+        return values
+
+    psi, error = first_passage(
+        drift, checked_variance, levels, positive("horizon", horizon), tolerance / 3
+    )
+    error = np.where(error < 0.1, error * psi, 1.0)
+    return Result._of(with_error(psi, error, tolerance), np.shape(u))

@@ -1,0 +1,76 @@
+"""`exact` for the surplus model: picks a route for each horizon, and keeps the band honest."""
+
+import numpy as np
+
+from ruinkernels.checks import SMALLEST, Array
+from ruinkernels.interface import Cells, Need, banded
+from ruinkernels.laws import Exponential, Hyperexponential
+from ruinkernels.surplus.closed_forms import closed_form
+from ruinkernels.surplus.finite import solve_finite
+from ruinkernels.surplus.model import SURPLUS, Surplus
+from ruinkernels.surplus.seal import solve_lattice
+from ruinkernels.surplus.ultimate import solve_ultimate
+
+UNRESOLVED = 0.2  # an error estimate above this share of the value is itself not to be trusted
+
+
+def _ultimate(s: Surplus, tolerance: float) -> tuple[Array, Array]:
+    if s.ruin_is_certain:
+        return np.ones(s.u.shape), np.zeros(s.u.shape)
+    if known := closed_form(s):
+        psi, relative = known
+        if np.all((relative <= max(tolerance, 1e-10)) | (psi < SMALLEST)):
+            return psi, np.minimum(relative, 1) * psi
+    return solve_ultimate(s, tolerance)
+
+
+def _band(psi: Array, error: Array) -> tuple[Array, Array]:
+    """Lower and upper limits; where the value is unresolved, 0 and 1."""
+    trusted = (error <= UNRESOLVED * psi) | (np.abs(psi) + error < 1e-110)
+    lower = np.where(trusted, psi - error - SMALLEST, 0.0)
+    return lower, np.where(trusted, np.abs(psi) + error + SMALLEST, 1.0)
+
+
+def _tighten(s: Surplus, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """psi falls in u and rises in the horizon, so each cell's band limits its neighbours'."""
+    by_time, by_u = np.argsort(s.horizons), np.argsort(s.u)
+    order = np.ix_(by_time, by_u)
+    least = np.maximum.accumulate(np.maximum.accumulate(lower[order][:, ::-1], 1), 0)[:, ::-1]
+    most = np.minimum.accumulate(np.minimum.accumulate(upper[order][::-1], 1), 0)[::-1]
+    lower, upper = np.empty_like(lower), np.empty_like(upper)
+    lower[order], upper[order] = np.minimum(least, most), np.maximum(least, most)
+    return lower, upper
+
+
+def _cost(s: Surplus) -> float:
+    closed = s.delta == 0 and isinstance(s.law, Exponential | Hyperexponential)
+    finite = 1.0 if np.isfinite(s.horizons).any() else 0.0
+    return finite + (2e-4 if closed else 0.05) + 1e-7 * len(s.u) * len(s.horizons)
+
+
+@SURPLUS.method(
+    "exact",
+    Need("no volatility: there is no solver for stochastic interest", lambda s: not s.volatility),
+    inner=("horizon", "u"),
+    joint=("horizon", "u"),
+    cost=_cost,
+)
+def exact(s: Surplus, tolerance: float) -> Cells:
+    """A closed form or a deterministic solver, with an error band."""
+    finite = np.isfinite(s.horizons)
+    psi, error = np.empty(s.shape[1:]), np.empty(s.shape[1:])
+    if not finite.all():
+        psi[~finite], error[~finite] = _ultimate(s, tolerance)
+    if finite.any():
+        part = s.at(s.horizons[finite], s.u)
+        psi[finite], error[finite] = solve_lattice(part) or solve_finite(part, tolerance)
+    lower, upper = _band(psi, error)
+    if not np.all(error <= tolerance * psi):
+        if finite.any():
+            ceiling = _band(*_ultimate(s, max(tolerance, 1e-6)))[1]
+            upper = np.minimum(upper, ceiling)
+        lower, upper = _tighten(s, lower, upper)
+    kinked = len(s.law.kinks) > 0
+    cause = "atoms or kinks of the claim law limit the solver" if kinked else ""
+    cause = cause or "the solver reached its limit of elements or of rounding"
+    return banded(np.nan_to_num(psi), lower, upper, tolerance, cause)
