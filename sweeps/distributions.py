@@ -1,0 +1,78 @@
+"""The entries of the `distribution` axis."""
+
+import inspect
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ruinkernels.laws import FAMILIES, Law
+from sweeps import limits, spelling
+from sweeps.errors import Place
+from sweeps.ranges import axis_values, format_number
+from sweeps.sweep import Entry
+
+
+def parameter_kinds(family: type[Law]) -> dict[str, str]:
+    """scalar, vector, matrix, text or mapping, from the constructor's annotations."""
+    kinds = {}
+    for name, parameter in inspect.signature(family).parameters.items():
+        annotation = str(parameter.annotation)
+        if parameter.annotation is str or "Mapping" in annotation:
+            kinds[name] = "text" if parameter.annotation is str else "mapping"
+        else:
+            kinds[name] = ("scalar", "vector", "matrix")[annotation.count("Sequence[")]
+    return kinds
+
+
+def required_parameters(family: type[Law]) -> list[str]:
+    parameters = inspect.signature(family).parameters
+    return [name for name, p in parameters.items() if p.default is inspect.Parameter.empty]
+
+
+def _fixed_parameter(kind: str, value: Any, place: Place) -> Any:
+    if kind == "text":
+        return str(value)
+    if kind == "mapping" and isinstance(value, Mapping):
+        return {str(key): spelling.number(item, place / str(key)) for key, item in value.items()}
+    if kind != "matrix":
+        return spelling.numbers(value, place)
+    if not isinstance(value, list) or len(value) > limits.PHASES:
+        raise place.error(
+            f"is not a list of at most {limits.PHASES} rows", "write [[-2, 1], [0, -3]]"
+        )
+    return [spelling.numbers(row, place / index) for index, row in enumerate(value)]
+
+
+def distribution_entries(label: str, spec: Any, place: Place) -> Iterator[tuple[str, Entry]]:
+    """One entry, or one for each combination of the parameters that are lists."""
+    if isinstance(spec, Law):
+        yield label, Entry(spec)
+        return
+    key = next(
+        (key for key in spelling.mapping(spec, place) if spelling.find(key, ["family"])), None
+    )
+    if key is None:
+        raise (place / "family").error("is missing", "write {family: gamma, shape: 2, rate: 1}")
+    family = FAMILIES[spelling.choice(spec[key], FAMILIES, place / key, "family")]
+    kinds = parameter_kinds(family)
+    given, places = spelling.keys(spec, ["family", *kinds], place)
+    del given["family"]
+    for name in required_parameters(family):
+        if name not in given:
+            raise (place / name).error("is missing", f"`{family.family}` takes " + ", ".join(kinds))
+    swept = {n: axis_values(v, places[n]) for n, v in given.items() if kinds[n] == "scalar"}
+    fixed = {
+        n: _fixed_parameter(kinds[n], v, places[n]) for n, v in given.items() if n not in swept
+    }
+    if math.prod(map(len, swept.values())) > limits.LABELS:
+        raise place.error(
+            f"makes more than the limit of {limits.LABELS:,} laws", "sweep fewer values"
+        )
+    listed = [name for name in swept if isinstance(given[name], list | Mapping)]
+    for values in itertools.product(*(values.tolist() for values in swept.values())):
+        chosen = dict(zip(swept, values, strict=True))
+        suffix = ", ".join(f"{name}={format_number(chosen[name])}" for name in listed)
+        with place.blame(places):
+            law = family(**chosen, **fixed)
+        yield f"{label}({suffix})" if listed else label, Entry(law)

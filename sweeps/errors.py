@@ -1,0 +1,59 @@
+"""Bad input, and where in a file it is."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from ruinkernels import ParameterError
+
+KeyPath = tuple[str | int, ...]
+
+
+class InputError(ValueError):
+    """Something that the user gave cannot be used. The text names the place, cause and fix."""
+
+    def __init__(self, message: str, hint: str = "") -> None:
+        super().__init__(message, hint)
+        self.message, self.hint = message, hint
+
+    def __str__(self) -> str:
+        return self.message + (f"\nhint: {self.hint}" if self.hint else "")
+
+
+def shown(value: object) -> str:
+    """A user's value, short enough for a message."""
+    text = str(value)
+    return f"`{text if len(text) <= 60 else text[:57] + '...'}`"
+
+
+@dataclass(frozen=True)
+class Place:
+    """A key in a YAML file, or in a mapping given from Python."""
+
+    file: str
+    folder: Path = Path()
+    lines: dict[KeyPath, int] = field(default_factory=dict)
+    path: KeyPath = ()
+
+    def __truediv__(self, key: str | int) -> "Place":
+        return replace(self, path=(*self.path, key))
+
+    def error(self, cause: str, hint: str) -> InputError:
+        prefixes = (self.path[:length] for length in range(len(self.path), -1, -1))
+        line = next((self.lines[prefix] for prefix in prefixes if prefix in self.lines), None)
+        where = self.file if line is None else f"{self.file}, line {line}"
+        keys = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in self.path)
+        subject = f"`{keys.removeprefix('.')}`" if keys else "the file"
+        return InputError(f"{where}: {subject} {cause}", hint)
+
+    @contextmanager
+    def blame(self, spelling: dict[str, "Place"] | None = None) -> Iterator[None]:
+        """Turn a `ParameterError` into an error at that parameter's key, or without keys here."""
+        try:
+            yield
+        except ParameterError as error:
+            place = (
+                self if spelling is None else spelling.get(error.parameter, self / error.parameter)
+            )
+            raise place.error(error.cause, error.hint) from None

@@ -1,0 +1,114 @@
+"""Numbers and names as people type them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+from ruinkernels.checks import suggest
+from sweeps.errors import Place, shown
+
+_DIGITS = r"[0-9]+(?:_[0-9]+)*"
+_DECIMAL = rf"[-+]?(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?[0-9]{{1,3}})?"
+_NUMBER = re.compile(rf"({_DECIMAL})(?: *(%)| */ *({_DECIMAL}))?")
+_INFINITY = re.compile(r"([-+]?)(?:\.?inf|infinity|infinite|∞)", re.IGNORECASE)
+_SYMBOLS = {
+    "ρ": ("rho",),
+    "δ": ("delta",),
+    "λ": ("claim_rate", "rate"),
+    "lambda": ("claim_rate", "rate"),
+    "μ": ("mu",),
+    "σ": ("sigma", "volatility"),
+}
+
+
+def parse_number(value: Any) -> float:
+    """Raises ValueError with the cause."""
+    if isinstance(value, Real | Decimal) and not isinstance(value, bool):
+        if not abs(value) <= 1e308 and abs(value) != math.inf:
+            raise ValueError("is not a usable number")
+        return float(value)
+    if not isinstance(value, str):
+        raise ValueError("has no value" if value is None else f"is {shown(value)}, not a number")
+    text = value.strip().replace("−", "-")
+    if infinity := _INFINITY.fullmatch(text):
+        return float(infinity[1] + "inf")
+    if not (match := _NUMBER.fullmatch(text[:400])) or len(text) > 400:
+        raise ValueError(f"is {shown(value)}, not a number")
+    if match[2] or match[3]:
+        divisor = Decimal(match[3] or 100)
+        if not divisor:
+            raise ValueError(f"is {shown(value)}, a division by zero")
+        result = float(Decimal(match[1]) / divisor)
+    else:
+        result = float(match[1])
+    if math.isinf(result):
+        raise ValueError(f"is {shown(value)}, which is too large")
+    return result
+
+
+def number_hint(value: Any) -> str:
+    if isinstance(value, str) and re.search(r"\d, ?\d", value):
+        return "write decimals with a point (0.05), and a list in brackets ([1, 2])"
+    return "write a number such as 0.05, 5%, 2/3, 1e6, 1_000_000 or inf"
+
+
+def number(value: Any, place: Place) -> float:
+    try:
+        return parse_number(value)
+    except ValueError as error:
+        raise place.error(str(error), number_hint(value)) from None
+
+
+def numbers(values: Any, place: Place) -> list[float]:
+    if not isinstance(values, list) or not values:
+        raise place.error("is not a list of numbers", "write one in brackets, such as [1, 2.5]")
+    try:
+        return [parse_number(value) for value in values]
+    except ValueError:
+        return [number(value, place / index) for index, value in enumerate(values)]
+
+
+def folded(name: object) -> str:
+    """A name without its case, accents, spaces and hyphens."""
+    return "".join(c for c in unicodedata.normalize("NFKD", str(name)).casefold() if c.isalnum())
+
+
+def find(name: object, choices: Iterable[str]) -> str | None:
+    wanted = {folded(name), *map(folded, _SYMBOLS.get(folded(name), ()))}
+    return next((choice for choice in choices if folded(choice) in wanted), None)
+
+
+def choice(name: object, choices: Iterable[str], place: Place, noun: str) -> str:
+    choices = list(choices)
+    if isinstance(name, str) and (found := find(name, choices)):
+        return found
+    cause = "has no value" if name is None else f"is {shown(name)}, which is not a known {noun}"
+    raise place.error(cause, suggest(str(name).casefold()[:100], choices))
+
+
+def mapping(value: Any, place: Place) -> Mapping[Any, Any]:
+    if not isinstance(value, Mapping):
+        cause = "has no value" if value is None else f"is {shown(value)}, not a mapping"
+        raise place.error(cause, "write `key: value` pairs, with a space after each colon")
+    return value
+
+
+def keys(
+    value: Any, choices: Iterable[str], place: Place
+) -> tuple[dict[str, Any], dict[str, Place]]:
+    """A mapping under its keys' proper names, and the place of each as it was spelt."""
+    choices = list(choices)
+    values: dict[str, Any] = {}
+    places: dict[str, Place] = {}
+    for key, item in mapping(value, place).items():
+        here, name = place / str(key), find(key, choices)
+        if name is None:
+            raise here.error("is not a known key", suggest(str(key).casefold()[:100], choices))
+        if name in values:
+            raise here.error(f"is given twice, also as `{places[name].path[-1]}`", "keep one")
+        values[name], places[name] = item, here
+    return values, places

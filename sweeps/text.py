@@ -1,0 +1,65 @@
+"""From a user's file to text: the one place that knows about encodings and line ends."""
+
+import codecs
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from sweeps.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            too_large = path.stat().st_size > limit
+            content = b"" if too_large else b"".join(_blocks(file, limit))
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path} cannot be read: {cause}", "check its name and place") from None
+    if too_large or len(content) > limit:
+        cause = f"{path} is larger than the limit of {limit / 1e6:g} MB"
+        raise InputError(cause, "keep only what the sweep needs in it")
+    return content
+
+
+def _blocks(file: BinaryIO, limit: int) -> Iterator[bytes]:
+    """A pipe has no size to ask for, so reading itself stops at the limit."""
+    while limit >= 0 and (block := file.read(1 << 20)):
+        limit -= len(block)
+        yield block
+
+
+def _guess_encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    start = content[:4000]
+    if start.count(0) > len(start) / 4:
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        # Digits and punctuation are the same in every Windows code page; only letters can be off.
+        return "cp1252"
+    return "utf-8"
+
+
+def decode(content: bytes, name: str, encoding: str | None = None) -> str:
+    """Text with `\\n` at the end of each line."""
+    chosen = encoding or _guess_encoding(content)
+    try:
+        text = content.decode(chosen, "replace" if chosen == "cp1252" else "strict")
+    except (UnicodeError, LookupError, ValueError):
+        raise InputError(f"{name} cannot be read as {chosen} text", "save it as UTF-8") from None
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError(f"{name} is not a text file", "save it as plain text, in UTF-8")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
