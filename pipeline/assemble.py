@@ -1,0 +1,89 @@
+"""Builds the cube from the records, one Dask task for each chunk."""
+
+import itertools
+
+import numpy as np
+import zarr
+
+from pipeline.catalog import Catalog
+from pipeline.folder import ResultFolder
+from pipeline.grid import Box, Grid, Group, chunk_shape, shape_of, slices, tiles
+from pipeline.layout import VARIABLES, create_array, create_cube, seal_cube
+from pipeline.relative_errors import fill_relative_errors
+from pipeline.threads import run_graph
+from ruinkernels.interface import Cells, Derived, units
+from ruinkernels.sampling.blocks import REASONS
+
+MAX_THREADS = 8
+
+
+def _cells(catalog: Catalog, group: Group, tile: Box) -> Cells:
+    if group.method.kind == "estimator":
+        return catalog.settle(group, tile, catalog.grid.sweep.precision)[0]
+    return catalog.gather(group, None, tile)
+
+
+def _write_chunk(
+    catalog: Catalog, arrays: dict[str, zarr.Array], reasons: dict[str, int], box: Box
+) -> None:
+    grid, shape = catalog.grid, shape_of(box)
+    chunk = {
+        name: np.zeros(shape, v.dtype)
+        for name, v in VARIABLES.items()
+        if v.dtype != "f8" or name == "seconds"
+    }
+    for (i, method), (j, entry) in itertools.product(enumerate(box[0]), enumerate(box[1])):
+        cells = _cells(catalog, grid.groups[method][entry], box[2:])
+        for name, values in cells.data.items():
+            if name == "reason":
+                values = np.array([reasons[text] for text in cells.reasons])[values]
+            elif name in ("seconds", "replications"):
+                values = np.nan_to_num(values)
+            if name not in chunk:
+                chunk[name] = np.full(shape, np.nan)
+            chunk[name][i, j] = values
+    kept = [grid.is_dimension(name) for name in grid.coordinates]
+    index = tuple(itertools.compress(slices(box), kept))
+    for name, values in chunk.items():
+        arrays[name][index] = values.reshape(tuple(itertools.compress(shape, kept)))
+
+
+def _write_derived(root: zarr.Group, grid: Grid, derived: Derived) -> None:
+    sweep = grid.sweep
+    names = [name for name in sweep.numbers if name in derived.axes]
+    shape = (len(sweep.entries), *(len(sweep.numbers[name]) for name in names))
+    dims = [sweep.labelled_axis, *names]
+    kept = [grid.is_dimension(name) for name in dims]
+    sizes = (list(itertools.compress(x, kept)) for x in (dims, shape, chunk_shape(shape)))
+    array = create_array(root, derived.name, *sizes, "f8", description=derived.meaning)
+    for box in tiles(shape, chunk_shape(shape)):
+        values = np.full(shape_of(box), np.nan)
+        axes = {
+            name: sweep.numbers[name][part]
+            for name, part in zip(names, slices(box[1:]), strict=True)
+        }
+        for row, entry in enumerate(box[0]):
+            for index in units(axes, sweep.model.vector):
+                some = {name: axes[name][part] for name, part in zip(names, index, strict=True)}
+                problem = grid.groups[0][entry].problem(
+                    {k: v[:1] for k, v in sweep.numbers.items()} | some
+                )
+                with np.errstate(all="ignore"):
+                    values[(row, *index)] = derived.compute(problem).ravel()
+        index = tuple(itertools.compress(slices(box), kept))
+        array[index] = values.reshape(tuple(itertools.compress(values.shape, kept)))
+
+
+def assemble(folder: ResultFolder, catalog: Catalog, workers: int) -> None:
+    grid, workers = catalog.grid, min(workers, MAX_THREADS)
+    reasons = sorted({"", *catalog.reasons, *REASONS})
+    codes = {text: code for code, text in enumerate(reasons)}
+    with folder.replacing_cube() as place:
+        root, arrays = create_cube(place.zarr_store(), grid, reasons)
+        boxes = tiles(grid.shape, grid.chunks)
+        run_graph("assemble", lambda box: _write_chunk(catalog, arrays, codes, box), boxes, workers)
+        for derived in grid.sweep.model.derived:
+            _write_derived(root, grid, derived)
+        if label := grid.sweep.exact_label:
+            fill_relative_errors(arrays, list(grid.sweep.methods).index(label), workers)
+        seal_cube(root, grid.sweep)

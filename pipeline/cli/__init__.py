@@ -1,0 +1,150 @@
+"""The command line. Commands import what they need when they run, so that help is quick."""
+
+import os
+import signal
+import sys
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+app = typer.Typer(
+    help="Ruin probabilities over whole parameter spaces.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+class Listing(StrEnum):
+    methods = "methods"
+    distributions = "distributions"
+    sweeps = "sweeps"
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+Results = Annotated[str, typer.Argument(metavar="DIR", help="A result folder or a cube.")]
+Selection = Annotated[
+    list[str] | None,
+    typer.Argument(
+        metavar="[AXIS=VALUE]...", help="A value, a list (rho=0.1,0.2) or a range (u=10:100)."
+    ),
+]
+FormatOption = Annotated[
+    Format | None, typer.Option("--format", help="How to print; a table by default.")
+]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print("ruinsweep", version("ruinsweep"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    sweep: Annotated[
+        str, typer.Argument(metavar="SWEEP", help="A definition file or a bundled study.")
+    ],
+    out: Annotated[
+        str | None,
+        typer.Option(metavar="DIR", help="A folder or an s3:// address; results/NAME by default."),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, max=4096, metavar="N", help="One for each core by default.")
+    ] = None,
+    cluster: Annotated[str | None, typer.Option(metavar="FILE", help="A cluster.yaml.")] = None,
+    profile: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which of its clusters.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the plan and stop.")] = False,
+) -> None:
+    """Compute a sweep; run again, resume or extend it."""
+    from pipeline.cli.running import run_command
+
+    if not run_command(sweep, out, workers, cluster, profile, dry_run):
+        raise typer.Exit(FAILED)
+
+
+@app.command()
+def status(
+    results: Results, json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False
+) -> None:
+    """Count the cells of each status, and show a run's progress."""
+    from pipeline.cli.status import status_command
+
+    status_command(results, json)
+
+
+@app.command("list")
+def list_(what: Listing) -> None:
+    """List the methods, the claim distributions or the bundled sweeps."""
+    from pipeline.cli.listings import list_command
+
+    list_command(what.value)
+
+
+def _interrupt(number: int, frame: Any) -> None:
+    """A batch system's SIGTERM is a Ctrl-C. A second signal of either kind ends the process."""
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, lambda *_: os._exit(INTERRUPTED))
+    raise KeyboardInterrupt
+
+
+def _dispatch() -> int:
+    try:
+        app(prog_name="ruinsweep")
+    except SystemExit as stop:
+        sys.stdout.flush()
+        return stop.code if isinstance(stop.code, int) else 0
+    except Exception as error:
+        from pipeline.errors import RunError
+        from sweeps import InputError
+
+        if not isinstance(error, InputError | RunError):
+            raise
+        text = "".join(c if c.isprintable() or c == "\n" else "?" for c in str(error))
+        print(f"error: {text}", file=sys.stderr)
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+    return 0
+
+
+def main() -> None:
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, _interrupt)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        code = _dispatch()
+    except KeyboardInterrupt:
+        code = INTERRUPTED
+    except BrokenPipeError:
+        os._exit(0)
+    if code == INTERRUPTED:
+        sys.stderr.flush()
+        os._exit(code)  # a solver's thread may be far from its end, and its work is not needed
+    sys.exit(code)

@@ -1,0 +1,42 @@
+"""`ruinsweep list`: everything here is read from the declarations."""
+
+from pipeline.cli.terminal import print_table
+from ruinkernels.interface import MODELS, Method
+from ruinkernels.laws import FAMILIES
+from sweeps.distributions import parameter_kinds
+from sweeps.loader import bundled
+
+
+def options_text(method: Method) -> str:
+    return "; ".join(
+        f"{o.name}: {' | '.join(o.choices) or format(o.number, '.4g')}" for o in method.options
+    )
+
+
+def _list_methods() -> None:
+    for model in MODELS.values():
+        print(f"model {model.name}: {model.probability}\n")
+        for method in model.listed_methods:
+            print(f"  {method.name} ({method.kind})\n      {method.summary}")
+            if method.needs:
+                print("      needs " + "; ".join(need.what for need in method.needs))
+            if method.options:
+                print(f"      options {options_text(method)}")
+        print()
+
+
+def list_command(what: str) -> None:
+    if what == "methods":
+        _list_methods()
+    elif what == "distributions":
+        rows = [
+            (name, ", ".join(parameter_kinds(law)), (law.__doc__ or "").split("\n")[0])
+            for name, law in FAMILIES.items()
+        ]
+        print_table(("family", "parameters", "meaning"), rows, left=range(3))
+    else:
+        titles = [
+            (name, path.read_text("utf-8").split("\n")[0].lstrip("# "))
+            for name, path in bundled().items()
+        ]
+        print_table(("study", "subject"), titles, left=range(2))

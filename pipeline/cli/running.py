@@ -1,0 +1,97 @@
+"""`ruinsweep run`."""
+
+from pathlib import Path
+
+import sweeps
+from pipeline import driver
+from pipeline.cli.terminal import print_table, say, shown_progress
+from pipeline.findings import Finding, percent, ranked
+from pipeline.folder import CUBE, REPORT, ResultFolder
+from pipeline.progress import duration
+from pipeline.threads import ThreadExecutor
+from ruinkernels.interface import Status
+from sweeps import InputError, Sweep
+
+
+def _print_plan(sweep: Sweep, folder: ResultFolder, workers: int) -> None:
+    _, plan = driver.survey(sweep, folder, workers)
+    each = sweep.cells // len(sweep.methods)
+    print(f"{sweep.name}: {sweep.cells:,} cells, into {folder.root}")
+    rows = [
+        (
+            label,
+            f"{each:,}",
+            f"{each - plan.missing[label]:,}",
+            f"{plan.missing[label]:,}",
+            duration(plan.seconds[label]),
+        )
+        for label in sweep.methods
+    ]
+    print_table(("method", "cells", "stored", "to compute", "CPU time, roughly"), rows)
+    rounds = " in the next round towards the target" if sweep.precision.rel_halfwidth else ""
+    print(f"would run {plan.units:,} units in {len(plan.jobs):,} tasks{rounds}")
+    for note in driver.cautions(plan, folder, workers):
+        say(f"warning: {note}")
+
+
+def _print_findings(findings: list[Finding]) -> None:
+    shown = [s for s in Status if s == Status.OK or any(f.statuses[s] for f in findings)]
+    header = ["method", "median error", "worst error", *(s.name.lower() for s in shown)]
+    rows = (
+        [
+            f.label,
+            percent(f.error.median),
+            percent(f.error.largest),
+            *(f"{f.statuses[s]:,}" for s in shown),
+        ]
+        for f in ranked(findings)
+    )
+    print_table(header, rows)
+    for finding in findings:
+        for (status, reason), count in sorted(finding.reasons.items()):
+            if status == Status.FAILED:
+                say(f"failed: {count:,} cells of {finding.label}: {reason}")
+
+
+def run_command(
+    source: str,
+    out: str | None,
+    workers: int | None,
+    cluster: str | None,
+    profile: str | None,
+    dry_run: bool,
+) -> bool:
+    """Whether no cell failed."""
+    sweep = sweeps.load(source)
+    executor: driver.Executor = ThreadExecutor(driver.checked_workers(workers))
+    folder = driver.result_folder(sweep, out)
+    script = None
+    if cluster is not None:
+        from pipeline import clusters, profiles
+
+        spec = profiles.read_profile(Path(cluster), profile, workers)
+        executor, script = clusters.executor_for(spec), clusters.job_script(spec)
+    elif profile is not None:
+        raise InputError(
+            "--profile names a cluster, but no file of clusters is given",
+            "add --cluster cluster.yaml",
+        )
+    for note in dict.fromkeys(e.source["summary"] for e in sweep.entries.values() if e.source):
+        say(note)
+    if dry_run:
+        _print_plan(sweep, folder, executor.workers)
+        if script:
+            print(f"\neach job would be submitted as:\n\n{script}")
+        say("dry run: nothing was computed or written")
+        return True
+    try:
+        with shown_progress() as progress:
+            findings = driver.execute(sweep, folder, executor, progress)
+    except KeyboardInterrupt:
+        say("interrupted; finished work is stored, and the same command resumes")
+        raise
+    done = f"computed {progress.tasks:,} tasks" if progress.tasks else "nothing to compute"
+    say(f"{sweep.name}: {sweep.cells:,} cells; {done}")
+    _print_findings(findings)
+    say(f"cube:   {folder.root / CUBE}\nreport: {folder.root / REPORT}")
+    return not any(finding.statuses[Status.FAILED] for finding in findings)

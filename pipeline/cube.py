@@ -1,0 +1,100 @@
+"""Opens a stored cube, and recovers the sweep that made it."""
+
+import json
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import sweeps
+from pipeline.folder import CUBE, MARKER, OLD_CUBE, RECORDS, cube_attributes, unusable
+from pipeline.grid import METHOD_DIMENSION, chunk_shape, slices, tiles
+from pipeline.storage import Folder, open_folder
+from ruinkernels.interface import MODELS, Model
+from sweeps import InputError, Sweep
+
+Location = str | os.PathLike[str]
+
+
+def find_cube(location: Location) -> Folder:
+    """Given a result folder or a cube."""
+    folder = open_folder(location)
+    try:
+        # The last is where a cube waits if a driver died between the two renames of a swap.
+        for candidate in (folder / CUBE, folder, folder / OLD_CUBE):
+            if cube_attributes(candidate) is not None:
+                return candidate
+        names = set(folder.names())
+    except OSError as error:
+        raise unusable(folder, error) from None
+    if names & {MARKER, RECORDS, CUBE, "psi"}:
+        hint = "wait for the run to end; if it was stopped, run it again to rebuild the cube"
+        raise InputError(f"{folder} has no complete cube", hint)
+    raise InputError(
+        f"{folder} is neither a result folder nor a cube",
+        "give the folder that `ruinsweep run` wrote",
+    )
+
+
+def open_lazily(location: Location, chunks: Any = None) -> xr.Dataset:
+    """Without `chunks`, indexing reads what it needs and no Dask graph is built."""
+    place = find_cube(location)
+    cube = xr.open_zarr(
+        place.zarr_store(read_only=True), consolidated=True, zarr_format=2, chunks=chunks
+    )
+    cube.encoding["source"] = place.address
+    return cube
+
+
+def open_cube(location: Location) -> xr.Dataset:
+    """The cube in a result folder, or a cube by itself, as a lazy dataset.
+
+    Open it again after the sweep has been run again: the files under it are replaced.
+    """
+    return open_lazily(location, chunks={})
+
+
+def as_cube(source: Location | xr.Dataset) -> xr.Dataset:
+    return source if isinstance(source, xr.Dataset) else open_lazily(source)
+
+
+def model_of(cube: xr.Dataset) -> Model:
+    return MODELS[cube.attrs["model"]]
+
+
+def method_kinds(cube: xr.Dataset) -> dict[str, str]:
+    """Each method label's kind."""
+    listed = json.loads(cube.attrs["definition"])["axes"]["method"]
+    names = dict((m, m) if isinstance(m, str) else (m["label"], m["name"]) for m in listed)
+    methods = model_of(cube).methods
+    labels = np.atleast_1d(cube[METHOD_DIMENSION].values).tolist()
+    return {x: methods[names[x]].kind if names[x] in methods else "approximation" for x in labels}
+
+
+def stored_sweep(cube: xr.Dataset) -> Sweep:
+    import zarr
+
+    definition = json.loads(cube.attrs["definition"])
+    axis = next(axis.name for axis in model_of(cube).axes if axis.labelled)
+    for entry in definition["axes"][axis].values():
+        for key, value in entry.items():
+            if isinstance(value, dict) and "stored" in value:
+                if "source" not in cube.encoding:
+                    raise InputError(
+                        "this dataset has lost its link to the stored claims",
+                        "pass the cube's path instead",
+                    )
+                store = open_folder(cube.encoding["source"]).zarr_store(read_only=True)
+                entry[key] = zarr.open_array(store, path=value["stored"], mode="r", zarr_format=2)[
+                    ...
+                ]
+    return sweeps.load(definition)
+
+
+def blocks_of(cube: xr.Dataset) -> Iterator[dict[str, slice]]:
+    """Selections that cover the cube in order, each small enough to load."""
+    dims, shape = cube["psi"].dims, cube["psi"].shape
+    for box in tiles(shape, chunk_shape(shape)):
+        yield dict(zip(map(str, dims), slices(box), strict=True))

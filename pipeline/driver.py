@@ -1,0 +1,196 @@
+"""A whole run: plan, compute, assemble, compare, report."""
+
+import errno
+import hashlib
+import json
+import logging
+import re
+import warnings
+from collections.abc import Mapping
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any, Protocol
+
+import xarray as xr
+
+import sweeps
+from pipeline.assemble import assemble
+from pipeline.catalog import Catalog
+from pipeline.cube import Location, open_cube, open_lazily
+from pipeline.errors import RunError
+from pipeline.findings import Finding, gather_findings
+from pipeline.folder import REPORT, ResultFolder, cube_attributes
+from pipeline.grid import Grid
+from pipeline.layout import split_definition
+from pipeline.lease import lease
+from pipeline.plan import Job, Plan, make_plan
+from pipeline.progress import Progress, duration
+from pipeline.records import FAILED
+from pipeline.storage import Folder, open_folder
+from pipeline.threads import ThreadExecutor, available_cores
+from ruinkernels.interface import Status
+from sweeps import InputError, Sweep
+
+FINGERPRINT = ".cube.fingerprint"
+LONG_RUN_SECONDS = 12 * 3600
+
+
+class Executor(Protocol):
+    workers: int
+
+    def run(self, records: Folder, jobs: list[Job], progress: Progress) -> None: ...
+
+    def close(self) -> None: ...
+
+
+def result_folder(sweep: Sweep, out: Location | None) -> ResultFolder:
+    """By default results/NAME, with nothing in NAME that could lead elsewhere."""
+    name = re.sub(r"[^\w.+ -]", "_", sweep.name).strip(". ")[:60] or "sweep"
+    folder = ResultFolder(open_folder(Path("results", name) if out is None else out))
+    folder.check()
+    return folder
+
+
+def survey(sweep: Sweep, folder: ResultFolder, workers: int) -> tuple[Catalog, Plan]:
+    catalog = Catalog(Grid(sweep), folder.records)
+    catalog.scan(failures=False)
+    return catalog, make_plan(catalog, workers)
+
+
+def cautions(plan: Plan, folder: ResultFolder, workers: int) -> list[str]:
+    notes = []
+    if plan.total_seconds / workers > LONG_RUN_SECONDS:
+        notes.append(
+            f"this sweep will take about {duration(plan.total_seconds / workers)} on {workers} workers; it can be stopped and resumed"
+        )
+    if plan.disk_bytes > folder.free_bytes():
+        notes.append(
+            f"this sweep may fill the disk: it needs up to {plan.disk_bytes / 1e9:,.1f} GB, and {folder.free_bytes() / 1e9:,.1f} GB are free"
+        )
+    return notes
+
+
+def _fingerprint(catalog: Catalog, folder: ResultFolder) -> bytes:
+    """Of what a cube is built from, and of the cube that is there."""
+    sweep = catalog.grid.sweep
+    entries = [(entry.value.key, entry.source) for entry in sweep.entries.values()]
+    inputs = [
+        split_definition(sweep)[0],
+        entries,
+        sorted(catalog.used),
+        cube_attributes(folder.cube),
+    ]
+    methods = [row[0].key for row in catalog.grid.groups]
+    return (
+        hashlib.sha256(json.dumps([inputs, methods, folder.cube.names()]).encode())
+        .hexdigest()
+        .encode()
+    )
+
+
+def _publish(
+    folder: ResultFolder, catalog: Catalog, progress: Progress, threads: int, report: bool
+) -> list[Finding]:
+    progress.stage = "assembling the cube"
+    catalog.scan(failures=True)
+    current = FINGERPRINT in folder.root.names() and folder.root.read(FINGERPRINT) == _fingerprint(
+        catalog, folder
+    )
+    if not current or progress.tasks or any(name.startswith(FAILED) for name in catalog.used):
+        folder.root.remove(FINGERPRINT)
+        assemble(folder, catalog, threads)
+        folder.root.write(FINGERPRINT, _fingerprint(catalog, folder), durable=False)
+    progress.stage = "reporting"
+    cube = open_lazily(folder.cube.address)
+    findings = gather_findings(cube)
+    if report and REPORT not in folder.root.names():
+        from pipeline.report.page import render
+
+        folder.root.write(REPORT, render(cube, findings).encode())
+    return findings
+
+
+def _compute(
+    folder: ResultFolder, catalog: Catalog, plan: Plan, executor: Executor, progress: Progress
+) -> None:
+    """A precision target takes several rounds, each planned from the tallies so far."""
+    while plan.jobs:
+        progress.add(plan)
+        executor.run(folder.records, plan.jobs, progress)
+        known = len(catalog.used)
+        catalog.scan(failures=True)
+        if len(catalog.used) == known:
+            raise RunError(
+                f"finished work does not appear in {folder.records}",
+                "use a folder that the driver and all workers share",
+            )
+        plan = make_plan(catalog, executor.workers)
+
+
+def _storage_error(folder: ResultFolder, error: OSError) -> RunError:
+    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    cause = f"the disk of {folder.root} is full" if full else f"{folder.root} failed: {error}"
+    return RunError(
+        cause, f"{'free some space' if full else 'mend that'} and run again; finished work is kept"
+    )
+
+
+def execute(
+    sweep: Sweep, folder: ResultFolder, executor: Executor, progress: Progress, report: bool = True
+) -> list[Finding]:
+    threads = executor.workers if isinstance(executor, ThreadExecutor) else available_cores()
+    folder.create()
+    try:
+        with lease(folder.root, progress):
+            folder.tidy()
+            catalog, plan = survey(sweep, folder, executor.workers)
+            for name in catalog.damaged:
+                progress.say(f"record {name} is damaged; its work will be done again")
+                folder.records.remove(name)
+            for note in cautions(plan, folder, executor.workers):
+                progress.say(f"warning: {note}")
+            try:
+                with closing(executor):
+                    _compute(folder, catalog, plan, executor, progress)
+            except (KeyboardInterrupt, RunError):
+                if progress.tasks_done or cube_attributes(folder.cube) is None:
+                    with suppress(OSError):
+                        _publish(folder, catalog, progress, threads, report=False)
+                raise
+            return _publish(folder, catalog, progress, threads, report)
+    except OSError as error:
+        raise _storage_error(folder, error) from error
+
+
+def checked_workers(workers: int | None) -> int:
+    if workers is not None and workers < 1:
+        raise InputError(f"`workers` is {workers}", "give 1 or more")
+    return workers or available_cores()
+
+
+def run(
+    sweep: Sweep | Location | Mapping[str, Any],
+    out: Location | None = None,
+    *,
+    workers: int | None = None,
+    client: Any = None,
+    report: bool = True,
+) -> xr.Dataset:
+    """Compute what the result folder `out` lacks of a sweep, and return the cube.
+
+    Work runs on `workers` threads (by default one for each core), or on a `distributed.Client`.
+    Failed cells give a warning, not an exception.
+    """
+    sweep = sweep if isinstance(sweep, Sweep) else sweeps.load(sweep)
+    executor: Executor = ThreadExecutor(checked_workers(workers))
+    if client is not None:
+        from pipeline.remote import RemoteExecutor
+
+        executor = RemoteExecutor.of_client(client)
+    folder = result_folder(sweep, out)
+    findings = execute(
+        sweep, folder, executor, Progress(logging.getLogger("ruinsweep").warning), report
+    )
+    if failed := sum(int(finding.statuses[Status.FAILED]) for finding in findings):
+        warnings.warn(f"{failed} cells failed; the cube's `reason` says why", stacklevel=2)
+    return open_cube(folder.cube.address)

@@ -1,0 +1,118 @@
+"""A result folder: its layout, who may write to it, and how its cube is replaced."""
+
+import json
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+from pipeline.records import FAILED, SUFFIX
+from pipeline.storage import PARTIAL, DiskFolder, Folder
+from pipeline.versions import FORMAT_VERSION
+from sweeps import InputError
+
+CUBE, REPORT, RECORDS = "cube.zarr", "report.html", "records"
+MARKER = ".ruinsweep"
+NEW_CUBE, OLD_CUBE = ".cube.new", ".cube.old"
+METADATA = ".zmetadata"
+LITTER = {".DS_Store", "Thumbs.db", "lost+found"}
+
+
+def cube_attributes(cube: Folder) -> dict[str, Any] | None:
+    """Of a complete cube of ours. Its consolidated metadata is the last thing written."""
+    try:
+        attributes = json.loads(cube.read(METADATA))["metadata"][".zattrs"]
+        version = int(attributes["format_version"])
+    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+        return None
+    if version > FORMAT_VERSION:
+        cause = (
+            f"{cube} has format version {version}, and this release reads up to {FORMAT_VERSION}"
+        )
+        raise InputError(cause, "upgrade ruinsweep")
+    return dict(attributes)
+
+
+@dataclass(frozen=True)
+class ResultFolder:
+    root: Folder
+
+    @property
+    def records(self) -> Folder:
+        return self.root / RECORDS
+
+    @property
+    def cube(self) -> Folder:
+        return self.root / CUBE
+
+    def check(self) -> None:
+        """Refuse a folder that holds anything but results."""
+        try:
+            names = [n for n in self.root.names() if n not in LITTER and not n.endswith(PARTIAL)]
+            ours = cube_attributes(self.cube) is not None or MARKER in names
+            if names and not ours and set(names) <= {RECORDS, REPORT}:
+                ours = any(name.endswith(SUFFIX) for name in self.records.names())
+        except OSError as error:
+            raise unusable(self.root, error) from None
+        if names and not ours:
+            cause = f"{self.root} is not empty, and is not a result folder"
+            raise InputError(cause, "choose a new or an empty folder with --out")
+
+    def create(self) -> None:
+        try:
+            if isinstance(self.root, DiskFolder):
+                self.root.path.mkdir(parents=True, exist_ok=True)
+                (self.root.path / MARKER).touch()
+                (self.root.path / RECORDS).mkdir(exist_ok=True)
+            else:
+                self.root.write(MARKER, b"")
+        except OSError as error:
+            raise unusable(self.root, error) from None
+
+    def tidy(self) -> None:
+        """Undo what a killed driver left, and forget failures so that they are tried again."""
+        names = self.root.names()
+        if OLD_CUBE in names and CUBE not in names and isinstance(self.root, DiskFolder):
+            os.rename(self.root.path / OLD_CUBE, self.root.path / CUBE)
+        for name in names:
+            if name in (NEW_CUBE, OLD_CUBE) or name.endswith(PARTIAL):
+                self.root.remove(name)
+        for name in self.records.names():
+            if name.startswith(FAILED) or name.endswith(PARTIAL):
+                self.records.remove(name)
+
+    def free_bytes(self) -> float:
+        if not isinstance(self.root, DiskFolder):
+            return float("inf")
+        existing = next(path for path in (self.root.path, *self.root.path.parents) if path.exists())
+        return shutil.disk_usage(existing).free
+
+    @contextmanager
+    def replacing_cube(self) -> Iterator[Folder]:
+        """An empty place for the next cube. A reader sees the old one, the new one or an error."""
+        if not isinstance(self.root, DiskFolder):
+            for name in (METADATA, ".zgroup", ".zattrs"):
+                self.cube.remove(name)
+            self.root.remove(REPORT)
+            self.root.remove(CUBE)
+            yield self.cube
+            return
+        path = self.root.path
+        self.root.remove(NEW_CUBE)
+        try:
+            yield self.root / NEW_CUBE
+            self.root.remove(REPORT)  # it describes the cube that is leaving
+            if (path / CUBE).exists():
+                os.rename(path / CUBE, path / OLD_CUBE)
+            os.rename(path / NEW_CUBE, path / CUBE)
+            self.root.remove(OLD_CUBE)
+        finally:
+            with suppress(OSError):
+                self.root.remove(NEW_CUBE)
+
+
+def unusable(folder: Folder, error: OSError) -> InputError:
+    hint = "check the path and its permissions; for an object store, the bucket and the AWS_* variables"
+    return InputError(f"{folder} cannot be used: {error.strerror or error}", hint)

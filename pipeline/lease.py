@@ -1,0 +1,142 @@
+"""One driver to a folder, and the heartbeat that tells others how far it is.
+
+On a disk the operating system holds the lock, and frees it when the driver dies. An object store,
+or a file system without locks, has only the heartbeat: a driver is dead once that stands still.
+"""
+
+import json
+import os
+import socket
+import threading
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+import psutil
+
+from pipeline.folder import MARKER
+from pipeline.progress import Progress
+from pipeline.storage import DiskFolder, Folder
+from sweeps import InputError
+
+HEARTBEAT = ".progress.json"
+BEAT_SECONDS = 1.0
+SILENCE_SECONDS = 20.0
+SETTLING_SECONDS = 0.5
+
+
+def _read(folder: Folder) -> dict[str, Any] | None:
+    try:
+        return dict(json.loads(folder.read(HEARTBEAT)))
+    except (OSError, ValueError, TypeError):
+        return None
+
+
+def _lives_here(beat: dict[str, Any]) -> bool | None:
+    """Whether the driver lives, if it is on this host."""
+    if beat["host"] != socket.gethostname():
+        return None
+    try:
+        process = psutil.Process(beat["pid"])
+        return bool(
+            abs(process.create_time() - beat["started"]) < 2
+            and process.status() != psutil.STATUS_ZOMBIE
+        )
+    except psutil.Error:
+        return False
+
+
+def last_heartbeat(folder: Folder) -> dict[str, Any] | None:
+    """Of a run that has not ended in good order, with `running` saying whether it goes on."""
+    if (beat := _read(folder)) is None:
+        return None
+    lives = _lives_here(beat)
+    return beat | {
+        "running": time.time() - beat["time"] < SILENCE_SECONDS if lives is None else lives
+    }
+
+
+def _refusal(folder: Folder) -> InputError:
+    beat = _read(folder)
+    who = f" (process {beat['pid']} on {beat['host']})" if beat else ""
+    return InputError(
+        f"another run is writing to {folder}{who}",
+        "wait for it, or choose another folder with --out",
+    )
+
+
+def _lock(folder: Folder, stack: ExitStack) -> bool:
+    if not isinstance(folder, DiskFolder):
+        return False
+    try:
+        import fcntl
+
+        fcntl.flock(
+            stack.enter_context((folder.path / MARKER).open("a")), fcntl.LOCK_EX | fcntl.LOCK_NB
+        )
+    except BlockingIOError:
+        raise _refusal(folder) from None
+    except (OSError, ImportError):
+        return False
+    return True
+
+
+def _wait_for_silence(folder: Folder, locked: bool, progress: Progress) -> None:
+    """Watching for a change needs no agreement between two hosts' clocks."""
+    if (beat := _read(folder)) is None:
+        return
+    lives = _lives_here(beat)
+    if lives and not locked:
+        raise _refusal(folder)
+    if lives is None and time.time() - beat["time"] < 3600:  # a lock may not span hosts
+        progress.say(f"checking whether the run on {beat['host']} is still alive")
+        deadline = time.monotonic() + SILENCE_SECONDS
+        while time.monotonic() < deadline:
+            time.sleep(BEAT_SECONDS / 2)
+            if (latest := _read(folder)) is None:
+                return
+            if latest != beat:
+                raise _refusal(folder)
+
+
+@contextmanager
+def lease(folder: Folder, progress: Progress) -> Iterator[None]:
+    me = {
+        "host": socket.gethostname(),
+        "pid": os.getpid(),
+        "started": psutil.Process().create_time(),
+        "run": uuid.uuid4().hex,
+    }
+    ended = threading.Event()
+
+    def beat() -> None:
+        with suppress(OSError):  # a full disk is reported by the work itself
+            folder.write(
+                HEARTBEAT,
+                json.dumps(me | progress.snapshot() | {"time": time.time()}).encode(),
+                durable=False,
+            )
+
+    def keep_beating() -> None:
+        while not ended.wait(BEAT_SECONDS):
+            beat()
+
+    with ExitStack() as stack:
+        locked = _lock(folder, stack)
+        _wait_for_silence(folder, locked, progress)
+        beat()
+        if not locked:  # of two that start together, the later writer goes on
+            time.sleep(SETTLING_SECONDS)
+            if (_read(folder) or me)["run"] != me["run"]:
+                raise _refusal(folder)
+        heart = threading.Thread(target=keep_beating, daemon=True)
+        heart.start()
+        try:
+            yield
+        finally:
+            ended.set()
+            heart.join()
+            with suppress(OSError):
+                folder.remove(HEARTBEAT)

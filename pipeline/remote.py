@@ -1,0 +1,162 @@
+"""Runs jobs on a distributed cluster whose workers may die, leave, or never come."""
+
+import math
+import queue
+import time
+import uuid
+import warnings
+from collections import deque
+from concurrent.futures import CancelledError
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from dask.task_spec import Task
+from distributed import KilledWorker
+
+from pipeline.errors import RunError
+from pipeline.plan import Job
+from pipeline.progress import Progress, duration
+from pipeline.records import write_record
+from pipeline.storage import Folder
+from pipeline.versions import code_digest
+from pipeline.work import failure, run_remote_job, units_of
+from pipeline.worker_check import check_workers
+
+POLL_SECONDS = 0.5
+TASKS_PER_WORKER = 4
+SPLIT = 16  # a job that killed its workers is tried again in this many parts
+RETRIES = 3
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    job: Job
+    whole: bool = True  # whether it counts as one of the plan's tasks
+    alone: bool = False
+    lost: int = 0
+
+
+class RemoteExecutor:
+    def __init__(
+        self, connection: AbstractContextManager[Any], workers: int, patience: float, waiting: str
+    ) -> None:
+        self.workers, self._patience, self._waiting = workers, patience, waiting
+        self._connection, self._stack = connection, ExitStack()
+        self._client: Any = None
+        self._checked: set[str] = set()
+        self._alive = 0
+        self._last_seen = self._last_poll = -math.inf
+
+    @classmethod
+    def of_client(cls, client: Any) -> "RemoteExecutor":
+        return cls(
+            nullcontext(client), max(sum(client.nthreads().values()), 1), 600, "waiting for workers"
+        )
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def _watch(self, records: Folder, progress: Progress) -> None:
+        """Check the workers that are new, and notice when there are none."""
+        now = time.monotonic()
+        if now - self._last_poll < POLL_SECONDS:
+            return
+        self._last_poll = now
+        try:
+            if self._client.status != "running":
+                raise OSError("the connection is closed")
+            threads = self._client.nthreads()
+        except (OSError, RuntimeError, CancelledError) as error:
+            raise RunError(f"the scheduler is lost: {error}", "run again to resume") from None
+        self._checked |= check_workers(
+            self._client, sorted(set(threads) - self._checked), records, progress.tasks_done > 0
+        )
+        self._alive = sum(threads.values())
+        if self._alive:
+            self._last_seen, progress.stage = now, "computing"
+            return
+        if progress.stage != self._waiting:
+            progress.say(self._waiting)
+        progress.stage = self._waiting
+        if now - self._last_seen > self._patience:
+            hint = "look at the workers' logs, or raise `worker_timeout`; running again resumes"
+            raise RunError(f"there have been no workers for {duration(self._patience)}", hint)
+
+    def _after_death(
+        self, attempt: _Attempt, records: Folder, progress: Progress
+    ) -> list[_Attempt]:
+        """Narrow the killer down to one unit, and give that one last try with nothing beside it."""
+        units = [unit for piece in attempt.job for _, unit in units_of(piece)]
+        if len(units) > 1:
+            size = math.ceil(len(units) / SPLIT)
+            return [
+                _Attempt(units[i : i + size], attempt.whole and not i)
+                for i in range(0, len(units), size)
+            ]
+        if not attempt.alone:
+            return [_Attempt(units, attempt.whole, alone=True)]
+        write_record(records, [failure(units[0], "it killed its worker every time")], failed=True)
+        progress.advance(units, attempt.whole)
+        return []
+
+    def _outcome(
+        self, future: Any, attempt: _Attempt, records: Folder, progress: Progress
+    ) -> list[_Attempt]:
+        """What must be run again."""
+        try:
+            future.result()
+        except KilledWorker:
+            return self._after_death(attempt, records, progress)
+        except CancelledError:
+            if attempt.lost >= RETRIES:
+                raise RunError(
+                    "the scheduler keeps cancelling tasks", "run again to resume"
+                ) from None
+            return [replace(attempt, lost=attempt.lost + 1)]
+        except (OSError, RunError):
+            raise
+        except Exception as error:
+            raise RunError(
+                f"a worker could not run its task: {error!r}", "check that it has the same packages"
+            ) from None
+        progress.advance(attempt.job, attempt.whole)
+        return []
+
+    def run(self, records: Folder, jobs: list[Job], progress: Progress) -> None:
+        if self._client is None:
+            progress.stage = "starting the cluster"
+            self._client = self._stack.enter_context(self._connection)
+        self._last_seen = time.monotonic()
+        waiting, suspects = deque(map(_Attempt, jobs)), deque[_Attempt]()
+        running: dict[Any, _Attempt] = {}
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        try:
+            while waiting or suspects or running:
+                self._watch(records, progress)
+                # Tasks wait at the scheduler even without workers: that is what makes it scale up.
+                room = TASKS_PER_WORKER * max(self.workers, self._alive) - len(running)
+                batch = [waiting.popleft() for _ in range(min(room, len(waiting)))]
+                if suspects and not (batch or running):
+                    batch = [suspects.popleft()]
+                for future, attempt in zip(self._submit(records, batch), batch, strict=True):
+                    running[future] = attempt
+                    future.add_done_callback(finished.put)
+                with suppress(queue.Empty):
+                    ended = [finished.get(timeout=POLL_SECONDS)]
+                    for future in ended + [finished.get() for _ in range(finished.qsize())]:
+                        for again in self._outcome(future, running.pop(future), records, progress):
+                            (suspects if again.alone else waiting).append(again)
+                        future.release()
+        finally:
+            with suppress(Exception):  # the scheduler may be what failed
+                self._client.cancel(list(running))
+
+    def _submit(self, records: Folder, batch: list[_Attempt]) -> list[Any]:
+        calls = (partial(run_remote_job, records, attempt.job, code_digest()) for attempt in batch)
+        tasks = [Task(f"compute-{uuid.uuid4().hex}", call) for call in calls]
+        graph = {task.key: task for task in tasks}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # claims travel with the plan
+            return list(self._client.get(graph, list(graph), sync=False)) if graph else []

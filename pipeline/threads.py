@@ -1,0 +1,72 @@
+"""Runs Dask graphs on the threaded scheduler, which opens no port."""
+
+import itertools
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from pipeline.plan import Job
+from pipeline.progress import Progress
+from pipeline.storage import Folder
+from pipeline.work import run_job
+
+WINDOW = 4096  # tasks in one graph
+GRACE_SECONDS = 2.0
+
+
+def available_cores() -> int:
+    from dask.system import CPU_COUNT  # respects affinity and container quotas
+
+    return max(int(CPU_COUNT or os.cpu_count() or 1), 1)
+
+
+def run_graph(
+    name: str,
+    function: Callable[[Any], None],
+    items: Iterable[Any],
+    workers: int,
+    stop: threading.Event | None = None,
+) -> None:
+    """One task for each item. On an interrupt or an error `stop` is set, and running tasks get a
+    moment to finish; without `stop` they are waited for."""
+    import dask.threaded
+    from dask.task_spec import Task
+
+    pool, numbered = ThreadPoolExecutor(workers, "ruinsweep"), enumerate(items)
+    try:
+        while window := list(itertools.islice(numbered, WINDOW)):
+            # The scheduler starts with the greatest key.
+            tasks = (Task((name, -i), partial(function, item)) for i, item in window)
+            graph = {task.key: task for task in tasks}
+            dask.threaded.get(graph, list(graph), pool=pool)
+    finally:
+        closing = threading.Thread(target=partial(pool.shutdown, cancel_futures=True), daemon=True)
+        if stop and sys.exception():
+            stop.set()
+        closing.start()
+        closing.join(GRACE_SECONDS if stop else None)
+
+
+class ThreadExecutor:
+    def __init__(self, workers: int) -> None:
+        self.workers = workers
+
+    def run(self, records: Folder, jobs: list[Job], progress: Progress) -> None:
+        stop = threading.Event()
+
+        def work(job: Job) -> None:
+            run_job(records, job, stop)
+            if not stop.is_set():
+                progress.advance(job)
+
+        with threadpool_limits(1):  # BLAS gives other bits on more threads
+            run_graph("compute", work, jobs, self.workers, stop)
+
+    def close(self) -> None:
+        pass

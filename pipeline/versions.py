@@ -1,0 +1,32 @@
+"""The versions that a result's bits depend on."""
+
+import hashlib
+import platform
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+import ruinkernels
+
+FORMAT_VERSION = 1
+
+
+def _installed(package: str) -> str:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "unknown"
+
+
+@cache
+def versions() -> dict[str, str]:
+    packages = ("ruinsweep", "numpy", "scipy", "numba")
+    return {name: _installed(name) for name in packages} | {"python": platform.python_version()}
+
+
+@cache
+def code_digest() -> str:
+    """Tells apart two installs that call themselves the same version."""
+    folders = Path(ruinkernels.__file__).parent, Path(__file__).parent
+    sources = (path for folder in folders for path in sorted(folder.rglob("*.py")))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]

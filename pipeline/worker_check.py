@@ -1,0 +1,66 @@
+"""Asks each worker whether it runs the driver's code and shares its result folder."""
+
+import uuid
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+from pipeline.errors import RunError
+from pipeline.storage import PARTIAL, Folder
+from pipeline.versions import code_digest, versions
+from sweeps import InputError
+
+NAMED_WORKERS = 5
+
+
+def _probe_for(address: str, token: str, wanted: dict[str, str], digest: str) -> Callable[[], str]:
+    """A nested function travels by value, so it runs where ruinsweep is missing too."""
+
+    def probe() -> str:
+        try:
+            from pipeline.storage import open_folder
+            from pipeline.versions import code_digest, versions
+        except Exception as error:
+            return f"cannot import ruinsweep ({error})"
+        for package, version in versions().items():
+            if version != wanted[package] and package != "python":
+                return f"has {package} {version}, where the driver has {wanted[package]}"
+        if code_digest() != digest:
+            return "has other ruinsweep code than the driver, under the same version number"
+        try:
+            import uuid
+
+            folder, mine = open_folder(address), uuid.uuid4().hex + token
+            folder.read(token)
+            folder.write(mine, b"")
+            folder.remove(mine)
+        except Exception as error:
+            return f"cannot write to {address} ({getattr(error, 'strerror', None) or error})"
+        return ""
+
+    return probe
+
+
+def check_workers(client: Any, workers: list[str], records: Folder, begun: bool) -> set[str]:
+    """Those that passed. One that died meanwhile is left out; any other fault is an error."""
+    if not workers:
+        return set()
+    token = f".{uuid.uuid4().hex}{PARTIAL}"
+    records.write(token, b"", durable=False)
+    try:
+        probe = _probe_for(records.address, token, versions(), code_digest())
+        answers = client.run(probe, workers=workers, on_error="ignore")
+    finally:
+        records.remove(token)
+    faults = defaultdict(list)
+    for worker, answer in answers.items():
+        if answer:
+            faults[answer].append(worker)
+    if faults:
+        lines = (
+            f"worker {', '.join(some[:NAMED_WORKERS])}{' and others' * (len(some) > NAMED_WORKERS)} {fault}"
+            for fault, some in faults.items()
+        )
+        hint = "install the same versions everywhere, and give --out a folder or a bucket that all share"
+        raise (RunError if begun else InputError)("\n".join(lines), hint)
+    return set(answers)
