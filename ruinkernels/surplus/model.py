@@ -113,7 +113,7 @@ def _check_pricing(axes: Mapping[str, Any]) -> None:
 _PRICED_BY = ("distribution", "claim_rate", *PRICING)
 SURPLUS = Model(
     name="surplus",
-    probability="ruin of a compound Poisson surplus by `horizon`",
+    probability="of ruin of a compound Poisson surplus by `horizon`",
     axes=(
         Axis("distribution", "claim size law", labelled=True),
         Axis("claim_rate", "claims per unit of time", 1.0, above_low=True),
@@ -131,7 +131,9 @@ SURPLUS = Model(
     problem=Surplus.from_axes,
     one_of=PRICING,
     main_axes=("u", "horizon", *PRICING, "delta"),
+    second_axes=("delta", *PRICING),
     check=_check_pricing,
+    loading_axis="rho",
     derived=(
         Derived("premium_rate", "premium per unit of time", _PRICED_BY, lambda s: s.premiums),
         Derived(

@@ -1,0 +1,46 @@
+"""Does the band of `exact` hold the truth? `python -m benchmarks.bands [MODELS_OF_EACH_KIND]`"""
+
+import sys
+import time
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from tests.random_models import KINDS, case
+
+
+def main(count: int) -> int:
+    misses = 0
+    print("| kind | models | in the band | `ok` | worst error | widest band | median seconds |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
+    for kind in KINDS:
+        rows = []
+        for seed in range(count):
+            model = case(kind, seed)
+            start = time.process_time()
+            psi, lower, upper, status = model.solve()
+            inside = model.is_inside(lower, upper)
+            rows.append(
+                (
+                    inside,
+                    status == "ok",
+                    abs(psi / model.psi - 1),
+                    (upper - lower) / (2 * psi),
+                    time.process_time() - start,
+                )
+            )
+            if not inside:
+                misses += 1
+                print(f"outside: seed {seed}, {model}, band {lower} to {upper}", file=sys.stderr)
+        inside, ok, error, band, seconds = np.array(rows).T
+        figures = f"{error.max():.0e} | {band.max():.0e} | {np.median(seconds):.2f}"
+        print(
+            f"| {kind.__name__.replace('_', ' ')} | {count} | {inside.sum():.0f} | {ok.sum():.0f} | {figures} |",
+            flush=True,
+        )
+    return misses
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 40) > 0)

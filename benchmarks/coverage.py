@@ -1,0 +1,89 @@
+"""How often do the 95% intervals hold the exact value? `python -m benchmarks.coverage [SEEDS]`"""
+
+import sys
+from collections import defaultdict
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import ruinkernels as rk
+from ruinkernels.interface import MODELS
+from tests.common import LAWS
+
+REPLICATIONS = 10_000
+# Cells where textbook estimators are known to give short intervals.
+HARD = [
+    (rk.Pareto(1.5, 1), {"rho": 1}, [1000]),
+    (rk.Pareto(2.5, 1), {"rho": 3}, [50, 10_000]),
+    (rk.Pareto(2.5, 1), {"rho": 0.1}, [1000]),
+    (rk.Lognormal(-1.62, 1.8), {"rho": 0.1}, [1000]),
+    (rk.Lognormal(0, 0.5), {"rho": 0.2}, [40, 150]),
+    (rk.Weibull(0.5, 0.5), {"rho": 0.25}, [300, 5000]),
+    (rk.Weibull(0.5, 0.5), {"rho": 0.25, "delta": 0.01, "horizon": 100}, [100, 300]),
+    (rk.Lognormal(0, 0.5), {"rho": 0.1, "delta": 0.01, "horizon": 100}, [30, 80]),
+    (rk.Pareto(1.5, 1), {"rho": 3, "horizon": 100}, [1000, 100_000]),
+]
+
+
+def cases() -> Iterator[tuple[rk.Law, dict[str, Any], list[float]]]:
+    for law in LAWS:
+        far = round(law.m1 * (12 if law.light_tailed else 60))
+        yield law, {"rho": 0.5}, [round(2 * law.m1), far]
+        yield law, {"rho": 0.5, "horizon": 10}, [round(2 * law.m1), far]
+        yield law, {"rho": 0.1, "delta": 0.3}, [far / 2]
+    yield from HARD
+
+
+def estimators() -> Iterator[tuple[str, dict[str, Any]]]:
+    for method in MODELS["surplus"].listed_methods:
+        variants = [{o.name: choice} for o in method.options for choice in o.choices] or [{}]
+        for options in variants if method.kind == "estimator" else []:
+            yield " ".join([method.name, *options.values()]), {"method": method.name, **options}
+
+
+def study(case: tuple[rk.Law, dict[str, Any], list[float]], seeds: int) -> list[tuple[Any, ...]]:
+    """For each estimator and u: the runs that were `ok`, and how many of each status covered."""
+    law, model, u = case
+    exact, rows = rk.ruin_probability(u, law, **model), []
+    for label, settings in estimators():
+        run = partial(rk.ruin_probability, u, law, **model, **settings, replications=REPLICATIONS)
+        if run().status[0] == "not_applicable":
+            continue
+        results = [run(seed=seed) for seed in range(seeds)]
+        ok = np.array([r.status == "ok" for r in results])
+        covers = np.array([(r.lower <= exact.psi) & (exact.psi <= r.upper) for r in results])
+        counts = ok.sum(axis=0), (ok & covers).sum(axis=0), (~ok & covers).sum(axis=0)
+        rows += [(label, f"{law} {model} u={x}", *row) for x, *row in zip(u, *counts, strict=True)]
+    return rows
+
+
+def main(seeds: int) -> bool:
+    by_estimator = defaultdict(list)
+    with ProcessPoolExecutor() as pool:
+        for rows in pool.map(partial(study, seeds=seeds), cases()):
+            for label, *row in rows:
+                by_estimator[label].append(row)
+    print(
+        "| estimator | cells | runs `ok` | those covering | worst cell, in standard errors | `imprecise` runs covering |"
+    )
+    print("|---|--:|--:|--:|--:|--:|")
+    passed = True
+    for label, rows in sorted(by_estimator.items()):
+        ok, covered, doubtful = np.array([row[1:] for row in rows]).T
+        scores = (covered - 0.95 * ok) / np.sqrt(np.maximum(ok, 1) * 0.95 * 0.05)
+        rest = seeds * len(rows) - ok.sum()
+        others = f"{doubtful.sum() / rest:.1%}" if rest else ""
+        figures = f"{ok.mean() / seeds:.0%} | {covered.sum() / ok.sum():.1%} | {scores.min():.1f} | {others}"
+        print(f"| `{label}` | {len(rows)} | {figures} |")
+        for row, score in zip(rows, scores, strict=True):
+            if score < -4:
+                print(f"short: {label}, {row[0]}: {row[2]} of {row[1]}", file=sys.stderr)
+        passed &= covered.sum() >= 0.93 * ok.sum() and scores.min() >= -4
+    return passed
+
+
+if __name__ == "__main__":
+    sys.exit(not main(int(sys.argv[1]) if sys.argv[1:] else 200))
