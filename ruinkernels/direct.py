@@ -9,14 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruinkernels.checks import Array, ParameterError, positive, suggest
-from ruinkernels.interface import DEFAULT_TOLERANCE, MODELS, Cells, Model, Status, units, with_error
+from ruinkernels.interface import DEFAULT_TOLERANCE, Cells, Model, Status, units, with_error
 from ruinkernels.laws import Law
+from ruinkernels.life import LIFE
+from ruinkernels.life.mortality import Mortality
 from ruinkernels.sampling.blocks import (
     DEFAULT_CONFIDENCE,
     DEFAULT_REPLICATIONS,
     Precision,
     run_block,
 )
+from ruinkernels.sums import SUM
+from ruinkernels.surplus import SURPLUS
 from ruinkernels.surplus.first_passage import Coefficient, first_passage
 
 
@@ -113,12 +117,38 @@ def ruin_probability(
     Other keywords are the method's options, `tolerance`, `seed`, `replications`, `confidence` and
     `rel_halfwidth` (which makes `replications` a maximum).
     """
-    model = MODELS["surplus"]
-    axes = {name: settings.pop(name) for name in model.one_of if name in settings}
+    axes = {name: settings.pop(name) for name in SURPLUS.one_of if name in settings}
     axes |= {"u": u, "distribution": distribution, "delta": delta, "horizon": horizon}
     return solve(
-        model, axes | {"claim_rate": claim_rate, "volatility": volatility}, method, settings
+        SURPLUS, axes | {"claim_rate": claim_rate, "volatility": volatility}, method, settings
     )
+
+
+def insolvency_probability(
+    lives: int,
+    mortality: Mortality,
+    age: int,
+    *,
+    years: ArrayLike = 1,
+    u: ArrayLike = 0.0,
+    interest: float = 0.0,
+    method: str = "exact",
+    **settings: Any,
+) -> Result:
+    """The probability that a closed life portfolio is insolvent within `years`.
+
+    Give `premium` or `pricing_interest`. Other keywords are as for `ruin_probability`.
+    """
+    axes = {name: settings.pop(name) for name in LIFE.one_of if name in settings}
+    axes |= {"lives": lives, "mortality": mortality, "age": age, "years": years, "u": u}
+    return solve(LIFE, axes | {"interest": interest}, method, settings)
+
+
+def sum_tail_probability(
+    u: ArrayLike, distribution: Law, n: int, *, method: str = "exact", **settings: Any
+) -> Result:
+    """The probability that `n` claims add up to more than `u`; keywords as `ruin_probability`."""
+    return solve(SUM, {"u": u, "distribution": distribution, "n": n}, method, settings)
 
 
 def diffusion_ruin_probability(
@@ -129,7 +159,7 @@ def diffusion_ruin_probability(
     Both functions take a time and an array of reserves, and should be smooth. The variance must be
     positive, at a reserve of 0 too.
     """
-    levels = MODELS["surplus"].axis("u").check(u).ravel()
+    levels = SURPLUS.axis("u").check(u).ravel()
 
     def checked_variance(time: float, x: Array) -> Array:
         values = np.asarray(variance(time, x), dtype=float)

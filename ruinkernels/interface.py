@@ -254,7 +254,9 @@ class Model:
     problem: Callable[[Mapping[str, Any]], Any]
     one_of: tuple[str, ...] = ()  # exactly one of these axes is given
     main_axes: tuple[str, ...] = ("u",)  # to plot against, by preference
+    second_axes: tuple[str, ...] = ()  # for the maps, likewise
     check: Callable[[Mapping[str, Any]], None] = lambda axes: None  # all values, for one label
+    loading_axis: str | None = None  # the one of `one_of` that `problem.loadings` gives values of
     derived: tuple[Derived, ...] = ()
     methods: dict[str, Method] = field(default_factory=dict)
 

@@ -156,6 +156,10 @@ class Law(Identified, ABC):
         return self.moment(1)
 
     @property
+    def has_density(self) -> bool:
+        return type(self)._log_density is not Law._log_density
+
+    @property
     def light_tailed(self) -> bool:
         return self.mgf_limit > 0
 
@@ -176,10 +180,21 @@ class Law(Identified, ABC):
         past = self.log_tail(sizes) <= self.log_tail(0.0) - math.log(10)
         return float(sizes[np.argmax(past)] if past.any() else sizes[-1])
 
-    def excess(self) -> "Law | None":
-        """The law of X - `low`, where it is known without cancellation."""
-        return self if self.low == 0 else None
+    def excess(self) -> "Law":
+        """The law of X - `low`."""
+        return self if self.low == 0 else _Excess(self)
 
     def describe(self) -> dict[str, Any]:
         """Plain data from which `FAMILIES` rebuilds this law."""
         return {"family": self.family} | {k: plain(v) for k, v in self.parameters.items()}
+
+
+class _Excess(Law):
+    def __init__(self, law: Law) -> None:
+        self.law, self.high = law, law.high - law.low
+
+    def _log_tail(self, x: Array) -> Array:
+        return self.law.log_tail(x + self.law.low)
+
+    def _log_density(self, x: Array) -> Array:
+        return self.law.log_density(x + self.law.low)
