@@ -1,7 +1,13 @@
 """The mathematics of ruinsweep: claim laws, models and methods."""
 
 from ruinkernels.checks import ParameterError
-from ruinkernels.direct import Result, diffusion_ruin_probability, ruin_probability
+from ruinkernels.direct import (
+    Result,
+    diffusion_ruin_probability,
+    insolvency_probability,
+    ruin_probability,
+    sum_tail_probability,
+)
 from ruinkernels.laws import (
     Burr,
     Discrete,
@@ -16,9 +22,11 @@ from ruinkernels.laws import (
     Pareto,
     Pareto1,
     PhaseType,
+    ScipyLaw,
     Uniform,
     Weibull,
 )
+from ruinkernels.life.mortality import Mortality
 from ruinkernels.surplus.adjustment import adjustment_coefficient, lundberg_loading
 
 __all__ = [
@@ -32,15 +40,19 @@ __all__ = [
     "Law",
     "LogGamma",
     "Lognormal",
+    "Mortality",
     "ParameterError",
     "Pareto",
     "Pareto1",
     "PhaseType",
     "Result",
+    "ScipyLaw",
     "Uniform",
     "Weibull",
     "adjustment_coefficient",
     "diffusion_ruin_probability",
+    "insolvency_probability",
     "lundberg_loading",
     "ruin_probability",
+    "sum_tail_probability",
 ]

@@ -6,8 +6,14 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ruinkernels.laws import FAMILIES, Law
+import numpy as np
+
+from ruinkernels.checks import ParameterError, non_negative_array
+from ruinkernels.laws import FAMILIES, Empirical, Law
+from ruinkernels.laws.fitting import fit
 from sweeps import limits, spelling
+from sweeps.data.claims import read_claims
+from sweeps.data.source import ClaimKeys
 from sweeps.errors import Place
 from sweeps.ranges import axis_values, format_number
 from sweeps.sweep import Entry
@@ -33,6 +39,10 @@ def required_parameters(family: type[Law]) -> list[str]:
 def _fixed_parameter(kind: str, value: Any, place: Place) -> Any:
     if kind == "text":
         return str(value)
+    if kind == "scalar":
+        return spelling.number(value, place)
+    if kind == "mapping" and value in ([], None):
+        return {}
     if kind == "mapping" and isinstance(value, Mapping):
         return {str(key): spelling.number(item, place / str(key)) for key, item in value.items()}
     if kind != "matrix":
@@ -42,6 +52,44 @@ def _fixed_parameter(kind: str, value: Any, place: Place) -> Any:
             f"is not a list of at most {limits.PHASES} rows", "write [[-2, 1], [0, -3]]"
         )
     return [spelling.numbers(row, place / index) for index, row in enumerate(value)]
+
+
+def _from_data(
+    family: type[Law], given: dict[str, Any], places: dict[str, Place], place: Place
+) -> Entry:
+    if family is Empirical:
+        if "values" in given:
+            raise places["values"].error("is given beside a file's keys", "give `values` or `file`")
+        claims, read = read_claims(given, place)
+        return Entry(Empirical(claims), read)
+    source, here = spelling.mapping(given.pop("fit"), places["fit"]), places["fit"]
+    if list(source) == ["values"]:
+        with (here / "values").blame():
+            claims = np.sort(
+                non_negative_array("values", spelling.numbers(source["values"], here / "values"))
+            )
+        read = {"rows": len(claims), "summary": f"{len(claims):,} values"}
+    else:
+        claims, read = read_claims(source, here)
+    kinds = parameter_kinds(family)
+    fixed = {
+        name: _fixed_parameter(kinds[name], value, places[name]) for name, value in given.items()
+    }
+    with place.blame(places):
+        estimates = fit(family.family, claims, fixed)
+    try:
+        law = family(**estimates)
+    except ParameterError as error:
+        raise here.error(
+            f"gives a law whose `{error.parameter}` {error.cause}", "fit another family"
+        ) from None
+    found = law.parameters.get("params", law.parameters)
+    listing = ", ".join(f"{name} {value:.6g}" for name, value in found.items())
+    return Entry(
+        law,
+        read
+        | {"fitted": found, "summary": f"{read['summary']}; fitted {family.family}: {listing}"},
+    )
 
 
 def distribution_entries(label: str, spec: Any, place: Place) -> Iterator[tuple[str, Entry]]:
@@ -56,8 +104,12 @@ def distribution_entries(label: str, spec: Any, place: Place) -> Iterator[tuple[
         raise (place / "family").error("is missing", "write {family: gamma, shape: 2, rate: 1}")
     family = FAMILIES[spelling.choice(spec[key], FAMILIES, place / key, "family")]
     kinds = parameter_kinds(family)
-    given, places = spelling.keys(spec, ["family", *kinds], place)
+    data_keys = list(ClaimKeys.model_fields) if family is Empirical else ["fit"]
+    given, places = spelling.keys(spec, ["family", *kinds, *data_keys], place)
     del given["family"]
+    if given.keys() & data_keys:
+        yield label, _from_data(family, given, places, place)
+        return
     for name in required_parameters(family):
         if name not in given:
             raise (place / name).error("is missing", f"`{family.family}` takes " + ", ".join(kinds))

@@ -10,10 +10,12 @@ import numpy as np
 from ruinkernels import ParameterError
 from ruinkernels.checks import Array, suggest
 from ruinkernels.interface import MODELS, Model
+from ruinkernels.laws.base import Identified
 from ruinkernels.sampling.blocks import DEFAULT_REPLICATIONS, Precision
 from sweeps import document, limits, spelling
 from sweeps.distributions import distribution_entries
 from sweeps.errors import InputError, Place, shown
+from sweeps.mortality import FORMS, mortality_entries
 from sweeps.ranges import axis_values, format_number
 from sweeps.schema import Definition, Range, Simulation, validated
 from sweeps.sweep import Choice, Entry, Sweep
@@ -25,6 +27,7 @@ LONG_AXIS = 200
 # For each labelled axis: the reader of an entry, and the keys that mark an entry with no label.
 _ENTRY_READERS: dict[str, tuple[Callable[..., Iterator[tuple[str, Entry]]], tuple[str, ...]]] = {
     "distribution": (distribution_entries, ("family",)),
+    "mortality": (mortality_entries, FORMS),
 }
 
 
@@ -54,9 +57,11 @@ def _entries(axis: str, data: Any, place: Place) -> Iterator[tuple[str, Entry, P
     def own_label(spec: Any) -> str | None:
         for key, value in spec.items() if isinstance(spec, Mapping) else ():
             mark = spelling.find(key, marks)
-            if mark and (mark == "makeham" or not isinstance(value, Mapping)):
+            # A label may be such a word too; it then holds an entry, with a mark of its own.
+            nested = isinstance(value, Mapping) and any(spelling.find(k, marks) for k in value)
+            if mark and not nested:
                 return Path(value).stem or mark if isinstance(value, str) else mark
-        return getattr(spec, "family", None)
+        return getattr(spec, "family", axis) if isinstance(spec, Identified) else None
 
     if label := own_label(data):
         specs = [(label, data, place)]

@@ -34,7 +34,7 @@ def _reference(value: Any) -> Any:
 
 Number = Annotated[float, BeforeValidator(spelling.parse_number), WithJsonSchema(NUMBER_SCHEMA)]
 Whole = Annotated[int, BeforeValidator(_whole), WithJsonSchema(NUMBER_SCHEMA)]
-Text = Annotated[str, BeforeValidator(_text)]
+Text = Annotated[str, BeforeValidator(_text), WithJsonSchema({"type": ["string", "number"]})]
 Count = Annotated[Whole, Field(ge=1, le=limits.REPLICATIONS)]
 
 
@@ -87,8 +87,9 @@ def validated(
     values, places = spelling.keys(data, section.model_fields, place)
     for name, value in values.items():
         words = section.model_fields[name].annotation
-        if get_origin(words) is Literal and value is not None:
-            values[name] = spelling.choice(value, get_args(words), places[name], "choice")
+        for option in (words, *get_args(words)) if value is not None else ():
+            if get_origin(option) is Literal:
+                values[name] = spelling.choice(value, get_args(option), places[name], "choice")
     try:
         return section.model_validate(values), places
     except ValidationError as invalid:

@@ -2,6 +2,7 @@
 
 from ruinkernels.laws.atomic import Discrete, Empirical
 from ruinkernels.laws.base import FAMILIES, Law
+from ruinkernels.laws.from_scipy import ScipyLaw
 from ruinkernels.laws.heavy import Burr, LogGamma, Lognormal, Pareto, Pareto1, Weibull
 from ruinkernels.laws.light import Exponential, Gamma, InverseGaussian, Uniform
 from ruinkernels.laws.phase_type import Hyperexponential, PhaseType
@@ -21,6 +22,7 @@ __all__ = [
     "Pareto",
     "Pareto1",
     "PhaseType",
+    "ScipyLaw",
     "Uniform",
     "Weibull",
 ]

@@ -1,0 +1,64 @@
+"""The keys that point into a data file."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field
+
+from sweeps.errors import InputError, Place
+from sweeps.schema import Section, Text, Whole
+
+
+class FileKeys(Section):
+    file: Text = Field(
+        description="CSV, TSV, whitespace-separated or xlsx; relative to the definition"
+    )
+    column: Text | None = Field(None, description="a name, or a number counted from 1")
+    where: dict[str, Text] | None = Field(None, description="keep the rows with these values")
+    decimal: Text | None = Field(None, description='"." or ","')
+    delimiter: Text | None = Field(None, description="one character, or tab, whitespace or none")
+    encoding: Text | None = Field(None, description="such as cp1250; detected by default")
+    sheet: Text | None = Field(None, description="of a workbook")
+
+
+class ClaimKeys(FileKeys):
+    totals: Literal["refuse", "none"] = Field("refuse", description="`none`: no row is a total")
+
+
+class LifeKeys(FileKeys):
+    kind: Literal["qx", "lx", "mx"] | None = None
+    age_column: Text | None = None
+    table: Whole | None = Field(None, ge=1, description="which of several tables in one export")
+    first_age: Whole | None = Field(None, ge=0, description="for a file with no ages")
+    last_age: Whole | None = Field(None, ge=0, description="closes the table with q = 1")
+
+
+@dataclass(frozen=True)
+class Source:
+    keys: Any
+    place: Place  # of the entry in the definition
+
+    @property
+    def path(self) -> Path:
+        name = self.keys.file
+        direct = self.place.folder / os.path.expanduser(name)
+        return (
+            direct
+            if "\\" not in name or os.path.exists(direct)
+            else self.place.folder / name.replace("\\", "/")
+        )
+
+    @property
+    def decimal(self) -> str | None:
+        marks = {None: None, ".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
+        if self.keys.decimal not in marks:
+            raise (self.place / "decimal").error(
+                "is not a decimal mark", 'write "." or ",", in quotes'
+            )
+        return marks[self.keys.decimal]
+
+    def error(self, cause: str, hint: str, line: int | None = None) -> InputError:
+        where = f"{self.path}, line {line}" if line else str(self.path)
+        return self.place.error(f"reads {where}: {cause}", hint)

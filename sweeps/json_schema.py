@@ -1,0 +1,127 @@
+"""A JSON Schema of definitions, for editors. It is generated from the declarations.
+
+It describes the plain spelling of each key; the loader accepts more.
+"""
+
+from typing import Any
+
+from ruinkernels.interface import MODELS, Axis, Method, Model
+from ruinkernels.laws import FAMILIES, Empirical, Law
+from ruinkernels.laws.fitting import FITS
+from sweeps.data.source import ClaimKeys, LifeKeys
+from sweeps.distributions import parameter_kinds
+from sweeps.mortality import Force, Listed, Makeham
+from sweeps.schema import NUMBER_SCHEMA, Definition, Range, Section, Simulation
+
+Schema = dict[str, Any]
+
+
+def _ref(name: str) -> Schema:
+    return {"$ref": f"#/definitions/{name}"}
+
+
+def _list(item: Schema) -> Schema:
+    return {"type": "array", "items": item}
+
+
+def _object(properties: Schema, *required: str, description: str | None = None) -> Schema:
+    schema = {
+        "type": "object",
+        "properties": properties,
+        "required": list(required),
+        "additionalProperties": False,
+    }
+    return schema | ({"description": description.split("\n")[0]} if description else {})
+
+
+def _section(section: type[Section], **replaced: Schema) -> Schema:
+    schema = section.model_json_schema()
+    schema["properties"] |= replaced
+    return schema
+
+
+def _family(name: str, law: type[Law]) -> Schema:
+    numbers = _list(NUMBER_SCHEMA)
+    by_kind = {
+        "scalar": _ref("values"),
+        "vector": numbers,
+        "matrix": _list(numbers),
+        "text": {"type": "string"},
+        "mapping": {"type": ["object", "array"]},
+    }
+    properties = {"family": {"const": name}} | {
+        key: by_kind[kind] for key, kind in parameter_kinds(law).items()
+    }
+    if law is Empirical:
+        properties |= _section(ClaimKeys)["properties"]
+    if name in FITS:
+        properties["fit"] = {"anyOf": [_ref("claims"), _object({"values": numbers}, "values")]}
+    return _object(properties, "family", description=law.__doc__)
+
+
+def _method(method: Method) -> list[Schema]:
+    options = {
+        o.name: {"enum": list(o.choices)} if o.choices else NUMBER_SCHEMA for o in method.options
+    }
+    named = {"const": method.name, "description": method.summary}
+    return [
+        named,
+        _object({"name": named, "label": {"type": ["string", "number"]}, **options}, "name"),
+    ]
+
+
+def _axis(axis: Axis) -> Schema:
+    if not axis.labelled:
+        return {"allOf": [_ref("values")], "description": f"{axis.meaning}: {axis.allowed}"}
+    entry = _ref(axis.name)
+    return {
+        "anyOf": [{"type": "object", "additionalProperties": entry}, entry, _list(entry)],
+        "description": axis.meaning,
+    }
+
+
+def _axes(model: Model) -> Schema:
+    method = _ref(f"{model.name}_method")
+    properties = {axis.name: _axis(axis) for axis in model.axes} | {
+        "method": {"anyOf": [method, _list(method)]}
+    }
+    return _object(
+        properties,
+        *(a.name for a in model.axes if a.default is None and a.name not in model.one_of),
+    )
+
+
+def definition_schema() -> Schema:
+    one = [NUMBER_SCHEMA, _section(Range)]
+    definitions = {
+        "values": {"anyOf": [*one, _list({"anyOf": one})]},
+        "claims": _section(ClaimKeys),
+        "distribution": {"anyOf": [_family(name, law) for name, law in FAMILIES.items()]},
+        "mortality": {
+            "anyOf": [
+                _section(Listed, qx=_list(NUMBER_SCHEMA)),
+                _section(Makeham, makeham=_section(Force)),
+                _section(LifeKeys),
+            ]
+        },
+    }
+    by_model = []
+    for name, model in MODELS.items():
+        definitions[f"{name}_method"] = {
+            "anyOf": [form for m in model.listed_methods for form in _method(m)]
+        }
+        stated = [] if name == Definition.model_fields["model"].default else ["model"]
+        chosen = {"properties": {"model": {"const": name}}, "required": stated}
+        by_model.append({"if": chosen, "then": {"properties": {"axes": _axes(model)}}})
+    top = _section(
+        Definition,
+        model={"enum": list(MODELS)},
+        simulation=_section(Simulation),
+        **{"$schema": {"type": "string"}},
+    )
+    return {
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        **top,
+        "allOf": by_model,
+        "definitions": definitions,
+    }

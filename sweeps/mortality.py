@@ -1,0 +1,64 @@
+"""The entries of the `mortality` axis."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ruinkernels import Mortality
+from sweeps import spelling
+from sweeps.data.life_tables import read_life_table
+from sweeps.data.source import LifeKeys, Source
+from sweeps.errors import Place
+from sweeps.schema import Number, Section, Whole, validated
+from sweeps.sweep import Entry
+
+FORMS = ("qx", "makeham", "file")
+
+
+class Listed(Section):
+    qx: Any
+    first_age: Whole = 0
+    last_age: Whole | None = None
+
+
+class Force(Section):
+    """The force of mortality a + b c^age."""
+
+    a: Number
+    b: Number
+    c: Number
+    last_age: Whole | None = None
+
+
+class Makeham(Section):
+    makeham: Any
+    last_age: Whole | None = None
+
+
+def _entry(spec: Any, place: Place) -> Entry:
+    if isinstance(spec, Mortality):
+        return Entry(spec)
+    forms = [form for key in spelling.mapping(spec, place) if (form := spelling.find(key, FORMS))]
+    if not forms:
+        spelling.keys(spec, [*FORMS, *LifeKeys.model_fields], place)  # a misspelling, perhaps
+        raise place.error("is not a life table", "give `qx`, `makeham` or `file`")
+    if forms[0] == "qx":
+        listed, places = validated(Listed, spec, place)
+        qx = listed.qx if isinstance(listed.qx, list) else [listed.qx]
+        with place.blame(places):
+            return Entry(
+                Mortality(spelling.numbers(qx, places["qx"]), listed.first_age, listed.last_age)
+            )
+    if forms[0] == "makeham":
+        outer, places = validated(Makeham, spec, place)
+        force, inner = validated(Force, outer.makeham, places["makeham"])
+        with place.blame(inner | places):
+            last_age = force.last_age if outer.last_age is None else outer.last_age
+            return Entry(Mortality.makeham(force.a, force.b, force.c, last_age))
+    keys, places = validated(LifeKeys, spec, place)
+    qx, first_age, read = read_life_table(Source(keys, place))
+    with place.blame({"qx": places["file"], "first_age": places["file"]} | places):
+        return Entry(Mortality(qx, first_age, keys.last_age), read)
+
+
+def mortality_entries(label: str, spec: Any, place: Place) -> Iterator[tuple[str, Entry]]:
+    yield label, _entry(spec, place)
