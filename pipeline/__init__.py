@@ -7,13 +7,18 @@ if TYPE_CHECKING:
     from pipeline.cube import open_cube
     from pipeline.driver import run
     from pipeline.errors import RunError
+    from pipeline.inverse import required_capital, required_loading
+    from pipeline.report.charts import figures
 
-__all__ = ["RunError", "open_cube", "run"]
+__all__ = ["RunError", "figures", "open_cube", "required_capital", "required_loading", "run"]
 
 # Imported on first use, so that `ruinsweep --help` need not wait for Dask and xarray.
 _HOMES = {
     "RunError": "errors",
+    "figures": "report.charts",
     "open_cube": "cube",
+    "required_capital": "inverse",
+    "required_loading": "inverse",
     "run": "driver",
 }
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 import sweeps
 from pipeline.folder import CUBE, MARKER, OLD_CUBE, RECORDS, cube_attributes, unusable
-from pipeline.grid import METHOD_DIMENSION, chunk_shape, slices, tiles
+from pipeline.grid import CHUNK_CELLS, METHOD_DIMENSION, chunk_shape, slices, tiles
 from pipeline.storage import Folder, open_folder
 from ruinkernels.interface import MODELS, Model
 from sweeps import InputError, Sweep
@@ -93,8 +93,14 @@ def stored_sweep(cube: xr.Dataset) -> Sweep:
     return sweeps.load(definition)
 
 
-def blocks_of(cube: xr.Dataset) -> Iterator[dict[str, slice]]:
+def blocks_of(cube: xr.Dataset, cells: int = CHUNK_CELLS) -> Iterator[dict[str, slice]]:
     """Selections that cover the cube in order, each small enough to load."""
     dims, shape = cube["psi"].dims, cube["psi"].shape
-    for box in tiles(shape, chunk_shape(shape)):
+    for box in tiles(shape, chunk_shape(shape, cells)):
         yield dict(zip(map(str, dims), slices(box), strict=True))
+
+
+def axis_names(cube: xr.Dataset) -> dict[str, str]:
+    """Each axis's name in definitions and on the command line, and its name in the cube."""
+    axes = {axis.name: axis.name for axis in model_of(cube).axes if axis.name in cube.coords}
+    return {"method": METHOD_DIMENSION} | axes

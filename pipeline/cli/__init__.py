@@ -99,6 +99,57 @@ def status(
     status_command(results, json)
 
 
+@app.command()
+def report(results: Results) -> None:
+    """Write report.html beside the cube."""
+    from pipeline.cli.answers import report_command
+
+    report_command(results)
+
+
+@app.command()
+def query(
+    results: Results,
+    selection: Selection = None,
+    format: FormatOption = None,
+    output: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write .csv, .json, .xlsx, .parquet or .nc.")
+    ] = None,
+) -> None:
+    """Print or save some cells."""
+    from pipeline.cli.answers import query_command
+
+    query_command(results, selection or [], format, output)
+
+
+@app.command()
+def capital(
+    results: Results,
+    psi: Annotated[
+        str, typer.Option(metavar="P", help="The probability not to exceed, such as 0.005.")
+    ],
+    selection: Selection = None,
+    format: FormatOption = None,
+) -> None:
+    """Find the least capital that keeps psi at or below a target."""
+    from pipeline.cli.answers import capital_command
+
+    capital_command(results, psi, selection or [], format)
+
+
+@app.command()
+def new(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="The definition to write.")],
+    study: Annotated[
+        str | None, typer.Option("--from", metavar="BUNDLED", help="Start from a bundled study.")
+    ] = None,
+) -> None:
+    """Write a commented definition to start from, and the schema that editors use."""
+    from sweeps.starter import write_starter
+
+    print(f"wrote {write_starter(file, study)}; next: ruinsweep run {file}", file=sys.stderr)
+
+
 @app.command("list")
 def list_(what: Listing) -> None:
     """List the methods, the claim distributions or the bundled sweeps."""
@@ -118,6 +169,8 @@ def _dispatch() -> int:
     try:
         app(prog_name="ruinsweep")
     except SystemExit as stop:
+        if isinstance(stop.__context__, BrokenPipeError):  # a reader such as `head` has left
+            raise BrokenPipeError from None
         sys.stdout.flush()
         return stop.code if isinstance(stop.code, int) else 0
     except Exception as error:

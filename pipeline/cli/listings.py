@@ -15,7 +15,7 @@ def options_text(method: Method) -> str:
 
 def _list_methods() -> None:
     for model in MODELS.values():
-        print(f"model {model.name}: {model.probability}\n")
+        print(f"model {model.name}: the probability {model.probability}\n")
         for method in model.listed_methods:
             print(f"  {method.name} ({method.kind})\n      {method.summary}")
             if method.needs:

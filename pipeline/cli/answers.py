@@ -1,0 +1,89 @@
+"""`ruinsweep query`, `capital` and `report`: the commands that need only a cube."""
+
+import itertools
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from pipeline import rows
+from pipeline.cli.terminal import say
+from pipeline.cube import axis_names, find_cube, model_of, open_lazily
+from pipeline.export import export
+from pipeline.findings import gather_findings
+from pipeline.folder import CUBE, OLD_CUBE, REPORT, unusable
+from pipeline.inverse import CAPITAL, capital_crossings
+from pipeline.layout import STATUS_WORDS
+from pipeline.selection import select
+from pipeline.storage import open_folder
+from sweeps import InputError
+from sweeps.spelling import parse_number
+
+ANSWERS_AT_ONCE = 500
+
+
+def _print(
+    cube: xr.Dataset, blocks: Iterable[rows.Columns], format: str | None, solved: str = ""
+) -> None:
+    if format == "csv":
+        rows.write_csv(blocks, sys.stdout)
+    elif format == "json":
+        rows.write_json(blocks, sys.stdout)
+    else:
+        axes = {key: name for key, name in axis_names(cube).items() if key != solved}
+        defaults = [key for key, name in axes.items() if name not in cube.dims]
+        derived = [variable.name for variable in model_of(cube).derived]
+        rows.write_table(blocks, sys.stdout, axes, ["seconds", *defaults, *derived])
+
+
+def query_command(location: str, terms: list[str], format: str | None, output: str | None) -> None:
+    cube = select(open_lazily(location), terms)
+    if output is None:
+        _print(cube, rows.column_blocks(cube), format)
+        return
+    if format and Path(output).suffix.lower() != f".{format}":
+        raise InputError(
+            f"--format {format} does not match {output}", "leave it out: the extension decides"
+        )
+    export(cube, Path(output))
+    say(f"wrote {cube['psi'].size:,} cells to {output}")
+
+
+def _capital_blocks(cube: xr.Dataset, psi: float) -> Iterator[rows.Columns]:
+    names = {key: name for key, name in axis_names(cube).items() if key != CAPITAL}
+    crossings = capital_crossings(cube, psi)
+    while some := list(itertools.islice(crossings, ANSWERS_AT_ONCE)):
+        columns = {key: np.array([point[name] for point, _ in some]) for key, name in names.items()}
+        answers = [(c.x, c.lower, c.upper, STATUS_WORDS[c.status], c.reason) for _, c in some]
+        keys = CAPITAL, "lower", "upper", "status", "reason"
+        yield columns | {
+            key: np.array(values)
+            for key, values in zip(keys, zip(*answers, strict=True), strict=True)
+        }
+
+
+def capital_command(location: str, target: str, terms: list[str], format: str | None) -> None:
+    try:
+        psi = parse_number(target)
+    except ValueError as error:
+        raise InputError(f"--psi {error}", "give a probability, such as 0.005 or 0.5%") from None
+    cube = select(open_lazily(location), terms)
+    blocks = _capital_blocks(cube, psi)
+    _print(cube, itertools.chain([next(blocks)], blocks), format, CAPITAL)  # errors before output
+
+
+def report_command(location: str) -> None:
+    from pipeline.report.page import render
+
+    parent, _, name = find_cube(location).address.replace("\\", "/").rpartition("/")
+    folder = open_folder(parent or "/")
+    page = REPORT if name in (CUBE, OLD_CUBE) else f"{name.removesuffix('.zarr')}.{REPORT}"
+    cube = open_lazily(location)
+    content = render(cube, gather_findings(cube)).encode()
+    try:
+        folder.write(page, content)
+    except OSError as error:
+        raise unusable(folder, error) from None
+    print(folder / page)

@@ -1,0 +1,160 @@
+"""The capital, or the loading, that holds psi to a target: for every other coordinate of a cube."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from pipeline.cube import Location, as_cube, model_of, stored_sweep
+from pipeline.grid import METHOD_DIMENSION, Grid, Group
+from pipeline.layout import STATUS_WORDS
+from ruinkernels import ParameterError
+from ruinkernels.checks import Array
+from ruinkernels.crossing import Crossing, interpolate_crossing, solve_crossing
+from ruinkernels.interface import Cells, Status
+from sweeps import InputError
+
+CAPITAL = "u"
+LEAST_PREMIUM = 1e-6  # as a share of the mean claims
+
+Point = dict[str, Any]
+Solver = Callable[[Group, dict[str, Array], Callable[[], Cells]], Crossing]
+
+
+def _evaluate(group: Group, axes: dict[str, Array]) -> Cells:
+    return group.method.solve(group.problem(axes), group.choice.options, group.tolerance)
+
+
+def _along(
+    group: Group, axes: dict[str, Array], axis: str, shift: float = 0.0
+) -> Callable[[Array], Cells]:
+    def evaluate(x: Array) -> Cells:
+        cells, step = Cells(x.shape), len(x) if axis in group.method.inner else 1
+        for start in range(0, len(x), step):
+            part = _evaluate(group, axes | {axis: x[start : start + step] + shift})
+            part.data = {name: part[name].ravel() for name in part.data}
+            cells.put(slice(start, start + step), part)
+        return cells
+
+    return evaluate
+
+
+def _crossings(
+    cube: xr.Dataset, axis: str, psi: float, solve: Solver
+) -> Iterator[tuple[Point, Crossing]]:
+    if not 0 < psi < 1:
+        raise InputError(
+            f"the target psi is {psi:g}", "give a probability between 0 and 1, such as 0.005"
+        )
+    grid = Grid(stored_sweep(cube))
+    sweep = grid.sweep
+    others = [name for name in grid.coordinates if name != axis]
+    groups = {
+        (method, label): group
+        for method, row in zip(sweep.methods, grid.groups, strict=True)
+        for label, group in zip(sweep.entries, row, strict=True)
+    }
+    for values in itertools.product(
+        *(np.atleast_1d(cube[name].values).tolist() for name in others)
+    ):
+        point = dict(zip(others, values, strict=True))
+        axes = {name: np.array([point[name]], dtype=float) for name in others[2:]}
+
+        def stored(point: Point = point) -> Cells:
+            line = cube.sel({name: value for name, value in point.items() if name in cube.dims})
+            data = {
+                name: np.atleast_1d(line[name].values)
+                for name in ("psi", "lower", "upper", "status", "reason")
+            }
+            return Cells(data["psi"].shape, data, cube["reason"].attrs["reasons"])
+
+        try:
+            with np.errstate(all="ignore"):
+                crossing = solve(groups[values[0], values[1]], axes, stored)
+        except (ArithmeticError, ValueError) as error:
+            crossing = Crossing(status=Status.FAILED, reason=f"{type(error).__name__}: {error}")
+        yield point, crossing
+
+
+def capital_crossings(cube: xr.Dataset, psi: float) -> Iterator[tuple[Point, Crossing]]:
+    stored_u = np.atleast_1d(cube[CAPITAL].values)
+
+    def solve(group: Group, axes: dict[str, Array], stored: Callable[[], Cells]) -> Crossing:
+        if group.method.kind == "estimator":
+            return interpolate_crossing(stored_u, stored(), psi, 0.0, CAPITAL)
+        scale = 8 * getattr(group.entry, "typical", 0.25)
+        return solve_crossing(
+            _along(group, axes, CAPITAL), psi, scale, CAPITAL in group.method.inner
+        )
+
+    with threadpool_limits(1):
+        yield from _crossings(cube, CAPITAL, psi, solve)
+
+
+def _as_dataset(
+    cube: xr.Dataset, name: str, along: str, crossings: Iterator[tuple[Point, Crossing]]
+) -> xr.Dataset:
+    found = [crossing for _, crossing in crossings]
+    dims = [dim for dim in cube["psi"].dims if dim != along]
+    columns = {
+        name: [c.x for c in found],
+        "lower": [c.lower for c in found],
+        "upper": [c.upper for c in found],
+        "status": [STATUS_WORDS[c.status] for c in found],
+        "reason": [c.reason for c in found],
+    }
+    variables = {
+        key: (dims, np.reshape(values, [cube.sizes[d] for d in dims]))
+        for key, values in columns.items()
+    }
+    return xr.Dataset(
+        variables, {key: cube[key].variable.load() for key in cube.coords if key != along}
+    )
+
+
+def _in_stored_order(source: Location | xr.Dataset) -> xr.Dataset:
+    cube = as_cube(source)
+    order = [METHOD_DIMENSION, *(axis.name for axis in model_of(cube).axes)]
+    return cube.transpose(*(name for name in order if name in cube.dims))
+
+
+def required_capital(cube: Location | xr.Dataset, psi: float) -> xr.Dataset:
+    """The least `u` from which the probability stays at or below `psi`, with `lower` and `upper`.
+
+    Deterministic methods are solved again from the stored definition, and estimators interpolated.
+    Where there is no answer `u` is NaN and `reason` says why. Select from the cube first to solve
+    only a part of it.
+    """
+    cube = _in_stored_order(cube)
+    return _as_dataset(cube, CAPITAL, CAPITAL, capital_crossings(cube, psi))
+
+
+def required_loading(cube: Location | xr.Dataset, psi: float) -> xr.Dataset:
+    """As `required_capital`, for the least safety loading `rho`, at each `u`."""
+    cube = _in_stored_order(cube)
+    model = model_of(cube)
+    if (loading := model.loading_axis) is None:
+        raise InputError(f"the {model.name} model has no safety loading", "use `required_capital`")
+    pricing = next(name for name in model.one_of if name in cube.coords)
+    prices = np.atleast_1d(cube[pricing].values)
+
+    def solve(group: Group, axes: dict[str, Array], stored: Callable[[], Cells]) -> Crossing:
+        try:
+            model.check(axes | {loading: np.zeros(1), group.axis: group.entry})
+        except ParameterError as error:
+            return Crossing(reason=str(error))
+        if group.method.kind == "estimator":
+            loadings = group.problem(axes | {pricing: prices}).loadings.ravel()
+            order = np.argsort(loadings)
+            return interpolate_crossing(loadings[order], stored().select(order), psi, -1.0, pricing)
+        # In 1 + rho, which is positive as u is.
+        many = loading in group.method.inner and not group.method.joint
+        found = solve_crossing(_along(group, axes, loading, -1.0), psi, 2.0, many, LEAST_PREMIUM)
+        return replace(found, x=found.x - 1, lower=found.lower - 1, upper=found.upper - 1)
+
+    with threadpool_limits(1):
+        return _as_dataset(cube, loading, pricing, _crossings(cube, pricing, psi, solve))

@@ -1,0 +1,44 @@
+"""The report's figures, for the page and for Python."""
+
+import base64
+import io
+import warnings
+
+import matplotlib
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from pipeline.cube import Location, as_cube
+from pipeline.report import canvas, curves, maps
+from pipeline.report.sample import Sample, take_sample
+
+_CHARTS = {
+    "psi": curves.probability_curves,
+    "rel_error": maps.error_maps,
+    "best_approximation": maps.best_map,
+    "halfwidth": curves.halfwidth_curves,
+}
+
+
+def draw(sample: Sample) -> dict[str, tuple[Figure, str]]:
+    """Each figure that has something to show, with a note of what it leaves out."""
+    with matplotlib.rc_context(canvas.STYLE), np.errstate(all="ignore"):
+        return {name: drawn for name, chart in _CHARTS.items() if (drawn := chart(sample))}
+
+
+def as_data_url(figure: Figure) -> str:
+    """As an image, an SVG can run no script and shares no ids with the page."""
+    buffer = io.BytesIO()
+    with matplotlib.rc_context(canvas.STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser's fonts draw the text
+        figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def figures(cube: Location | xr.Dataset) -> dict[str, Figure]:
+    """The report's Matplotlib figures: `psi`, `rel_error`, `best_approximation` and `halfwidth`.
+
+    One with nothing to show is left out. Select from the cube first to draw a part of it.
+    """
+    return {name: figure for name, (figure, _) in draw(take_sample(as_cube(cube))).items()}

@@ -1,0 +1,151 @@
+"""Line figures along the main axis."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from pipeline.report import canvas
+from pipeline.report.sample import Sample
+from ruinkernels.checks import Array
+from ruinkernels.interface import Status
+
+PANELS = 9
+MARKERS_ON_A_LINE = 24
+
+
+def _grid(
+    sample: Sample, labels: list[str], ylabel: str, joined: bool = False
+) -> tuple[Figure, list[tuple[Axes, Array, xr.Dataset]], str]:
+    points, total = sample.points((sample.along,), PANELS)
+    looks = canvas.styles(sample)
+    legend = [
+        (Line2D([], [], **looks[label] | ({"linestyle": "-"} if joined else {})), label)
+        for label in labels
+    ]
+    columns = 2 if len(points) in (2, 4) else 3
+    figure, axes = canvas.panels(len(points), columns, 1.9 if len(points) > 2 else 2.8, legend)
+    drawn = []
+    for k, (panel, point) in enumerate(zip(axes, points, strict=True)):
+        canvas.set_title(panel, sample.title(point))
+        panel.set(xlabel=sample.along, ylabel="" if k % columns else ylabel)
+        drawn.append(
+            (
+                panel,
+                canvas.x_places(panel, sample.data[sample.along].values),
+                sample.data.sel(point),
+            )
+        )
+    return (
+        figure,
+        drawn,
+        f"{len(points)} of {total} panels are shown." if len(points) < total else "",
+    )
+
+
+def _positive(values: Array) -> Array:
+    return np.where((values > 1e-299) & np.isfinite(values), values, np.nan)
+
+
+def _limits(panel: Axes, values: Array, focus: Array) -> None:
+    """All the values, but no further than three decades from those in focus."""
+    if np.isnan(values).all():
+        panel.text(
+            0.5, 0.5, "no positive values", transform=panel.transAxes, ha="center", color="#666666"
+        )
+        panel.set_yticks([])
+        return
+    focus = values if np.isnan(focus).all() else focus
+    low, high = (
+        max(np.nanmin(values), np.nanmin(focus) / 1e3),
+        min(np.nanmax(values), np.nanmax(focus) * 1e3, 5),
+    )
+    low = min(low, high)
+    margin = max((high / low) ** 0.04, 1.6 if high < 2 * low else 1.1)
+    canvas.log_y(panel, max(low / margin, 1e-305), high * margin)
+
+
+def _filled(sample: Sample, labels: list[str]) -> list[str]:
+    has_value = dict(
+        zip(
+            sample.kinds,
+            sample.data["psi"].notnull().values.reshape(len(sample.kinds), -1).any(axis=1),
+            strict=True,
+        )
+    )
+    return [label for label in labels if has_value[label]]
+
+
+def probability_curves(sample: Sample) -> tuple[Figure, str] | None:
+    if not (labels := _filled(sample, list(sample.kinds))):
+        return None
+    looks, order = canvas.styles(sample), list(sample.kinds)
+    figure, drawn, note = _grid(sample, labels, "psi")
+    for panel, x, data in drawn:
+        psi, lower, upper = (
+            _positive(data["psi"].values),
+            data["lower"].values,
+            data["upper"].values,
+        )
+        for label in labels:
+            k, look = order.index(label), looks[label]
+            if sample.kinds[label] != "estimator":
+                lone = np.isfinite(psi[k]).sum() == 1
+                panel.plot(
+                    x,
+                    psi[k],
+                    **look,
+                    marker="_" if lone else "",
+                    markersize=14,
+                    zorder=2 + (label != sample.reference),
+                )
+                if (upper[k] > 1.01 * lower[k]).any():
+                    panel.fill_between(
+                        x, np.maximum(lower[k], 1e-305), upper[k], color="#cccccc", linewidth=0
+                    )
+                continue
+            some = np.arange(len(x)) % -(-len(x) // MARKERS_ON_A_LINE) == 0
+            doubtful = data["status"].values[k] == Status.IMPRECISE
+            panel.vlines(
+                x[some],
+                np.maximum(lower[k], 1e-305)[some],
+                upper[k][some],
+                look["color"],
+                linewidth=0.8,
+            )
+            panel.plot(x[some & ~doubtful], psi[k][some & ~doubtful], **look, zorder=4)
+            panel.plot(
+                x[some & doubtful],
+                psi[k][some & doubtful],
+                **look,
+                markerfacecolor="white",
+                zorder=4,
+            )
+        _limits(panel, psi, psi[order.index(sample.reference)] if sample.reference else psi)
+    return figure, note
+
+
+def halfwidth_curves(sample: Sample) -> tuple[Figure, str] | None:
+    if not (labels := _filled(sample, sample.methods("estimator"))):
+        return None
+    looks, order = canvas.styles(sample), list(sample.kinds)
+    figure, drawn, note = _grid(sample, labels, "relative half-width", joined=True)
+    for panel, x, data in drawn:
+        widths = _positive(
+            (data["upper"].values - data["lower"].values) / (2 * _positive(data["psi"].values))
+        )
+        widths = np.where(widths > 1e-8, widths, np.nan)  # an exact value has no width to show
+        for label in labels:
+            k = order.index(label)
+            doubtful = data["status"].values[k] == Status.IMPRECISE
+            panel.plot(
+                x,
+                widths[k],
+                **looks[label]
+                | {"linestyle": "-", "linewidth": 1, "markevery": -(-len(x) // MARKERS_ON_A_LINE)},
+            )
+            panel.plot(x[doubtful], widths[k][doubtful], **looks[label], markerfacecolor="white")
+        shown = widths[[order.index(label) for label in labels]]
+        _limits(panel, shown, shown)
+    return figure, note

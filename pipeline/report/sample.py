@@ -1,0 +1,115 @@
+"""The part of a cube that the figures and the table show. Its size does not grow with the cube's."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pipeline.cube import method_kinds, model_of
+from pipeline.grid import METHOD_DIMENSION
+from ruinkernels.checks import Array
+
+ALONG, ACROSS, FACETS, METHODS = 64, 24, 12, 24
+Point = dict[str, Any]
+
+
+def evenly(length: int, most: int) -> Array:
+    return np.unique(np.rint(np.linspace(0, length - 1, min(length, most))).astype(int))
+
+
+def number_text(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if math.isinf(value):
+        return "∞"
+    return f"{value:.7g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
+
+
+@dataclass(frozen=True)
+class Sample:
+    data: xr.Dataset
+    kinds: dict[str, str]
+    along: str  # the main axis
+    across: str  # the maps' second axis
+    left_out: list[str]
+
+    @property
+    def reference(self) -> str | None:
+        return next(iter(self.methods("exact")), None)
+
+    def methods(self, *kinds: str) -> list[str]:
+        return [label for label, kind in self.kinds.items() if kind in kinds]
+
+    def points(self, free: tuple[str, ...], most: int) -> tuple[list[Point], int]:
+        """Some combinations of the axes that are not `free`, and how many there are."""
+        dims = [str(d) for d in self.data["psi"].dims if d not in (METHOD_DIMENSION, *free)]
+        shape = [self.data.sizes[dim] for dim in dims]
+        indices = (np.unravel_index(flat, shape) for flat in evenly(math.prod(shape), most))
+        points = [
+            {d: self.data[d].values[i].item() for d, i in zip(dims, index, strict=True)}
+            for index in indices
+        ]
+        return points, math.prod(shape)
+
+    def title(self, point: Point, width: int = 28) -> str:
+        """Of a panel: only what tells it from the others."""
+        parts = (
+            shortened(value, width) if isinstance(value, str) else f"{name} {number_text(value)}"
+            for name, value in point.items()
+            if self.data.sizes[name] > 1
+        )
+        return ", ".join(parts)
+
+
+def shortened(text: str, width: int) -> str:
+    return text if len(text) <= width else text[: width // 2] + "…" + text[-(width // 2 - 1) :]
+
+
+def take_sample(cube: xr.Dataset) -> Sample:
+    model = model_of(cube)
+    names = [METHOD_DIMENSION, *(axis.name for axis in model.axes if axis.name in cube.coords)]
+    sizes = {name: cube.sizes.get(name, 1) for name in names}
+    numeric = [name for name in (*model.main_axes, *reversed(names[2:])) if name in sizes]
+    along = max(
+        numeric,
+        key=lambda name: (
+            min(sizes[name], 2),
+            name in model.main_axes and sizes[name] > 4,
+            name == numeric[0],
+        ),
+    )
+    others = [
+        name
+        for name in (*model.second_axes, *names[2:], names[1])
+        if name in sizes and name != along
+    ]
+    across = next((name for name in others if sizes[name] > 1), names[1])
+    kept = {METHOD_DIMENSION: METHODS, along: ALONG, across: ACROSS}
+    rest = {name: size for name, size in sizes.items() if name not in kept}
+    while math.prod(rest.values()) > FACETS:
+        longest = max(rest, key=lambda name: (rest[name], names.index(name)))
+        rest[longest] = min(rest[longest] - 1, FACETS)
+    index = {
+        name: evenly(sizes[name], most)
+        for name, most in (kept | rest).items()
+        if sizes[name] > most
+    }
+    kinds = method_kinds(cube)
+    if METHOD_DIMENSION in index:
+        index[METHOD_DIMENSION] = np.union1d(
+            index[METHOD_DIMENSION], np.flatnonzero([k == "exact" for k in kinds.values()])
+        )
+    data = cube[["psi", "lower", "upper", "rel_error", "status"]].isel(index).compute()
+    data = data.expand_dims([name for name in names if name not in data.dims]).transpose(*names)
+    left_out = [
+        f"{len(places)} of the {sizes[name]:,} values of {name}" for name, places in index.items()
+    ]
+    return Sample(
+        data,
+        {label: kinds[label] for label in data[METHOD_DIMENSION].values.tolist()},
+        along,
+        across,
+        left_out,
+    )
