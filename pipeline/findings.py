@@ -134,15 +134,10 @@ def ranked(findings: list[Finding]) -> list[Finding]:
     )
 
 
-def percent(fraction: float, signed: bool = False) -> str:
-    if np.isnan(fraction):
-        return "–"
+def percent(fraction: float) -> str:
     value = 100 * float(fraction)
-    digits = ".3g" if abs(value) < 999.5 else ",.0f"
-    return (
-        format(
-            value,
-            ("+" if signed else "") + (digits if value == 0 or 1e-3 <= abs(value) < 1e6 else ".1e"),
-        )
-        + "%"
-    )
+    if np.isnan(value):
+        return "–"
+    if 0 < value < 1e-4:
+        return "<0.0001%"
+    return format(value, ".3g" if value < 999.5 or value >= 1e6 else ",.0f") + "%"

@@ -88,4 +88,10 @@ def probability_vector(name: str, values: Any, length: int) -> Array:
     if abs(total - 1) > 1e-9:
         hint = "make them sum to 1; a definition may hold fractions such as 1/3"
         raise ParameterError(name, f"sum to {total:.10g}, not 1", hint)
-    return array / total
+    return normalised(array)
+
+
+def normalised(shares: Array) -> Array:
+    """Doing it again changes no bit, so a stored law is found under the same key."""
+    total = math.fsum(shares)
+    return shares if abs(total - 1) <= 4 * EPSILON else shares / total

@@ -1,8 +1,13 @@
+import io
 import json
 import math
+import subprocess
+import sys
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import ruinkernels as rk
+from pipeline.cli import dispatch
 from ruinkernels.laws import FAMILIES
 
 DATA = Path(__file__).parent / "data"
@@ -47,3 +52,51 @@ def solve_line(line, **settings):
     model = {key: line[key] for key in ("rho", "delta", "claim_rate", "volatility") if key in line}
     law, horizon = law_of(line["distribution"]), line["horizon"] or math.inf
     return rk.ruin_probability(line["u"], law, horizon=horizon, **model, **settings)
+
+
+def definition(**changes):
+    """A small sweep. A keyword that is not a top-level key is an axis; None removes one."""
+    axes = {
+        "u": [0, 5, 10],
+        "rho": [0.2, 0.5],
+        "distribution": {"light": {"family": "gamma", "shape": 2, "rate": 2}},
+        "method": ["de_vylder", "crude"],
+    }
+    top = {"simulation": {"replications": 10_000}}
+    for key, value in changes.items():
+        (top if key in ("name", "seed", "simulation", "reference", "tolerance") else axes)[key] = (
+            value
+        )
+    return top | {"axes": {key: value for key, value in axes.items() if value is not None}}
+
+
+def write_definition(path, **changes):
+    path.write_text(json.dumps(definition(**changes)))
+    return path
+
+
+def bits(cube):
+    """All that must not depend on how a sweep was run."""
+    return cube.drop_vars("seconds").load()
+
+
+def record_files(folder):
+    return {path.name: path.stat().st_mtime_ns for path in (folder / "records").glob("*.rec")}
+
+
+COMMAND = str(Path(sys.executable).with_name("ruinsweep"))
+
+
+def command(*arguments, **options):
+    """As a process of its own."""
+    return subprocess.run(
+        [COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=280, **options
+    )
+
+
+def invoke(*arguments):
+    """In this process, which is quicker."""
+    out, err = io.StringIO(), io.StringIO()
+    with redirect_stdout(out), redirect_stderr(err):
+        code = dispatch([str(argument) for argument in arguments])
+    return subprocess.CompletedProcess(arguments, code, out.getvalue(), err.getvalue())

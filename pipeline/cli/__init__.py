@@ -165,9 +165,10 @@ def _interrupt(number: int, frame: Any) -> None:
     raise KeyboardInterrupt
 
 
-def _dispatch() -> int:
+def dispatch(arguments: list[str] | None = None) -> int:
+    """Run one command, and give its exit code."""
     try:
-        app(prog_name="ruinsweep")
+        app(arguments, prog_name="ruinsweep")
     except SystemExit as stop:
         if isinstance(stop.__context__, BrokenPipeError):  # a reader such as `head` has left
             raise BrokenPipeError from None
@@ -192,7 +193,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
-        code = _dispatch()
+        code = dispatch()
     except KeyboardInterrupt:
         code = INTERRUPTED
     except BrokenPipeError:

@@ -1,5 +1,7 @@
 """Line figures along the main axis."""
 
+import math
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -126,16 +128,26 @@ def probability_curves(sample: Sample) -> tuple[Figure, str] | None:
     return figure, note
 
 
+def _relative_halfwidths(data: xr.Dataset) -> Array:
+    widths = (data["upper"].values - data["lower"].values) / (2 * _positive(data["psi"].values))
+    return np.where(widths > 1e-8, widths, np.nan)  # a value without noise has no width to show
+
+
 def halfwidth_curves(sample: Sample) -> tuple[Figure, str] | None:
     if not (labels := _filled(sample, sample.methods("estimator"))):
         return None
     looks, order = canvas.styles(sample), list(sample.kinds)
     figure, drawn, note = _grid(sample, labels, "relative half-width", joined=True)
-    for panel, x, data in drawn:
-        widths = _positive(
-            (data["upper"].values - data["lower"].values) / (2 * _positive(data["psi"].values))
-        )
-        widths = np.where(widths > 1e-8, widths, np.nan)  # an exact value has no width to show
+    rows = [order.index(label) for label in labels]
+    every = np.array([_relative_halfwidths(data) for _, _, data in drawn])
+    least, most = (
+        np.nanmin(np.append(every[:, rows], 1)),
+        np.nanmax(np.append(every[:, rows], 1e-8)),
+    )
+    centre = math.sqrt(least * most)
+    for (panel, x, data), widths in zip(drawn, every, strict=True):
+        canvas.log_y(panel, min(least / 1.3, centre / 3.3), min(max(most * 1.3, centre * 3.3), 1e3))
+        panel.yaxis.set_major_formatter(lambda y, _: canvas.power_text(100 * y) + "%")
         for label in labels:
             k = order.index(label)
             doubtful = data["status"].values[k] == Status.IMPRECISE
@@ -146,6 +158,4 @@ def halfwidth_curves(sample: Sample) -> tuple[Figure, str] | None:
                 | {"linestyle": "-", "linewidth": 1, "markevery": -(-len(x) // MARKERS_ON_A_LINE)},
             )
             panel.plot(x[doubtful], widths[k][doubtful], **looks[label], markerfacecolor="white")
-        shown = widths[[order.index(label) for label in labels]]
-        _limits(panel, shown, shown)
     return figure, note

@@ -115,6 +115,27 @@ def geometric_counts(draws: Array, load: float) -> Array:
 
 
 @kernel
+def mixed_counts(draws: Array, load: float, share: float, stretch: float) -> tuple[Array, Array]:
+    """As `geometric_counts`, but a `share` of them with the load's `stretch`-th root; and the
+    likelihood ratio of each count."""
+    counts, ratios = np.empty(len(draws), dtype=np.int64), np.empty(len(draws))
+    log_load = math.log(load)
+    for i in range(len(draws)):
+        long = draws[i] < share
+        draw = draws[i] * (1 / share) if long else (1 - draws[i]) * (1 / (1 - share))
+        ratios[i] = np.floor(elementary.log(draw) * ((stretch if long else 1.0) * (1 / log_load)))
+    for i in range(len(draws)):
+        counts[i] = 1 + int(ratios[i])
+    at_one, slope = (
+        share * math.expm1(log_load / stretch) / (load - 1),
+        log_load * (1 / stretch - 1),
+    )
+    for i in range(len(draws)):
+        ratios[i] = 1 / (1 - share + at_one * elementary.exp(slope * ratios[i]))
+    return counts, ratios
+
+
+@kernel
 def tail_beyond(hazards: Table, u: float, total: Array, least: Array) -> Array:
     """The tail at max(u - total, least)."""
     out = np.empty(len(total))

@@ -7,7 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ruinkernels.checks import Array, ParameterError, non_negative_array, probability_vector
+from ruinkernels.checks import (
+    Array,
+    ParameterError,
+    non_negative_array,
+    normalised,
+    probability_vector,
+)
 from ruinkernels.laws.base import Law
 from ruinkernels.numerics import typed_decimal
 
@@ -23,7 +29,7 @@ class AtomicLaw(Law):
 
     def __init__(self, values: Array, shares: Array) -> None:
         self.sizes, which = np.unique(values[shares > 0], return_inverse=True)
-        self.shares = np.bincount(which, shares[shares > 0]) / math.fsum(shares)
+        self.shares = normalised(np.bincount(which, shares[shares > 0]))
         self.low, self.high = float(self.sizes[0]), float(self.sizes[-1])
         if not 1e-100 <= self.high <= 1e100:
             cause = f"has {self.high:g} as its largest claim"

@@ -13,8 +13,9 @@ from ruinkernels.life.pruning import Pruner
 from ruinkernels.life.rates import chernoff_rates
 from ruinkernels.life.recursion import States, recurse
 
-EXACT_THRESHOLD, GRID_THRESHOLD = 1e-21, 1e-11
-GRID_WORK, MAX_WORK = 8e9, 8e10  # multiplications in one pass
+EXACT_THRESHOLD = 1e-19
+GRID_THRESHOLD = 1e-8  # for each unit of the step: pruning need only be small beside the band
+GRID_WORK, MAX_WORK = 1.2e10, 1.6e11  # multiplications in one pass
 FINEST_STEP = 2e-5
 ROUNDING = 2e-12
 
@@ -36,7 +37,7 @@ def _on_grid(
     scale = np.maximum.accumulate(scale)
 
     def solve(step: float, rounding: Rounding) -> tuple[Array, Array]:
-        own = replace(pruner, scale=scale, threshold=GRID_THRESHOLD, lost=0.0)
+        own = replace(pruner, scale=scale, threshold=GRID_THRESHOLD * step, lost=0.0)
         return _by_year(
             known, GridPass(own, step, rounding, MAX_WORK).run(states), years
         ), own.lost * scale
@@ -50,7 +51,6 @@ def _on_grid(
 def _solve(pruner: Pruner) -> tuple[Array, Array, Array]:
     p, years = pruner.p, len(pruner.p.q)
     start = States(0, np.array([p.lives]), np.zeros(1), np.ones(1))
-    rough = 0.1 * max(1.0, math.sqrt(p.lives) / 100)
     if p.interest == 0 and years > 1:
         lattice = GridPass(replace(pruner), p.premium, "exact", MAX_WORK).run(start)
         if len(lattice.ruin) == years:
@@ -60,9 +60,10 @@ def _solve(pruner: Pruner) -> tuple[Array, Array, Array]:
     lost = pruner.lost * pruner.scale
     if len(ruin) == years:
         return np.cumsum(ruin), np.cumsum(ruin), np.cumsum(ruin) + lost
-    pilot = GridPass(replace(pruner, threshold=GRID_THRESHOLD), rough, "split", MAX_WORK / 2).run(
-        states
-    )
+    rough = 0.1 * max(1.0, math.sqrt(p.lives) / 25)
+    pilot = GridPass(
+        replace(pruner, threshold=GRID_THRESHOLD * rough), rough, "split", MAX_WORK / 2
+    ).run(states)
     psi, lower, upper = _on_grid(pruner, ruin[:-1], states, pilot)
     for values in (psi, lower, upper):
         values[: len(ruin)] = np.cumsum(ruin)

@@ -108,9 +108,9 @@ class GridPass:
         targets = self._allocate(
             self.alive[rows] - deaths, moved + spans[rows, 0], moved + spans[rows, 1]
         )
-        shift_and_add(
-            source, spans, self.mass, rows, targets, moved - self.origin[targets], weights
-        )
+        order = np.argsort(targets, kind="stable")  # a row then stays in the cache while it fills
+        moves = rows, targets, moved - self.origin[targets], weights
+        shift_and_add(source, spans, self.mass, *(column[order] for column in moves))
         return True
 
     def _barrier(self, year: int) -> Array:

@@ -37,8 +37,11 @@ def run_chosen(
     return cells
 
 
-def best_by_pilot(methods: Sequence[Method], at: Callable[[Array], Any], u: Array) -> list[str]:
-    """For each u, the estimator with the least relative variance in a pilot run.
+def best_by_pilot(
+    methods: Sequence[Method], at: Callable[[Array], Any], u: Array
+) -> tuple[list[str], Array]:
+    """For each u, the estimator with the least relative variance in a pilot run, and whether
+    even that one was unsteady.
 
     One that misses the likeliest way to ruin looks precise and is low. So an estimator counts only
     if its variance is steady and no other is clearly higher; failing that, the highest is taken.
@@ -53,4 +56,5 @@ def best_by_pilot(methods: Sequence[Method], at: Callable[[Array], Any], u: Arra
     steady &= (psi > 0) & (psi + 4 * stderr >= (psi - 4 * stderr).max(axis=0))
     spread = np.where(steady, stderr / psi, np.inf)
     best = np.where(steady.any(axis=0), spread.argmin(axis=0), (psi - stderr).argmax(axis=0))
-    return [methods[index].name for index in best]
+    suspect = ~(steady & (m4 < 0.1 * m2**2))[best, np.arange(len(u))]
+    return [methods[index].name for index in best], suspect

@@ -20,6 +20,7 @@ from ruinkernels.sampling.tally import count_above, tally_hits
 from ruinkernels.sampling.truncated import truncated_tilting
 
 DRAWS_PER_STRATUM = 10
+STRETCHED_TERMS = 0.02  # in an average replication
 
 
 def count_hits(s: RandomSum, batch: Batch) -> Cells:
@@ -83,28 +84,35 @@ def _stratified(s: RandomSum, batch: Batch) -> Iterator[Array]:
         yield (shares * means).sum() + (row - means[stratum]) * stretch
 
 
+def _controlled(s: RandomSum, batch: Batch) -> Iterator[Array]:
+    counts, weights = s.stretched_counts(batch)
+    share = STRETCHED_TERMS / s.mean_count
+    drawn = s.draw(
+        batch, counts - 1, PLAIN if s.terms.light_tailed else (TWISTED, share, share, 0.8)
+    )
+    weights *= exponentials(drawn[LOG_RATIO], -1.0, 0.0)
+    weights *= counts
+    control = s.load * (weights - s.mean_count)
+    for row, tail in zip(_kroese_rows(s, drawn, weights), s.terms.tail(s.u), strict=True):
+        row -= control * tail
+        yield row
+
+
 def asmussen_kroese(s: RandomSum, batch: Batch, variance_reduction: str) -> Cells:
     """N G(max(u - T, B)), the method of choice for heavy tails.
 
-    `control` subtracts (N - E[N]) G(u). What is left hangs on rare large terms, so a small share of
-    the terms is stretched and reweighted; without that its intervals are too short. `stratified`
+    `control` subtracts (N - E[N]) G(u). What is left hangs on rare large terms and counts, so a few
+    of both are stretched and reweighted; without that its intervals are too short. `stratified`
     stratifies on N, and is `control` where N is fixed. With atoms, k of the others equal to B add
     N P(Y = B) 1{T + B > u} / (k + 1).
     """
-    if variance_reduction == "stratified" and not s.fixed:
-        return s.tally(_stratified(s, batch), batch, s.kroese_ceiling())
-    counts = s.counts(batch)
-    stretched = variance_reduction != "none" and not s.terms.light_tailed
-    share = 0.02 / s.mean_count
-    proposal = (TWISTED, share, share, 0.8) if stretched else PLAIN
-    drawn = s.draw(batch, counts - 1, proposal)
-    rows = _kroese_rows(s, drawn, counts)
-    if variance_reduction != "none":
-        ratio = exponentials(drawn[LOG_RATIO], -1.0, 0.0)
-        control = s.load * (counts * ratio - s.mean_count)
-        rows = (
-            row * ratio - control * tail for row, tail in zip(rows, s.terms.tail(s.u), strict=True)
-        )
+    if variance_reduction == "none":
+        counts = s.counts(batch)
+        rows = _kroese_rows(s, s.draw(batch, counts - 1), counts)
+    elif variance_reduction == "stratified" and not s.fixed:
+        rows = _stratified(s, batch)
+    else:
+        rows = _controlled(s, batch)
     return s.tally(rows, batch, s.kroese_ceiling())
 
 

@@ -40,6 +40,12 @@ class RandomSum:
             return np.full(batch.size, self.fixed)
         return sums.geometric_counts(batch.uniforms(self.terms.key, "count"), self.load)
 
+    def stretched_counts(self, batch: Batch) -> tuple[Array, Array]:
+        """Counts of which one in ten is three times as large, and their likelihood ratios."""
+        if self.fixed:
+            return self.counts(batch), np.ones(batch.size)
+        return sums.mixed_counts(batch.uniforms(self.terms.key, "count"), self.load, 0.1, 3.0)
+
     def draw(
         self,
         batch: Batch,

@@ -6,6 +6,7 @@ and `m4` in that unit; and what the estimator knows beforehand:
 - `ceiling`: a size that a replication does not exceed, or only by a negligible chance
 - `indicator`: 1 where a replication is either 0 or `ceiling`
 - `floor`: a lower bound on psi
+- `suspect`: 1 where an independent pilot run was unsteady, so that more evidence is asked for
 - `bias`: how far stopping paths early can have lowered the mean
 """
 
@@ -26,7 +27,8 @@ FEW_HITS = f"fewer than {FEWEST_HITS} hits"
 CARRIED = "a few replications carry the estimate"
 # The relative variance of the sample variance: about 1 over the number of replications that
 # carry it. Measured coverage falls below 93% when fewer than a few dozen do.
-MAX_VARIANCE_OF_VARIANCE = 0.04
+MAX_VARIANCE_OF_VARIANCE = 0.025
+SKEW_SAFETY = 3.0  # a sample that missed the large values understates its own skewness
 
 
 def _tally(moments: Any, count: int, **known: Any) -> Cells:
@@ -108,10 +110,11 @@ def estimate(tally: Cells, confidence: float) -> Cells:
         # Sampling tables are right to 1e-10 in the hazard.
         half = z * stderr + 1e-9 * np.abs(psi)
         # A skewed mean is mostly low, and then its standard error is too (Cornish-Fisher).
-        lean = (2 * z * z + 1) / 6 * np.nan_to_num(tally["m3"] / m2**1.5) * stderr
+        lean = SKEW_SAFETY * (2 * z * z + 1) / 6 * np.nan_to_num(tally["m3"] / m2**1.5) * stderr
         lower, upper = psi - half + np.minimum(lean, 0), psi + half + np.maximum(lean, 0)
         constant = ~(stderr > 1e-13 * np.abs(psi))
-        steady = ~constant & (tally["m4"] / m2**2 - 1 / count <= MAX_VARIANCE_OF_VARIANCE)
+        limit = MAX_VARIANCE_OF_VARIANCE / np.where(tally["suspect"] == 1, 8, 1)
+        steady = ~constant & (tally["m4"] / m2**2 - 1 / count <= limit)
         steady |= constant & (psi > 0) & (np.abs(psi - ceiling) <= 1e-9 * psi)
         carried = ~indicator & (~steady | (count < 100) | (psi + 2 * half < tally["floor"]))
         # Outcomes never seen have a chance below this, and are worth at most the ceiling.

@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -31,14 +32,14 @@ def _candidates(s: Surplus) -> list[str]:
 @lru_cache(maxsize=256)
 def _choose(
     law: Law, economy: tuple, price: float, horizon: float, u: tuple[float, ...]
-) -> list[str]:
+) -> tuple[list[str], Any]:
     s = Surplus(law, *economy, np.array([price]), np.array([horizon]), np.array(u))
     names, at = _candidates(s), partial(s.at, horizon)
     if len(names) > 1:
         return best_by_pilot([SURPLUS.methods[name] for name in names], at, s.u)
     if names == ["local_tilting"] and 1 <= horizon * s.claim_rate < math.inf:
-        return ["crude" if rough_bound(at(one)) > COMMON else names[0] for one in s.u]
-    return names * len(u)
+        return ["crude" if rough_bound(at(one)) > COMMON else names[0] for one in s.u], False
+    return names * len(u), False
 
 
 def _cost(s: Surplus) -> float:
@@ -55,5 +56,7 @@ def _cost(s: Surplus) -> float:
 def simulation(s: Surplus, batch: Batch) -> Cells:
     """The estimator that suits each cell; the cube's `estimator` says which."""
     economy = s.claim_rate, s.delta, s.volatility, s.pricing
-    names = _choose(s.law, economy, s.prices.item(), s.horizon, tuple(s.u.tolist()))
-    return run_chosen(SURPLUS, names, partial(s.at, s.horizons), s.u, batch)
+    names, suspect = _choose(s.law, economy, s.prices.item(), s.horizon, tuple(s.u.tolist()))
+    cells = run_chosen(SURPLUS, names, partial(s.at, s.horizons), s.u, batch)
+    cells.data["suspect"] = np.array(suspect, dtype=float)
+    return cells

@@ -71,7 +71,8 @@ def _detect(source: Source, sample: list[str]) -> str:
         return _lone_numbers(source, sample[first - 1] if first else None, data)
     # Commas inside numbers, with spaces between those, are decimal commas.
     spaced = all(
-        len(row := line.split()) > 1 and all(is_number(c) for c in row if "," in c) for line in body
+        len(row := _split(line, WHITESPACE)) > 1 and all(is_number(c) for c in row if "," in c)
+        for line in body
     )
     if most(body, ",") and not spaced:
         return ","

@@ -119,9 +119,17 @@ class Table:
 
     def headed(self, names: list[str]) -> "Table":
         """Under the row that holds one of these names, or else as the shape of the rows suggests."""
-        wanted, found = {folded(name) for name in names if not name.isdecimal()} - {""}, None
+        positions = {"", *map(str, range(min(self.width, 1000) + 1))}
+        wanted, found = {folded(name) for name in names} - positions, None
         for index, row in enumerate(self.rows[:HEAD_ROWS]):
-            if wanted & {folded(cell) for cell in row} and not text_of(row[0]).endswith(":"):
+            # A number, such as a year, names a column only in the table's first full row.
+            first = not any(len(earlier) >= len(row) for earlier in self.rows[:index])
+            cells = {
+                folded(text_of(cell))
+                for cell in row
+                if not is_number(cell) or (first and not is_number(row[0]))
+            }
+            if wanted & cells and not text_of(row[0]).endswith(":"):
                 found = index  # a title may repeat the name, so the last before the data counts
             elif (
                 found is not None

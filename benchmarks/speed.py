@@ -1,0 +1,37 @@
+"""`make bench`, or `python -m benchmarks.speed [GROUP ...]` for some of it. Needs R's actuar."""
+
+import shutil
+import sys
+
+from threadpoolctl import threadpool_limits
+
+from benchmarks import kernels, system
+
+GROUPS = {
+    group.__name__: group
+    for group in (
+        kernels.path_kernel,
+        kernels.crude_grids,
+        kernels.estimators,
+        kernels.exact_values,
+        system.throughput,
+        system.memory,
+        system.overhead,
+        system.scaling,
+        system.start_up,
+    )
+}
+
+
+def main(names: list[str]) -> None:
+    if "exact_values" in names and not shutil.which("Rscript"):
+        sys.exit("the comparison with actuar needs R: on Debian, apt-get install r-cran-actuar")
+    print("| work | ours, theirs | ratio | aim | met |\n|---|--:|--:|--:|---|")
+    for name in names:
+        for row in GROUPS[name]():
+            print(row, flush=True)
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main(sys.argv[1:] or list(GROUPS))

@@ -1,0 +1,215 @@
+"""The pipeline as a whole: throughput, memory, overhead, scaling and start-up."""
+
+import json
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import pipeline
+import ruinkernels as rk
+from benchmarks.measure import Row, best_of, text
+
+COMMAND = str(Path(sys.executable).with_name("ruinsweep"))
+FORMULAS = ["diffusion", "renyi", "de_vylder", "de_vylder_grandell", "lundberg_1964"]
+
+
+def _formula_sweep(laws: int) -> dict[str, Any]:
+    """Half a million cells for each law."""
+    shapes = (1 + np.arange(laws) / 8).tolist()
+    axes = {
+        "u": {"start": 0, "stop": 99.9, "num": 1000},
+        "rho": {"start": 0.01, "stop": 1, "num": 100},
+    }
+    return {
+        "axes": axes
+        | {"distribution": {"family": "gamma", "shape": shapes, "rate": 1}, "method": FORMULAS},
+        "reference": "none",
+    }
+
+
+def _one_cell(method: str, shape: float, rho: float, u: float) -> float:
+    t1, t2 = (shape + 1) / 2, (shape + 1) * (shape + 2) / 3
+    if method == "diffusion":
+        return math.exp(-rho * u / t1)
+    if method == "renyi":
+        return math.exp(-rho * u / (t1 * (1 + rho))) / (1 + rho)
+    if method == "de_vylder":
+        q = rho * t2 / (2 * t1 * t1)
+        return math.exp(-q * u * 2 * t1 / (t2 * (1 + q))) / (1 + q)
+    if method == "de_vylder_grandell":
+        return math.exp(-1 - (rho * u - t1) / math.sqrt(t1 * t1 + rho * t2))
+    return math.exp(-rho * u / t1) * (1 + (rho * u - t1) * rho * t2 / (2 * t1**3))
+
+
+def _run(sweep: dict[str, Any], workers: int = 1, laws: int = 2) -> Any:
+    with tempfile.TemporaryDirectory() as out:
+        return pipeline.run(sweep, out, workers=workers, report=False).psi[:, :laws].values
+
+
+def throughput() -> Iterator[Row]:
+    import xyzpy
+
+    combos = {
+        "method": FORMULAS,
+        "shape": [1, 1.125],
+        "rho": np.linspace(0.01, 1, 100).tolist(),
+        "u": np.linspace(0, 99.9, 1000).tolist(),
+    }
+    peer = partial(xyzpy.Runner(_one_cell, var_names="psi").run_combos, combos, verbosity=0)
+    (ours, psi), (theirs, found) = best_of(3, partial(_run, _formula_sweep(20)), peer)
+    np.testing.assert_allclose(psi, found.psi.values, rtol=1e-9, atol=1e-13)
+    yield Row(
+        "closed forms into the finished cube, a cell, against xyzpy",
+        f"{text(ours / 1e7)}, {text(theirs / 1e6)}",
+        10 * theirs / ours,
+        10,
+    )
+
+
+def _peak_megabytes(sweep: dict[str, Any]) -> float:
+    """Of `ruinsweep run`. A fresh go-between keeps this process's own memory out of the figure."""
+    measure = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, capture_output=True); print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "s.json").write_text(json.dumps(sweep))
+        return (
+            int(
+                subprocess.check_output(
+                    [sys.executable, "-c", measure, COMMAND, "run", "s.json"], cwd=folder
+                )
+            )
+            * 1024
+            / 1e6
+        )
+
+
+def memory() -> Iterator[Row]:
+    small, large = (
+        _peak_megabytes(_formula_sweep(laws) | {"reference": "none"}) for laws in (20, 200)
+    )
+    yield Row(
+        "peak memory at 1e8 cells, report included, in GB", f"{large:.0f} MB", large / 1000, 1, True
+    )
+    yield Row(
+        "the same, over the peak at 1e7 cells",
+        f"{large:.0f} MB, {small:.0f} MB",
+        large / small,
+        1.5,
+        True,
+    )
+
+
+def _simulation_sweep(replications: int) -> dict[str, Any]:
+    axes = {"u": [3, 5, 10], "delta": [0.01, 0.05, 0.1], "horizon": [10, 50], "premium": 1.65}
+    axes |= {"distribution": {"family": "gamma", "shape": 2.25, "rate": 1.5}, "method": "crude"}
+    return {"axes": axes, "reference": "none", "simulation": {"replications": replications}}
+
+
+def overhead() -> Iterator[Row]:
+    from ruinkernels.compiled.paths import greatest_losses
+    from ruinkernels.sampling.batch import Batch
+    from ruinkernels.sampling.tables import sampler
+
+    law = rk.Gamma(2.25, 1.5)
+
+    def bare(replications: int) -> Any:
+        hits = np.zeros(3)
+        for k, delta in enumerate((0.01, 0.05, 0.1)):
+            for batch in Batch("0|crude", 0, replications).pieces():
+                model = sampler(law), 1.65, delta, np.array([10.0, 50.0]), 10.0, math.inf
+                losses = greatest_losses(
+                    batch.key(law.key, "path"), batch.first, batch.size, *model
+                )
+                hits[k] += np.count_nonzero(losses[1] > 10)
+        return hits / replications
+
+    def whole(replications: int) -> Any:
+        with tempfile.TemporaryDirectory() as out:
+            return (
+                pipeline.run(_simulation_sweep(replications), out, workers=1)
+                .psi.values[..., 1, 2]
+                .ravel()
+            )
+
+    ((pilot, _),) = best_of(2, partial(bare, 10**6))
+    replications = 10**6 * math.ceil(60 / pilot)
+    (ours, psi), (kernels, share) = best_of(
+        1, partial(whole, replications), partial(bare, replications)
+    )
+    np.testing.assert_allclose(psi, share, rtol=1e-12)
+    yield Row(
+        "a minute of simulation, report included, over the bare kernels",
+        f"{text(ours)}, {text(kernels)}",
+        ours / kernels,
+        1.1,
+        True,
+    )
+
+
+def scaling() -> Iterator[Row]:
+    axes = {
+        "u": [10, 100],
+        "rho": {"start": 0.05, "stop": 0.5, "num": 12},
+        "delta": [0, 0.05],
+        "horizon": [20, "inf"],
+    }
+    solves = {"axes": axes | {"distribution": {"family": "lognormal", "mu": 0, "sigma": [1, 1.5]}}}
+    for name, sweep in (("simulation", _simulation_sweep(10**7)), ("exact solves", solves)):
+        (one, first), (two, second) = best_of(
+            2, *(partial(_run, sweep, n) for n in (1, 2)), clock=time.perf_counter
+        )
+        np.testing.assert_array_equal(first, second)
+        yield Row(f"two workers against one, {name}", f"{text(two)}, {text(one)}", one / two, 1.8)
+
+
+def start_up() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        environment = os.environ | {"NUMBA_CACHE_DIR": folder, "NUMBA_DEBUG_CACHE": "1"}
+
+        def call(*arguments: str) -> str:
+            return subprocess.run(
+                arguments, cwd=folder, env=environment, check=True, capture_output=True, text=True
+            ).stdout
+
+        Path(folder, "c.yaml").write_text("clusters: {two: {kind: local, workers: 2}}")
+        log = call(COMMAND, "run", "quickstart", "--cluster", "c.yaml") + call(
+            COMMAND, "run", "quickstart", "--out", "again"
+        )
+        saved = [line for line in log.splitlines() if "data saved to" in line]
+        commands = (
+            (sys.executable, "-c", "import dask, xarray, zarr, numba"),
+            (COMMAND, "--help"),
+            (COMMAND, "run", "quickstart"),
+        )
+        (imports, _), (usage, _), (again, _) = best_of(
+            7, *(partial(call, *c) for c in commands), clock=time.perf_counter
+        )
+    yield Row(
+        "`--help`, over importing dask, xarray, zarr and numba",
+        f"{text(usage)}, {text(imports)}",
+        usage / imports,
+        0.2,
+        True,
+    )
+    yield Row(
+        "a finished sweep's second `run`, over the same",
+        f"{text(again)}, {text(imports)}",
+        again / imports,
+        2,
+        True,
+    )
+    yield Row(
+        "compilations of each kernel, over two workers and a later run",
+        f"{len(saved)}, {len(set(saved))} kernels",
+        len(saved) / len(set(saved)),
+        1,
+        True,
+    )

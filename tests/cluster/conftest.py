@@ -1,0 +1,16 @@
+import pytest
+
+import pipeline
+from tests.common import bits, write_definition
+from tests.processes import SLOW
+
+
+@pytest.fixture(scope="session")
+def study(tmp_path_factory):
+    longer = SLOW | {"simulation": {"replications": 1_000_000}}
+    return write_definition(tmp_path_factory.mktemp("study") / "slow.yaml", **longer)
+
+
+@pytest.fixture(scope="session")
+def undisturbed(study):
+    return bits(pipeline.run(study, study.parent / "out", report=False))

@@ -1,0 +1,100 @@
+import json
+import signal
+import subprocess
+
+import pytest
+import xarray as xr
+
+import pipeline
+from tests.common import bits
+from tests.processes import driver, wait_for_records, wait_until
+
+pytestmark = pytest.mark.cluster
+
+
+def jobs(*filters):
+    return subprocess.run(
+        ["squeue", "--noheader", "--format=%i", *filters],
+        capture_output=True,
+        text=True,
+        check=True,
+    ).stdout.split()
+
+
+def flags(folder, **changes):
+    profile = {
+        "kind": "slurm",
+        "jobs": {"min": 1, "max": 2},
+        "cores": 1,
+        "memory": "2GB",
+        "walltime": "00:10:00",
+        "scheduler_options": {"host": "127.0.0.1"},
+        "worker_extra_args": ["--host", "127.0.0.1"],
+        "shared_temp_directory": str(folder / "keys"),
+        "log_directory": str(folder / "logs"),
+    }
+    (folder / "cluster.yaml").write_text(json.dumps({"clusters": {"hpc": profile | changes}}))
+    (folder / "pipeline.py").write_text("raise SystemExit('the wrong pipeline')")
+    return "--out", "out", "--cluster", "cluster.yaml"
+
+
+def finish(process, undisturbed):
+    output = "".join(process.communicate(timeout=400))
+    assert process.returncode == 0 and "Traceback" not in output, output
+    xr.testing.assert_identical(bits(pipeline.open_cube("out")), undisturbed)
+    wait_until(lambda: not jobs(), 30)
+    return output
+
+
+def test_a_cancelled_job_is_replaced_and_credentials_stay_private(study, undisturbed, here):
+    with driver(study, *flags(here, jobs=1)) as process:
+        wait_for_records(here / "out", process)
+        (keys,) = (here / "keys").iterdir()
+        assert keys.stat().st_mode & 0o077 == 0
+        assert any("PRIVATE KEY" in path.read_text() for path in keys.iterdir())
+        subprocess.run(["scancel", "--signal=KILL", *jobs()], check=True)
+        output = finish(process, undisturbed)
+    logs = "".join(path.read_text() for path in (here / "logs").iterdir())
+    assert "waiting in the queue" in output and "tls://127.0.0.1" in logs and "tcp://" not in logs
+    assert "PRIVATE KEY" not in logs + output and not list((here / "keys").iterdir())
+    assert not any(
+        b"PRIVATE KEY" in path.read_bytes() for path in (here / "out").rglob("*") if path.is_file()
+    )
+
+
+def test_workers_retire_and_are_replaced(study, undisturbed, here):
+    short_lived = ["--host", "127.0.0.1", "--lifetime", "7s"]
+    with driver(study, *flags(here, jobs=1, tls=False, worker_extra_args=short_lived)) as process:
+        finish(process, undisturbed)
+    assert len(list((here / "logs").glob("*.err"))) > 1
+
+
+@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL])
+def test_a_stopped_driver_leaves_no_jobs_and_resumes(study, undisturbed, here, stop):
+    with driver(study, *flags(here)) as process:
+        wait_for_records(here / "out", process)
+        wait_until(lambda: len(jobs("--states=running")) == 2)
+        process.send_signal(stop)
+        process.communicate(timeout=60)
+    wait_until(lambda: not jobs(), 90)
+    if stop == signal.SIGTERM:
+        assert process.returncode == 130 and (pipeline.open_cube("out").status == 0).any()
+    with driver(study, *flags(here)) as process:
+        finish(process, undisturbed)
+
+
+def test_a_job_that_never_starts_is_shown_as_waiting(study, here):
+    with driver(study, *flags(here, job_extra_directives=["--hold"], worker_timeout=6)) as process:
+        _, messages = process.communicate(timeout=120)
+    assert process.returncode == 1 and "waiting in the queue: 0 of" in messages
+    wait_until(lambda: not jobs(), 30)
+
+
+def test_a_refused_submission_is_an_error(study, here):
+    with driver(study, *flags(here, queue="nowhere")) as process:
+        _, messages = process.communicate(timeout=120)
+    assert (
+        process.returncode == 1
+        and "invalid partition" in messages.lower()
+        and "Traceback" not in messages
+    ), messages
