@@ -41,7 +41,13 @@ def path_kernel() -> Iterator[Row]:
 
     def simulate() -> Any:  # no path stops early, so each has 50 claims on average
         return paths.greatest_losses(
-            key, 0, count, law, 1.65, 0.1, np.array([horizon]), math.inf, math.inf
+            key,
+            0,
+            count,
+            law,
+            *np.array([[0.1], [1.65], [horizon]]),
+            math.inf,
+            np.full((1, 1), -np.inf),
         )
 
     def draw() -> None:
@@ -123,14 +129,22 @@ def estimators() -> Iterator[Row]:
     def steps(n: int) -> Any:
         return RNG.gamma(2.25, 1 / (1.5 - r), n) - RNG.exponential(premium / (1 + premium * r), n)
 
-    yield _estimator_row(
-        "`tilting`, gamma",
-        lambda n: baselines.tilting(steps, n, r, u),
-        u,
-        law,
-        rho=rho,
-        method="tilting",
-    )
+    # Our kernel draws only the records of the loss, so NumPy gets that form too, by rejection.
+    def records(n: int) -> Any:
+        """Density proportional to exp(r y) S(y): exp(r y) on (0, X), X weighted by exp(r X) - 1."""
+        claims = np.empty(0)
+        while len(claims) < n:
+            more = RNG.gamma(3.25, 1 / (1.5 - r), int(1.15 * n) + 8)
+            claims = np.append(
+                claims, more[RNG.random(len(more)) * r * more < -np.expm1(-r * more)]
+            )
+        return np.log1p(RNG.random(n) * np.expm1(r * claims[:n])) / r
+
+    for form, draw in (("whole paths", steps), ("records alone", records)):
+        baseline = partial(baselines.tilting, draw, coefficient=r, u=u)
+        yield _estimator_row(
+            f"`tilting`, gamma, NumPy drawing {form}", baseline, u, law, rho=rho, method="tilting"
+        )
 
     def lognormal_tail(x: Any) -> Any:
         z = (np.log(x) + 1.62) / 1.8
@@ -178,7 +192,10 @@ def exact_values() -> Iterator[Row]:
             [100, 1000], rk.Lognormal(-1.62, 1.8 + 1e-15 * next(nudges)), rho=0.1
         )
 
-    (ours, psi), (our_solve, result) = best_of(30, solve_mixture, solve_lognormal)
+    ((ours, psi),), ((our_solve, result),) = (
+        best_of(30, solve_mixture),
+        best_of(30, solve_lognormal),
+    )
     np.testing.assert_allclose(psi.ravel(), mixture, rtol=1e-8)
     np.testing.assert_allclose(result.psi, panjer, rtol=1e-3)
     np.testing.assert_array_equal(result.status, "ok")

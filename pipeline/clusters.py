@@ -17,6 +17,8 @@ from pipeline.threads import available_cores
 from sweeps import InputError
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+# A terminal sends Ctrl-C to the workers too, but it is the driver that must stop them.
+IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 
 
 def _queue_arguments(profile: Queue, keys: str) -> dict[str, Any]:
@@ -132,6 +134,7 @@ def _connected(profile: Profile) -> Iterator[Any]:
                     memory_limit=profile.memory_limit,
                     worker_dashboard_address=LOOPBACK["dashboard_address"],
                     silence_logs=logging.CRITICAL,
+                    preload=[IGNORE_CTRL_C],
                     **LOOPBACK,
                 )
                 client = Client(stack.enter_context(cluster), set_as_default=False)

@@ -11,11 +11,10 @@ from threadpoolctl import threadpool_limits
 
 from pipeline.cube import Location, as_cube, model_of, stored_sweep
 from pipeline.grid import METHOD_DIMENSION, Grid, Group
-from pipeline.layout import STATUS_WORDS
 from ruinkernels import ParameterError
 from ruinkernels.checks import Array
 from ruinkernels.crossing import Crossing, interpolate_crossing, solve_crossing
-from ruinkernels.interface import Cells, Status
+from ruinkernels.interface import STATUS_WORDS, Cells, Status
 from sweeps import InputError
 
 CAPITAL = "u"

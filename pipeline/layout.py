@@ -11,12 +11,11 @@ from numcodecs import Blosc
 from pipeline.grid import METHOD_DIMENSION, Grid
 from pipeline.versions import FORMAT_VERSION, versions
 from ruinkernels.checks import Array
-from ruinkernels.interface import Status
+from ruinkernels.interface import STATUS_WORDS, Status
 from sweeps import Sweep
 
 DATA_GROUP = "data"
 INLINE_VALUES = 200
-STATUS_WORDS = [status.name.lower() for status in Status]
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,9 @@ import xarray as xr
 from rich.cells import cell_len
 
 from pipeline.cube import axis_names, blocks_of, model_of
-from pipeline.layout import CODE_LISTS, STATUS_WORDS, VARIABLES
+from pipeline.layout import CODE_LISTS, VARIABLES
 from ruinkernels.checks import Array
+from ruinkernels.interface import STATUS_WORDS
 
 Columns = dict[str, Array]
 BLOCK_ROWS = 2**16

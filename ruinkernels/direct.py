@@ -9,7 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruinkernels.checks import Array, ParameterError, positive, suggest
-from ruinkernels.interface import DEFAULT_TOLERANCE, Cells, Model, Status, units, with_error
+from ruinkernels.interface import (
+    DEFAULT_TOLERANCE,
+    STATUS_WORDS,
+    Cells,
+    Model,
+    units,
+    with_error,
+)
 from ruinkernels.laws import Law
 from ruinkernels.life import LIFE
 from ruinkernels.life.mortality import Mortality
@@ -39,10 +46,10 @@ class Result:
     @classmethod
     def _of(cls, cells: Cells, shape: tuple[int, ...]) -> "Result":
         values = [cells[name] for name in ("psi", "lower", "upper", "stderr")]
-        values.append(np.nan_to_num(cells["replications"]).astype(np.int64))
-        values.append(np.array([status.name.lower() for status in Status])[cells["status"]])
-        values.append(np.array(cells.reasons)[cells["reason"]])
-        return cls(*(np.array(array).reshape(shape)[()] for array in values))
+        values.append(np.fmax(cells["replications"], 0).astype(np.int64))
+        values.append(np.array(STATUS_WORDS).take(cells["status"]))
+        values.append(np.array(cells.reasons).take(cells["reason"]))
+        return cls(*(np.require(array, requirements="W").reshape(shape)[()] for array in values))
 
 
 def _checked_axes(model: Model, given: dict[str, Any]) -> tuple[dict[str, Any], tuple[int, ...]]:
@@ -103,7 +110,7 @@ def ruin_probability(
     u: ArrayLike,
     distribution: Law,
     *,
-    delta: float = 0.0,
+    delta: ArrayLike = 0.0,
     horizon: ArrayLike = math.inf,
     claim_rate: float = 1.0,
     volatility: float = 0.0,
@@ -113,7 +120,8 @@ def ruin_probability(
     """The probability of ruin by `horizon` from capital `u`.
 
     Give one pricing keyword: `rho`, `loss_ratio`, `premium`, `variance_loading` or
-    `risk_aversion`. It, `horizon` and `u` may be arrays; the result has their shapes in that order.
+    `risk_aversion`. `delta`, it, `horizon` and `u` may be arrays; the result has their shapes, in
+    that order.
     Other keywords are the method's options, `tolerance`, `seed`, `replications`, `confidence` and
     `rel_halfwidth` (which makes `replications` a maximum).
     """

@@ -25,6 +25,9 @@ class Status(IntEnum):
     FAILED = 4
 
 
+STATUS_WORDS = [status.name.lower() for status in Status]
+
+
 @dataclass
 class Cells:
     """Named arrays that broadcast to one shape, each cell with a status and a reason."""
@@ -75,8 +78,8 @@ class Cells:
 
 def banded(psi: Any, lower: Any, upper: Any, tolerance: float, cause: str = "") -> Cells:
     """An exact value with its band, `imprecise` where that misses the relative tolerance."""
-    lower, upper = np.clip(lower, 0, 1), np.clip(upper, 0, 1)
-    psi = np.clip(psi, lower, upper)
+    lower, upper = np.minimum(np.maximum(lower, 0), 1), np.minimum(upper, 1)
+    psi = np.fmin(np.fmax(psi, lower), upper)
     cells = Cells(psi.shape, {"psi": psi, "lower": lower, "upper": upper})
     wide = ~(np.maximum(upper - psi, psi - lower) <= tolerance * psi)
     if wide.any():
@@ -209,6 +212,8 @@ class Method:
         with np.errstate(all="ignore"):
             for need in self.needs:
                 holds = np.asarray(need.holds(problem))
+                if holds.all():
+                    continue
                 unmet.append((~holds, f"needs {need.what}"))
                 anywhere = anywhere & holds
                 if not anywhere.any():

@@ -45,9 +45,14 @@ def piecewise_legendre(edges: Array, coefficients: Array, x: Array) -> Array:
     return legendre.legval(place, np.moveaxis(coefficients[piece], -1, 0), tensor=False)
 
 
+@cache
+def _integration_matrix(terms: int) -> Array:
+    return -legendre.legint(np.eye(terms), lbnd=1, axis=1) / 2
+
+
 def integral_to_right_end(edges: Array, coefficients: Array) -> Array:
     """On each piece, the Legendre series of the integral from x to the piece's right end."""
-    return -legendre.legint(coefficients, lbnd=1, axis=1) * np.diff(edges)[:, None] / 2
+    return coefficients @ _integration_matrix(coefficients.shape[1]) * np.diff(edges)[:, None]
 
 
 def increasing_root(function: Callable[[float], float], start: float, limit: float) -> float:

@@ -12,7 +12,19 @@ def segerdahl(rho, delta, u):
     with mp.workdps(40):
         a = 1 / mp.mpf(delta)
         z = (1 + mp.mpf(rho)) * a
-        return float(mp.gammainc(a, z + u) / (mp.gammainc(a, z) + z**a * mp.exp(-z) / a))
+        if a < 1e4:
+            return float(mp.gammainc(a, z + u) / (mp.gammainc(a, z) + z**a * mp.exp(-z) / a))
+
+        def density(t):
+            return mp.exp((a - 1) * mp.log(t / a) + a - t)
+
+        def beyond(x):  # mpmath's series gives up here
+            steps = [max(x, a) + k * mp.sqrt(a) for k in (-20, -6, -2, 0, 0.01, 0.1, 0.5, 2, 6, 20)]
+            return mp.quad(
+                lambda t: density(t) / density(max(x, a)), [x, *(t for t in steps if t > x)]
+            ) * density(max(x, a))
+
+        return float(beyond(z + u) / (beyond(z) + z * density(z) / a))
 
 
 def exponential_with_interest(rho, a, u, horizon):

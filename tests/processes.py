@@ -10,7 +10,8 @@ from tests.common import COMMAND, record_files
 
 # A few seconds of work in a few dozen tasks.
 SLOW = {
-    "rho": {"start": 0.1, "stop": 0.5, "num": 12},
+    "rho": 0.1,
+    "claim_rate": {"start": 1, "stop": 1.11, "num": 12},
     "horizon": 150,
     "method": ["de_vylder", "crude"],
     "reference": "none",

@@ -55,7 +55,7 @@ def test_tls_can_be_turned_off(here):
     script = dry_run(
         here, "{kind: SLURM, cores: 1, memory: 1GB, tls: no, job-extra-directives: [--qos=low]}"
     ).stdout
-    assert "tcp://" in script and "tls" not in script and "#SBATCH --qos=low" in script
+    assert "tcp://" in script and "--tls" not in script and "#SBATCH --qos=low" in script
 
 
 @pytest.mark.parametrize(

@@ -146,14 +146,14 @@ def test_old_records_never_answer_for_changed_inputs(tmp_path, monkeypatch):
     assert missing(tmp_path / "out") == {"de_vylder": 6}
 
 
-@pytest.mark.parametrize("name", ["crude", "exact"])
+@pytest.mark.parametrize("name", ["tilting", "exact"])
 def test_a_failing_unit_fails_alone_and_is_tried_again(here, monkeypatch, name):
     def flaky(s, **arguments):
         if s.rho == 0.5:
             raise ValueError("out of luck")
         return sound.compute(s, **arguments)
 
-    sound, study = METHODS[name], write_definition(here / "s.yaml")
+    sound, study = METHODS[name], write_definition(here / "s.yaml", method=["de_vylder", "tilting"])
     with monkeypatch.context() as patch:
         patch.setitem(METHODS, name, replace(sound, compute=flaky))
         result = invoke("run", study)
@@ -220,7 +220,7 @@ def test_precision_on_demand(tmp_path):
     target = {"rel_halfwidth": 0.03, "max_replications": 150_000}
     sweep = {"u": [0, 5, 10, 40], "rho": 0.5, "method": ["crude"], "simulation": target}
     cube = bits(run(tmp_path / "a", **sweep))
-    cells = cube.sel(method_name="crude", rho=0.5)
+    cells = cube.sel(method_name="crude", rho=0.5, distribution="light")
     assert cells.status.values.tolist() == [1, 1, 2, 2]
     assert cells.replications.values.tolist() == [10_000, 100_000, 150_000, 150_000]
     assert ((cells.upper - cells.lower) <= 0.06 * cells.psi)[:2].all()
@@ -248,7 +248,7 @@ def test_a_foreign_folder_is_left_alone(here):
 def test_dry_run_prints_the_plan_and_writes_nothing(here):
     huge = write_definition(
         here / "s.yaml",
-        horizon=1e6,
+        horizon=1e8,
         method=["crude"],
         reference="none",
         simulation={"replications": 1e7},

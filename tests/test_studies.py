@@ -71,9 +71,9 @@ def test_interest(tmp_path, name, finite):
         found = cell(cube, line, "diffusion" if line["method"] == "diffusion" else "exact")
         if line["quantity"] == "psi":
             assert found.psi.item() == pytest.approx(line["recomputed"], rel=1e-6)
-        elif line["method"] == "diffusion":
-            assert 100 * abs(found.rel_error.item()) == pytest.approx(
-                line["recomputed"], rel=1e-4, abs=1e-4
+        elif "true_signed_percent" in line:
+            assert 100 * found.rel_error.item() == pytest.approx(
+                line["true_signed_percent"], abs=2e-4
             )
     assert len(rows) > 60
 

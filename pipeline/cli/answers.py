@@ -15,9 +15,9 @@ from pipeline.export import export
 from pipeline.findings import gather_findings
 from pipeline.folder import CUBE, OLD_CUBE, REPORT, unusable
 from pipeline.inverse import CAPITAL, capital_crossings
-from pipeline.layout import STATUS_WORDS
 from pipeline.selection import select
 from pipeline.storage import open_folder
+from ruinkernels.interface import STATUS_WORDS
 from sweeps import InputError
 from sweeps.spelling import parse_number
 

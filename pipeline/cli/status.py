@@ -8,10 +8,10 @@ import numpy as np
 from pipeline.cli.terminal import print_table
 from pipeline.cube import open_lazily
 from pipeline.findings import gather_findings
-from pipeline.layout import STATUS_WORDS
 from pipeline.lease import last_heartbeat
 from pipeline.progress import Progress, describe
 from pipeline.storage import open_folder
+from ruinkernels.interface import STATUS_WORDS
 from sweeps import InputError
 
 

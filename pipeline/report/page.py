@@ -12,10 +12,9 @@ import yaml
 
 from pipeline.cube import model_of
 from pipeline.findings import OUTLIER_ERRORS, Finding, percent, ranked
-from pipeline.layout import STATUS_WORDS
 from pipeline.report.charts import as_data_url, draw
 from pipeline.report.sample import Sample, evenly, number_text, take_sample
-from ruinkernels.interface import Status
+from ruinkernels.interface import STATUS_WORDS, Status
 
 TABLE_ROWS = 200
 LISTED = 60  # methods, reasons or data sources

@@ -12,8 +12,31 @@ from ruinkernels.compiled.jit import inline
 LN2_HIGH, LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 SQRT_HALF_BITS, ONE_BITS = 0x3FE6A09E667F3BCD, 0x3FF0000000000000
-ATANH_SERIES = tuple(2 / k for k in range(21, 1, -2))
-EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
+# From mpmath's `chebyfit`: (2 atanh(s) - 2 s) / s^3 in s^2 up to 0.02944, and exp within 0.34658.
+ATANH_SERIES = (
+    0.1308675766695207,
+    0.13268760562036724,
+    0.15386240172447838,
+    0.18181795631498243,
+    0.22222222391794727,
+    0.28571428570803253,
+    0.4000000000000088,
+    0.6666666666666666,
+)
+EXP_SERIES = (
+    2.5110039751031143e-08,
+    2.763264242854867e-07,
+    2.755724091278181e-06,
+    2.480148547478971e-05,
+    0.0001984126989005253,
+    0.0013888888952321818,
+    0.0083333333333196,
+    0.04166666666648807,
+    0.1666666666666668,
+    0.5000000000000019,
+    1.0,
+    1.0,
+)
 
 
 @intrinsic
@@ -41,6 +64,15 @@ def _multiply_add(context: Any, a: Any, b: Any, c: Any) -> Any:
     return types.float64(types.float64, types.float64, types.float64), generate
 
 
+@intrinsic
+def _add_in_any_order(context: Any, a: Any, b: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fadd(*arguments, flags=["reassoc"])
+
+    return types.float64(types.float64, types.float64), generate
+
+
+add_in_any_order: Any = _add_in_any_order  # lets a sum vectorise
 bits_of: Any = _bits
 float_of: Any = _float
 multiply_add: Any = _multiply_add  # a b + c, fused where the processor can

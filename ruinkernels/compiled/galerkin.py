@@ -8,8 +8,9 @@ that an element of width 1e-9 can meet one at 1e30.
 import numpy as np
 
 from ruinkernels.checks import Array
-from ruinkernels.compiled.elementary import multiply_add
-from ruinkernels.compiled.jit import kernel
+from ruinkernels.compiled.elementary import add_in_any_order, multiply_add
+from ruinkernels.compiled.jit import inline, kernel
+from ruinkernels.compiled.lookup import interval_of
 
 Tail = tuple[Array, Array]
 # Gauss rules: for one tail cell; for the lag y, with its matrix from moments to weights; and
@@ -30,17 +31,13 @@ def fill_basis(places: Array, count: int, terms: int, basis: Array) -> None:
             row[i] = multiply_add(rise * first[i], last[i], fall * before[i])
 
 
-@kernel
+@inline
 def weighted_sum(weights: Array, values: Array, count: int) -> float:
-    """In four fixed chains; `count` is a multiple of 4."""
-    a = b = c = d = 0.0
-    for block in range(count // 4):
-        i = np.uint64(4 * block)
-        a = multiply_add(weights[i], values[i], a)
-        b = multiply_add(weights[i + np.uint64(1)], values[i + np.uint64(1)], b)
-        c = multiply_add(weights[i + np.uint64(2)], values[i + np.uint64(2)], c)
-        d = multiply_add(weights[i + np.uint64(3)], values[i + np.uint64(3)], d)
-    return (a + b) + (c + d)
+    """The order of the terms is the compiler's, and so fixed for one type of processor."""
+    total = 0.0
+    for i in range(count):
+        total = add_in_any_order(total, weights[i] * values[i])
+    return total
 
 
 @kernel
@@ -64,7 +61,7 @@ def tail_moments(
     points = len(nodes)
     places, values, basis = work[0], work[1], work[2:]
     out[:] = 0.0
-    cell = np.searchsorted(edges, start, side="right") - 1
+    cell = interval_of(edges, start) if start < edges[-1] else len(series)
     low = 0.0
     while cell < len(series) and low < length:
         # Many cells at once, so that the recurrences run over long vectors.
@@ -73,7 +70,8 @@ def tail_moments(
             high = min(edges[cell + 1] - start, length)
             span = high - low
             if series.shape[1] == 1:
-                values[count : count + points] = series[cell, 0]
+                for i in range(points):
+                    values[count + i] = series[cell, 0]
             else:
                 offset, width = start - edges[cell], edges[cell + 1] - edges[cell]
                 for i in range(points):

@@ -8,7 +8,7 @@ from ruinkernels.checks import Array
 from ruinkernels.compiled import elementary
 from ruinkernels.compiled.jit import kernel
 from ruinkernels.compiled.lookup import Sampler, Table, fill_claims, look_up
-from ruinkernels.compiled.paths import add_claims, discount_at
+from ruinkernels.compiled.paths import ANNUITY, DISCOUNT, PAID, accrue, open_books
 from ruinkernels.compiled.streams import (
     LANES,
     fill_exponential,
@@ -35,12 +35,11 @@ def around_extra_claim(
     and after the moment of an extra claim."""
     out = np.empty((3, len(moments)))
     wait, claim = np.empty(LANES), np.empty(LANES)
-    annuity = -np.expm1(-growth * moments) / growth if growth > 0 else moments.copy()
     for start in range(0, len(moments), LANES):
         state, count = seeded(key, first + start), min(LANES, len(moments) - start)
         moment = moments[start : start + count]
-        time, loss, paid = np.zeros(LANES), np.zeros(LANES), np.zeros(LANES)
-        discount, earlier = np.ones(LANES), np.ones(LANES)
+        time, book, paid_before = np.zeros(LANES), open_books(1)[0], np.zeros(LANES)
+        discount, paid, annuity = book[DISCOUNT], book[PAID], book[ANNUITY]
         largest, before, after = np.zeros(LANES), np.zeros(LANES), np.full(LANES, -np.inf)
         running = count
         while running:
@@ -50,24 +49,20 @@ def around_extra_claim(
             for lane in range(count):
                 time[lane] += wait[lane]
                 running += time[lane] <= horizon
-            if growth > 0:
-                discount, earlier = earlier, discount
-                discount_at(time, growth, count, discount)
-            add_claims(wait, claim, discount, earlier, premium, growth, count, loss)
+            accrue(time, claim, growth, count, book)
             for lane in range(count):
                 size = discount[lane] * claim[lane] if time[lane] <= horizon else 0.0
                 largest[lane] = size if size > largest[lane] else largest[lane]
-                paid[lane] += size if time[lane] < moment[lane] else 0.0
+                paid_before[lane] += size if time[lane] < moment[lane] else 0.0
             for lane in range(count):
-                early = loss[lane] if time[lane] < moment[lane] else 0.0
-                before[lane] = early if early > before[lane] else before[lane]
-            for lane in range(count):
-                late = (time[lane] >= moment[lane]) & (time[lane] <= horizon)
-                after[lane] = loss[lane] if late & (loss[lane] > after[lane]) else after[lane]
+                loss, early = paid[lane] - premium * annuity[lane], time[lane] < moment[lane]
+                late = (not early) & (time[lane] <= horizon)
+                before[lane] = loss if early & (loss > before[lane]) else before[lane]
+                after[lane] = loss if late & (loss > after[lane]) else after[lane]
         for lane in range(count):
-            path = start + lane
-            out[0, path], out[1, path] = largest[lane], before[lane]
-            out[2, path] = max(after[lane], paid[lane] - premium * annuity[path])
+            span = -math.expm1(-growth * moment[lane]) / growth if growth > 0 else moment[lane]
+            out[0, start + lane], out[1, start + lane] = largest[lane], before[lane]
+            out[2, start + lane] = max(after[lane], paid_before[lane] - premium * span)
     return out
 
 

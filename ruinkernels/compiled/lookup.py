@@ -21,40 +21,67 @@ SHIFT = 52 - CELL_BITS
 
 
 @inline
-def _quintic(rows: Array, row: int, z: float) -> float:
-    start = np.uint64(TERMS * row)
-    value = rows[start]
-    for k in range(1, TERMS):
-        value = multiply_add(value, z, rows[start + np.uint64(k)])
-    return value
+def _quintic(rows: Array, start: int, z: float) -> float:
+    at, square = np.uint64(start), z * z
+    high = multiply_add(rows[at], z, rows[at + np.uint64(1)])
+    middle = multiply_add(rows[at + np.uint64(2)], z, rows[at + np.uint64(3)])
+    low = multiply_add(rows[at + np.uint64(4)], z, rows[at + np.uint64(5)])
+    return multiply_add(multiply_add(high, square, middle), square, low)
 
 
 @inline
-def _from_cell(first: int, cells: Array, last: int, x: float) -> float:
-    bits = bits_of(x)
-    place = float_of(((bits << CELL_BITS) & (2**52 - 1)) | ONE_BITS) - 1.0
-    return _quintic(cells, min(max((bits >> SHIFT) - first, 0), last), place)
+def _cell_start(first: int, last: int, x: float) -> int:
+    return TERMS * min(
+        max(np.int64(np.uint64(bits_of(abs(x))) >> np.uint64(SHIFT)) - first, 0), last
+    )
+
+
+@inline
+def _place_in_cell(x: float) -> float:
+    return float_of(((bits_of(x) << CELL_BITS) & (2**52 - 1)) | ONE_BITS) - 1.0
+
+
+@kernel
+def interval_of(edges: Array, x: float) -> int:
+    """The last k, short of the final edge, with edges[k] <= x."""
+    low, high = 0, len(edges) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if edges[middle] <= x else (low, middle)
+    return low
 
 
 @kernel
 def _from_piece(edges: Array, pieces: Array, x: float) -> float:
-    piece = min(np.searchsorted(edges, x, side="right"), len(edges) - 1) - 1
-    return _quintic(pieces, piece, (x - edges[piece]) / (edges[piece + 1] - edges[piece]))
+    piece = interval_of(edges, x)
+    return _quintic(pieces, TERMS * piece, (x - edges[piece]) / (edges[piece + 1] - edges[piece]))
 
 
 @inline
 def look_up(table: Table, x: float) -> float:
-    value = _from_cell(table[0], table[1], len(table[1]) // TERMS - 1, x)
+    start = _cell_start(table[0], len(table[1]) // TERMS - 1, x)
+    value = _quintic(table[1], start, _place_in_cell(x))
     return value if value == value else _from_piece(table[2], table[3], x)
 
 
 @kernel
 def look_up_in_place(table: Table, values: Array, count: int) -> None:
+    """In passes, so that all but the reading of rows runs on vector instructions."""
     first, cells, edges, pieces = table
     last = len(cells) // TERMS - 1
+    starts, found = np.empty(count, dtype=np.int64), np.empty(count)
     for i in range(count):
-        value = _from_cell(first, cells, last, values[i])
-        values[i] = value if value == value else _from_piece(edges, pieces, values[i])
+        starts[i], found[i] = _cell_start(first, last, values[i]), _place_in_cell(values[i])
+    for i in range(count):
+        found[i] = _quintic(cells, starts[i], found[i])
+    refined = 0
+    for i in range(count):
+        refined += found[i] != found[i]
+    for i in range(count if refined else 0):
+        if found[i] != found[i]:
+            found[i] = _from_piece(edges, pieces, values[i])
+    for i in range(count):
+        values[i] = found[i]
 
 
 @kernel
@@ -84,6 +111,6 @@ def fill_claims(state: Array, sampler: Sampler, count: int, out: Array) -> None:
         fill_exponential(state, count, out)
     if form == TABULATED:
         look_up_in_place(quantiles, out, count)
-    else:
+    elif scale != 1 or offset != 0:
         for lane in range(count):
             out[lane] = multiply_add(scale, out[lane], offset)

@@ -11,7 +11,7 @@ import numpy as np
 from ruinkernels.checks import Array
 from ruinkernels.compiled import elementary
 from ruinkernels.compiled.elementary import multiply_add
-from ruinkernels.compiled.jit import kernel
+from ruinkernels.compiled.jit import inline, kernel
 from ruinkernels.compiled.lookup import Sampler, fill_claims, look_up
 from ruinkernels.compiled.streams import (
     LANES,
@@ -19,47 +19,91 @@ from ruinkernels.compiled.streams import (
     move_lane,
     next_exponential,
     next_uniform,
+    padded,
     seeded,
 )
 
-STEPS_BETWEEN_CHECKS = 4
+STEPS_BETWEEN_CHECKS = 6
+DISCOUNT, PAID, ANNUITY = range(3)
+
+
+@inline
+def last_finite(horizons: Array) -> float:
+    if horizons[-1] < math.inf:
+        return horizons[-1]
+    return horizons[-2] if len(horizons) > 1 else 0.0
 
 
 @kernel
-def discount_at(time: Array, growth: float, count: int, out: Array) -> None:
-    for lane in range(count):
-        out[lane] = elementary.exp(-growth * time[lane])
-
-
-@kernel
-def add_claims(
-    wait: Array,
-    claim: Array,
-    discount: Array,
-    earlier: Array,
-    premium: float,
-    growth: float,
-    count: int,
-    loss: Array,
-) -> None:
-    """Add each lane's discounted claim, less the discounted premium since the last one."""
-    if growth > 1e-4:
-        perpetuity = premium / growth
+def accrue(time: Array, claim: Array, growth: float, count: int, book: Array) -> None:
+    """Bring rows DISCOUNT, PAID (the discounted claims) and ANNUITY up to each lane's claim."""
+    discount, paid, annuity = book[DISCOUNT], book[PAID], book[ANNUITY]
+    if growth == 0:
         for lane in range(count):
-            income = perpetuity * (earlier[lane] - discount[lane])
-            loss[lane] += multiply_add(discount[lane], claim[lane], -income)
+            paid[lane] += claim[lane]
+            annuity[lane] = time[lane]
         return
-    for lane in range(count):  # the difference above would cancel
-        z = growth * wait[lane]
-        annuity = wait[lane] * (1 + z * (1 / 2 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120)))))
-        loss[lane] += discount[lane] * (claim[lane] - premium * annuity)
+    for lane in range(count):
+        discount[lane] = elementary.exp(-growth * time[lane])
+    for lane in range(count):
+        paid[lane] = multiply_add(discount[lane], claim[lane], paid[lane])
+        annuity[lane] = (1 - discount[lane]) * (1 / growth)
+    for lane in range(count if growth < 1e-5 else 0):  # 1 - discount cancels at first
+        z = growth * time[lane]
+        annuity[lane] = time[lane] * (1 - z * (1 / 2 - z * (1 / 6))) if z < 1e-4 else annuity[lane]
 
 
 @kernel
-def _raise_peaks(time: Array, loss: Array, horizon: float, count: int, peak: Array) -> None:
+def open_books(number: int) -> Array:
+    books = np.zeros((number, 3, LANES))
+    for k in range(number):
+        for lane in range(LANES):
+            books[k, DISCOUNT, lane] = 1.0
+    return books
+
+
+@kernel
+def _raise_peaks(
+    time: Array,
+    books: Array,
+    premiums: Array,
+    horizons: Array,
+    first: int,
+    count: int,
+    peaks: Array,
+) -> None:
+    for g in range(len(books)):
+        paid, annuity = books[g, PAID], books[g, ANNUITY]
+        for c in range(len(premiums)):
+            for h in range(first, len(horizons)):
+                peak, premium, horizon = peaks[g, c, h], premiums[c], horizons[h]
+                for lane in range(count):
+                    loss, most = multiply_add(-premium, annuity[lane], paid[lane]), peak[lane]
+                    peak[lane] = loss if (loss > most) & (time[lane] <= horizon) else most
+
+
+@kernel
+def _find_open(
+    time: Array,
+    books: Array,
+    peaks: Array,
+    premiums: Array,
+    end: float,
+    u_max: float,
+    safe: Array,
+    count: int,
+    is_open: Array,
+) -> None:
+    """Whether a lane can still change some cell."""
     for lane in range(count):
-        candidate = loss[lane] if time[lane] <= horizon else 0.0
-        peak[lane] = candidate if candidate > peak[lane] else peak[lane]
+        is_open[lane] = 0
+    for g in range(len(books)):
+        discount, paid, annuity = books[g, DISCOUNT], books[g, PAID], books[g, ANNUITY]
+        for c in range(len(premiums)):
+            peak, premium, level = peaks[g, c, -1], premiums[c], safe[g, c]
+            for lane in range(count):
+                exposed = peak[lane] - paid[lane] + premium * annuity[lane] < level * discount[lane]
+                is_open[lane] |= (peak[lane] <= u_max) & ((time[lane] <= end) | exposed)
 
 
 @kernel
@@ -68,52 +112,53 @@ def greatest_losses(
     first: int,
     paths: int,
     sampler: Sampler,
-    premium: float,
-    growth: float,
+    growths: Array,
+    premiums: Array,
     horizons: Array,
     u_max: float,
-    safe: float,
+    safe: Array,
 ) -> Array:
-    """The greatest discounted net loss by each ascending horizon, for each path.
+    """The greatest discounted net loss, by growth, premium, ascending horizon and path.
 
-    A path ends at the last horizon or once its loss exceeds `u_max`. If that horizon is infinite,
-    it also ends when a surplus that just survived the greatest loss would now be `safe`.
+    A path ends once its loss exceeds `u_max`, or when it has passed the finite horizons and a
+    surplus that just survived the greatest loss would now be `safe` (-inf where there is no
+    infinite horizon).
     """
-    out = np.empty((len(horizons), paths))
-    last = len(horizons) - 1
-    endless = math.isinf(horizons[last])
-    end = horizons[last] if not endless else (horizons[last - 1] if last else 0.0)
-    wait, claim = np.empty(LANES), np.empty(LANES)
+    shape = len(growths), len(premiums), len(horizons)
+    out = np.empty((shape[0] * shape[1] * shape[2], paths))
+    end = last_finite(horizons)
+    wait, claim, is_open = np.empty(LANES), np.empty(LANES), np.empty(LANES, dtype=np.int64)
     for start in range(0, paths, LANES):
         state, count = seeded(key, first + start), min(LANES, paths - start)
-        path, time, loss = np.arange(start, start + LANES), np.zeros(LANES), np.zeros(LANES)
-        discount, earlier, peaks = np.ones(LANES), np.ones(LANES), np.zeros((last + 1, LANES))
+        path, time, passed = np.arange(start, start + LANES), np.zeros(LANES), 0
+        books, peaks = open_books(len(growths)), np.zeros((shape[0], shape[1], shape[2], LANES))
+        book_rows, peak_rows = books.reshape(-1, LANES), peaks.reshape(-1, LANES)
         while count:
+            width = padded(count)
             for _ in range(STEPS_BETWEEN_CHECKS):
-                fill_exponential(state, count, wait)
-                fill_claims(state, sampler, count, claim)
-                for lane in range(count):
+                fill_exponential(state, width, wait)
+                fill_claims(state, sampler, width, claim)
+                for lane in range(width):
                     time[lane] += wait[lane]
-                if growth > 0:
-                    discount, earlier = earlier, discount
-                    discount_at(time, growth, count, discount)
-                add_claims(wait, claim, discount, earlier, premium, growth, count, loss)
-                for h in range(last + 1):
-                    _raise_peaks(time, loss, horizons[h], count, peaks[h])
-            peak = peaks[last]
+                for g in range(len(growths)):
+                    accrue(time, claim, growths[g], width, books[g])
+                _raise_peaks(time, books, premiums, horizons, passed, width, peaks)
+            _find_open(time, books, peaks, premiums, end, u_max, safe, width, is_open)
+            early = 0
+            for lane in range(count):
+                early += time[lane] <= horizons[passed]
+            passed = min(passed + (early == 0), len(horizons) - 1)
             for lane in range(count - 1, -1, -1):
-                if peak[lane] <= u_max and time[lane] <= end:
-                    continue
-                if peak[lane] <= u_max and endless:
-                    if peak[lane] - loss[lane] < safe * discount[lane]:
-                        continue
-                count -= 1
-                for h in range(last + 1):
-                    out[h, path[lane]], peaks[h, lane] = peaks[h, lane], peaks[h, count]
-                move_lane(state, count, lane)
-                path[lane], time[lane] = path[count], time[count]
-                loss[lane], discount[lane] = loss[count], discount[count]
-    return out
+                if not is_open[lane]:
+                    count -= 1
+                    for row in range(len(peak_rows)):
+                        out[row, path[lane]] = peak_rows[row, lane]
+                        peak_rows[row, lane] = peak_rows[row, count]
+                    for row in range(len(book_rows)):
+                        book_rows[row, lane] = book_rows[row, count]
+                    move_lane(state, count, lane)
+                    path[lane], time[lane] = path[count], time[count]
+    return out.reshape(shape[0], shape[1], shape[2], paths)
 
 
 @kernel
@@ -122,23 +167,22 @@ def greatest_losses_with_volatility(
     first: int,
     paths: int,
     sampler: Sampler,
-    premium: float,
     growth: float,
+    premium: float,
     horizons: Array,
     u_max: float,
     safe: float,
     volatility: float,
     longest_step: float,
 ) -> Array:
-    """As `greatest_losses`, with a Brownian log return.
+    """As `greatest_losses` for one growth and one premium, with a Brownian log return.
 
     The return is exact at grid times. The premium over a step is discounted at its mean given the
     step's two ends, which leaves out only a noise of relative size volatility sqrt(step / 12).
     """
     out = np.zeros((len(horizons), paths))
     last = len(horizons) - 1
-    endless = math.isinf(horizons[last])
-    end = horizons[last] if not endless else (horizons[last - 1] if last else 0.0)
+    end = last_finite(horizons)
     state = seeded(key, first)
     for path in range(paths):
         lane = path % LANES
@@ -146,7 +190,7 @@ def greatest_losses_with_volatility(
             state = seeded(key, first + path)
         time, loss, discount = 0.0, 0.0, 1.0
         while out[last, path] <= u_max:
-            if time > end and not (endless and out[last, path] - loss < safe * discount):
+            if time > end and not out[last, path] - loss < safe * discount:
                 break
             wait = next_exponential(state, lane)
             steps = int(wait / longest_step) + 1
@@ -170,14 +214,13 @@ def greatest_losses_with_volatility(
 def overshoots(key: Array, first: int, paths: int, sampler: Sampler, levels: Array) -> Array:
     """By how much a sum of positive steps first exceeds each ascending level, for each path."""
     out = np.empty((len(levels), paths))
-    ahead = np.append(levels, np.inf)
     step = np.empty(LANES)
     for start in range(0, paths, LANES):
         state, count = seeded(key, first + start), min(LANES, paths - start)
         path, total = np.arange(start, start + LANES), np.zeros(LANES)
         passed, target = np.zeros(LANES, dtype=np.int64), np.full(LANES, levels[0])
         while count:
-            fill_claims(state, sampler, count, step)
+            fill_claims(state, sampler, padded(count), step)
             crossings = 0
             for lane in range(count):
                 total[lane] += step[lane]
@@ -190,7 +233,7 @@ def overshoots(key: Array, first: int, paths: int, sampler: Sampler, levels: Arr
                 while total[lane] > target[lane]:
                     out[passed[lane], path[lane]] = total[lane] - target[lane]
                     passed[lane] += 1
-                    target[lane] = ahead[passed[lane]]
+                    target[lane] = levels[passed[lane]] if passed[lane] < len(levels) else np.inf
                 if passed[lane] == len(levels):
                     count -= 1
                     move_lane(state, count, lane)

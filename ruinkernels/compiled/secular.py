@@ -3,10 +3,11 @@
 import numpy as np
 
 from ruinkernels.checks import Array
-from ruinkernels.compiled.jit import kernel
+from ruinkernels.compiled import elementary
+from ruinkernels.compiled.jit import inline, kernel
 
 
-@kernel
+@inline
 def _excess(weights: Array, rates: Array, anchor: float, offset: float) -> float:
     """(M(r) - 1) / r - m1 at r = anchor + offset, free of cancellation."""
     total = 0.0
@@ -40,3 +41,12 @@ def mixture_roots(weights: Array, rates: Array, margin: float) -> tuple[Array, A
         roots[k] = anchor + offset
         constants[k] = margin / (roots[k] * slope)
     return roots, constants
+
+
+@kernel
+def exponential_sum(roots: Array, constants: Array, u: Array) -> Array:
+    psi = np.zeros(len(u))
+    for k in range(len(roots)):
+        for i in range(len(u)):
+            psi[i] += constants[k] * elementary.exp(-roots[k] * u[i])
+    return psi

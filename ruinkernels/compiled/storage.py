@@ -20,6 +20,8 @@ from ruinkernels.compiled.galerkin import (
 )
 from ruinkernels.compiled.jit import kernel
 
+POINTS_AT_ONCE = 192  # so that the polynomials' values stay in the first-level cache
+
 
 @kernel
 def solve_in_place(matrix: Array, vector: Array) -> None:
@@ -66,12 +68,14 @@ def solve_element(
         if gap >= tail[0][-1]:
             break
         count = pair_rule(tail, rules, gap, width, edges[f + 1] - edges[f], work, rule)
-        fill_series(series[f], rule[1], count, basis, values)
-        for i in range(count):
-            values[i] *= rule[2, i]
-        fill_basis(rule[0], count, terms, basis)
-        for k in range(terms):
-            known[k] += weighted_sum(values, basis[k], count)
+        for start in range(0, count, POINTS_AT_ONCE):
+            size, weights = min(POINTS_AT_ONCE, count - start), rule[2, start:]
+            fill_series(series[f], rule[1, start:], size, basis, values)
+            for i in range(size):
+                values[i] *= weights[i]
+            fill_basis(rule[0, start:], size, terms, basis)
+            for k in range(terms):
+                known[k] += weighted_sum(values, basis[k], size)
     matrix = np.empty((terms, terms))
     pair_matrix(rule, pair_rule(tail, rules, -1.0, width, width, work, rule), work, matrix)
     for k in range(terms):

@@ -75,6 +75,12 @@ def move_lane(state: Array, source: int, target: int) -> None:
 
 
 @kernel
+def padded(count: int) -> int:
+    """Whole vectors are quicker than a few lanes less, and a finished lane does no harm."""
+    return (count + 15) & -16
+
+
+@kernel
 def fill_uniform(state: Array, count: int, out: Array) -> None:
     for lane in range(min(count, LANES)):
         out[lane] = next_uniform(state, lane)

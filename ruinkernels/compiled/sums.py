@@ -22,30 +22,34 @@ TOTAL, LARGEST, TIES, LOG_RATIO = range(4)
 
 
 @kernel
-def _fill_terms(
-    state: Array, sampler: Sampler, proposal: Proposal, terms: Array, log_ratios: Array
+def _twisted_hazards(
+    state: Array, proposal: Proposal, count: int, out: Array, log_ratios: Array
 ) -> None:
-    form, w, q, theta = proposal
-    if form == PLAIN:
-        fill_claims(state, sampler, LANES, terms)
-        return
-    fill_uniform(state, LANES, terms)
-    if form == TWISTED:
-        stretch, squeeze, per_w = 1 / (1 - theta), (1 - q) / max(1 - w, 1e-300), 1 / w
-        threshold, above = -math.log(q), math.log(q / w * stretch)
-        below = math.log(max(squeeze, 1e-300))
-        for i in range(LANES):
-            v = terms[i]
-            hazard = -elementary.log(v * per_w if v < w else q + (v - w) * squeeze)
-            terms[i] = threshold + hazard * stretch if v < w else hazard
-            log_ratios[i] = above - theta * stretch * hazard if v < w else below
-    else:
-        for i in range(LANES):
-            v = terms[i]
-            hazard = w / v - 1 if v < w else -math.log(max(v - w, 1e-17) / (1 - w))
-            terms[i] = hazard
-            log_ratios[i] = -math.log(1 - w + w * math.exp(min(hazard, 700)) / (1 + hazard) ** 2)
-    look_up_in_place(sampler[3], terms, LANES)
+    _, w, q, theta = proposal
+    stretch, squeeze, per_w = 1 / (1 - theta), (1 - q) / max(1 - w, 1e-300), 1 / w
+    threshold = -elementary.log(q)
+    above, below = elementary.log(q * per_w * stretch), elementary.log(max(squeeze, 1e-300))
+    fill_uniform(state, count, out)
+    if w != q:
+        for i in range(count):
+            out[i] = out[i] * (q * per_w) if out[i] < w else q + (out[i] - w) * squeeze
+    for i in range(count):
+        out[i] = -elementary.log(out[i])
+    for i in range(count):
+        twisted, extra = out[i] > threshold, (out[i] - threshold) * (stretch - 1)
+        log_ratios[i] += above - extra if twisted else below
+        out[i] += extra if twisted else 0.0
+
+
+@kernel
+def _heavy_hazards(state: Array, w: float, count: int, out: Array, log_ratios: Array) -> None:
+    fill_uniform(state, count, out)
+    for i in range(count):
+        v = out[i]
+        out[i] = w / v - 1 if v < w else -elementary.log(max(v - w, 1e-17) / (1 - w))
+    for i in range(count):
+        heavy = elementary.exp(min(out[i], 700.0)) / (1 + out[i]) ** 2
+        log_ratios[i] -= elementary.log(1 - w + w * heavy)
 
 
 @kernel
@@ -56,39 +60,45 @@ def draw_sums(
 
     Lanes are filled in order of falling count, so that each round works on a prefix of them.
     """
-    out = np.zeros((4, len(counts)))
+    out = np.empty((4, len(counts)))
     order = _falling_order(counts)
-    state = seeded(key, first)
-    terms, log_ratios, rows = np.empty(LANES), np.zeros(LANES), np.empty((5, LANES))
-    total, largest, ties, log_ratio, held = rows[0], rows[1], rows[2], rows[3], rows[4]
+    state, terms = seeded(key, first), np.empty(LANES)
     for start in range(0, len(counts), LANES):
         group = order[start : start + LANES]
         count = len(group)
-        rows[:] = 0.0
+        total, largest, ties = np.zeros(LANES), np.zeros(LANES), np.zeros(LANES)
+        log_ratio, held = np.zeros(LANES), np.zeros(LANES)
         for drawn in range(counts[group[0]]):
             while counts[group[count - 1]] <= drawn:
                 count -= 1
-            _fill_terms(state, sampler, proposal, terms, log_ratios)
+            if proposal[0] == PLAIN:
+                fill_claims(state, sampler, count, terms)
+            else:
+                if proposal[0] == TWISTED:
+                    _twisted_hazards(state, proposal, count, terms, log_ratio)
+                else:
+                    _heavy_hazards(state, proposal[1], count, terms, log_ratio)
+                look_up_in_place(sampler[3], terms, count)
             if drop_largest:  # hold the largest so far back, and count the other instead
                 for i in range(count):
                     terms[i], held[i] = min(terms[i], held[i]), max(terms[i], held[i])
                 if drawn == 0:
                     continue
             for i in range(count):
-                equal = 1.0 if terms[i] == largest[i] else 0.0
-                ties[i] = 1.0 if terms[i] > largest[i] else ties[i] + equal
-                total[i] += terms[i]
-                largest[i] = terms[i] if terms[i] > largest[i] else largest[i]
-                log_ratio[i] += log_ratios[i]
-        for row in range(4):
-            for i in range(len(group)):
-                out[row, group[i]] = rows[row, i]
+                term, most = terms[i], largest[i]
+                total[i] += term
+                ties[i] = 1.0 if term > most else ties[i] + (1.0 if term == most else 0.0)
+                largest[i] = term if term > most else most
+        for i in range(len(group)):
+            place = np.uint64(group[i])
+            out[TOTAL, place], out[LARGEST, place] = total[i], largest[i]
+            out[TIES, place], out[LOG_RATIO, place] = ties[i], log_ratio[i]
     return out
 
 
 @kernel
 def _falling_order(counts: Array) -> Array:
-    """A stable counting sort on as many leading bits as 4096 bins hold, then on the rest."""
+    """A radix sort, twelve bits at a time."""
     order, most, shift = np.arange(len(counts)), counts.max(), 0
     while most >> shift:
         digits = min(most >> shift, 4095)

@@ -54,11 +54,14 @@ class TailMesh:
             masses = self.log_scale + np.log(self.coefficients[:, 0] * np.diff(self.edges))
         return np.append(np.logaddexp.accumulate(masses[::-1])[::-1][1:], -np.inf)
 
+    @cached_property
+    def _primitive(self) -> Array:
+        return integral_to_right_end(self.edges, self.coefficients)
+
     def log_integral_from(self, x: Array) -> Array:
         """log of the integral from x to infinity."""
         cell, _ = locate(self.edges, x)
-        primitive = integral_to_right_end(self.edges, self.coefficients)
-        part = np.maximum(piecewise_legendre(self.edges, primitive, x), 0)
+        part = np.maximum(piecewise_legendre(self.edges, self._primitive, x), 0)
         with np.errstate(divide="ignore"):
             logs = np.logaddexp(self.log_scale[cell] + np.log(part), self._log_beyond[cell])
         return np.where(x >= self.edges[-1], -np.inf, logs)

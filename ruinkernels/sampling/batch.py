@@ -9,7 +9,10 @@ import numpy as np
 from ruinkernels.checks import Array
 from ruinkernels.compiled.streams import uniforms
 
-BATCH = 10_000
+BATCH = 25_000
+# Once glibc has freed a block this large, it keeps a batch's arrays for reuse. Before that it
+# returns them to the system, and faulting them in again takes a third of a cheap estimator's time.
+np.empty(2**21)
 
 
 @dataclass(frozen=True)

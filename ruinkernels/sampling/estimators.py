@@ -52,7 +52,7 @@ def asmussen_binswanger(s: RandomSum, batch: Batch) -> Cells:
     drawn = s.draw(batch, s.counts(batch), drop_largest=True)
     total, largest = drawn[TOTAL], drawn[LARGEST]
     tie = _atom_at(s, largest) / (drawn[TIES] + 1)
-    room = np.maximum(s.tail(0.0, np.zeros(batch.size), largest) + tie, 1e-300)
+    room = np.maximum(s.tail_at(largest) + tie, 1e-300)
     rows = (s.load * (s.tail(u, total, largest) + tie * (total + largest > u)) / room for u in s.u)
     return s.tally(rows, batch, s.terms.tail(s.u) if s.fixed == 1 else None)
 
@@ -93,7 +93,7 @@ def _controlled(s: RandomSum, batch: Batch) -> Iterator[Array]:
     weights *= exponentials(drawn[LOG_RATIO], -1.0, 0.0)
     weights *= counts
     control = s.load * (weights - s.mean_count)
-    for row, tail in zip(_kroese_rows(s, drawn, weights), s.terms.tail(s.u), strict=True):
+    for row, tail in zip(_kroese_rows(s, drawn, weights), s.tail_at(s.u), strict=True):
         row -= control * tail
         yield row
 

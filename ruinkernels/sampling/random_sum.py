@@ -61,9 +61,12 @@ class RandomSum:
         """P(Y > max(u - total, least)), for `least` >= 0."""
         return sums.tail_beyond(hazard_table(self.terms), u, total, least)
 
+    def tail_at(self, levels: Array) -> Array:
+        return self.tail(0.0, -levels, np.zeros(len(levels)))
+
     def tally(self, rows: Any, batch: Batch, ceiling: Any = None) -> Cells:
         """`rows` holds the replications for each u."""
-        tail = self.terms.tail(self.u)
+        tail = self.tail_at(self.u)
         if self.fixed:
             largest_alone = -np.expm1(self.fixed * np.log1p(-tail))
         else:
@@ -76,4 +79,4 @@ class RandomSum:
         if self.terms.light_tailed and not self.fixed:
             return np.full(self.u.shape, self.load)
         count = self.fixed or 1 + math.log(1e-6) / math.log(self.load)
-        return self.load * np.minimum(count * self.terms.tail(self.u / count), count)
+        return self.load * np.minimum(count * self.tail_at(self.u / count), count)

@@ -52,6 +52,8 @@ def tally_hits(hits: Array, count: int, ceiling: float = 1.0, **known: Any) -> C
 
 
 def count_above(values: Array, levels: Array) -> Array:
+    if len(levels) <= 16:
+        return np.array([np.count_nonzero(values > level) for level in levels])
     return len(values) - np.searchsorted(np.sort(values), levels, side="right")
 
 

@@ -7,6 +7,7 @@ from ruinkernels.checks import Array
 from ruinkernels.interface import Cells, Need, Option, Status
 from ruinkernels.laws import Law
 from ruinkernels.surplus.model import (
+    AT_ONE_INTEREST,
     CLASSICAL,
     COEFFICIENT,
     HEAVY_TAIL,
@@ -16,8 +17,6 @@ from ruinkernels.surplus.model import (
     Surplus,
     finite_moment,
 )
-
-EVERY_VECTOR_AXIS = SURPLUS.vector
 
 
 def _ladder_moments(law: Law) -> tuple[float, float]:
@@ -42,27 +41,27 @@ def _cramer_constant(s: Surplus) -> Array:
     *CLASSICAL,
     COEFFICIENT,
     Need("a finite M'(R)", lambda s: s.coefficients < s.law.mgf_limit),
-    inner=EVERY_VECTOR_AXIS,
+    inner=AT_ONE_INTEREST,
 )
 def cramer_lundberg(s: Surplus) -> Array:
     """C exp(-R u) with C = rho m1 / (M'(R) - (1 + rho) m1); exact as u grows."""
     return _cramer_constant(s) * np.exp(-s.coefficients * s.u)
 
 
-@SURPLUS.method("bound", NO_VOLATILITY, COEFFICIENT, inner=EVERY_VECTOR_AXIS)
+@SURPLUS.method("bound", NO_VOLATILITY, COEFFICIENT, inner=AT_ONE_INTEREST)
 def lundberg_bound(s: Surplus) -> Array:
     """exp(-R u); interest and a finite horizon only lower psi, so it bounds those too."""
     return np.exp(-s.coefficients * s.u)
 
 
-@SURPLUS.method("approximation", *CLASSICAL, finite_moment(2), inner=EVERY_VECTOR_AXIS)
+@SURPLUS.method("approximation", *CLASSICAL, finite_moment(2), inner=AT_ONE_INTEREST)
 def renyi(s: Surplus) -> Array:
     """p exp(-2 p rho m1 u / m2) with p = 1 / (1 + rho)."""
     load = 1 / (1 + s.loadings)
     return load * np.exp(-load * s.loadings * 2 * s.law.m1 / s.law.moment(2) * s.u)
 
 
-@SURPLUS.method("approximation", *CLASSICAL, finite_moment(3), inner=EVERY_VECTOR_AXIS)
+@SURPLUS.method("approximation", *CLASSICAL, finite_moment(3), inner=AT_ONE_INTEREST)
 def de_vylder(s: Surplus) -> Array:
     """psi of the exponential-claims model that has the same first three moments.
 
@@ -74,7 +73,7 @@ def de_vylder(s: Surplus) -> Array:
     return np.exp(-loading / (mean * (1 + loading)) * s.u) / (1 + loading)
 
 
-@SURPLUS.method("approximation", *CLASSICAL, finite_moment(3), inner=EVERY_VECTOR_AXIS)
+@SURPLUS.method("approximation", *CLASSICAL, finite_moment(3), inner=AT_ONE_INTEREST)
 def beekman_bowers(s: Surplus) -> Array:
     """A gamma law fitted to two moments of the positive maximal loss.
 
@@ -86,14 +85,14 @@ def beekman_bowers(s: Surplus) -> Array:
     return special.gammaincc((1 + rho) / spread, rho / (t1 * spread) * s.u) / (1 + rho)
 
 
-@SURPLUS.method("approximation", *CLASSICAL, finite_moment(3), inner=EVERY_VECTOR_AXIS)
+@SURPLUS.method("approximation", *CLASSICAL, finite_moment(3), inner=AT_ONE_INTEREST)
 def de_vylder_grandell(s: Surplus) -> Array:
     """exp(-1 - (rho u - t1) / sqrt(t1^2 + rho t2)); t1 = m2 / (2 m1), t2 = m3 / (3 m1)."""
     t1, t2 = _ladder_moments(s.law)
     return np.exp(-1 - (s.loadings * s.u - t1) / np.sqrt(t1**2 + s.loadings * t2))
 
 
-@SURPLUS.method("approximation", *CLASSICAL, finite_moment(3), inner=EVERY_VECTOR_AXIS)
+@SURPLUS.method("approximation", *CLASSICAL, finite_moment(3), inner=AT_ONE_INTEREST)
 def lundberg_1964(s: Surplus) -> Array:
     """exp(-rho u / t1) (1 + (rho u - t1) rho t2 / (2 t1^3)); it can be negative."""
     t1, t2 = _ladder_moments(s.law)
@@ -101,7 +100,7 @@ def lundberg_1964(s: Surplus) -> Array:
     return np.exp(-level) * (1 + (level - 1) * (s.loadings * t2 / (2 * t1**2)))
 
 
-@SURPLUS.method("approximation", *CLASSICAL, HEAVY_TAIL, inner=EVERY_VECTOR_AXIS)
+@SURPLUS.method("approximation", *CLASSICAL, HEAVY_TAIL, inner=AT_ONE_INTEREST)
 def embrechts_veraverbeke(s: Surplus) -> Array:
     """G(u) / rho with G the ladder height's tail; exact as u grows, but slowly."""
     return s.law.integrated_tail(s.u) / (s.law.m1 * s.loadings)
@@ -111,7 +110,7 @@ def embrechts_veraverbeke(s: Surplus) -> Array:
     "approximation",
     *PROFITABLE,
     HEAVY_TAIL,
-    inner=EVERY_VECTOR_AXIS,
+    inner=AT_ONE_INTEREST,
     options=(Option("tail", ("integrated", "power")),),
 )
 def asmussen_kluppelberg(s: Surplus, tail: str) -> Array | Cells:

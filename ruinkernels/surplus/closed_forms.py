@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ruinkernels.checks import EPSILON, Array
-from ruinkernels.compiled.secular import mixture_roots
+from ruinkernels.compiled.secular import exponential_sum, mixture_roots
 from ruinkernels.laws import Exponential, Hyperexponential, PhaseType
 from ruinkernels.laws.phase_type import log_transient
 from ruinkernels.numerics import log_gamma_tail, log_scaled_gamma_tail
@@ -22,7 +22,7 @@ def _exponential(law: Exponential, rho: float, u: Array) -> tuple[Array, Array]:
 def _mixture(law: Hyperexponential, rho: float, u: Array) -> tuple[Array, Array]:
     """A positive term C exp(-r u) for each root r of Lundberg's equation."""
     roots, constants = mixture_roots(law.weights, law.rates, rho * law.m1)
-    psi = (constants[:, None] * np.exp(-roots[:, None] * u)).sum(axis=0)
+    psi = exponential_sum(roots, constants, np.array(u))
     return psi, 16 * EPSILON * (len(roots) + 4) * (1 + roots[0] * u)
 
 

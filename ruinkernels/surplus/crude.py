@@ -1,6 +1,8 @@
 """Plain Monte Carlo, and the bounds that let an endless path stop."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from ruinkernels.surplus.model import SURPLUS, Surplus
 
 STOPPING_BIAS = 1e-7
 STEP_VARIANCE = 1e-3
+LOSSES_AT_ONCE = 48  # for each path; more would leave the processor's cache
 
 
 def as_random_sum(s: Surplus) -> RandomSum:
@@ -44,20 +47,46 @@ def safe_level(s: Surplus) -> float:
 
 
 def _path_hits(s: Surplus, batch: Batch, step_variance: float) -> Array:
+    """With an infinite horizon, for positive interest only."""
     rate, order = s.claim_rate, np.argsort(s.horizons)
-    safe = safe_level(s) if np.isinf(s.horizons).any() else math.inf
-    model = sampler(s.law), s.premium / rate, s.delta / rate, s.horizons[order] * rate
-    arguments = batch.key(s.law.key, "path"), batch.first, batch.size, *model, s.u.max(), safe
+    safe = np.full(s.shape[:2], -np.inf)
+    for index, one in s.economies() if np.isinf(s.horizons).any() else ():
+        safe[index] = safe_level(one)
+    draws = batch.key(s.law.key, "path"), batch.first, batch.size, sampler(s.law)
+    levels = s.horizons[order] * rate, s.u.max()
     if s.volatility:
         longest = rate * min(step_variance / s.volatility**2, 0.02 / max(s.delta, 1e-300))
-        noise = s.volatility / math.sqrt(rate)
-        losses = paths.greatest_losses_with_volatility(*arguments, noise, longest)
+        model = s.delta / rate, s.premium / rate, *levels, safe.item()
+        losses = paths.greatest_losses_with_volatility(
+            *draws, *model, s.volatility / math.sqrt(rate), longest
+        )
     else:
-        losses = paths.greatest_losses(*arguments)
-    return np.array([count_above(row, s.u) for row in losses])[np.argsort(order)]
+        losses = paths.greatest_losses(
+            *draws, s.deltas / rate, s.premiums.ravel() / rate, *levels, safe
+        )
+    hits = np.array([count_above(row, s.u) for row in losses.reshape(-1, batch.size)])
+    return hits.reshape(s.shape)[:, :, np.argsort(order)]
 
 
-def path_length(s: Surplus) -> float:
+def _shared_paths(s: Surplus) -> Iterator[tuple[tuple[Array, ...], Surplus]]:
+    """The parts of a grid that one set of paths serves. Volatility's time grid is not shared."""
+    room = 1 if s.volatility else max(LOSSES_AT_ONCE // len(s.horizons), 1)
+    prices = min(room, len(s.prices))
+    with_interest, finite = s.deltas > 0, np.isfinite(s.horizons)
+    for deltas, horizons in ((with_interest, finite | True), (~with_interest, finite)):
+        rows, columns = np.flatnonzero(deltas), np.flatnonzero(horizons)
+        for i in range(0, len(rows) if len(columns) else 0, room // prices):
+            for j in range(0, len(s.prices), prices):
+                index = (
+                    rows[i : i + room // prices],
+                    np.arange(len(s.prices))[j : j + prices],
+                    columns,
+                )
+                part = replace(s, deltas=s.deltas[index[0]], prices=s.prices[index[1]])
+                yield np.ix_(*index), part.at(s.horizons[columns], s.u)
+
+
+def _path_length(s: Surplus) -> float:
     """About how many claims the longest path needs."""
     span = float(s.horizons[np.isfinite(s.horizons)].max(initial=0))
     if s.delta > 0 and np.isinf(s.horizons).any():
@@ -66,35 +95,43 @@ def path_length(s: Surplus) -> float:
     return span * s.claim_rate + 4
 
 
-def crude_cost(s: Surplus) -> float:
-    ladder = 1 / s.rho if s.delta == 0 and s.rho > 0 and np.isinf(s.horizons).any() else 0
-    step = 7e-8 * (1 + s.volatility**2 / (STEP_VARIANCE * s.claim_rate)) if s.volatility else 8e-9
-    return 2e-8 * len(s.horizons) + step * path_length(s) + 5e-9 * ladder
+def _cost(s: Surplus) -> float:
+    deltas, prices, horizons, _ = s.shape
+    # The least interest has the longest paths.
+    slowest = replace(
+        s,
+        deltas=np.sort(s.deltas[s.deltas > 0] if s.deltas.any() else s.deltas)[:1],
+        prices=s.prices[:1],
+    )
+    step = 5e-9 + deltas * (2e-9 + 4e-10 * prices * horizons)
+    if s.volatility:
+        step = deltas * prices * 7e-8 * (1 + s.volatility**2 / (STEP_VARIANCE * s.claim_rate))
+    ladders = 0.0
+    if s.deltas.min() == 0 and np.isinf(s.horizons).any():
+        ladders = float((3e-8 + 6e-9 / s.loadings[s.loadings > 0]).sum())
+    return 2e-8 * deltas * prices * horizons + step * _path_length(slowest) + ladders
 
 
 @SURPLUS.method(
     "estimator",
-    inner=("horizon", "u"),
+    inner=SURPLUS.vector,
     options=(Option("step_variance", number=STEP_VARIANCE),),
-    cost=crude_cost,
+    cost=_cost,
 )
-def crude(s: Surplus, batch: Batch, step_variance: float = STEP_VARIANCE) -> Cells:
-    """The share of simulated paths that are ruined; one path serves every u and horizon.
+def crude(s: Surplus, batch: Batch, step_variance: float) -> Cells:
+    """The share of simulated paths that are ruined; one path serves a whole grid.
 
     Without interest an infinite horizon takes a geometric sum of ladder heights instead. With
     interest such a path stops once ruin is less likely than 1e-7, and the interval allows for
     that. `step_variance` is the variance of the log return over one step of its time grid.
     """
-    cells = Cells(s.shape[1:])
-    by_path = np.isfinite(s.horizons) | (s.delta > 0)
-    if by_path.any():
-        part = s.at(s.horizons[by_path], s.u)
+    cells, endless = Cells(s.shape), np.isinf(s.horizons)
+    for index, part in _shared_paths(s):
         bias = np.where(np.isinf(part.horizons), STOPPING_BIAS, 0)[:, None]
-        cells.put(
-            by_path, tally_hits(_path_hits(part, batch, step_variance), batch.size, bias=bias)
-        )
-    if not by_path.all() and s.ruin_is_certain:
-        cells.put(~by_path, tally_hits(np.full(s.u.shape, batch.size), batch.size))
-    elif not by_path.all():
-        cells.put(~by_path, count_hits(as_random_sum(s), batch))
+        cells.put(index, tally_hits(_path_hits(part, batch, step_variance), batch.size, bias=bias))
+    for economy, one in s.economies() if endless.any() else ():
+        if one.ruin_is_certain:
+            cells.put((*economy, endless), tally_hits(np.full(s.u.shape, batch.size), batch.size))
+        elif one.delta == 0:
+            cells.put((*economy, endless), count_hits(as_random_sum(one), batch))
     return cells

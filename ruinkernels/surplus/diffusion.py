@@ -15,6 +15,7 @@ from ruinkernels.interface import Cells, Need, Option, Status
 from ruinkernels.quadrature import log_integrals
 from ruinkernels.surplus.first_passage import extent, first_passage
 from ruinkernels.surplus.model import (
+    AT_ONE_INTEREST,
     FINITE_HORIZON,
     INFINITE_HORIZON,
     NO_VOLATILITY,
@@ -118,7 +119,7 @@ def diffusion(s: Surplus) -> Array | Cells:
         return _ultimate(s)
     if s.delta == 0 and s.volatility == 0:
         return _brownian(s)
-    cells = Cells(s.shape)
+    cells = Cells(s.shape[1:])
     for i, model in enumerate(_each_price(s)):
         psi, error = np.empty(len(s.u)), np.empty(len(s.u))
         # Capital far out in the tail would stretch the grid, so it is solved apart.
@@ -137,7 +138,7 @@ def diffusion(s: Surplus) -> Array | Cells:
     return cells
 
 
-@SURPLUS.method("approximation", NO_VOLATILITY, finite_moment(2), inner=SURPLUS.vector)
+@SURPLUS.method("approximation", NO_VOLATILITY, finite_moment(2), inner=AT_ONE_INTEREST)
 def diffusion_bound(s: Surplus) -> Array:
     """exp(-(delta u^2 + 2 beta u) / v); it bounds `diffusion`, not `exact`."""
     beta, v = _coefficients(s)

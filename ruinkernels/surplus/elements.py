@@ -9,10 +9,10 @@ from ruinkernels.checks import Array
 from ruinkernels.compiled.galerkin import Rules, Tail
 from ruinkernels.laws import Law
 from ruinkernels.laws.mesh import tail_mesh
-from ruinkernels.numerics import gauss, legendre_transform
+from ruinkernels.numerics import gauss, legendre_transform, locate
 
 FEW_ATOMS = 40
-MAX_STEPS = 6000
+MAX_STEPS = 2500
 
 
 @cache
@@ -27,23 +27,24 @@ def rules_for(terms: int, tail_terms: int) -> Rules:
 def tail_kernel(law: Law, steps: int = MAX_STEPS) -> tuple[Tail, float]:
     """The tail as the compiled code takes it, and its relative noise.
 
-    A law with more than `steps` atoms is thinned: between the atoms kept the tail takes its mean
-    value, which leaves the mean claim and the integrated tail at those atoms as they are.
+    A law with more than `steps` atoms is thinned: between the atoms kept the tail becomes its
+    least-squares line, which leaves the first two moments as they are.
     """
     if law.atoms is None:
         mesh = tail_mesh(law)
         return (mesh.edges, mesh.coefficients * np.exp(mesh.log_scale)[:, None]), mesh.noise
     edges = np.append(0.0, law.kinks)
     heights = law.tail(edges[:-1])
-    if len(heights) > steps:
-        areas = heights * np.diff(edges)
-        # Equal shares of this measure even out each step's error relative to the tail.
-        measure = np.cumsum(np.sqrt(np.diff(edges) * -np.diff(heights, append=0) / heights))
-        kept = np.searchsorted(measure, np.linspace(0, measure[-1], steps, endpoint=False))
-        kept = np.unique(np.concatenate([[0], kept, np.minimum(kept + 1, len(heights) - 1)]))
-        edges = np.append(edges[kept], edges[-1])
-        heights = np.add.reduceat(areas, kept) / np.diff(edges)
-    return (edges, heights[:, None]), 0.0
+    if len(heights) <= steps:
+        return (edges, heights[:, None]), 0.0
+    # Equal shares of this measure even out each piece's error relative to the tail.
+    measure = np.cumsum(np.sqrt(np.diff(edges) * -np.diff(heights, append=0) / heights))
+    kept = np.searchsorted(measure, np.linspace(0, measure[-1], steps, endpoint=False))
+    kept = np.unique(np.concatenate([[0], kept, np.minimum(kept + 1, len(heights) - 1)]))
+    pieces, areas = np.append(edges[kept], edges[-1]), heights * np.diff(edges)
+    _, places = locate(pieces, (edges[:-1] + edges[1:]) / 2)
+    series = np.add.reduceat(np.column_stack([areas, 3 * areas * places]), kept)
+    return (pieces, series / np.diff(pieces)[:, None]), 0.0
 
 
 def is_rough(law: Law) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ruinkernels.checks import SMALLEST, Array
-from ruinkernels.interface import Cells, Need, banded
+from ruinkernels.interface import Cells, Need, banded, with_error
 from ruinkernels.laws import Exponential, Hyperexponential
 from ruinkernels.surplus.closed_forms import closed_form
 from ruinkernels.surplus.finite import solve_finite
@@ -58,19 +58,19 @@ def _cost(s: Surplus) -> float:
 def exact(s: Surplus, tolerance: float) -> Cells:
     """A closed form or a deterministic solver, with an error band."""
     finite = np.isfinite(s.horizons)
-    psi, error = np.empty(s.shape[1:]), np.empty(s.shape[1:])
+    psi, error = np.empty(s.shape[2:]), np.empty(s.shape[2:])
     if not finite.all():
         psi[~finite], error[~finite] = _ultimate(s, tolerance)
     if finite.any():
         part = s.at(s.horizons[finite], s.u)
         psi[finite], error[finite] = solve_lattice(part) or solve_finite(part, tolerance)
+    if (error <= tolerance * psi).all():
+        return with_error(psi, error, tolerance)
     lower, upper = _band(psi, error)
-    if not np.all(error <= tolerance * psi):
-        if finite.any():
-            ceiling = _band(*_ultimate(s, max(tolerance, 1e-6)))[1]
-            upper = np.minimum(upper, ceiling)
-        lower, upper = _tighten(s, lower, upper)
+    if finite.any():
+        upper = np.minimum(upper, _band(*_ultimate(s, max(tolerance, 1e-6)))[1])
+    lower, upper = _tighten(s, lower, upper)
     kinked = len(s.law.kinks) > 0
     cause = "atoms or kinks of the claim law limit the solver" if kinked else ""
     cause = cause or "the solver reached its limit of elements or of rounding"
-    return banded(np.nan_to_num(psi), lower, upper, tolerance, cause)
+    return banded(psi, lower, upper, tolerance, cause)

@@ -1,7 +1,7 @@
 """The compound Poisson surplus: its axes, its premium principles and its methods' assumptions."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -14,17 +14,18 @@ from ruinkernels.laws import Law
 from ruinkernels.surplus.adjustment import adjustment_coefficient
 
 PRICING = ("rho", "loss_ratio", "premium", "variance_loading", "risk_aversion")
+AT_ONE_INTEREST = (*PRICING, "horizon", "u")  # the inner axes of a formula
 
 
 @dataclass(frozen=True)
 class Surplus:
-    """One claim law and economy. Results have the shape (prices, horizons, u)."""
+    """One claim law and economy. Results have the shape (deltas, prices, horizons, u)."""
 
     law: Law
     claim_rate: float
-    delta: float
     volatility: float
     pricing: str
+    deltas: Array
     prices: Array
     horizons: Array
     u: Array
@@ -32,17 +33,21 @@ class Surplus:
     @classmethod
     def from_axes(cls, axes: Mapping[str, Any]) -> "Surplus":
         pricing = next(name for name in PRICING if name in axes)
-        economy = (float(axes[name]) for name in ("claim_rate", "delta", "volatility"))
-        claim_rate, delta, volatility = economy
-        vectors = axes[pricing], axes["horizon"], axes["u"]
-        return cls(axes["distribution"], claim_rate, delta, volatility, pricing, *vectors)
+        vectors = axes["delta"], axes[pricing], axes["horizon"], axes["u"]
+        return cls(axes["distribution"], axes["claim_rate"], axes["volatility"], pricing, *vectors)
+
+    def economies(self) -> Iterator[tuple[tuple[slice, slice], "Surplus"]]:
+        """Each force of interest with each price."""
+        for i, j in np.ndindex(self.shape[:2]):
+            index = slice(i, i + 1), slice(j, j + 1)
+            yield index, replace(self, deltas=self.deltas[index[0]], prices=self.prices[index[1]])
 
     def at(self, horizons: Any, u: Any) -> "Surplus":
         return replace(self, horizons=np.atleast_1d(horizons), u=np.atleast_1d(u))
 
     @property
-    def shape(self) -> tuple[int, int, int]:
-        return len(self.prices), len(self.horizons), len(self.u)
+    def shape(self) -> tuple[int, ...]:
+        return len(self.deltas), len(self.prices), len(self.horizons), len(self.u)
 
     @cached_property
     def loadings(self) -> Array:
@@ -73,7 +78,11 @@ class Surplus:
         roots = [adjustment_coefficient(self.law, rho) for rho in self.loadings.ravel().tolist()]
         return np.array(roots)[:, None, None]
 
-    # For methods that take one price, or one horizon, at a time.
+    # For methods that take one value of these at a time.
+    @property
+    def delta(self) -> float:
+        return self.deltas.item()
+
     @property
     def rho(self) -> float:
         return self.loadings.item()
@@ -127,7 +136,7 @@ SURPLUS = Model(
         Axis("horizon", "time horizon", math.inf, above_low=True, infinite=True),
         Axis("u", "initial capital"),
     ),
-    vector=(*PRICING, "horizon", "u"),
+    vector=("delta", *PRICING, "horizon", "u"),
     problem=Surplus.from_axes,
     one_of=PRICING,
     main_axes=("u", "horizon", *PRICING, "delta"),

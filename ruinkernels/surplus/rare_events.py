@@ -29,7 +29,7 @@ from ruinkernels.surplus.model import (
     Surplus,
 )
 
-LEVELS_AT_ONCE = 256
+LEVELS_AT_ONCE = 200
 UNDERFLOW = 720.0
 LATE_CLAIMS = 1e-6  # `largest_claim` ends an endless path where later claims matter by this share
 TIME_SCALES = np.array([1.0, 5.0, 25.0])

@@ -31,9 +31,11 @@ def _candidates(s: Surplus) -> list[str]:
 
 @lru_cache(maxsize=256)
 def _choose(
-    law: Law, economy: tuple, price: float, horizon: float, u: tuple[float, ...]
+    law: Law, economy: tuple, delta: float, price: float, horizon: float, u: tuple[float, ...]
 ) -> tuple[list[str], Any]:
-    s = Surplus(law, *economy, np.array([price]), np.array([horizon]), np.array(u))
+    s = Surplus(
+        law, *economy, np.array([delta]), np.array([price]), np.array([horizon]), np.array(u)
+    )
     names, at = _candidates(s), partial(s.at, horizon)
     if len(names) > 1:
         return best_by_pilot([SURPLUS.methods[name] for name in names], at, s.u)
@@ -55,8 +57,10 @@ def _cost(s: Surplus) -> float:
 @SURPLUS.method("estimator", inner=("u",), cost=_cost)
 def simulation(s: Surplus, batch: Batch) -> Cells:
     """The estimator that suits each cell; the cube's `estimator` says which."""
-    economy = s.claim_rate, s.delta, s.volatility, s.pricing
-    names, suspect = _choose(s.law, economy, s.prices.item(), s.horizon, tuple(s.u.tolist()))
+    economy = s.claim_rate, s.volatility, s.pricing
+    names, suspect = _choose(
+        s.law, economy, s.delta, s.prices.item(), s.horizon, tuple(s.u.tolist())
+    )
     cells = run_chosen(SURPLUS, names, partial(s.at, s.horizons), s.u, batch)
     cells.data["suspect"] = np.array(suspect, dtype=float)
     return cells

@@ -79,11 +79,11 @@ def _march(s: Surplus, premium: float, u: Array, tolerance: float) -> tuple[Arra
     end = max(float(u.max()), unit / 8)
     rough = is_rough(law)
     # At an edge the error is of twice the order, which matters only where g has many jumps.
-    wanted = u if rough and len(u) <= 150 else []
+    wanted = u if rough and len(u) <= MAX_ROUGH_ELEMENTS else []
     stops = np.unique(
         np.concatenate([kink_sums(law, 9, 100 if rough else 400), wanted, [end, 1e300]])
     )
-    series = np.zeros((MAX_ROUGH_ELEMENTS if rough else MAX_ELEMENTS, TERMS))
+    series = np.zeros((MAX_ROUGH_ELEMENTS + len(wanted) if rough else MAX_ELEMENTS, TERMS))
     tolerance = 3e-4 if rough else min(max(tolerance / 4, 1e-12), 1e-6)
     rules = rules_for(TERMS, tail[1].shape[1])
     while True:

@@ -60,7 +60,7 @@ def _detect(source: Source, sample: list[str]) -> str:
         return sum(len(_split(line.strip(" "), delimiter)) > 1 for line in lines) > len(lines) / 2
 
     body = [line for line in sample if re.search("[0-9]", line)] or sample
-    body = body[len(body) // 3 :]
+    body = body[len(body) // 2 :]  # past any title
     for delimiter in "\t;|":
         if most(body, delimiter):
             return delimiter

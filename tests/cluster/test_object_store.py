@@ -60,7 +60,9 @@ def test_run_kill_resume_and_read(study, undisturbed, here):
     assert stored < set(records.names())
     xr.testing.assert_identical(bits(pipeline.open_cube(url)), undisturbed)
     assert json.loads(invoke("status", url, "--json").stdout)["complete"]
-    assert len(json.loads(invoke("query", url, "u=5", "rho=0.1", "--format", "json").stdout)) == 2
+    assert (
+        len(json.loads(invoke("query", url, "u=5", "claim_rate=1", "--format", "json").stdout)) == 2
+    )
     assert invoke("report", url).stdout.strip() == f"{url}/report.html"
     assert "nothing to compute" in invoke("run", study, "--out", url).stderr
     assert not any(SECRET.encode() in records.read(name) for name in records.names())
