@@ -8,7 +8,7 @@ import zarr
 from pipeline.catalog import Catalog
 from pipeline.folder import ResultFolder
 from pipeline.grid import Box, Grid, Group, chunk_shape, shape_of, slices, tiles
-from pipeline.layout import VARIABLES, create_array, create_cube, seal_cube
+from pipeline.layout import VARIABLES, CubeWriter, create_cube, seal_cube
 from pipeline.relative_errors import fill_relative_errors
 from pipeline.threads import run_graph
 from ruinkernels.interface import Cells, Derived, units
@@ -48,14 +48,14 @@ def _write_chunk(
         arrays[name][index] = values.reshape(tuple(itertools.compress(shape, kept)))
 
 
-def _write_derived(root: zarr.Group, grid: Grid, derived: Derived) -> None:
+def _write_derived(writer: CubeWriter, grid: Grid, derived: Derived) -> None:
     sweep = grid.sweep
     names = [name for name in sweep.numbers if name in derived.axes]
     shape = (len(sweep.entries), *(len(sweep.numbers[name]) for name in names))
     dims = [sweep.labelled_axis, *names]
     kept = [grid.is_dimension(name) for name in dims]
     sizes = (list(itertools.compress(x, kept)) for x in (dims, shape, chunk_shape(shape)))
-    array = create_array(root, derived.name, *sizes, "f8", description=derived.meaning)
+    array = writer.create(derived.name, *sizes, "f8", description=derived.meaning)
     for box in tiles(shape, chunk_shape(shape)):
         values = np.full(shape_of(box), np.nan)
         axes = {
@@ -79,11 +79,12 @@ def assemble(folder: ResultFolder, catalog: Catalog, workers: int) -> None:
     reasons = sorted({"", *catalog.reasons, *REASONS})
     codes = {text: code for code, text in enumerate(reasons)}
     with folder.replacing_cube() as place:
-        root, arrays = create_cube(place.zarr_store(), grid, reasons)
+        writer = CubeWriter(place)
+        arrays = create_cube(writer, grid, reasons)
         boxes = tiles(grid.shape, grid.chunks)
         run_graph("assemble", lambda box: _write_chunk(catalog, arrays, codes, box), boxes, workers)
         for derived in grid.sweep.model.derived:
-            _write_derived(root, grid, derived)
+            _write_derived(writer, grid, derived)
         if label := grid.sweep.exact_label:
             fill_relative_errors(arrays, list(grid.sweep.methods).index(label), workers)
-        seal_cube(root, grid.sweep)
+        seal_cube(writer, grid.sweep)

@@ -1,5 +1,6 @@
 """Starts the Dask cluster of a profile, closed to others by default."""
 
+import asyncio
 import logging
 import shutil
 import tempfile
@@ -9,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import dask
+from distributed import Client, LocalCluster, Security
+from distributed.deploy.spec import ProcessInterface
 
 from pipeline.errors import RunError
 from pipeline.profiles import Address, Local, Profile, Queue, queue_classes, walltime_seconds
@@ -21,8 +24,8 @@ LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 
 
-def _queue_arguments(profile: Queue, keys: str) -> dict[str, Any]:
-    """dask-jobqueue's keywords; `keys` is a private folder for the temporary credentials."""
+def _queue_arguments(profile: Queue) -> dict[str, Any]:
+    """dask-jobqueue's keywords."""
     options = dict(profile.options)
 
     def setting(name: str) -> Any:
@@ -56,8 +59,6 @@ def _queue_arguments(profile: Queue, keys: str) -> dict[str, Any]:
         "dashboard_address": LOOPBACK["dashboard_address"],
         **(setting("scheduler_options") or {}),
     }
-    if profile.tls:
-        options |= {"security": True, "shared_temp_directory": keys}
     return options
 
 
@@ -65,10 +66,9 @@ def job_script(profile: Profile) -> str | None:
     """Builds one job without starting a scheduler, which also checks the profile's values."""
     if not isinstance(profile, Queue):
         return None
-    options = _queue_arguments(profile, "")
+    options = _queue_arguments(profile)
     for name in (
         "scheduler_options",
-        "security",
         "shared_temp_directory",
         "silence_logs",
         "log_directory",
@@ -90,28 +90,61 @@ def job_script(profile: Profile) -> str | None:
         ) from None
 
 
+def _temporary_credentials(profile: Queue, stack: ExitStack) -> Any:
+    """In a private folder that lasts as long as the cluster. dask-jobqueue's own place for them is
+    the working folder, which may be the result folder."""
+    shared = Path(profile.options.get("shared_temp_directory", "~/.cache/ruinsweep")).expanduser()
+    shared.mkdir(parents=True, exist_ok=True)
+    folder = Path(
+        stack.enter_context(tempfile.TemporaryDirectory(prefix="tls-", dir=shared.absolute()))
+    )
+    made, cert, key = Security.temporary(), folder / "cert.pem", folder / "key.pem"
+    for path, text in ((cert, made.tls_worker_cert), (key, made.tls_worker_key)):
+        path.touch(0o600)
+        path.write_text(text)
+    files = {"tls_ca_file": str(cert)}
+    for role in ("client", "scheduler", "worker"):
+        files |= {f"tls_{role}_cert": str(cert), f"tls_{role}_key": str(key)}
+    return Security(require_encryption=True, **files)
+
+
 def _start_queue(profile: Queue, stack: ExitStack) -> Any:
     cluster_class, job = queue_classes(profile.kind)
     if shutil.which(job.submit_command.split()[0]) is None:
-        cause = f"is a `{profile.kind}` cluster, but `{job.submit_command}` is not on this machine's path"
+        cause = f"needs `{job.submit_command}`, which is not on this machine's path"
         raise profile.place.error(cause, "run ruinsweep on the cluster's login node")
-    keys = ""
+    options = _queue_arguments(profile)
     if profile.tls:
-        # Not dask-jobqueue's default, the working folder, which may be the result folder.
-        shared = Path(
-            profile.options.get("shared_temp_directory", "~/.cache/ruinsweep")
-        ).expanduser()
-        shared.mkdir(parents=True, exist_ok=True)
-        keys = stack.enter_context(tempfile.TemporaryDirectory(prefix="tls-", dir=shared))
-    cluster = stack.enter_context(cluster_class(**_queue_arguments(profile, keys)))
+        options["security"] = _temporary_credentials(profile, stack)
+    cluster = stack.enter_context(cluster_class(**options))
+
+    async def submit_first_job() -> None:
+        """Adaptive scaling would only log a refusal, and try again for ever."""
+        cluster.scale(jobs=1)
+        try:
+            await cluster
+            await asyncio.gather(*cluster.workers.values())
+        except RuntimeError:
+            for refused in cluster.workers.values():  # or closing the cluster would fail on it
+                await ProcessInterface.close(refused)
+            raise
+
+    logging.disable()
+    try:
+        cluster.sync(submit_first_job)
+    except RuntimeError as error:
+        answer = str(error).rpartition("stderr:")[2].strip()
+        raise profile.place.error(
+            f"was refused by the queue: {answer}", "check its keys with --dry-run"
+        ) from None
+    finally:
+        logging.disable(logging.NOTSET)
     cluster.adapt(minimum_jobs=profile.jobs.min, maximum_jobs=profile.jobs.max)
     return cluster
 
 
 @contextmanager
 def _connected(profile: Profile) -> Iterator[Any]:
-    from distributed import Client, LocalCluster, Security
-
     with ExitStack() as stack:
         try:
             if isinstance(profile, Address):
@@ -156,6 +189,6 @@ def executor_for(profile: Profile) -> RemoteExecutor:
     if isinstance(profile, Local):
         workers = profile.workers or workers
     elif isinstance(profile, Queue):
-        workers = profile.jobs.max * _queue_arguments(profile, "")["processes"]
+        workers = profile.jobs.max * _queue_arguments(profile)["processes"]
     waiting = "waiting in the queue" if isinstance(profile, Queue) else "waiting for workers"
     return RemoteExecutor(_connected(profile), workers, profile.worker_timeout, waiting)

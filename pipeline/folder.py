@@ -93,7 +93,7 @@ class ResultFolder:
     def replacing_cube(self) -> Iterator[Folder]:
         """An empty place for the next cube. A reader sees the old one, the new one or an error."""
         if not isinstance(self.root, DiskFolder):
-            for name in (METADATA, ".zgroup", ".zattrs"):
+            for name in (METADATA, ".zgroup"):
                 self.cube.remove(name)
             self.root.remove(REPORT)
             self.root.remove(CUBE)
@@ -101,6 +101,7 @@ class ResultFolder:
             return
         path = self.root.path
         self.root.remove(NEW_CUBE)
+        (path / NEW_CUBE).mkdir()
         try:
             yield self.root / NEW_CUBE
             self.root.remove(REPORT)  # it describes the cube that is leaving

@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 import zarr
 from numcodecs import Blosc
+from zarr.storage import MemoryStore, StorePath
 
+from pipeline.folder import METADATA
 from pipeline.grid import METHOD_DIMENSION, Grid
+from pipeline.storage import Folder
 from pipeline.versions import FORMAT_VERSION, versions
 from ruinkernels.checks import Array
 from ruinkernels.interface import STATUS_WORDS, Status
@@ -39,34 +42,43 @@ VARIABLES = {
 CODE_LISTS = {"reason": "reasons", "estimator": "estimators"}
 
 
-def create_array(
-    group: zarr.Group,
-    name: str,
-    dims: list[str],
-    shape: Any,
-    chunks: Any,
-    dtype: Any,
-    **attributes: Any,
-) -> zarr.Array:
-    """xarray takes a format 2 fill value as a mask, so only NaN may be one; an integer chunk that
-    is not written has no defined value, so all are."""
-    floating = np.dtype(dtype).kind == "f"
-    return group.create_array(
-        name,
-        shape=shape,
-        chunks=chunks,
-        dtype=dtype,
-        fill_value=np.nan if floating else None,
-        compressors=Blosc("lz4", 5, Blosc.SHUFFLE),
-        attributes={"_ARRAY_DIMENSIONS": dims, **attributes},
-        config={"write_empty_chunks": True},
-    )
+class CubeWriter:
+    """Chunks go straight to the folder, and metadata only at the end. Until then no reader, ours
+    or xarray's, can mistake the folder for a cube."""
 
+    def __init__(self, folder: Folder) -> None:
+        self.folder = folder
+        self._metadata: dict[str, Any] = {}
+        self._root = zarr.create_group(MemoryStore(self._metadata), zarr_format=2)
+        self._store = folder.zarr_store()
 
-def _store(group: zarr.Group, name: str, dims: list[str], values: Array, **attributes: Any) -> None:
-    create_array(group, name, dims, values.shape, values.shape, values.dtype, **attributes)[...] = (
-        values
-    )
+    def create(
+        self, name: str, dims: list[str], shape: Any, chunks: Any, dtype: Any, **attributes: Any
+    ) -> zarr.Array:
+        """xarray takes a format 2 fill value as a mask, so only NaN may be one; an integer chunk
+        that is not written has no defined value, so all are."""
+        described = self._root.create_array(
+            name,
+            shape=shape,
+            chunks=chunks,
+            dtype=dtype,
+            fill_value=np.nan if np.dtype(dtype).kind == "f" else None,
+            compressors=Blosc("lz4", 5, Blosc.SHUFFLE),
+            attributes={"_ARRAY_DIMENSIONS": dims, **attributes},
+        )
+        stored = zarr.Array.from_dict(StorePath(self._store, name), described.metadata.to_dict())
+        return stored.with_config({"write_empty_chunks": True})
+
+    def put(self, name: str, dims: list[str], values: Array, **attributes: Any) -> None:
+        self.create(name, dims, values.shape, values.shape, values.dtype, **attributes)[...] = (
+            values
+        )
+
+    def seal(self, attributes: dict[str, Any]) -> None:
+        self._root.attrs.update(attributes)
+        zarr.consolidate_metadata(self._root.store, zarr_format=2)
+        for key in sorted(self._metadata, key=lambda key: (key == METADATA, key == ".zgroup")):
+            self.folder.write(key, self._metadata[key].to_bytes(), durable=False)
 
 
 def split_definition(sweep: Sweep) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -80,20 +92,18 @@ def split_definition(sweep: Sweep) -> tuple[dict[str, Any], dict[str, Array]]:
     return definition, arrays
 
 
-def create_cube(
-    store: Any, grid: Grid, reasons: list[str]
-) -> tuple[zarr.Group, dict[str, zarr.Array]]:
-    """Coordinates and empty variables. The group's attributes come when the cube is whole."""
-    sweep, root = grid.sweep, zarr.open_group(store, mode="w-", zarr_format=2)
+def create_cube(writer: CubeWriter, grid: Grid, reasons: list[str]) -> dict[str, zarr.Array]:
+    """Coordinates, and the variables still empty."""
+    sweep = grid.sweep
     for name, values in grid.coordinates.items():
         meaning = "method"
         if name != METHOD_DIMENSION:
             axis = sweep.model.axis(name)
             meaning, values = axis.meaning, values.astype("i8") if axis.integer else values
         if grid.is_dimension(name):
-            _store(root, name, [name], values, description=meaning)
+            writer.put(name, [name], values, description=meaning)
         else:
-            _store(root, name, [], values.reshape(()), description=meaning)
+            writer.put(name, [], values.reshape(()), description=meaning)
     kept = [i for i, name in enumerate(grid.coordinates) if grid.is_dimension(name)]
     dims = [name for name in grid.coordinates if grid.is_dimension(name)]
     shape, chunks = ([sizes[i] for i in kept] for sizes in (grid.shape, grid.chunks))
@@ -111,27 +121,23 @@ def create_cube(
         attributes = {"description": variable.meaning, **special.get(name, {})}
         if scalars:
             attributes["coordinates"] = scalars
-        arrays[name] = create_array(root, name, dims, shape, chunks, variable.dtype, **attributes)
-    return root, arrays
+        arrays[name] = writer.create(name, dims, shape, chunks, variable.dtype, **attributes)
+    return arrays
 
 
-def seal_cube(root: zarr.Group, sweep: Sweep) -> None:
+def seal_cube(writer: CubeWriter, sweep: Sweep) -> None:
     definition, arrays = split_definition(sweep)
     for name, values in arrays.items():
-        _store(
-            root.require_group(DATA_GROUP),
-            name,
-            [f"{name}_{i}" for i in range(values.ndim)],
-            values,
-        )
+        writer.put(f"{DATA_GROUP}/{name}", [name], values)
     sources = {label: entry.source for label, entry in sweep.entries.items() if entry.source}
-    root.attrs.update(
-        format_version=FORMAT_VERSION,
-        name=sweep.name,
-        model=sweep.model_name,
-        seed=sweep.seed if sweep.seed < 2**63 else str(sweep.seed),
-        definition=json.dumps(definition, allow_nan=False),
-        data_sources=json.dumps(sources, allow_nan=False),
-        versions=json.dumps(versions()),
+    writer.seal(
+        {
+            "format_version": FORMAT_VERSION,
+            "name": sweep.name,
+            "model": sweep.model_name,
+            "seed": sweep.seed if sweep.seed < 2**63 else str(sweep.seed),
+            "definition": json.dumps(definition, allow_nan=False),
+            "data_sources": json.dumps(sources, allow_nan=False),
+            "versions": json.dumps(versions()),
+        }
     )
-    zarr.consolidate_metadata(root.store, zarr_format=2)

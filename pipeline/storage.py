@@ -66,6 +66,8 @@ class DiskFolder(Folder):
                 if durable:
                     file.flush()
                     os.fsync(file.fileno())
+            if "/" in name:
+                (self.path / name).parent.mkdir(parents=True, exist_ok=True)
             partial.replace(self.path / name)
         finally:
             partial.unlink(missing_ok=True)
@@ -79,7 +81,9 @@ class DiskFolder(Folder):
         (self.path / name).unlink(missing_ok=True)
 
     def zarr_store(self, read_only: bool = False) -> Any:
-        return self.address
+        from zarr.storage import LocalStore
+
+        return LocalStore(self.path, read_only=read_only)
 
 
 @lru_cache(maxsize=32)

@@ -160,10 +160,10 @@ def sundt_teugels(laplace_of_tail, premium, delta):
     return 1 - 1 / solution.y[1, -1]
 
 
-def by_laplace_inversion(laplace_of_tail, rho, u):
+def by_laplace_inversion(laplace_of_tail, rho, u, mean=None):
     """The classical psi, for claims whose transform has a closed form in mpmath."""
-    with mp.workdps(500):
-        mean = laplace_of_tail(mp.mpf(10) ** -400)
+    with mp.workdps(100):
+        mean = mean or laplace_of_tail(mp.mpf(10) ** -50)
     with mp.workdps(40):
 
         def transform(s):

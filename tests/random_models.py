@@ -70,7 +70,8 @@ def classical(rng):
         (rk.Gamma(a / 4, 1), lambda s: (1 - (1 + s) ** (-a / 4)) / s, 20),
     ][rng.integers(3)]
     u = _between(rng, 0.5, far)
-    return Case(law, u, {"rho": rho}, oracles.by_laplace_inversion(transform, rho, u), 1e-10)
+    mean = mp.fdiv(1, mp.fsub(a, 1, exact=True), dps=100) if isinstance(law, rk.Pareto) else None
+    return Case(law, u, {"rho": rho}, oracles.by_laplace_inversion(transform, rho, u, mean), 1e-10)
 
 
 def finite_with_interest(rng):

@@ -222,10 +222,10 @@ def test_precision_on_demand(tmp_path):
     cube = bits(run(tmp_path / "a", **sweep))
     cells = cube.sel(method_name="crude", rho=0.5, distribution="light")
     assert cells.status.values.tolist() == [1, 1, 2, 2]
-    assert cells.replications.values.tolist() == [10_000, 100_000, 150_000, 150_000]
+    assert cells.replications.values.tolist() == [10_000, 50_000, 150_000, 150_000]
     assert ((cells.upper - cells.lower) <= 0.06 * cells.psi)[:2].all()
     assert missing(tmp_path / "a", **sweep | {"simulation": {"replications": 100_000}}) == {
-        "crude": 1
+        "crude": 2
     }
     run(tmp_path / "b", **sweep | {"simulation": {"replications": 200_000}})
     xr.testing.assert_identical(cube, bits(run(tmp_path / "b", workers=1, **sweep)))

@@ -101,7 +101,7 @@ def test_banded_tilt_gives_back_the_law(law):
         bands.as_array(),
         *search_tables(chances),
     )
-    sizes, _, nominal, _ = sums.draw_tilted_sums(BATCH.key("law"), 0, *arguments)
+    (sizes, _, _), nominal, _ = sums.draw_tilted_sums(BATCH.key("law"), 0, *arguments)
     for x in np.quantile(sizes, [0.1, 0.5, 0.99]) * 0.999:
         values = np.exp(log_mgf - tilt * nominal) * (sizes > x)
         assert abs(values.mean() - law.tail(x)) < 4 * stats.sem(values)

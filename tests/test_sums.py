@@ -74,7 +74,7 @@ def test_ties_and_decimals(method):
     [
         (rk.Gamma(2, 1), 5, 25),
         (rk.Uniform(0, 1), 50, 35),
-        (rk.Discrete([1, 3, 9], [0.5, 0.3, 0.2]), 21, 120),
+        (rk.Discrete([1, 3], [0.7, 0.3]), 41, 90),
     ],
 )
 def test_large_deviation_formulas(law, n, u):

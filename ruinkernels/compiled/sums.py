@@ -182,20 +182,23 @@ def draw_tilted_sums(
     bands: Array,
     cumulative: Array,
     guide: Array,
-) -> tuple[Array, Array, Array, Array]:
+) -> tuple[Array, Array, Array]:
     """Sums of terms whose bands follow a row of `cumulative`; `bands` is (start, share, size).
 
-    Gives the total, the largest term, the total of the bands' sizes and the highest band.
+    Gives rows TOTAL, LARGEST and TIES; the total of the bands' sizes; and the highest band.
     """
-    total, largest, nominal = np.zeros(len(counts)), np.zeros(len(counts)), np.zeros(len(counts))
+    out, nominal = np.zeros((3, len(counts))), np.zeros(len(counts))
     highest = np.zeros(len(counts), dtype=np.int64)
     state = seeded(key, first)
     for i in range(len(counts)):
         chances, guides = cumulative[rows[i]], guide[rows[i]]
+        total = largest = ties = 0.0
         for _ in range(counts[i]):
             band = pick(chances, guides, next_uniform(state, 0))
             term = draw_in_band(quantiles, bands[0, band], bands[1, band], next_uniform(state, 1))
-            total[i] += term
+            ties = 1.0 if term > largest else ties + (term == largest)
+            total, largest = total + term, max(largest, term)
             nominal[i] += bands[2, band]
-            largest[i], highest[i] = max(largest[i], term), max(highest[i], band)
-    return total, largest, nominal, highest
+            highest[i] = max(highest[i], band)
+        out[TOTAL, i], out[LARGEST, i], out[TIES, i] = total, largest, ties
+    return out, nominal, highest

@@ -11,7 +11,7 @@ import numpy as np
 
 from ruinkernels.checks import Array
 from ruinkernels.compiled.moments import exponentials
-from ruinkernels.compiled.sums import HEAVY, LARGEST, LOG_RATIO, TIES, TOTAL, TWISTED
+from ruinkernels.compiled.sums import HEAVY, LARGEST, LOG_RATIO, TOTAL, TWISTED
 from ruinkernels.interface import Cells, Model, Need, Option
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.random_sum import PLAIN, RandomSum
@@ -35,14 +35,6 @@ def conditional(s: RandomSum, batch: Batch) -> Cells:
     return s.tally(rows, batch, s.terms.tail(s.u) if s.fixed == 1 else None)
 
 
-def _atom_at(s: RandomSum, sizes: Array) -> Array:
-    if s.terms.atoms is None:
-        return np.zeros(len(sizes))
-    values, shares = s.terms.atoms
-    place = np.minimum(np.searchsorted(values, sizes), len(values) - 1)
-    return np.where(values[place] == sizes, shares[place], 0.0)
-
-
 def asmussen_binswanger(s: RandomSum, batch: Batch) -> Cells:
     """G(max(u - T, B)) / G(B): the largest term is dropped, and integrated out.
 
@@ -50,22 +42,9 @@ def asmussen_binswanger(s: RandomSum, batch: Batch) -> Cells:
     kept terms equal B.
     """
     drawn = s.draw(batch, s.counts(batch), drop_largest=True)
-    total, largest = drawn[TOTAL], drawn[LARGEST]
-    tie = _atom_at(s, largest) / (drawn[TIES] + 1)
-    room = np.maximum(s.tail_at(largest) + tie, 1e-300)
-    rows = (s.load * (s.tail(u, total, largest) + tie * (total + largest > u)) / room for u in s.u)
+    room = np.maximum(s.tail_at(drawn[LARGEST]) + s.tie_chance(drawn), 1e-300)
+    rows = s.last_is_largest(drawn, 1 / room)
     return s.tally(rows, batch, s.terms.tail(s.u) if s.fixed == 1 else None)
-
-
-def _kroese_rows(s: RandomSum, drawn: Array, counts: Array) -> Iterator[Array]:
-    total, largest, weight = drawn[TOTAL], drawn[LARGEST], s.load * counts
-    tie = None if s.terms.atoms is None else _atom_at(s, largest) / (drawn[TIES] + 1)
-    for u in s.u:
-        tail = s.tail(u, total, largest)
-        if tie is not None:
-            tail += tie * (total + largest > u)
-        tail *= weight
-        yield tail
 
 
 def _stratified(s: RandomSum, batch: Batch) -> Iterator[Array]:
@@ -79,7 +58,7 @@ def _stratified(s: RandomSum, batch: Batch) -> Iterator[Array]:
     counts = stratum + np.where(stratum == strata, s.counts(batch), 1)
     drawn = s.draw(batch, counts - 1)
     stretch = (shares * batch.size / np.sqrt(draws * np.maximum(draws - 1, 1)))[stratum]
-    for row in _kroese_rows(s, drawn, counts):
+    for row in s.last_is_largest(drawn, counts):
         means = np.bincount(stratum, row) / draws
         yield (shares * means).sum() + (row - means[stratum]) * stretch
 
@@ -93,7 +72,7 @@ def _controlled(s: RandomSum, batch: Batch) -> Iterator[Array]:
     weights *= exponentials(drawn[LOG_RATIO], -1.0, 0.0)
     weights *= counts
     control = s.load * (weights - s.mean_count)
-    for row, tail in zip(_kroese_rows(s, drawn, weights), s.tail_at(s.u), strict=True):
+    for row, tail in zip(s.last_is_largest(drawn, weights), s.tail_at(s.u), strict=True):
         row -= control * tail
         yield row
 
@@ -108,7 +87,7 @@ def asmussen_kroese(s: RandomSum, batch: Batch, variance_reduction: str) -> Cell
     """
     if variance_reduction == "none":
         counts = s.counts(batch)
-        rows = _kroese_rows(s, s.draw(batch, counts - 1), counts)
+        rows = s.last_is_largest(s.draw(batch, counts - 1), counts)
     elif variance_reduction == "stratified" and not s.fixed:
         rows = _stratified(s, batch)
     else:
@@ -138,13 +117,19 @@ def heavy_density_all(s: RandomSum, batch: Batch) -> Cells:
     )
 
 
+def _least_hazard(s: RandomSum) -> float:
+    """H(u); or, if less, the total hazard of equal terms that reach u, as under a light tail."""
+    count = s.fixed or 1
+    return min(hazard(s.terms, s.u).item(), count * hazard(s.terms, s.u / count).item())
+
+
 def hazard_twisting(s: RandomSum, batch: Batch) -> Cells:
     """Importance sampling: each term's hazard rate is multiplied by 1 - theta.
 
     theta is 1 - n / H(u) for a fixed count. For a geometric one it is 1 - 1 / H(u), capped at
     sqrt(1 - load) / 2 to keep the variance finite.
     """
-    theta = 1 - (s.fixed or 1) / max(hazard(s.terms, s.u).item(), s.fixed or 1)
+    theta = 1 - (s.fixed or 1) / max(_least_hazard(s), s.fixed or 1)
     theta = theta if s.fixed else min(theta, math.sqrt(1 - s.load) / 2)
     return _weighted_hits(s, batch, s.draw(batch, s.counts(batch), (TWISTED, 1.0, 1.0, theta)))
 
@@ -154,7 +139,7 @@ def delayed_hazard_twisting(s: RandomSum, batch: Batch) -> Cells:
 
     The threshold's weight keeps every factor of the likelihood ratio below 1 / (1 - w).
     """
-    theta, w = 1 - 1 / max(hazard(s.terms, s.u).item(), 1), s.spare_share
+    theta, w = 1 - 1 / max(_least_hazard(s), 1), s.spare_share
     proposal = (TWISTED, w, w * (1 - theta), theta)
     return _weighted_hits(s, batch, s.draw(batch, s.counts(batch), proposal))
 

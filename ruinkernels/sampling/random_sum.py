@@ -1,6 +1,7 @@
 """`factor` P(Y_1 + ... + Y_N > u), which is what both the surplus and the sum model ask."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,6 +64,25 @@ class RandomSum:
 
     def tail_at(self, levels: Array) -> Array:
         return self.tail(0.0, -levels, np.zeros(len(levels)))
+
+    def tie_chance(self, drawn: Array) -> Array | float:
+        """That one more term equals the largest drawn, and wins the draw among its equals."""
+        if self.terms.atoms is None:
+            return 0.0
+        (values, shares), largest = self.terms.atoms, drawn[sums.LARGEST]
+        place = np.minimum(np.searchsorted(values, largest), len(values) - 1)
+        return np.where(values[place] == largest, shares[place], 0.0) / (drawn[sums.TIES] + 1)
+
+    def last_is_largest(self, drawn: Array, weights: Array) -> Iterator[Array]:
+        """For each u, `weights` times the chance that one more term is the largest and passes u."""
+        total, largest = drawn[sums.TOTAL], drawn[sums.LARGEST]
+        tie, weights = self.tie_chance(drawn), self.load * weights
+        for u in self.u:
+            chance = self.tail(u, total, largest)
+            if self.terms.atoms is not None:
+                chance += tie * (total + largest > u)
+            chance *= weights
+            yield chance
 
     def tally(self, rows: Any, batch: Batch, ceiling: Any = None) -> Cells:
         """`rows` holds the replications for each u."""

@@ -86,11 +86,8 @@ def truncated_tilting(s: RandomSum, batch: Batch) -> Cells:
         others = (np.log(batch.uniforms(key, "count")) / log_going_on[rows]).astype(np.int64)
         offsets = np.log(-np.expm1(log_going_on) / (1 - s.load))
     tables = quantile_table(s.terms), mix.bands.as_array(), *mix.tables
-    total, largest, nominal, highest = draw_tilted_sums(
-        batch.key(key), batch.first, others, rows, *tables
-    )
+    drawn, nominal, highest = draw_tilted_sums(batch.key(key), batch.first, others, rows, *tables)
     logs = (np.log(mix.weights) + offsets)[:, None] + mix.rates[:, None] * nominal
     logs[highest > mix.last[:, None]] = -np.inf
-    ratio = exponentials(np.logaddexp.reduce(logs), 1.0, math.log(s.load))
-    values = ratio * (others + 1) * s.tail(u, total, largest)
-    return s.tally([values], batch, s.kroese_ceiling())
+    ratio = exponentials(np.logaddexp.reduce(logs), 1.0, 0.0)
+    return s.tally(s.last_is_largest(drawn, ratio * (others + 1)), batch, s.kroese_ceiling())

@@ -7,7 +7,7 @@ import numpy as np
 
 from ruinkernels.checks import Array
 from ruinkernels.compiled.moments import exponentials
-from ruinkernels.compiled.sums import draw_tilted_sums
+from ruinkernels.compiled.sums import TOTAL, draw_tilted_sums
 from ruinkernels.interface import Cells
 from ruinkernels.laws import Law
 from ruinkernels.sampling.bands import Bands, search_tables
@@ -60,8 +60,8 @@ def tilting(s: Sum, batch: Batch) -> Cells:
     bands, tilt, log_mgf, tables = _tilt_to(law, level / s.n if level < s.n * law.high else 0.0)
     counts, rows = total.counts(batch), np.zeros(batch.size, dtype=np.int64)
     arguments = counts, rows, quantile_table(law), bands.as_array(), *tables
-    sums, _, nominal, _ = draw_tilted_sums(batch.key(law.key), batch.first, *arguments)
-    values = exponentials(np.where(sums > u, nominal, 1e300), tilt, s.n * log_mgf)
+    drawn, nominal, _ = draw_tilted_sums(batch.key(law.key), batch.first, *arguments)
+    values = exponentials(np.where(drawn[TOTAL] > u, nominal, 1e300), tilt, s.n * log_mgf)
     return total.tally([values], batch, min(1.0, 3 * math.exp(min(s.n * log_mgf - tilt * u, 0))))
 
 

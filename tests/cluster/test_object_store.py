@@ -1,4 +1,5 @@
 import json
+import logging
 import os
 import urllib.request
 
@@ -20,6 +21,7 @@ SECRET = "not-a-real-secret"
 def server():
     from moto.server import ThreadedMotoServer
 
+    logging.getLogger("werkzeug").setLevel(logging.ERROR)
     server = ThreadedMotoServer(ip_address="127.0.0.1", port=0, verbose=False)
     server.start()
     endpoint = "http://{}:{}".format(*server.get_host_and_port())

@@ -94,7 +94,7 @@ def test_a_refused_submission_is_an_error(study, here):
     with driver(study, *flags(here, queue="nowhere")) as process:
         _, messages = process.communicate(timeout=120)
     assert (
-        process.returncode == 1
+        process.returncode == 2
         and "invalid partition" in messages.lower()
         and "Traceback" not in messages
     ), messages

@@ -1,0 +1,27 @@
+"""Does `simulation` reach 2% within 4 million replications? `python -m benchmarks.reach`"""
+
+import time
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+from tests.common import lines, solve_line
+
+
+def attempt(line: dict[str, Any]) -> tuple[bool, float]:
+    start = time.process_time()
+    result = solve_line(line, method="simulation", rel_halfwidth=0.02, replications=4e6)
+    seconds, reached = time.process_time() - start, bool(result.status == "ok")
+    gap = max(abs(result.psi - line["psi"]) - max(line["rel_err"], 1e-9) * line["psi"], 0)
+    errors = gap / result.stderr if gap and reached else 0.0
+    if not reached or errors > 4 or seconds > 20:
+        print(f"{result.status}, {errors:.1f} standard errors, {seconds:.0f} s: {line}", flush=True)
+    return reached, errors
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor() as pool:
+        outcomes = list(pool.map(attempt, lines("classical") + lines("interest_and_horizon")))
+    reached, errors = zip(*outcomes, strict=True)
+    print(
+        f"{sum(reached)} of {len(reached)} reached it; the largest error is {max(errors):.1f} standard errors"
+    )
