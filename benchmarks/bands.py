@@ -34,10 +34,8 @@ def main(count: int) -> int:
                 print(f"outside: seed {seed}, {model}, band {lower} to {upper}", file=sys.stderr)
         inside, ok, error, band, seconds = np.array(rows).T
         figures = f"{error.max():.0e} | {band.max():.0e} | {np.median(seconds):.2f}"
-        print(
-            f"| {kind.__name__.replace('_', ' ')} | {count} | {inside.sum():.0f} | {ok.sum():.0f} | {figures} |",
-            flush=True,
-        )
+        counts = f"{count} | {inside.sum():.0f} | {ok.sum():.0f}"
+        print(f"| {kind.__name__.replace('_', ' ')} | {counts} | {figures} |", flush=True)
     return misses
 
 

@@ -67,7 +67,8 @@ def main(seeds: int) -> bool:
             for label, *row in rows:
                 by_estimator[label].append(row)
     print(
-        "| estimator | cells | runs `ok` | those covering | worst cell | `ok` and missed, at most | `imprecise` covering |"
+        "| estimator | cells | runs `ok` | those covering | worst cell |"
+        " `ok` and missed, at most | `imprecise` covering |"
     )
     print("|---|--:|--:|--:|--:|--:|--:|")
     passed = True

@@ -19,13 +19,14 @@ class Row:
     def __str__(self) -> str:
         met = self.ratio <= self.target if self.at_most else self.ratio >= self.target
         target = f"{'≤' if self.at_most else '≥'} {self.target:g}"
-        return f"| {self.work} | {self.sides} | {self.ratio:.3g} | {target} | {'yes' if met else 'no'} |"
+        cells = self.work, self.sides, f"{self.ratio:.3g}", target, "yes" if met else "no"
+        return f"| {' | '.join(cells)} |"
 
 
 def best_of(
     repeats: int, *sides: Callable[[], Any], clock: Callable[[], float] = time.process_time
 ) -> list[tuple[float, Any]]:
-    """Each side's least time and its answer. The sides take turns, so that they meet the same noise."""
+    """Each side's least time and its answer. They take turns, to meet the same noise."""
     best = [(float("inf"), None)] * len(sides)
     for _ in range(repeats):
         for k, side in enumerate(sides):

@@ -23,5 +23,6 @@ if __name__ == "__main__":
         outcomes = list(pool.map(attempt, lines("classical") + lines("interest_and_horizon")))
     reached, errors = zip(*outcomes, strict=True)
     print(
-        f"{sum(reached)} of {len(reached)} reached it; the largest error is {max(errors):.1f} standard errors"
+        f"{sum(reached)} of {len(reached)} reached it; "
+        f"the largest error is {max(errors):.1f} standard errors"
     )

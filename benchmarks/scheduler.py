@@ -41,7 +41,10 @@ def measure(units: int, one_to_a_task: bool) -> str:
         wall = time.perf_counter() - start
     assert finding.statuses[1] == sweep.cells
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
-    return f"{units:,} units in {progress.tasks:,} tasks: {wall:.0f} s, {1000 * sum(spent) / progress.tasks:.1f} ms of the driver's CPU a task, peak {peak:.0f} MB"
+    return (
+        f"{units:,} units in {progress.tasks:,} tasks: {wall:.0f} s, peak {peak:.0f} MB, "
+        f"{1000 * sum(spent) / progress.tasks:.1f} ms of the driver's CPU a task"
+    )
 
 
 if __name__ == "__main__":

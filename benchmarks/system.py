@@ -20,6 +20,11 @@ from benchmarks.measure import Row, best_of, text
 
 COMMAND = str(Path(sys.executable).with_name("ruinsweep"))
 FORMULAS = ["diffusion", "renyi", "de_vylder", "de_vylder_grandell", "lundberg_1964"]
+PRINT_PEAK = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def _formula_sweep(laws: int) -> dict[str, Any]:
@@ -77,24 +82,14 @@ def throughput() -> Iterator[Row]:
 
 def _peak_megabytes(sweep: dict[str, Any]) -> float:
     """Of `ruinsweep run`. A fresh go-between keeps this process's own memory out of the figure."""
-    measure = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, capture_output=True); print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "s.json").write_text(json.dumps(sweep))
-        return (
-            int(
-                subprocess.check_output(
-                    [sys.executable, "-c", measure, COMMAND, "run", "s.json"], cwd=folder
-                )
-            )
-            * 1024
-            / 1e6
-        )
+        command = sys.executable, "-c", PRINT_PEAK, COMMAND, "run", "s.json"
+        return int(subprocess.check_output(command, cwd=folder)) * 1024 / 1e6
 
 
 def memory() -> Iterator[Row]:
-    small, large = (
-        _peak_megabytes(_formula_sweep(laws) | {"reference": "none"}) for laws in (20, 200)
-    )
+    small, large = (_peak_megabytes(_formula_sweep(laws)) for laws in (20, 200))
     yield Row(
         "peak memory at 1e8 cells, report included, in GB", f"{large:.0f} MB", large / 1000, 1, True
     )

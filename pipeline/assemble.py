@@ -54,8 +54,9 @@ def _write_derived(writer: CubeWriter, grid: Grid, derived: Derived) -> None:
     shape = (len(sweep.entries), *(len(sweep.numbers[name]) for name in names))
     dims = [sweep.labelled_axis, *names]
     kept = [grid.is_dimension(name) for name in dims]
-    sizes = (list(itertools.compress(x, kept)) for x in (dims, shape, chunk_shape(shape)))
-    array = writer.create(derived.name, *sizes, "f8", description=derived.meaning)
+    lengths, chunks = (list(itertools.compress(x, kept)) for x in (shape, chunk_shape(shape)))
+    dims = list(itertools.compress(dims, kept))
+    array = writer.create(derived.name, dims, lengths, chunks, "f8", description=derived.meaning)
     for box in tiles(shape, chunk_shape(shape)):
         values = np.full(shape_of(box), np.nan)
         axes = {
@@ -69,7 +70,7 @@ def _write_derived(writer: CubeWriter, grid: Grid, derived: Derived) -> None:
                     {k: v[:1] for k, v in sweep.numbers.items()} | some
                 )
                 with np.errstate(all="ignore"):
-                    values[(row, *index)] = derived.compute(problem).ravel()
+                    values[row][index] = derived.compute(problem).ravel()
         index = tuple(itertools.compress(slices(box), kept))
         array[index] = values.reshape(tuple(itertools.compress(values.shape, kept)))
 

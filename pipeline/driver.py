@@ -61,11 +61,13 @@ def cautions(plan: Plan, folder: ResultFolder, workers: int) -> list[str]:
     notes = []
     if plan.total_seconds / workers > LONG_RUN_SECONDS:
         notes.append(
-            f"this sweep will take about {duration(plan.total_seconds / workers)} on {workers} workers; it can be stopped and resumed"
+            f"this sweep will take about {duration(plan.total_seconds / workers)} on {workers} "
+            "workers; it can be stopped and resumed"
         )
     if plan.disk_bytes > folder.free_bytes():
         notes.append(
-            f"this sweep may fill the disk: it needs up to {plan.disk_bytes / 1e9:,.1f} GB, and {folder.free_bytes() / 1e9:,.1f} GB are free"
+            f"this sweep may fill the disk: it needs up to {plan.disk_bytes / 1e9:,.1f} GB, "
+            f"and {folder.free_bytes() / 1e9:,.1f} GB are free"
         )
     return notes
 

@@ -39,7 +39,7 @@ class Spread:
     @property
     def median(self) -> float:
         if self._values or not self.count:
-            return float(np.median(np.concatenate(self._values or [[np.nan]])))
+            return float(np.median(np.concatenate(self._values or [np.full(1, np.nan)])))
         bins = np.array(sorted(self._bins.items()))
         middle = bins[np.searchsorted(np.cumsum(bins[:, 1]), self.count / 2), 0]
         centre = np.int64((middle << BIN_SHIFT) + (1 << BIN_SHIFT - 1)).view(np.float64)

@@ -115,5 +115,5 @@ class ResultFolder:
 
 
 def unusable(folder: Folder, error: OSError) -> InputError:
-    hint = "check the path and its permissions; for an object store, the bucket and the AWS_* variables"
+    hint = "check the path and its permissions; on an object store, the bucket and AWS_* settings"
     return InputError(f"{folder} cannot be used: {error.strerror or error}", hint)

@@ -55,7 +55,7 @@ def boxes_of(mask: Array) -> Iterator[tuple[Array, ...]]:
         yield tuple(np.arange(length) for length in mask.shape)
         return
     patterns: dict[bytes, list[int]] = {}
-    for index in np.flatnonzero(mask.reshape(len(mask), -1).any(axis=1)):
+    for index in np.flatnonzero(mask.reshape(len(mask), -1).any(axis=1)).tolist():
         patterns.setdefault(mask[index].tobytes(), []).append(index)
     for rows in patterns.values():
         for rest in boxes_of(mask[rows[0]]):

@@ -99,7 +99,7 @@ def _as_dataset(
 ) -> xr.Dataset:
     found = [crossing for _, crossing in crossings]
     dims = [dim for dim in cube["psi"].dims if dim != along]
-    columns = {
+    columns: dict[str, list[Any]] = {
         name: [c.x for c in found],
         "lower": [c.lower for c in found],
         "upper": [c.upper for c in found],

@@ -131,7 +131,8 @@ def _read_queue(kind: str, data: Any, place: Place) -> Queue:
     jobs, _ = validated(_Jobs, counts, places.get("jobs", place))
     if jobs.min > jobs.max:
         raise places["jobs"].error("has `min` above `max`", "write {min: 1, max: 20}")
-    tls = all([_switch(given.pop(key), places[key]) for key in ("tls", "security") if key in given])
+    switches = [_switch(given.pop(key), places[key]) for key in ("tls", "security") if key in given]
+    tls = all(switches)
     timeout = spelling.number(
         given.pop("worker_timeout", 7 * 86400), places.get("worker_timeout", place)
     )
@@ -143,11 +144,9 @@ def _read_queue(kind: str, data: Any, place: Place) -> Queue:
     for name in ("cores", "memory"):
         if name not in options and dask.config.get(f"jobqueue.{kind}.{name}", None) is None:
             raise (place / name).error("is missing", f"give the {name} of one job")
-    if walltime := options.get("walltime"):
-        if walltime_seconds(kind, walltime) is None:
-            raise places["walltime"].error(
-                f"is {shown(walltime)}", "write hours:minutes:seconds, such as 01:00:00"
-            )
+    if (walltime := options.get("walltime")) and walltime_seconds(kind, walltime) is None:
+        hint = "write hours:minutes:seconds, such as 01:00:00"
+        raise places["walltime"].error(f"is {shown(walltime)}", hint)
     if tls:
         require("cryptography", "cluster", "TLS")
     return Queue(kind, jobs, tls, timeout, place, options)

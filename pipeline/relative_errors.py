@@ -14,7 +14,7 @@ def fill_relative_errors(arrays: dict[str, zarr.Array], exact_index: int, worker
     psi = arrays["psi"]
 
     def compare(box: Box) -> None:
-        index = (exact_index, *slices(box))
+        index: tuple[int | slice, ...] = (exact_index, *slices(box))
         exact, lower, upper = (
             np.asarray(arrays[name][index]) for name in ("psi", "lower", "upper")
         )

@@ -51,7 +51,8 @@ def _numeric_places(axis: str, values: Array, text: str) -> list[int]:
 
 def _label_places(axis: str, labels: list[str], text: str) -> list[int]:
     """A label may hold commas itself, so the longest match wins."""
-    parts, places = text.split(","), []
+    parts = text.split(",")
+    places: list[int] = []
     while parts:
         for length in range(len(parts), 0, -1):
             wanted = ",".join(parts[:length]).strip()

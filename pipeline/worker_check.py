@@ -58,9 +58,10 @@ def check_workers(client: Any, workers: list[str], records: Folder, begun: bool)
             faults[answer].append(worker)
     if faults:
         lines = (
-            f"worker {', '.join(some[:NAMED_WORKERS])}{' and others' * (len(some) > NAMED_WORKERS)} {fault}"
+            f"worker {', '.join(some[:NAMED_WORKERS])}"
+            f"{' and others' * (len(some) > NAMED_WORKERS)} {fault}"
             for fault, some in faults.items()
         )
-        hint = "install the same versions everywhere, and give --out a folder or a bucket that all share"
+        hint = "install the same versions everywhere, and give --out a place that all share"
         raise (RunError if begun else InputError)("\n".join(lines), hint)
     return set(answers)

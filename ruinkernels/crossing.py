@@ -110,7 +110,7 @@ def _interpolate(x: Array, values: Array, target: float) -> tuple[float, float, 
     """The last crossing, linear in log psi, and how far either way the curve's bend can move it."""
     above = np.flatnonzero(values > target)
     if not len(above) or above[-1] == len(x) - 1:
-        return math.nan, *((x[-1], math.inf) if len(above) else (-math.inf, x[0]))
+        return (math.nan, x[-1], math.inf) if len(above) else (math.nan, -math.inf, x[0])
     k = above[-1]
     if values[k + 1] <= 0:
         return math.nan, x[k], x[k + 1]

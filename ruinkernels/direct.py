@@ -65,7 +65,7 @@ def _checked_axes(model: Model, given: dict[str, Any]) -> tuple[dict[str, Any], 
     axes: dict[str, Any] = {}
     shape: tuple[int, ...] = ()
     for axis in model.axes:
-        value = given.get(axis.name, axis.default)
+        value: Any = given.get(axis.name, axis.default)
         if axis.name in model.one_of and axis.name not in given:
             continue
         if axis.name in model.vector:

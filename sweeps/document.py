@@ -28,6 +28,10 @@ _DECIMAL_COMMAS = (
 _LINES_KEPT = 2000  # for the items of one list; later ones are blamed on the list
 
 
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1
+
+
 class _Builder:
     def __init__(self, events: Iterator[Any], root: Place) -> None:
         self.events, self.root = events, root
@@ -35,8 +39,7 @@ class _Builder:
         self.nodes = 0
 
     def fail(self, event: Any, path: KeyPath, cause: str, hint: str) -> InputError:
-        lines = {path: event.start_mark.line + 1}
-        return Place(self.root.file, lines=lines, path=path).error(cause, hint)
+        return Place(self.root.file, lines={path: _line(event)}, path=path).error(cause, hint)
 
     def build(self, event: Any, path: KeyPath) -> Any:
         before = self.nodes
@@ -76,7 +79,7 @@ class _Builder:
         end = None
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
             if len(items) < _LINES_KEPT:
-                self.root.lines[(*path, len(items))] = event.start_mark.line + 1
+                self.root.lines[(*path, len(items))] = _line(event)
             items.append(self.build(event, (*path, len(items))))
             if (event.start_mark.line, event.start_mark.column - 1) != end:
                 runs.append([])
@@ -103,7 +106,7 @@ class _Builder:
             if key in entries:
                 cause = f"is given twice (first on line {self.root.lines[here]})"
                 raise self.fail(event, here, cause, "keep one; several values go in one list")
-            self.root.lines[here] = event.start_mark.line + 1
+            self.root.lines[here] = _line(event)
             value = self.build(next(self.events), here)
             if start.flow_style and value is None and re.fullmatch(r"\d+%?", key):
                 raise self.fail(

@@ -43,10 +43,10 @@ def _entry(spec: Any, place: Place) -> Entry:
         raise place.error("is not a life table", "give `qx`, `makeham` or `file`")
     if forms[0] == "qx":
         listed, places = validated(Listed, spec, place)
-        qx = listed.qx if isinstance(listed.qx, list) else [listed.qx]
+        typed = listed.qx if isinstance(listed.qx, list) else [listed.qx]
         with place.blame(places):
             return Entry(
-                Mortality(spelling.numbers(qx, places["qx"]), listed.first_age, listed.last_age)
+                Mortality(spelling.numbers(typed, places["qx"]), listed.first_age, listed.last_age)
             )
     if forms[0] == "makeham":
         outer, places = validated(Makeham, spec, place)

@@ -28,7 +28,8 @@ _SYMBOLS = {
 def parse_number(value: Any) -> float:
     """Raises ValueError with the cause."""
     if isinstance(value, Real | Decimal) and not isinstance(value, bool):
-        if not abs(value) <= 1e308 and abs(value) != math.inf:
+        size: Any = abs(value)
+        if not size <= 1e308 and size != math.inf:
             raise ValueError("is not a usable number")
         return float(value)
     if not isinstance(value, str):

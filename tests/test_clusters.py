@@ -187,7 +187,8 @@ def test_a_unit_that_kills_its_worker_fails_alone(client, tmp_path):
 def test_no_workers_is_not_a_silent_hang(here):
     with LocalCluster(n_workers=0, **QUIET) as cluster:
         (here / "cluster.yaml").write_text(
-            f"clusters: {{mine: {{kind: address, address: '{cluster.scheduler_address}', worker_timeout: 2}}}}"
+            f"clusters: {{mine: {{kind: address, address: '{cluster.scheduler_address}', "
+            f"worker_timeout: 2}}}}"
         )
         result = invoke("run", "mixture", "--cluster", "cluster.yaml")
     assert (

@@ -189,8 +189,22 @@ def test_a_run_says_what_it_read_and_finds_files_beside_the_definition(here):
     assert f"fitted lognormal: mu {np.log(4):.6g}, sigma {np.log(2):.6g}" in result.stderr
 
 
-EXPORT = 'Table Name:,"Basic – Female"\nScaling Factor:,0\n"Row, Column->MinScaleValue:",40\n\nRow\\Column,1\n40,0.1\n41,0.2\n'
-RATES = "Nowhere, Death rates (period 1x1)\n\n  Year  Age  Female  Male\n  2000  40  0.5  0.5\n  2001  40  0.1  0.1\n  2001  41  0.2  0.2\n  2001  42+  3.1  .\n"
+EXPORT = """Table Name:,"Basic – Female"
+Scaling Factor:,0
+"Row, Column->MinScaleValue:",40
+
+Row\\Column,1
+40,0.1
+41,0.2
+"""
+RATES = """Nowhere, Death rates (period 1x1)
+
+  Year  Age  Female  Male
+  2000  40  0.5  0.5
+  2001  40  0.1  0.1
+  2001  41  0.2  0.2
+  2001  42+  3.1  .
+"""
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,16 @@ def test_encodings_and_line_ends(tmp_path, encoding, end):
 
 
 def test_spellings_of_names(tmp_path):
-    text = "Axes:\n  U: 1\n  ρ: 10%\n  δ: 0\n  λ: 2\n  Distribution:\n    no: {Family: Log-Normal, μ: 0, σ: 1}\n    2024: {family: Pareto, shape: [1.5, 2.5], scale: 1}\n  method: [De-Vylder, Cramér Lundberg]\nReference: None"
+    text = """Axes:
+  U: 1
+  ρ: 10%
+  δ: 0
+  λ: 2
+  Distribution:
+    no: {Family: Log-Normal, μ: 0, σ: 1}
+    2024: {family: Pareto, shape: [1.5, 2.5], scale: 1}
+  method: [De-Vylder, Cramér Lundberg]
+Reference: None"""
     sweep = load_text(tmp_path, text)
     assert list(sweep.entries) == ["no", "2024(shape=1.5)", "2024(shape=2.5)"]
     assert list(sweep.methods) == ["de_vylder", "cramer_lundberg"]

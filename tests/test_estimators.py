@@ -91,7 +91,7 @@ def test_endless_crude_paths_allow_for_their_stop():
 
 
 def paulsen_gjessing(u, premium, delta, volatility):
-    """Exponential claims of mean 1 and a Brownian log return: psi' solves a second-order equation."""
+    """For exponential(1) claims and a Brownian log return, psi' solves a second-order equation."""
     from scipy.integrate import solve_ivp
 
     drift, half = delta + volatility**2 / 2, volatility**2 / 2

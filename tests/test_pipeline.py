@@ -36,7 +36,10 @@ def missing(folder, **changes):
 def test_the_cube_opens_without_this_project_and_without_a_warning(tmp_path):
     run(tmp_path / "out", rho=[0.3, 0.1], distribution=LAWS)
     shutil.copytree(tmp_path / "out" / "cube.zarr", tmp_path / "alone")
-    script = "import sys, xarray; c = xarray.open_zarr(sys.argv[1]).load(); c.rel_error.idxmin('method_name'); assert 'pipeline' not in sys.modules"
+    script = (
+        "import sys, xarray; c = xarray.open_zarr(sys.argv[1]).load(); "
+        "c.rel_error.idxmin('method_name'); assert 'pipeline' not in sys.modules"
+    )
     subprocess.run([sys.executable, "-W", "error", "-c", script, tmp_path / "alone"], check=True)
     cube = xr.open_zarr(tmp_path / "alone").load()
     assert cube.psi.dims == ("method_name", "distribution", "rho", "u")

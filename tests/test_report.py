@@ -44,7 +44,10 @@ def test_the_page_is_self_contained_and_keeps_text_as_text(folder):
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
 def test_the_page_loads_and_prints_in_a_browser(folder, tmp_path):
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+    flags = (
+        "--headless --disable-gpu --disable-quic --no-first-run "
+        "--disable-background-networking --disable-component-update --disable-sync"
+    )
     browser = [
         "chromium",
         *flags.split(),

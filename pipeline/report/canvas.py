@@ -95,8 +95,12 @@ def panels(
     return figure, axes
 
 
+def inches_wide(axes: Axes) -> float:
+    return axes.get_position().width * WIDTH
+
+
 def set_title(axes: Axes, text: str) -> None:
-    axes.set_title(textwrap.fill(text, int(axes.get_position().width * WIDTH * 14)))
+    axes.set_title(textwrap.fill(text, int(14 * inches_wide(axes))))
 
 
 def power_text(value: float, position: Any = None) -> str:

@@ -1,6 +1,7 @@
 """Line figures along the main axis."""
 
 import math
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -22,10 +23,8 @@ def _grid(
 ) -> tuple[Figure, list[tuple[Axes, Array, xr.Dataset]], str]:
     points, total = sample.points((sample.along,), PANELS)
     looks = canvas.styles(sample)
-    legend = [
-        (Line2D([], [], **looks[label] | ({"linestyle": "-"} if joined else {})), label)
-        for label in labels
-    ]
+    line: dict[str, Any] = {"linestyle": "-"} if joined else {}
+    legend = [(Line2D([], [], **looks[label] | line), label) for label in labels]
     columns = 2 if len(points) in (2, 4) else 3
     figure, axes = canvas.panels(len(points), columns, 1.9 if len(points) > 2 else 2.8, legend)
     drawn = []
@@ -68,19 +67,8 @@ def _limits(panel: Axes, values: Array, focus: Array) -> None:
     canvas.log_y(panel, max(low / margin, 1e-305), high * margin)
 
 
-def _filled(sample: Sample, labels: list[str]) -> list[str]:
-    has_value = dict(
-        zip(
-            sample.kinds,
-            sample.data["psi"].notnull().values.reshape(len(sample.kinds), -1).any(axis=1),
-            strict=True,
-        )
-    )
-    return [label for label in labels if has_value[label]]
-
-
 def probability_curves(sample: Sample) -> tuple[Figure, str] | None:
-    if not (labels := _filled(sample, list(sample.kinds))):
+    if not (labels := sample.having("psi", *sample.kinds.values())):
         return None
     looks, order = canvas.styles(sample), list(sample.kinds)
     figure, drawn, note = _grid(sample, labels, "psi")
@@ -134,7 +122,7 @@ def _relative_halfwidths(data: xr.Dataset) -> Array:
 
 
 def halfwidth_curves(sample: Sample) -> tuple[Figure, str] | None:
-    if not (labels := _filled(sample, sample.methods("estimator"))):
+    if not (labels := sample.having("psi", "estimator")):
         return None
     looks, order = canvas.styles(sample), list(sample.kinds)
     figure, drawn, note = _grid(sample, labels, "relative half-width", joined=True)
@@ -151,11 +139,7 @@ def halfwidth_curves(sample: Sample) -> tuple[Figure, str] | None:
         for label in labels:
             k = order.index(label)
             doubtful = data["status"].values[k] == Status.IMPRECISE
-            panel.plot(
-                x,
-                widths[k],
-                **looks[label]
-                | {"linestyle": "-", "linewidth": 1, "markevery": -(-len(x) // MARKERS_ON_A_LINE)},
-            )
+            line: dict[str, Any] = looks[label] | {"linestyle": "-", "linewidth": 1}
+            panel.plot(x, widths[k], **line, markevery=math.ceil(len(x) / MARKERS_ON_A_LINE))
             panel.plot(x[doubtful], widths[k][doubtful], **looks[label], markerfacecolor="white")
     return figure, note

@@ -1,5 +1,7 @@
 """Maps over two axes: each approximation's error, and the best one."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
@@ -37,12 +39,12 @@ CLASSES = (
     "above 50%",
 )
 NO_VALUE = "#bdbdbd"
-MISSES = (("none within 1%", "."), ("none within 5%", "o"), ("none within 10%", "X"))
-
-
-def compared(sample: Sample, *kinds: str) -> list[str]:
-    errors = sample.data["rel_error"]
-    return [m for m in sample.methods(*kinds) if errors.sel({METHOD_DIMENSION: m}).notnull().any()]
+_MARK = {"color": "black", "linestyle": "none", "markeredgewidth": 0}
+MISSES: dict[str, dict[str, Any]] = {
+    "none within 1%": _MARK | {"marker": "."},
+    "none within 5%": _MARK | {"marker": "o", "markerfacecolor": "none", "markeredgewidth": 0.7},
+    "none within 10%": _MARK | {"marker": "X"},
+}
 
 
 def _errors(sample: Sample, labels: list[str], point: Point) -> Array:
@@ -56,7 +58,7 @@ def _paint(sample: Sample, panel: Axes, colours: Array, first_column: bool) -> N
     if columns <= 16:
         panel.vlines(np.arange(columns - 1) + 0.5, -0.5, rows - 0.5, "#d9d9d9", linewidth=0.4)
         panel.hlines(np.arange(rows - 1) + 0.5, -0.5, columns - 0.5, "#d9d9d9", linewidth=0.4)
-    inches = panel.get_position().width * canvas.WIDTH
+    inches = canvas.inches_wide(panel)
     canvas.value_ticks(panel.xaxis, sample.data[sample.along].values, max(int(inches * 2.9), 2))
     panel.set(xlabel=sample.along, xlim=(-0.5, columns - 0.5), ylim=(-0.5, rows - 0.5))
     panel.tick_params(length=2)
@@ -75,7 +77,7 @@ def _geometry(sample: Sample) -> tuple[float, float]:
 
 
 def _write_percentages(panel: Axes, errors: Array) -> None:
-    if errors.shape[1] > panel.get_position().width * canvas.WIDTH * 3.6 or errors.shape[0] > 8:
+    if errors.shape[1] > 3.6 * canvas.inches_wide(panel) or errors.shape[0] > 8:
         return
     for (row, column), error in np.ndenumerate(100 * errors):
         text = (
@@ -95,7 +97,9 @@ def _write_percentages(panel: Axes, errors: Array) -> None:
 
 
 def error_maps(sample: Sample) -> tuple[Figure, str] | None:
-    every = compared(sample, "approximation", "bound") or compared(sample, "estimator")
+    every = sample.having("rel_error", "approximation", "bound") or sample.having(
+        "rel_error", "estimator"
+    )
     if not (labels := every[:MOST_METHODS]):
         return None
     points, total = sample.points(
@@ -128,19 +132,14 @@ def error_maps(sample: Sample) -> tuple[Figure, str] | None:
             place % columns == 0,
         )
         _write_percentages(panel, errors)
-        panel.set_title(
-            "\n".join(
-                filter(
-                    None, [shortened(labels[k], 30), shortened(sample.title(point), 120 // columns)]
-                )
-            )
-        )
+        where = shortened(sample.title(point), 120 // columns)
+        panel.set_title(f"{shortened(labels[k], 30)}\n{where}".strip())
     partial = len(points) < total or len(labels) < len(every)
     return figure, f"{len(cells)} of {total * len(every)} panels are shown." if partial else ""
 
 
 def best_map(sample: Sample) -> tuple[Figure, str] | None:
-    if not (labels := compared(sample, "approximation")):
+    if not (labels := sample.having("rel_error", "approximation")):
         return None
     points, total = sample.points((sample.along, sample.across), FACETS)
     looks = canvas.styles(sample)
@@ -155,41 +154,17 @@ def best_map(sample: Sample) -> tuple[Figure, str] | None:
         (Patch(facecolor=palette[k]), names[k])
         for k in sorted(np.unique(winners), key=lambda k: k % len(names))
     ]
-    marks = [
-        {
-            "marker": marker,
-            "color": "black",
-            "linestyle": "none",
-            "markerfacecolor": "none" if marker == "o" else "black",
-            "markeredgewidth": 0.7 * (marker == "o"),
-        }
-        for _, marker in MISSES
-    ]
-    legend += [
-        (Line2D([], [], **mark), name) for mark, (name, _) in zip(marks, MISSES, strict=True)
-    ]
-    (height, left), columns = (
-        _geometry(sample),
-        2 if len(points) == 4 or sample.data.sizes[sample.along] > 24 else 3,
-    )
+    legend += [(Line2D([], [], **mark), name) for name, mark in MISSES.items()]
+    (height, left), length = _geometry(sample), sample.data.sizes[sample.along]
+    columns = 2 if len(points) == 4 or length > 24 else 3
     figure, axes = canvas.panels(len(points), columns, 1.3 * height, legend, left, (0.18, 0.8))
-    size = float(
-        np.clip(
-            axes[0].get_position().width
-            * canvas.WIDTH
-            * 72
-            / sample.data.sizes[sample.along]
-            * 0.7,
-            1.5,
-            6,
-        )
-    )
+    size = min(max(0.7 * 72 * canvas.inches_wide(axes[0]) / length, 1.5), 6)
     for place, (panel, point, error, winner) in enumerate(
         zip(axes, points, errors, winners, strict=True)
     ):
         _paint(sample, panel, palette[winner], place % columns == 0)
         missed = np.searchsorted(LIMITS[:3], error.min(axis=0))
-        for tier, mark in enumerate(marks, 1):
+        for tier, mark in enumerate(MISSES.values(), 1):
             panel.plot(*np.nonzero((missed == tier) & (winner >= 0))[::-1], **mark, markersize=size)
         canvas.set_title(panel, sample.title(point))
     return figure, f"{len(points)} of {total} panels are shown." if len(points) < total else ""

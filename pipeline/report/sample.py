@@ -1,4 +1,4 @@
-"""The part of a cube that the figures and the table show. Its size does not grow with the cube's."""
+"""The part of a cube that the figures and the table show, of a bounded size."""
 
 import math
 from dataclasses import dataclass
@@ -41,6 +41,11 @@ class Sample:
 
     def methods(self, *kinds: str) -> list[str]:
         return [label for label, kind in self.kinds.items() if kind in kinds]
+
+    def having(self, variable: str, *kinds: str) -> list[str]:
+        """The methods of these kinds for which a variable has some value."""
+        known = self.data[variable].notnull()
+        return [m for m in self.methods(*kinds) if known.sel({METHOD_DIMENSION: m}).any()]
 
     def points(self, free: tuple[str, ...], most: int) -> tuple[list[Point], int]:
         """Some combinations of the axes that are not `free`, and how many there are."""

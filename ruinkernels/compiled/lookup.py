@@ -31,9 +31,8 @@ def _quintic(rows: Array, start: int, z: float) -> float:
 
 @inline
 def _cell_start(first: int, last: int, x: float) -> int:
-    return TERMS * min(
-        max(np.int64(np.uint64(bits_of(abs(x))) >> np.uint64(SHIFT)) - first, 0), last
-    )
+    cell = int(np.int64(np.uint64(bits_of(abs(x))) >> np.uint64(SHIFT))) - first
+    return TERMS * min(max(cell, 0), last)
 
 
 @inline

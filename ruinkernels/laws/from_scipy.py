@@ -84,7 +84,7 @@ class ScipyLaw(Law, family="scipy"):
         logs = self._ask("logpdf", x)
         # A density that was computed before its logarithm turns ragged just short of underflow.
         ragged = np.isinf(logs).any() and logs[np.isfinite(logs)].min(initial=0) > -760
-        usable = np.append(logs > (-650 if ragged else -1e200), False).argmin()
+        usable = int(np.append(logs > (-650 if ragged else -1e200), False).argmin())
         step = max(min(4, (usable - 1) // 2), 1)
         places = np.maximum(usable - 1 - step * np.arange(2, -1, -1), 0)
         x, logs = x[places], logs[places]

@@ -1,4 +1,4 @@
-"""Approximations and bounds. For one year, x = (u + n c)(1 + i) deaths can be paid, and a = x / n."""
+"""Approximations and bounds. In one year x = (u + n c)(1 + i) deaths can be paid; a = x / n."""
 
 import math
 from collections.abc import Callable
@@ -87,7 +87,10 @@ def blackwell_hodges_lattice(p: Portfolio) -> Array:
     inner=LIFE.vector,
 )
 def petrov(p: Portfolio) -> Array:
-    """`blackwell_hodges` at b = c (1 + i), times exp(-h s - s^2 / (2 n b (1 - b))), s = u (1 + i)."""
+    """`blackwell_hodges` at b = c (1 + i), corrected for the opening reserve.
+
+    The factor is exp(-h s - s^2 / (2 n b (1 - b))), with s = u (1 + i).
+    """
     b, s = _premium_share(p), p.u * (1 + p.interest)
     return _blackwell_hodges(p, b) * np.exp(
         -_tilt(b, p.q[0]) * s - s**2 / (2 * p.lives * b * (1 - b))

@@ -41,7 +41,7 @@ class GridPass:
     ruin: list[float] = field(default_factory=list)
 
     def _cells(self, values: Array) -> tuple[Array, Array, Array]:
-        """For each value, or twice over when splitting: its index, a cell, and that cell's share."""
+        """For each value, twice when splitting: its index, a cell, and that cell's share."""
         place, index = values / self.step, np.arange(len(values))
         if self.rounding != "split":
             cell = np.floor(place - NUDGE) if self.rounding == "down" else np.ceil(place + NUDGE)

@@ -98,7 +98,8 @@ def _check_table(axes: Mapping[str, Any]) -> None:
             "age", f"holds {age}, but {ages}", "choose ages in it, or mend its `first_age`"
         )
     if oldest + years - 1 > table.oldest:
-        hint = f"use at most {table.oldest - oldest + 1} years, or a longer table: nothing is extrapolated"
+        most = table.oldest - oldest + 1
+        hint = f"use at most {most} years, or a longer table: nothing is extrapolated"
         raise ParameterError(
             "years", f"holds {years}, which from age {oldest} leaves the table: {ages}", hint
         )

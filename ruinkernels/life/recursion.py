@@ -42,7 +42,7 @@ def _affordable(
 
 
 def recurse(pruner: Pruner) -> tuple[list[float], States]:
-    """The chance of first insolvency in each year reached, and the states at the last one's start."""
+    """The chance of first insolvency in each year reached, and the states as the last begins."""
     p = pruner.p
     states = States(0, np.array([p.lives]), np.zeros(1), np.ones(1))
     reserve, history, ruin = p.u.astype(float), list[tuple[Array, Array]](), []

@@ -49,7 +49,7 @@ class Bands:
         return np.array([self.starts, self.shares, self.sizes])
 
     def tilt(self, rates: Array, last: Array | int | None = None) -> tuple[Array, Array]:
-        """For each rate, log E[exp(rate size); band <= last] and the tilted chances of the bands."""
+        """For each rate, log E[exp(rate size); band <= last] and the bands' tilted chances."""
         logs = self.log_masses + rates[:, None] * self.sizes
         if last is not None:
             logs[np.arange(len(self.sizes)) > np.broadcast_to(last, rates.shape)[:, None]] = -np.inf

@@ -47,7 +47,8 @@ def _smooth_table(
     edges = _cell_edges(low, high)[1]
     edges = np.union1d(edges, kinks[(kinks > edges[0]) & (kinks < edges[-1])][:MAX_KINKS])
     left, right = edges[:-1], edges[1:]
-    starts, pieces = [], []
+    starts: list[Array] = []
+    pieces = []
     while len(left):
         width = right - left
         values = function(left[:, None] + width[:, None] * np.append(_NODES, _CHECKS))
@@ -91,8 +92,8 @@ def hazard_table(law: Law) -> Table:
     sizes = 2.0 ** np.arange(-900, math.log2(LARGEST))
     sizes = sizes[sizes >= law.typical * 2.0**-200]
     hazards = hazard(law, sizes)
-    low = sizes[max(np.searchsorted(hazards, 1e-13) - 1, 0)]
-    high = sizes[min(np.argmax(np.append(hazards, DEEPEST) >= DEEPEST), len(sizes) - 1)]
+    low = sizes[max(int(np.searchsorted(hazards, 1e-13)) - 1, 0)]
+    high = sizes[min(int(np.argmax(np.append(hazards, DEEPEST) >= DEEPEST)), len(sizes) - 1)]
     edges, pieces = _smooth_table(lambda x: hazard(law, x), low, high, law.kinks, 1.0)
     return _assemble(low, high, edges, pieces, (0.0, DEEPEST))
 

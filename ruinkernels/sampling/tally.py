@@ -33,8 +33,8 @@ SKEW_SAFETY = 3.0  # a sample that missed the large values understates its own s
 
 def _tally(moments: Any, count: int, **known: Any) -> Cells:
     defaults = {"count": count, "ceiling": 1, "indicator": 0, "floor": 0, "bias": 0}
-    data = dict(zip(MOMENTS, moments, strict=True)) | defaults | known
-    data = {name: np.asarray(values, dtype=float) for name, values in data.items()}
+    given = dict(zip(MOMENTS, moments, strict=True)) | defaults | known
+    data = {name: np.asarray(values, dtype=float) for name, values in given.items()}
     return Cells(data["mean"].shape, data)
 
 

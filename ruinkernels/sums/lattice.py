@@ -19,14 +19,12 @@ def _directly(masses: Array, beyond: float, n: int) -> Array:
     def tails(masses: Array, beyond: float) -> Array:
         return np.cumsum(np.append(beyond, masses[:0:-1]))[::-1]
 
+    def trimmed(p: Array) -> Array:
+        return np.trim_zeros(np.where(p > 1e-305, p, 0), "b") if p.max() > 1e-305 else np.zeros(1)
+
     def add(a: tuple[Array, float], b: tuple[Array, float]) -> tuple[Array, float]:
         both = np.zeros(2 * len(masses))
-        product = np.convolve(
-            *(
-                np.trim_zeros(np.where(p > 1e-305, p, 0), "b") if p.max() > 1e-305 else [0.0]
-                for p in (a[0], b[0])
-            )
-        )
+        product = np.convolve(trimmed(a[0]), trimmed(b[0]))
         both[: len(product)] = product
         return both[: len(masses)], a[1] + float((a[0] * tails(*b)[::-1]).sum())
 

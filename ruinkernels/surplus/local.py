@@ -33,7 +33,7 @@ def _local_exponent(law: Law, income: float) -> float:
     "bound", NO_VOLATILITY, LIGHT_TAIL, inner=("horizon", "u"), cost=lambda s: 1e-3 * len(s.u)
 )
 def local_lundberg_bound(s: Surplus) -> Array:
-    """exp(-I(u)), I the integral of the adjustment coefficient that the income at each level has."""
+    """exp(-I(u)), I the integral of the adjustment coefficient at each level's income."""
     from scipy.integrate import quad
 
     law, premium, growth = s.law, s.premium / s.claim_rate, s.delta / s.claim_rate
@@ -45,9 +45,8 @@ def local_lundberg_bound(s: Surplus) -> Array:
             return max(u - (law.mgf_excess(r) - premium) / growth, 0.0)
 
         top = _local_exponent(law, premium + growth * u)
-        exponents[i] += quad(room, base, top, epsabs=1e-11, epsrel=1e-11, limit=200, full_output=1)[
-            0
-        ]
+        area, *_ = quad(room, base, top, epsabs=1e-11, epsrel=1e-11, limit=200, full_output=1)
+        exponents[i] += area
     return np.exp(-exponents)
 
 

@@ -31,7 +31,12 @@ def _candidates(s: Surplus) -> list[str]:
 
 @lru_cache(maxsize=256)
 def _choose(
-    law: Law, economy: tuple, delta: float, price: float, horizon: float, u: tuple[float, ...]
+    law: Law,
+    economy: tuple[float, float, str],
+    delta: float,
+    price: float,
+    horizon: float,
+    u: tuple[float, ...],
 ) -> tuple[list[str], Any]:
     s = Surplus(
         law, *economy, np.array([delta]), np.array([price]), np.array([horizon]), np.array(u)

@@ -79,7 +79,7 @@ def _march(s: Surplus, premium: float, u: Array, tolerance: float) -> tuple[Arra
     end = max(float(u.max()), unit / 8)
     rough = is_rough(law)
     # At an edge the error is of twice the order, which matters only where g has many jumps.
-    wanted = u if rough and len(u) <= MAX_ROUGH_ELEMENTS else []
+    wanted = u if rough and len(u) <= MAX_ROUGH_ELEMENTS else u[:0]
     stops = np.unique(
         np.concatenate([kink_sums(law, 9, 100 if rough else 400), wanted, [end, 1e300]])
     )

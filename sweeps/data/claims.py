@@ -13,9 +13,11 @@ from sweeps.errors import Place, shown
 from sweeps.schema import validated
 
 _TOTAL = re.compile(
-    r"(grand |sub-? ?|overall )?(totals?|sum|summe|summa|suma|somme|soma|gesamt\w*|insgesamt|razem|totaal|totale|i alt|average|mean)\b(?P<more>.*)",
+    r"(grand |sub-? ?|overall )?(totals?|sum|summe|summa|suma|somme|soma|gesamt\w*"
+    r"|insgesamt|razem|totaal|totale|i alt|average|mean)\b(?P<more>.*)",
     re.IGNORECASE,
 )
+_SUMMARY = "read {file}, column {column}: {rows:,} rows, mean {mean:.10g}, largest {largest:.10g}"
 _REMOVE = "delete that row; if it is a claim, add `totals: none`"
 
 
@@ -95,16 +97,13 @@ def read_claims(data: Any, place: Place) -> tuple[Array, dict[str, Any]]:
     if keys.totals == "refuse":
         _refuse_bare_total(filled, column, amounts)
     amounts = np.sort(amounts)
-    read = {
+    read: dict[str, Any] = {
         "file": source.path.name,
         "column": table.name(column),
         "rows": len(amounts),
         "empty": empty,
+        "mean": float(amounts.mean()),
+        "largest": float(amounts[-1]),
     }
-    read |= {"mean": float(amounts.mean()), "largest": float(amounts[-1])}
-    summary = "read {file}, column {column}: {rows:,} rows, mean {mean:.10g}, largest {largest:.10g}".format(
-        **read
-    )
-    return amounts, read | {
-        "summary": summary + f"; skipped {empty:,} empty cell{'s' * (empty > 1)}" * (empty > 0)
-    }
+    skipped = f"; skipped {empty:,} empty cell{'s' * (empty > 1)}" if empty else ""
+    return amounts, read | {"summary": _SUMMARY.format(**read) + skipped}

@@ -50,7 +50,10 @@ def _lone_numbers(source: Source, header: str | None, data: list[str]) -> str:
         if header and (delimiter == "," or column in map(folded, names)):
             return delimiter
         if len(widths) == 1 and not (source.decimal and column in ("", "1")):
-            hint = f'for columns add `delimiter: {word}`; for one number add `decimal: ","` or `decimal: "."`'
+            hint = (
+                f"for columns add `delimiter: {word}`; "
+                'for one number add `decimal: ","` or `decimal: "."`'
+            )
             raise source.error(f"`{data[0]}` could be one number or several columns", hint)
     return NONE
 

@@ -168,7 +168,10 @@ def _probabilities(table: Table, kind: str, values: Array) -> Array:
         kind
     ] | (values < 0)
     if wrong.any():
-        hint = "qx lies from 0 to 1 (not per mille), lx never rises, and mx is not negative; check `kind` and `column`"
+        hint = (
+            "qx lies from 0 to 1 (not per mille), lx never rises, and mx is not negative; "
+            "check `kind` and `column`"
+        )
         raise table.source.error(
             f"{values[wrong.argmax()]:g} cannot be {kind} here", hint, table.lines[wrong.argmax()]
         )
@@ -234,6 +237,7 @@ def read_life_table(source: Source) -> tuple[Array, int, dict[str, Any]]:
         first_age + start,
         read
         | {
-            "summary": f"{summary}{first_age + start + len(qx) - 1}, mean qx {qx.mean():.6g}, largest {qx.max():.6g}"
+            "summary": f"{summary}{first_age + start + len(qx) - 1}, "
+            f"mean qx {qx.mean():.6g}, largest {qx.max():.6g}"
         },
     )

@@ -46,8 +46,8 @@ class Table:
         return [row[column] if column < len(row) else "" for row in self.rows]
 
     def keep(self, wanted: list[bool]) -> "Table":
-        rows, lines = (list(itertools.compress(items, wanted)) for items in (self.rows, self.lines))
-        return replace(self, rows=rows, lines=lines)
+        rows = list(itertools.compress(self.rows, wanted))
+        return replace(self, rows=rows, lines=list(itertools.compress(self.lines, wanted)))
 
     def numeric_columns(self) -> list[int]:
         head = replace(self, rows=self.rows[:HEAD_ROWS])
@@ -118,7 +118,7 @@ class Table:
         return table
 
     def headed(self, names: list[str]) -> "Table":
-        """Under the row that holds one of these names, or else as the shape of the rows suggests."""
+        """Under the row that holds one of these names, or else as the rows' shape suggests."""
         positions = {"", *map(str, range(min(self.width, 1000) + 1))}
         wanted, found = {folded(name) for name in names} - positions, None
         for index, row in enumerate(self.rows[:HEAD_ROWS]):
