@@ -13,6 +13,7 @@ from pipeline.relative_errors import fill_relative_errors
 from pipeline.threads import run_graph
 from ruinkernels.interface import Cells, Derived, units
 from ruinkernels.sampling.blocks import REASONS
+from ruinkernels.sampling.choice import estimator_mark
 
 MAX_THREADS = 8
 
@@ -37,6 +38,9 @@ def _write_chunk(
         for name, values in cells.data.items():
             if name == "reason":
                 values = np.array([reasons[text] for text in cells.reasons])[values]
+            elif name == "estimator":
+                marks = [estimator_mark(known) for known in grid.sweep.model.estimators]
+                values = (values[..., None] == marks).argmax(axis=-1)
             elif name in ("seconds", "replications"):
                 values = np.nan_to_num(values)
             if name not in chunk:

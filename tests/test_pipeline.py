@@ -149,6 +149,13 @@ def test_old_records_never_answer_for_changed_inputs(tmp_path, monkeypatch):
     assert missing(tmp_path / "out") == {"de_vylder": 6}
 
 
+def test_old_records_name_their_estimator_when_a_release_adds_one(tmp_path, monkeypatch):
+    run(tmp_path, method=["simulation"], reference="none")
+    monkeypatch.setitem(METHODS, "a_new_one", replace(METHODS["crude"], name="a_new_one"))
+    chosen = run(tmp_path, method=["simulation"], reference="none", u=[5]).estimator
+    assert {chosen.estimators[k] for k in chosen.values.flat} == {"tilting"}
+
+
 @pytest.mark.parametrize("name", ["tilting", "exact"])
 def test_a_failing_unit_fails_alone_and_is_tried_again(here, monkeypatch, name):
     def flaky(s, **arguments):

@@ -1,5 +1,6 @@
 """`simulation`: runs a different estimator in each cell, and notes which."""
 
+import zlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -24,15 +25,20 @@ def run_over_u(method: Method, at: Callable[[Array], Any], u: Array, batch: Batc
     return cells
 
 
+def estimator_mark(name: str) -> int:
+    """How a tally names its estimator. A place in a list would shift as estimators are added."""
+    return zlib.crc32(name.encode())
+
+
 def run_chosen(
     model: Model, names: Sequence[str], at: Callable[[Array], Any], u: Array, batch: Batch
 ) -> Cells:
-    """Tallies along u from the estimator named for each value, with its code in `estimator`."""
+    """Tallies along u from the estimator named for each value, with its mark in `estimator`."""
     cells = Cells(u.shape)
     for name in dict.fromkeys(names):
         where = np.array(names) == name
         part = run_over_u(model.methods[name], at, u[where], batch)
-        part.data["estimator"] = np.array(model.estimators.index(name), dtype=np.int8)
+        part.data["estimator"] = np.array(estimator_mark(name), dtype=np.uint32)
         cells.put(where, part)
     return cells
 
