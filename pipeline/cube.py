@@ -87,9 +87,8 @@ def stored_sweep(cube: xr.Dataset) -> Sweep:
                         "pass the cube's path instead",
                     )
                 store = open_folder(cube.encoding["source"]).zarr_store(read_only=True)
-                entry[key] = zarr.open_array(store, path=value["stored"], mode="r", zarr_format=2)[
-                    ...
-                ]
+                array = zarr.open_array(store, path=value["stored"], mode="r", zarr_format=2)
+                entry[key] = array[...]
     return sweeps.load(definition)
 
 

@@ -82,12 +82,8 @@ def _fingerprint(catalog: Catalog, folder: ResultFolder) -> bytes:
         sorted(catalog.used),
         cube_attributes(folder.cube),
     ]
-    methods = [row[0].key for row in catalog.grid.groups]
-    return (
-        hashlib.sha256(json.dumps([inputs, methods, folder.cube.names()]).encode())
-        .hexdigest()
-        .encode()
-    )
+    inputs += [[row[0].key for row in catalog.grid.groups], folder.cube.names()]
+    return hashlib.sha256(json.dumps(inputs).encode()).hexdigest().encode()
 
 
 def _publish(
@@ -95,9 +91,8 @@ def _publish(
 ) -> list[Finding]:
     progress.stage = "assembling the cube"
     catalog.scan(failures=True)
-    current = FINGERPRINT in folder.root.names() and folder.root.read(FINGERPRINT) == _fingerprint(
-        catalog, folder
-    )
+    stored = folder.root.read(FINGERPRINT) if FINGERPRINT in folder.root.names() else None
+    current = stored == _fingerprint(catalog, folder)
     if not current or progress.tasks or any(name.startswith(FAILED) for name in catalog.used):
         folder.root.remove(FINGERPRINT)
         assemble(folder, catalog, threads)

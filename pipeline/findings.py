@@ -90,9 +90,8 @@ def _add_estimates(
         }
         signed = float(np.copysign(distance[index], psi[index] - truth[index]))
         finding.outliers.append((signed, bool(good[index]), where))
-    finding.outliers = sorted(finding.outliers, key=lambda o: (not o[1], -abs(o[0])))[
-        :OUTLIERS_KEPT
-    ]
+    finding.outliers.sort(key=lambda o: (not o[1], -abs(o[0])))
+    del finding.outliers[OUTLIERS_KEPT:]
 
 
 def gather_findings(cube: xr.Dataset, counts_only: bool = False) -> list[Finding]:
@@ -112,9 +111,8 @@ def gather_findings(cube: xr.Dataset, counts_only: bool = False) -> list[Finding
                 marked = status > Status.OK
                 pairs = np.bincount(reasons[i][marked] * len(Status) + status[marked])
                 for pair in np.flatnonzero(pairs).tolist():
-                    finding.reasons[pair % len(Status), texts[pair // len(Status)]] += int(
-                        pairs[pair]
-                    )
+                    reason, code = divmod(pair, len(Status))
+                    finding.reasons[code, texts[reason]] += int(pairs[pair])
             if errors is not None and finding.kind != "exact":
                 finding.error.add(np.abs(errors[i]).ravel())
             if finding.kind == "estimator" and not counts_only:

@@ -70,9 +70,8 @@ class CubeWriter:
         return stored.with_config({"write_empty_chunks": True})
 
     def put(self, name: str, dims: list[str], values: Array, **attributes: Any) -> None:
-        self.create(name, dims, values.shape, values.shape, values.dtype, **attributes)[...] = (
-            values
-        )
+        array = self.create(name, dims, values.shape, values.shape, values.dtype, **attributes)
+        array[...] = values
 
     def seal(self, attributes: dict[str, Any]) -> None:
         self._root.attrs.update(attributes)

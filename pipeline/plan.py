@@ -47,9 +47,7 @@ Job = list[Piece]  # what one task computes and stores as one record
 class Plan:
     jobs: list[Job] = field(default_factory=list)
     missing: Counter[str] = field(default_factory=Counter)  # cells, by method label
-    seconds: dict[str, float] = field(
-        default_factory=lambda: defaultdict(float)
-    )  # estimated CPU time, likewise
+    seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))  # an estimate
     units: int = 0
     disk_bytes: int = 0
 
@@ -76,12 +74,8 @@ def _cost(grid: Grid, group: Group, box: Box) -> tuple[int, float]:
 
 
 def _halves(box: Box, axis: int) -> tuple[Box, Box]:
-    span, middle = box[axis], len(box[axis]) // 2
-    return (*box[:axis], span[:middle], *box[axis + 1 :]), (
-        *box[:axis],
-        span[middle:],
-        *box[axis + 1 :],
-    )
+    before, span, after, middle = box[:axis], box[axis], box[axis + 1 :], len(box[axis]) // 2
+    return (*before, span[:middle], *after), (*before, span[middle:], *after)
 
 
 def _pieces(
@@ -102,14 +96,10 @@ def _pieces(
             return
         whole = seconds(box, block)
         axes = [i for i, name in enumerate(names) if len(box[i]) > 1 and name not in method.joint]
-        for axis in (
-            sorted(axes, key=lambda i: names[i] in method.inner) if whole > PIECE_SECONDS else []
-        ):
-            halves = _halves(box, axis)
-            if (
-                names[axis] not in method.inner
-                or sum(seconds(half, block) for half in halves) < 1.1 * whole
-            ):
+        axes.sort(key=lambda i: names[i] in method.inner)
+        for axis in axes if whole > PIECE_SECONDS else []:
+            halves, shared = _halves(box, axis), names[axis] in method.inner
+            if not shared or sum(seconds(half, block) for half in halves) < 1.1 * whole:
                 for half in halves:
                     yield from cut(half, block)
                 return

@@ -85,13 +85,8 @@ def write_table(
         texts = []
         for name, values in columns.items():
             numeric = values.dtype.kind in "fi"
-            spec = (
-                ".15g"
-                if name in exact or values.dtype.kind == "i"
-                else ".3g"
-                if name in ("stderr", "rel_error")
-                else ".8g"
-            )
+            in_full = name in exact or values.dtype.kind == "i"
+            spec = ".15g" if in_full else ".3g" if name in ("stderr", "rel_error") else ".8g"
             cells = [(format(x, spec) if x == x else "") if numeric else x for x in values.tolist()]
             if name not in hidden and any(cells) and (name != "replications" or values.any()):
                 width = max(map(cell_len, {name, *cells}))

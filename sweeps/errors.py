@@ -10,8 +10,8 @@ from ruinkernels import ParameterError
 KeyPath = tuple[str | int, ...]
 
 
-class InputError(ValueError):
-    """Something that the user gave cannot be used. The text names the place, cause and fix."""
+class HintedError(Exception):
+    """An error whose text is all that a user needs: what is wrong, and a hint on a line below."""
 
     def __init__(self, message: str, hint: str = "") -> None:
         super().__init__(message, hint)
@@ -19,6 +19,10 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return self.message + (f"\nhint: {self.hint}" if self.hint else "")
+
+
+class InputError(HintedError, ValueError):
+    """Something that the user gave cannot be used. The text names the place, cause and fix."""
 
 
 def shown(value: object) -> str:

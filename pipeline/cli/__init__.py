@@ -175,10 +175,9 @@ def dispatch(arguments: list[str] | None = None) -> int:
         sys.stdout.flush()
         return stop.code if isinstance(stop.code, int) else 0
     except Exception as error:
-        from pipeline.errors import RunError
-        from sweeps import InputError
+        from sweeps.errors import HintedError, InputError
 
-        if not isinstance(error, InputError | RunError):
+        if not isinstance(error, HintedError):
             raise
         text = "".join(c if c.isprintable() or c == "\n" else "?" for c in str(error))
         print(f"error: {text}", file=sys.stderr)

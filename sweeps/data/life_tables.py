@@ -164,9 +164,8 @@ def _kind(table: Table, column: int, values: Array) -> str:
 
 
 def _probabilities(table: Table, kind: str, values: Array) -> Array:
-    wrong = {"qx": values > 1, "lx": np.diff(values, prepend=np.inf) > 0, "mx": values < 0}[
-        kind
-    ] | (values < 0)
+    ceiling = {"qx": 1.0, "lx": np.append(np.inf, values[:-1]), "mx": np.inf}[kind]
+    wrong = (values < 0) | (values > ceiling)
     if wrong.any():
         hint = (
             "qx lies from 0 to 1 (not per mille), lx never rises, and mx is not negative; "
@@ -194,9 +193,8 @@ def read_life_table(source: Source) -> tuple[Array, int, dict[str, Any]]:
         )
     if ages is not None:
         pairs = zip(table.cells(ages), table.cells(column), strict=True)
-        table = table.keep(
-            [value != "" or not np.isnan(_age_of(age)) for age, value in pairs]
-        )  # no footnotes
+        # A row with neither an age nor a value is a footnote.
+        table = table.keep([value != "" or not np.isnan(_age_of(age)) for age, value in pairs])
     if all(cell in MISSING for cell in table.cells(column)):
         raise source.error(f"column {shown(table.name(column))} holds no values", "check `column`")
     if ages is not None:
@@ -222,22 +220,10 @@ def read_life_table(source: Source) -> tuple[Array, int, dict[str, Any]]:
         qx = np.append(qx[: len(values) - 1], 1.0)  # an open last age holds all who are left
     if not len(qx):
         raise source.error("it has too few ages", "give at least two values of lx")
-    read = {
-        "file": source.path.name,
-        "column": table.name(column),
-        "kind": kind,
-        "rows": len(values),
-        "first_age": first_age + start,
-    }
-    summary = "read {file}, column {column} as {kind}: {rows:,} rows, ages {first_age} to ".format(
-        **read
+    file, name, first_age = source.path.name, table.name(column), first_age + start
+    summary = (
+        f"read {file}, column {name} as {kind}: {len(values):,} rows, ages {first_age} to "
+        f"{first_age + len(qx) - 1}, mean qx {qx.mean():.6g}, largest {qx.max():.6g}"
     )
-    return (
-        qx,
-        first_age + start,
-        read
-        | {
-            "summary": f"{summary}{first_age + start + len(qx) - 1}, "
-            f"mean qx {qx.mean():.6g}, largest {qx.max():.6g}"
-        },
-    )
+    read = {"file": file, "column": name, "kind": kind, "rows": len(values), "first_age": first_age}
+    return qx, first_age, read | {"summary": summary}

@@ -131,15 +131,10 @@ class Table:
             }
             if wanted & cells and not text_of(row[0]).endswith(":"):
                 found = index  # a title may repeat the name, so the last before the data counts
-            elif (
-                found is not None
-                and any(map(is_number, row))
-                and len(row) >= len(self.rows[found]) > 1
-                or found is not None
-                and len(row) == 1 == self.width
-                and is_number(row[0])
-            ):
-                break
+            elif found is not None:
+                full = len(row) >= len(self.rows[found]) > 1 or len(row) == 1 == self.width
+                if full and any(map(is_number, row)):
+                    break
         return self.under(*self._by_shape()) if found is None else self.under(found)
 
     def _by_shape(self) -> tuple[int | None, int | None]:
