@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass
 from functools import partial
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ruinkernels.checks import Array, ParameterError, positive, suggest
+from ruinkernels.checks import Array, ParameterError, finite, positive, suggest
 from ruinkernels.interface import (
     DEFAULT_TOLERANCE,
     STATUS_WORDS,
@@ -18,6 +19,7 @@ from ruinkernels.interface import (
     with_error,
 )
 from ruinkernels.laws import Law
+from ruinkernels.laws.base import Identified
 from ruinkernels.life import LIFE
 from ruinkernels.life.mortality import Mortality
 from ruinkernels.sampling.blocks import (
@@ -70,6 +72,10 @@ def _checked_axes(model: Model, given: dict[str, Any]) -> tuple[dict[str, Any], 
             continue
         if axis.name in model.vector:
             axes[axis.name], shape = axis.check(value).ravel(), shape + np.shape(value)
+        elif axis.labelled and not isinstance(value, Identified):
+            raise ParameterError(
+                axis.name, f"is not a {axis.meaning}", "build one from ruinkernels"
+            )
         elif np.ndim(value):
             raise ParameterError(axis.name, "has several values", "give one, or run a sweep")
         else:
@@ -78,18 +84,31 @@ def _checked_axes(model: Model, given: dict[str, Any]) -> tuple[dict[str, Any], 
     return axes, shape
 
 
+def _share(name: str, value: Any) -> float:
+    if not 0 < finite(name, value) < 1:
+        raise ParameterError(name, f"is {value}", "give a fraction between 0 and 1")
+    return float(value)
+
+
+def _precision(settings: dict[str, Any]) -> Precision:
+    """Takes its keys out of `settings`."""
+    target = settings.pop("rel_halfwidth", None)
+    return Precision(
+        math.ceil(positive("replications", settings.pop("replications", DEFAULT_REPLICATIONS))),
+        _share("confidence", settings.pop("confidence", DEFAULT_CONFIDENCE)),
+        None if target is None else _share("rel_halfwidth", target),
+    )
+
+
 def solve(model: Model, given: dict[str, Any], name: str, settings: dict[str, Any]) -> Result:
     """`settings` holds the method's options and any of tolerance, seed and `Precision`'s fields."""
     if name not in model.methods:
         raise ParameterError("method", f"is `{name}`", suggest(name, model.methods))
     method, options = model.methods[name], dict(settings)
     tolerance = positive("tolerance", options.pop("tolerance", DEFAULT_TOLERANCE))
-    seed = int(options.pop("seed", 0))
-    precision = Precision(
-        int(positive("replications", options.pop("replications", DEFAULT_REPLICATIONS))),
-        options.pop("confidence", DEFAULT_CONFIDENCE),
-        options.pop("rel_halfwidth", None),
-    )
+    seed, precision = options.pop("seed", 0), _precision(options)
+    if not isinstance(seed, Integral):
+        raise ParameterError("seed", f"is {seed!r}", "give a whole number")
     options = method.resolve_options(options)
     axes, shape = _checked_axes(model, given)
     vector = {name: axes[name] for name in model.vector if name in axes}
@@ -99,7 +118,7 @@ def solve(model: Model, given: dict[str, Any], name: str, settings: dict[str, An
             axes | {k: v[i] for (k, v), i in zip(vector.items(), index, strict=True)}
         )
         if method.kind == "estimator":
-            run = partial(run_block, method, problem, options, seed)
+            run = partial(run_block, method, problem, options, int(seed))
             cells.put(index, precision.settle(problem.shape, run)[0])
         else:
             cells.put(index, method.solve(problem, options, tolerance))
@@ -121,9 +140,8 @@ def ruin_probability(
 
     Give one pricing keyword: `rho`, `loss_ratio`, `premium`, `variance_loading` or
     `risk_aversion`. `delta`, it, `horizon` and `u` may be arrays; the result has their shapes, in
-    that order.
-    Other keywords are the method's options, `tolerance`, `seed`, `replications`, `confidence` and
-    `rel_halfwidth` (which makes `replications` a maximum).
+    that order. Other keywords are the method's options, `tolerance`, `seed`, `replications`,
+    `confidence` and `rel_halfwidth` (which makes `replications` a maximum).
     """
     axes = {name: settings.pop(name) for name in SURPLUS.one_of if name in settings}
     axes |= {"u": u, "distribution": distribution, "delta": delta, "horizon": horizon}
