@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-cluster lint bench coverage
+.PHONY: demo test test-cluster test-wheel lint docs bench coverage
 
 demo: .venv/.installed
 	$(BIN)/ruinsweep run quickstart
@@ -11,6 +11,12 @@ test: .venv/.installed-test
 
 test-cluster: .venv/.installed-dev
 	tests/cluster/run.sh $(BIN)/pytest -q -m cluster tests/cluster
+
+test-wheel: .venv/.installed-dev
+	tests/wheel.sh $(BIN)/python
+
+docs: .venv/.installed
+	$(BIN)/python -m tests.doc_tables
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
