@@ -28,7 +28,7 @@ class Variable:
 
 
 VARIABLES = {
-    "psi": Variable("f8", "probability"),
+    "psi": Variable("f8", "the probability"),
     "stderr": Variable("f8", "standard error of an estimate"),
     "lower": Variable("f8", "lower end of the confidence interval or error band"),
     "upper": Variable("f8", "upper end of the confidence interval or error band"),

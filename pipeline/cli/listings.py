@@ -25,18 +25,24 @@ def _list_methods() -> None:
         print()
 
 
+def family_rows() -> list[tuple[str, str, str]]:
+    return [
+        (name, ", ".join(parameter_kinds(law)), (law.__doc__ or "").split("\n")[0])
+        for name, law in FAMILIES.items()
+    ]
+
+
+def study_rows() -> list[tuple[str, str]]:
+    return [
+        (name, path.read_text("utf-8").split("\n")[0].lstrip("# "))
+        for name, path in bundled().items()
+    ]
+
+
 def list_command(what: str) -> None:
     if what == "methods":
         _list_methods()
     elif what == "distributions":
-        rows = [
-            (name, ", ".join(parameter_kinds(law)), (law.__doc__ or "").split("\n")[0])
-            for name, law in FAMILIES.items()
-        ]
-        print_table(("family", "parameters", "meaning"), rows, left=range(3))
+        print_table(("family", "parameters", "meaning"), family_rows(), left=range(3))
     else:
-        titles = [
-            (name, path.read_text("utf-8").split("\n")[0].lstrip("# "))
-            for name, path in bundled().items()
-        ]
-        print_table(("study", "subject"), titles, left=range(2))
+        print_table(("study", "subject"), study_rows(), left=range(2))

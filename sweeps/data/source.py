@@ -28,8 +28,8 @@ class ClaimKeys(FileKeys):
 
 
 class LifeKeys(FileKeys):
-    kind: Literal["qx", "lx", "mx"] | None = None
-    age_column: Text | None = None
+    kind: Literal["qx", "lx", "mx"] | None = Field(None, description="qx, lx or mx")
+    age_column: Text | None = Field(None, description="where its header does not say so")
     table: Whole | None = Field(None, ge=1, description="which of several tables in one export")
     first_age: Whole | None = Field(None, ge=0, description="for a file with no ages")
     last_age: Whole | None = Field(None, ge=0, description="closes the table with q = 1")
