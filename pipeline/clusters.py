@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any
 
 import dask
-from distributed import Client, LocalCluster, Security
-from distributed.deploy.spec import ProcessInterface
+from distributed import Adaptive, Client, LocalCluster, Security
+from distributed.deploy import ProcessInterface
 
 from pipeline.errors import RunError
 from pipeline.profiles import Address, Local, Profile, Queue, queue_classes, walltime_seconds
 from pipeline.remote import RemoteExecutor
+from pipeline.scaling import ByWholeJobs
 from pipeline.threads import available_cores
 from sweeps import InputError
 
@@ -26,12 +27,7 @@ IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 
 def _queue_arguments(profile: Queue) -> dict[str, Any]:
     """dask-jobqueue's keywords."""
-    options = dict(profile.options)
-
-    def setting(name: str) -> Any:
-        return options.get(
-            name, dask.config.get(f"jobqueue.{profile.kind}.{name.replace('_', '-')}", None)
-        )
+    options, setting = dict(profile.options), profile.setting
 
     # One thread to a process: a unit that kills its worker then takes no bystander with it.
     options["processes"] = setting("processes") or setting("cores")
@@ -139,7 +135,8 @@ def _start_queue(profile: Queue, stack: ExitStack) -> Any:
         ) from None
     finally:
         logging.disable(logging.NOTSET)
-    cluster.adapt(minimum_jobs=profile.jobs.min, maximum_jobs=profile.jobs.max)
+    scaling = ByWholeJobs if options["processes"] > 1 else Adaptive
+    cluster.adapt(scaling, minimum_jobs=profile.jobs.min, maximum_jobs=profile.jobs.max)
     return cluster
 
 

@@ -43,6 +43,8 @@ _NOT_FROM_A_FILE = {
     "kwargs",
     "base_class_kwargs",
     "job_kwargs",
+    "env_extra",  # dask-jobqueue would ignore these two, beside the keys that replaced them
+    "extra",
 }
 
 
@@ -78,6 +80,11 @@ class Queue:
     worker_timeout: float
     place: Place
     options: dict[str, Any] = field(repr=False)
+
+    def setting(self, name: str) -> Any:
+        """From the profile, or else from the site's Dask configuration."""
+        key = f"jobqueue.{self.options.get('config_name', self.kind)}.{name.replace('_', '-')}"
+        return self.options.get(name, dask.config.get(key, None))
 
 
 Profile = Local | Address | Queue
@@ -141,15 +148,16 @@ def _read_queue(kind: str, data: Any, place: Place) -> Queue:
         for name, value in given.items()
         if value is not None
     }
+    profile = Queue(kind, jobs, tls, timeout, place, options)
     for name in ("cores", "memory"):
-        if name not in options and dask.config.get(f"jobqueue.{kind}.{name}", None) is None:
+        if profile.setting(name) is None:
             raise (place / name).error("is missing", f"give the {name} of one job")
     if (walltime := options.get("walltime")) and walltime_seconds(kind, walltime) is None:
         hint = "write hours:minutes:seconds, such as 01:00:00"
         raise places["walltime"].error(f"is {shown(walltime)}", hint)
     if tls:
         require("cryptography", "cluster", "TLS")
-    return Queue(kind, jobs, tls, timeout, place, options)
+    return profile
 
 
 def read_profile(path: Path, name: str | None, workers: int | None) -> Profile:

@@ -46,8 +46,9 @@ def finish(process, undisturbed):
     return output
 
 
-def test_a_cancelled_job_is_replaced_and_credentials_stay_private(study, undisturbed, here):
-    with driver(study, *flags(here, jobs=1)) as process:
+@pytest.mark.parametrize("cores", [1, 2])
+def test_a_cancelled_job_is_replaced_and_credentials_stay_private(study, undisturbed, here, cores):
+    with driver(study, *flags(here, jobs=1, cores=cores)) as process:
         wait_for_records(here / "out", process)
         (keys,) = (here / "keys").iterdir()
         assert keys.stat().st_mode & 0o077 == 0
@@ -62,9 +63,11 @@ def test_a_cancelled_job_is_replaced_and_credentials_stay_private(study, undistu
     )
 
 
-def test_workers_retire_and_are_replaced(study, undisturbed, here):
-    short_lived = ["--host", "127.0.0.1", "--lifetime", "7s"]
-    with driver(study, *flags(here, jobs=1, tls=False, worker_extra_args=short_lived)) as process:
+@pytest.mark.parametrize("cores", [1, 2])
+def test_workers_retire_and_are_replaced(study, undisturbed, here, cores):
+    short_lived = ["--host", "127.0.0.1", "--lifetime", "5s"]
+    profile = flags(here, jobs=1, cores=cores, tls=False, worker_extra_args=short_lived)
+    with driver(study, *profile) as process:
         finish(process, undisturbed)
     assert len(list((here / "logs").glob("*.err"))) > 1
 
