@@ -39,7 +39,7 @@ class Part:
     cells: Cells
 
 
-def write_record(folder: Folder, parts: list[Part], failed: bool = False) -> str:
+def write_record(folder: Folder, parts: list[Part], failed: bool = False) -> None:
     """The name depends only on what the record covers, so writing it twice is harmless."""
     pieces: list[Any] = []
     end = 0
@@ -82,7 +82,6 @@ def write_record(folder: Folder, parts: list[Part], failed: bool = False) -> str
         checksum = zlib.crc32(piece, checksum)
     name = (FAILED if failed else "") + identity.hexdigest()[:32] + SUFFIX
     folder.write(name, MAGIC, struct.pack("<I", checksum), *pieces)
-    return name
 
 
 def read_record(folder: Folder, name: str) -> list[Part]:

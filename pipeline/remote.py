@@ -14,13 +14,14 @@ from typing import Any
 
 from dask.task_spec import Task
 from distributed import KilledWorker
+from distributed.comm import CommClosedError
 
 from pipeline.errors import RunError
 from pipeline.plan import Job
 from pipeline.progress import Progress, duration
 from pipeline.records import write_record
 from pipeline.storage import Folder
-from pipeline.versions import code_digest
+from pipeline.versions import installation
 from pipeline.work import failure, run_remote_job, units_of
 from pipeline.worker_check import check_workers
 
@@ -36,6 +37,10 @@ class _Attempt:
     whole: bool = True  # whether it counts as one of the plan's tasks
     alone: bool = False
     lost: int = 0
+
+
+def _lost(error: Exception) -> RunError:
+    return RunError(f"the scheduler is lost: {error}", "run again to resume")
 
 
 class RemoteExecutor:
@@ -65,11 +70,9 @@ class RemoteExecutor:
             return
         self._last_poll = now
         try:
-            if self._client.status != "running":
-                raise OSError("the connection is closed")
             threads = self._client.nthreads()
-        except (OSError, RuntimeError, CancelledError) as error:
-            raise RunError(f"the scheduler is lost: {error}", "run again to resume") from None
+        except Exception as error:  # a closed client fails in several ways
+            raise _lost(error) from None
         self._checked |= check_workers(
             self._client, sorted(set(threads) - self._checked), records, progress.tasks_done > 0
         )
@@ -106,7 +109,9 @@ class RemoteExecutor:
     ) -> list[_Attempt]:
         """What must be run again."""
         try:
-            future.result()
+            # The record is the result. Waiting for one that left with its worker could never end.
+            if future.status not in ("finished", "lost"):
+                future.result()
         except KilledWorker:
             return self._after_death(attempt, records, progress)
         except CancelledError:
@@ -149,14 +154,19 @@ class RemoteExecutor:
                         for again in self._outcome(future, running.pop(future), records, progress):
                             (suspects if again.alone else waiting).append(again)
                         future.release()
+        except CommClosedError as error:  # an OSError, but no fault of the result folder
+            raise _lost(error) from None
         finally:
             with suppress(Exception):  # the scheduler may be what failed
                 self._client.cancel(list(running))
 
     def _submit(self, records: Folder, batch: list[_Attempt]) -> list[Any]:
-        calls = (partial(run_remote_job, records, attempt.job, code_digest()) for attempt in batch)
+        calls = (partial(run_remote_job, records, attempt.job, installation()) for attempt in batch)
         tasks = [Task(f"compute-{uuid.uuid4().hex}", call) for call in calls]
         graph = {task.key: task for task in tasks}
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # claims travel with the plan
-            return list(self._client.get(graph, list(graph), sync=False)) if graph else []
+            try:
+                return list(self._client.get(graph, list(graph), sync=False)) if graph else []
+            except Exception as error:
+                raise _lost(error) from None

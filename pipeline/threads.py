@@ -1,7 +1,6 @@
 """Runs Dask graphs on the threaded scheduler, which opens no port."""
 
 import itertools
-import os
 import sys
 import threading
 from collections.abc import Callable, Iterable
@@ -23,7 +22,7 @@ GRACE_SECONDS = 2.0
 def available_cores() -> int:
     from dask.system import CPU_COUNT  # respects affinity and container quotas
 
-    return max(int(CPU_COUNT or os.cpu_count() or 1), 1)
+    return int(CPU_COUNT)
 
 
 def run_graph(
@@ -38,11 +37,11 @@ def run_graph(
     import dask.threaded
     from dask.task_spec import Task
 
-    pool, numbered = ThreadPoolExecutor(workers, "ruinsweep"), enumerate(items)
+    pool, rest = ThreadPoolExecutor(workers, "ruinsweep"), iter(items)
     try:
-        while window := list(itertools.islice(numbered, WINDOW)):
-            # The scheduler starts with the greatest key.
-            tasks = (Task((name, -i), partial(function, item)) for i, item in window)
+        while window := list(enumerate(itertools.islice(rest, WINDOW))):
+            # Dask tends to start with the last key in text order. Only speed depends on that.
+            tasks = (Task(f"{name}-{WINDOW - i:04}", partial(function, x)) for i, x in window)
             graph = {task.key: task for task in tasks}
             dask.threaded.get(graph, list(graph), pool=pool)
     finally:

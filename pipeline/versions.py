@@ -30,3 +30,9 @@ def code_digest() -> str:
     folders = Path(ruinkernels.__file__).parent, Path(__file__).parent
     sources = (path for folder in folders for path in sorted(folder.rglob("*.py")))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+
+
+def installation() -> dict[str, str]:
+    """What a worker must share with its driver."""
+    packages = {name: version for name, version in versions().items() if name != "python"}
+    return packages | {"build of ruinsweep": code_digest()}

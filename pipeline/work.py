@@ -1,6 +1,7 @@
 """What a task does: compute a job's units and store them as one record."""
 
 import math
+import socket
 import threading
 from collections.abc import Iterator
 from contextlib import suppress
@@ -14,7 +15,7 @@ from pipeline.errors import RunError
 from pipeline.plan import Job, Piece
 from pipeline.records import Part, write_record
 from pipeline.storage import Folder
-from pipeline.versions import code_digest
+from pipeline.versions import installation
 from ruinkernels.compiled.jit import compile_once_per_machine, working_time
 from ruinkernels.interface import Cells, Status, units
 from ruinkernels.sampling.blocks import run_block
@@ -98,10 +99,10 @@ def _prepare_worker() -> None:
     compile_once_per_machine()
 
 
-def run_remote_job(records: Folder, job: Job, driver_code: str) -> None:
-    if code_digest() != driver_code:
-        raise RunError(
-            "a worker runs another version of ruinsweep", "install the same one everywhere"
-        )
+def run_remote_job(records: Folder, job: Job, drivers: dict[str, str]) -> None:
+    # A worker that joins late can take a task before the driver has asked it anything.
+    if other := [name for name, version in installation().items() if version != drivers[name]]:
+        cause = f"a worker on {socket.gethostname()} has another {other[0]} than the driver"
+        raise RunError(cause, "install the same versions everywhere")
     _prepare_worker()
     run_job(records, job, threading.Event())

@@ -7,26 +7,24 @@ from typing import Any
 
 from pipeline.errors import RunError
 from pipeline.storage import PARTIAL, Folder
-from pipeline.versions import code_digest, versions
+from pipeline.versions import installation
 from sweeps import InputError
 
 NAMED_WORKERS = 5
 
 
-def _probe_for(address: str, token: str, wanted: dict[str, str], digest: str) -> Callable[[], str]:
+def _probe_for(address: str, token: str, wanted: dict[str, str]) -> Callable[[], str]:
     """A nested function travels by value, so it runs where ruinsweep is missing too."""
 
     def probe() -> str:
         try:
             from pipeline.storage import open_folder
-            from pipeline.versions import code_digest, versions
+            from pipeline.versions import installation
         except Exception as error:
             return f"cannot import ruinsweep ({error})"
-        for package, version in versions().items():
-            if version != wanted[package] and package != "python":
+        for package, version in installation().items():
+            if version != wanted[package]:
                 return f"has {package} {version}, where the driver has {wanted[package]}"
-        if code_digest() != digest:
-            return "has other ruinsweep code than the driver, under the same version number"
         try:
             import uuid
 
@@ -48,7 +46,7 @@ def check_workers(client: Any, workers: list[str], records: Folder, begun: bool)
     token = f".{uuid.uuid4().hex}{PARTIAL}"
     records.write(token, b"", durable=False)
     try:
-        probe = _probe_for(records.address, token, versions(), code_digest())
+        probe = _probe_for(records.address, token, installation())
         answers = client.run(probe, workers=workers, on_error="ignore")
     finally:
         records.remove(token)

@@ -1,17 +1,21 @@
 import logging
 import os
 import sys
+import threading
 from dataclasses import replace
 from pathlib import Path
 
 import dask
+import dask_jobqueue  # noqa: F401  (loads its default configuration)
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster, WorkerPlugin
 
 import pipeline
 import sweeps
-from pipeline import clusters, profiles
+from pipeline import clusters, profiles, work
+from pipeline.storage import open_folder
+from pipeline.versions import installation
 from tests.common import bits, definition, invoke, write_definition
 
 QUIET = {
@@ -196,3 +200,25 @@ def test_no_workers_is_not_a_silent_hang(here):
         and "waiting for workers" in result.stderr
         and "no workers for" in result.stderr
     )
+
+
+def test_a_worker_that_slips_past_the_check_still_computes_nothing(tmp_path):
+    with pytest.raises(pipeline.RunError, match="has another numpy"):
+        work.run_remote_job(open_folder(tmp_path), [], installation() | {"numpy": "0.1"})
+
+
+@pytest.mark.parametrize("lost", ["cluster", "client"])
+def test_a_lost_scheduler_is_an_error(tmp_path, lost):
+    cluster = LocalCluster(n_workers=0, **QUIET)
+    with cluster, Client(cluster.scheduler_address, set_as_default=False, timeout=2) as client:
+        threading.Timer(1.5, {"cluster": cluster, "client": client}[lost].close).start()
+        with pytest.raises(pipeline.RunError, match="scheduler"):
+            pipeline.run(definition(), tmp_path, client=client)
+    assert (pipeline.open_cube(tmp_path).status == 0).all()
+
+
+def test_a_site_configuration_is_followed(here):
+    site = dask.config.get("jobqueue.slurm") | {"walltime": "08:00:00", "memory": "1GB"}
+    with dask.config.set({"jobqueue.site": site | {"job-script-prologue": ["module load x"]}}):
+        script = dry_run(here, "{kind: slurm, config_name: site, cores: 1}").stdout
+    assert "--lifetime 28200s" in script and "module load x" in script
