@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 import sweeps
+from pipeline.checked_store import CheckedStore
 from pipeline.folder import CUBE, MARKER, OLD_CUBE, RECORDS, cube_attributes, unusable
 from pipeline.grid import CHUNK_CELLS, METHOD_DIMENSION, chunk_shape, slices, tiles
 from pipeline.storage import Folder, open_folder
@@ -41,17 +42,16 @@ def find_cube(location: Location) -> Folder:
 def open_lazily(location: Location, chunks: Any = None) -> xr.Dataset:
     """Without `chunks`, indexing reads what it needs and no Dask graph is built."""
     place = find_cube(location)
-    cube = xr.open_zarr(
-        place.zarr_store(read_only=True), consolidated=True, zarr_format=2, chunks=chunks
-    )
-    cube.encoding["source"] = place.address
+    store = CheckedStore(place)
+    cube = xr.open_zarr(store, consolidated=True, zarr_format=2, chunks=chunks)
+    cube.encoding.update(source=place.address, stamp=store.stamp)
     return cube
 
 
 def open_cube(location: Location) -> xr.Dataset:
     """The cube in a result folder, or a cube by itself, as a lazy dataset.
 
-    Open it again after the sweep has been run again: the files under it are replaced.
+    Once a later run has replaced the cube, reading from this dataset raises `InputError`.
     """
     return open_lazily(location, chunks={})
 
@@ -86,7 +86,9 @@ def stored_sweep(cube: xr.Dataset) -> Sweep:
                         "this dataset has lost its link to the stored claims",
                         "pass the cube's path instead",
                     )
-                store = open_folder(cube.encoding["source"]).zarr_store(read_only=True)
+                store = CheckedStore(
+                    open_folder(cube.encoding["source"]), cube.encoding.get("stamp")
+                )
                 array = zarr.open_array(store, path=value["stored"], mode="r", zarr_format=2)
                 entry[key] = array[...]
     return sweeps.load(definition)

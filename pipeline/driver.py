@@ -28,11 +28,13 @@ from pipeline.progress import Progress, duration
 from pipeline.records import FAILED
 from pipeline.storage import Folder, open_folder
 from pipeline.threads import ThreadExecutor, available_cores
+from pipeline.versions import code_digest
 from ruinkernels.interface import Status
 from sweeps import InputError, Sweep
 
 FINGERPRINT = ".cube.fingerprint"
 LONG_RUN_SECONDS = 12 * 3600
+CELLS_IN_MEMORY = 10**6
 
 
 class Executor(Protocol):
@@ -76,13 +78,14 @@ def _fingerprint(catalog: Catalog, folder: ResultFolder) -> bytes:
     """Of what a cube is built from, and of the cube that is there."""
     sweep = catalog.grid.sweep
     entries = [(entry.value.key, entry.source) for entry in sweep.entries.values()]
-    inputs = [
+    inputs: list[Any] = [
         split_definition(sweep)[0],
         entries,
         sorted(catalog.used),
         cube_attributes(folder.cube),
     ]
-    inputs += [[row[0].key for row in catalog.grid.groups], folder.cube.names()]
+    inputs += [[row[0].key for row in catalog.grid.groups], code_digest()]
+    inputs += sorted(folder.cube.sizes().items())
     return hashlib.sha256(json.dumps(inputs).encode()).hexdigest().encode()
 
 
@@ -138,7 +141,7 @@ def execute(
     threads = executor.workers if isinstance(executor, ThreadExecutor) else available_cores()
     folder.create()
     try:
-        with lease(folder.root, progress):
+        with lease(folder.root, progress) as holding:
             folder.tidy()
             catalog, plan = survey(sweep, folder, executor.workers)
             for name in catalog.damaged:
@@ -150,10 +153,15 @@ def execute(
                 with closing(executor):
                     _compute(folder, catalog, plan, executor, progress)
             except (KeyboardInterrupt, RunError):
-                if progress.tasks_done or cube_attributes(folder.cube) is None:
+                if holding() and (progress.tasks_done or cube_attributes(folder.cube) is None):
                     with suppress(OSError):
                         _publish(folder, catalog, progress, threads, report=False)
                 raise
+            if not holding():
+                raise RunError(
+                    f"another run has taken over {folder.root}",
+                    "let it end; it uses this one's work",
+                )
             return _publish(folder, catalog, progress, threads, report)
     except OSError as error:
         raise _storage_error(folder, error) from error
@@ -176,7 +184,8 @@ def run(
     """Compute what the result folder `out` lacks of a sweep, and return the cube.
 
     Work runs on `workers` threads (by default one for each core), or on a `distributed.Client`.
-    Failed cells give a warning, not an exception.
+    Failed cells give a warning, not an exception. Up to a million cells are held in memory, and
+    so outlast later runs into the same folder; a larger cube is lazy, as from `open_cube`.
     """
     sweep = sweep if isinstance(sweep, Sweep) else sweeps.load(sweep)
     executor: Executor = ThreadExecutor(checked_workers(workers))
@@ -190,4 +199,6 @@ def run(
     )
     if failed := sum(int(finding.statuses[Status.FAILED]) for finding in findings):
         warnings.warn(f"{failed} cells failed; the cube's `reason` says why", stacklevel=2)
+    if sweep.cells <= CELLS_IN_MEMORY:
+        return open_lazily(folder.cube.address).load()
     return open_cube(folder.cube.address)

@@ -10,7 +10,7 @@ import socket
 import threading
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
@@ -102,7 +102,8 @@ def _wait_for_silence(folder: Folder, locked: bool, progress: Progress) -> None:
 
 
 @contextmanager
-def lease(folder: Folder, progress: Progress) -> Iterator[None]:
+def lease(folder: Folder, progress: Progress) -> Iterator[Callable[[], bool]]:
+    """Gives a test of whether the folder is still ours: a driver that stalls can lose it."""
     me = {
         "host": socket.gethostname(),
         "pid": os.getpid(),
@@ -119,24 +120,30 @@ def lease(folder: Folder, progress: Progress) -> Iterator[None]:
                 durable=False,
             )
 
+    def holding() -> bool:
+        return bool((_read(folder) or me)["run"] == me["run"])
+
     def keep_beating() -> None:
         while not ended.wait(BEAT_SECONDS):
-            beat()
+            if holding():
+                beat()
 
     with ExitStack() as stack:
         locked = _lock(folder, stack)
         _wait_for_silence(folder, locked, progress)
+        folder.remove(HEARTBEAT)  # a full disk may keep ours from replacing a dead driver's
         beat()
         if not locked:  # of two that start together, the later writer goes on
             time.sleep(SETTLING_SECONDS)
-            if (_read(folder) or me)["run"] != me["run"]:
+            if not holding():
                 raise _refusal(folder)
         heart = threading.Thread(target=keep_beating, daemon=True)
         heart.start()
         try:
-            yield
+            yield holding
         finally:
             ended.set()
             heart.join()
             with suppress(OSError):
-                folder.remove(HEARTBEAT)
+                if holding():
+                    folder.remove(HEARTBEAT)

@@ -43,6 +43,14 @@ class Folder(ABC):
         """Files and folders directly inside; none if the folder does not exist."""
 
     @abstractmethod
+    def sizes(self) -> dict[str, int]:
+        """Of every file inside, at any depth."""
+
+    @abstractmethod
+    def stamp(self, name: str) -> str:
+        """Changes when the file is replaced; empty if there is none."""
+
+    @abstractmethod
     def remove(self, name: str) -> None:
         """A file or a whole folder, if it is there."""
 
@@ -74,6 +82,16 @@ class DiskFolder(Folder):
 
     def names(self) -> list[str]:
         return sorted(os.listdir(self.path)) if self.path.exists() else []
+
+    def sizes(self) -> dict[str, int]:
+        files = (path for path in self.path.rglob("*") if path.is_file())
+        return {str(path.relative_to(self.path)): path.stat().st_size for path in files}
+
+    def stamp(self, name: str) -> str:
+        with suppress(FileNotFoundError):
+            found = (self.path / name).stat()
+            return f"{found.st_ino} {found.st_mtime_ns}"
+        return ""
 
     def remove(self, name: str) -> None:
         if (self.path / name).is_dir():
@@ -119,6 +137,16 @@ class ObjectFolder(Folder):
             listing = store.list_with_delimiter()
         paths = [*listing["common_prefixes"], *(entry["path"] for entry in listing["objects"])]
         return sorted(path.rstrip("/") for path in paths if path)
+
+    def sizes(self) -> dict[str, int]:
+        with self._store() as store:
+            return {entry["path"]: entry["size"] for page in store.list() for entry in page}
+
+    def stamp(self, name: str) -> str:
+        with self._store() as store, suppress(FileNotFoundError):
+            found = store.head(name)
+            return f"{found['e_tag']} {found['last_modified']}"
+        return ""
 
     def remove(self, name: str) -> None:
         with self._store() as store, suppress(FileNotFoundError):

@@ -177,6 +177,8 @@ def dispatch(arguments: list[str] | None = None) -> int:
     except Exception as error:
         from sweeps.errors import HintedError, InputError
 
+        if isinstance(error, RuntimeError) and "decompression" in str(error):  # Zarr's only sign
+            error = InputError("a chunk of the cube is damaged", "copy it again, or run the sweep")
         if not isinstance(error, HintedError):
             raise
         text = "".join(c if c.isprintable() or c == "\n" else "?" for c in str(error))
