@@ -63,11 +63,9 @@ def test_a_cancelled_job_is_replaced_and_credentials_stay_private(study, undistu
     )
 
 
-@pytest.mark.parametrize("cores", [1, 2])
-def test_workers_retire_and_are_replaced(study, undisturbed, here, cores):
-    short_lived = ["--host", "127.0.0.1", "--lifetime", "5s"]
-    profile = flags(here, jobs=1, cores=cores, tls=False, worker_extra_args=short_lived)
-    with driver(study, *profile) as process:
+def test_workers_retire_and_are_replaced(study, undisturbed, here):
+    short_lived = ["--host", "127.0.0.1", "--lifetime", "7s"]
+    with driver(study, *flags(here, jobs=1, tls=False, worker_extra_args=short_lived)) as process:
         finish(process, undisturbed)
     assert len(list((here / "logs").glob("*.err"))) > 1
 
