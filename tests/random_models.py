@@ -139,6 +139,17 @@ def finite_atoms(rng, delta=1e-13):
     )
 
 
+def finite_rounded_claims(rng):
+    """Many atoms on a lattice that is too fine for the elements, and u on it: a ripple's trough."""
+    count = int(_between(rng, 5, 60))
+    even, drawn = np.arange(1, count + 1), np.ceil(rng.lognormal(1.5, 0.8, 3 * count))
+    law = rk.Empirical([even, drawn][rng.integers(2)])
+    premium, horizon = round((1 + _loading(rng)) * law.m1, 3), _between(rng, 0.2, 20)
+    u = round(rng.uniform(0, 6) * law.m1)
+    psi = oracles.lattice_by_steps(law.sizes.astype(int), law.shares, premium, u, horizon)
+    return Case(law, u, {"premium": premium, "horizon": horizon, "delta": 1e-13}, psi, 1e-9)
+
+
 def finite_lattice(rng):
     return finite_atoms(rng, delta=0)
 
@@ -152,6 +163,7 @@ KINDS = [
     finite_gamma,
     finite_uniform,
     finite_atoms,
+    finite_rounded_claims,
     finite_lattice,
 ]
 

@@ -41,9 +41,8 @@ def test_heavy_tail_with_a_finite_horizon_far_out():
 
 @pytest.mark.parametrize("kind", random_models.KINDS)
 def test_band_holds_an_independent_value(kind):
-    for seed in range(
-        1 if kind in (random_models.finite_uniform, random_models.finite_atoms) else 3
-    ):
+    slow = kind.__name__ in ("finite_uniform", "finite_atoms", "finite_rounded_claims")
+    for seed in range(1 if slow else 3):
         model = random_models.case(kind, seed)
         psi, lower, upper, status = model.solve()
         assert model.is_inside(lower, upper)

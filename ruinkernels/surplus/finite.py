@@ -1,15 +1,17 @@
 """psi for finite horizons: chooses the mesh for `evolution`, and bounds the error."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ruinkernels.checks import EPSILON, Array
+from ruinkernels.laws.atomic import AtomicLaw
 from ruinkernels.numerics import locate, piecewise_legendre
 from ruinkernels.surplus.elements import MAX_STEPS, distinct, is_rough, kink_sums, tail_kernel
 from ruinkernels.surplus.evolution import evolve
 from ruinkernels.surplus.model import Surplus
+from ruinkernels.surplus.resonance import EARLIER, ripple
 
 TERMS, FINER_TERMS = 10, 12
 MAX_ELEMENTS = 130
@@ -121,12 +123,12 @@ def _error(problem: _Scaled, edges: Array, coarse: Array, fine: Array) -> tuple[
     element, place = locate(edges, s.u)
     gap = fine.copy()
     gap[..., :TERMS] -= coarse
-    ripple = np.abs(gap).sum(axis=-1)[:, element]
+    spread = np.abs(gap).sum(axis=-1)[:, element]
     if s.law.atoms is None and not len(s.law.kinks):
-        return psi, np.where(place > -1, 2 * ripple, SAFETY * _edge_gap(gap, fine, element))
+        return psi, np.where(place > -1, 2 * spread, SAFETY * _edge_gap(gap, fine, element))
     # Near a moving kink both orders err alike, by about the size of their last terms.
-    ripple += np.abs(fine[..., -3:]).sum(axis=-1)[:, element]
-    return psi, np.maximum(KINKED_SAFETY * _edge_gap(gap, fine, element), 2 * ripple)
+    spread += np.abs(fine[..., -3:]).sum(axis=-1)[:, element]
+    return psi, np.maximum(KINKED_SAFETY * _edge_gap(gap, fine, element), 2 * spread)
 
 
 def _edge_gap(gap: Array, fine: Array, element: Array) -> Array:
@@ -138,9 +140,18 @@ def _edge_gap(gap: Array, fine: Array, element: Array) -> Array:
 
 
 def _assess(problem: _Scaled, edges: Array, coarse: Array, cut_off: Array) -> tuple[Array, Array]:
-    psi, error = _error(problem, edges, coarse, problem.solve(edges, FINER_TERMS, 2 * MAX_STEPS))
-    noise = tail_kernel(problem.s.law)[1]
-    rounding = 1e-11 + (100 * EPSILON + noise) * problem.times[:, None]
+    law, times = problem.s.law, problem.times
+    twice = replace(problem, times=np.append(EARLIER * times, times))
+    earlier, fine = np.split(twice.solve(edges, FINER_TERMS, 2 * MAX_STEPS), 2)
+    psi, error = _error(problem, edges, coarse, fine)
+    if isinstance(law, AtomicLaw):
+        for k, time in enumerate(times):
+            series = earlier[k], fine[k]
+            error[k] += ripple(
+                law, problem.premium, problem.growth, time, edges, series, problem.s.u
+            )
+    noise = tail_kernel(law)[1]
+    rounding = 1e-11 + (100 * EPSILON + noise) * times[:, None]
     least = np.abs(psi).min(axis=1, keepdims=True) + FLOOR
     return psi, error + rounding * np.abs(psi) + cut_off * least + 1e-120
 
