@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ruinkernels.checks import Array
+from ruinkernels.checks import EPSILON, Array
 from ruinkernels.numerics import gauss, legendre_transform
 
 POINTS = 20
@@ -39,6 +39,8 @@ def log_integrals(
             totals = settled.copy()
             np.logaddexp.at(totals, rows, parts)
             split = doubts > totals[rows] + np.log(tolerance)
+            # Halving does not lessen the noise from rounding x itself.
+            split &= doubts > parts + np.log(20 * EPSILON * np.abs(left) / width)
             split &= remaining > 0 and len(left) < MAX_PANELS
             np.logaddexp.at(settled, rows[~split], parts[~split])
         if not split.any():

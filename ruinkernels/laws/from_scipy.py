@@ -18,6 +18,8 @@ from ruinkernels.laws.base import Law
 from ruinkernels.laws.mesh import LARGEST, tail_mesh
 from ruinkernels.quadrature import log_integrals
 
+RAGGED = -650.0  # a log density below which underflow may have spoilt it
+
 
 @cache
 def scipy_family(name: str) -> tuple[Any, list[str]]:
@@ -60,7 +62,7 @@ class ScipyLaw(Law, family="scipy"):
             raise ParameterError(
                 "name", f"is `{name}`, which gives negative claims here", "use a law on [0, inf)"
             )
-        self._far = self.high
+        self._far, self._last_rate = self.high, 0.0
         self.mgf_limit = math.inf
         if math.isinf(self.high):
             self._classify_tail()
@@ -84,7 +86,11 @@ class ScipyLaw(Law, family="scipy"):
         logs = self._ask("logpdf", x)
         # A density that was computed before its logarithm turns ragged just short of underflow.
         ragged = np.isinf(logs).any() and logs[np.isfinite(logs)].min(initial=0) > -760
-        usable = int(np.append(logs > (-650 if ragged else -1e200), False).argmin())
+        usable = int(np.append(logs > (RAGGED if ragged else -1e200), False).argmin())
+        if ragged and usable < 9:  # a narrow law underflows within a few of those steps
+            x = np.geomspace(self._ask("isf", 0.1), x[usable], 40)
+            logs = self._ask("logpdf", x)
+            usable = int((logs > RAGGED).argmin())
         step = max(min(4, (usable - 1) // 2), 1)
         places = np.maximum(usable - 1 - step * np.arange(2, -1, -1), 0)
         x, logs = x[places], logs[places]
@@ -101,11 +107,23 @@ class ScipyLaw(Law, family="scipy"):
             self.mgf_limit = 0.0
         elif rates[1] < rates[0] * (1 + slack):
             self.mgf_limit = float(min(rates[1], 2 * rates[1] - rates[0]))
+        elif ragged:
+            self._continue_past_underflow(float(x[2]))
+
+    def _continue_past_underflow(self, start: float) -> None:
+        """Along the tangent of the log density: quadrature never settles on subnormal noise."""
+        x = start * np.linspace(0.5, 1.2, 4000)
+        logs = self._ask("logpdf", x)
+        last = int(np.flatnonzero(logs > RAGGED)[-1])
+        self._far = float(x[last])
+        self._last_rate = float((logs[last - 1] - logs[last]) / (x[last] - x[last - 1]))
 
     def _log_density(self, x: Array) -> Array:
         logs = self._ask("logpdf", np.minimum(x, self._far))
         if math.isinf(self.tail_index):
-            return logs
+            return (
+                logs - self._last_rate * np.maximum(x - self._far, 0) if self._last_rate else logs
+            )
         return logs - (self.tail_index + 1) * np.log(np.maximum(x / self._far, 1))
 
     def _log_mass(self, left: Array, right: Array) -> Array:
@@ -124,7 +142,10 @@ class ScipyLaw(Law, family="scipy"):
             edges = self.typical * 2.0 ** np.arange(
                 0, math.log2(LARGEST / max(self.typical, 1)) + 1, 0.25
             )
-            edges = edges[: np.append(self.log_density(edges) > -2e4, False).argmin() + 1]
+            last = int(np.append(self.log_density(edges) > -2e4, False).argmin())
+            edges = edges[: max(last, 1) + 1]
+            if self._last_rate and self._far > edges[0]:
+                edges = np.union1d(edges, self._far)
         rest = -math.inf
         if math.isfinite(self.tail_index):
             rest = float(self.log_density(edges[-1])) + math.log(edges[-1] / self.tail_index)
