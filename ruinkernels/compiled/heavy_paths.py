@@ -31,9 +31,9 @@ def around_extra_claim(
     growth: float,
     horizon: float,
 ) -> Array:
-    """For each path, its largest discounted claim, and its greatest discounted net loss before
-    and after the moment of an extra claim."""
-    out = np.empty((3, len(moments)))
+    """For each path, its largest discounted claim, its greatest discounted net loss before and
+    after the moment of an extra claim, and its number of claims."""
+    out = np.zeros((4, len(moments)))
     wait, claim = np.empty(LANES), np.empty(LANES)
     for start in range(0, len(moments), LANES):
         state, count = seeded(key, first + start), min(LANES, len(moments) - start)
@@ -41,7 +41,7 @@ def around_extra_claim(
         time, book, paid_before = np.zeros(LANES), open_books(1)[0], np.zeros(LANES)
         discount, paid, annuity = book[DISCOUNT], book[PAID], book[ANNUITY]
         largest, before, after = np.zeros(LANES), np.zeros(LANES), np.full(LANES, -np.inf)
-        running = count
+        running, claims = count, out[3, start : start + count]
         while running:
             fill_exponential(state, count, wait)
             fill_claims(state, sampler, count, claim)
@@ -49,6 +49,7 @@ def around_extra_claim(
             for lane in range(count):
                 time[lane] += wait[lane]
                 running += time[lane] <= horizon
+                claims[lane] += time[lane] <= horizon
             accrue(time, claim, growth, count, book)
             for lane in range(count):
                 size = discount[lane] * claim[lane] if time[lane] <= horizon else 0.0

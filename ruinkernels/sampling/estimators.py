@@ -95,9 +95,9 @@ def asmussen_kroese(s: RandomSum, batch: Batch, variance_reduction: str) -> Cell
     return s.tally(rows, batch, s.kroese_ceiling())
 
 
-def _weighted_hits(s: RandomSum, batch: Batch, drawn: Array) -> Cells:
+def _weighted_hits(s: RandomSum, batch: Batch, drawn: Array, most: float = 1.0) -> Cells:
     weight = exponentials(drawn[LOG_RATIO], -1.0, math.log(s.load))
-    return s.tally((weight * (drawn[TOTAL] > u) for u in s.u), batch)
+    return s.tally((weight * (drawn[TOTAL] > u) for u in s.u), batch, most * s.load)
 
 
 def heavy_density_one(s: RandomSum, batch: Batch) -> Cells:
@@ -131,7 +131,8 @@ def hazard_twisting(s: RandomSum, batch: Batch) -> Cells:
     """
     theta = 1 - (s.fixed or 1) / max(_least_hazard(s), s.fixed or 1)
     theta = theta if s.fixed else min(theta, math.sqrt(1 - s.load) / 2)
-    return _weighted_hits(s, batch, s.draw(batch, s.counts(batch), (TWISTED, 1.0, 1.0, theta)))
+    drawn = s.draw(batch, s.counts(batch), (TWISTED, 1.0, 1.0, theta))
+    return _weighted_hits(s, batch, drawn, math.exp(min(-s.mean_count * math.log1p(-theta), 40)))
 
 
 def delayed_hazard_twisting(s: RandomSum, batch: Batch) -> Cells:

@@ -95,8 +95,11 @@ class RandomSum:
         return tally_values(rows, batch.size, floor=largest_alone * (1 - 1e-8), ceiling=ceiling)
 
     def kroese_ceiling(self) -> Array:
-        """N P(Y > u / N) bounds a replication; here at an N that is exceeded once in a million."""
+        """N P(Y > u / N) bounds a replication; an N past the one that is exceeded once in a
+        million counts by how much rarer it is."""
         if self.terms.light_tailed and not self.fixed:
             return np.full(self.u.shape, self.load)
         count = self.fixed or 1 + math.log(1e-6) / math.log(self.load)
-        return self.load * np.minimum(count * self.tail_at(self.u / count), count)
+        counts = count * 2.0 ** np.arange(0, 0.1 if self.fixed else 8, 0.25)
+        bounds = [n * self.tail_at(self.u / n) * self.load ** (n - count) for n in counts]
+        return self.load * np.max(bounds, axis=0)

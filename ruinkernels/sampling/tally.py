@@ -4,6 +4,7 @@ A tally is `Cells` holding `count`; `scale`, a power of two; `mean` and the cent
 and `m4` in that unit; and what the estimator knows beforehand:
 
 - `ceiling`: a size that a replication does not exceed, or only by a negligible chance
+- `hidden`: the size of a replication that a tilt may have made too rare to be drawn
 - `indicator`: 1 where a replication is either 0 or `ceiling`
 - `floor`: a lower bound on psi
 - `suspect`: 1 where an independent pilot run was unsteady, so that more evidence is asked for
@@ -28,6 +29,7 @@ CARRIED = "a few replications carry the estimate"
 # The relative variance of the sample variance: about 1 over the number of replications that
 # carry it. Measured coverage falls below 93% when fewer than a few dozen do.
 MAX_VARIANCE_OF_VARIANCE = 0.025
+MOST_HIDDEN = 0.1  # of an `ok` estimate, unless its interval is that wide anyway
 SKEW_SAFETY = 3.0  # a sample that missed the large values understates its own skewness
 
 
@@ -120,9 +122,12 @@ def estimate(tally: Cells, confidence: float) -> Cells:
         steady |= constant & (psi > 0) & (np.abs(psi - ceiling) <= 1e-9 * psi)
         carried = ~indicator & (~steady | (count < 100) | (psi + 2 * half < tally["floor"]))
         # Outcomes never seen have a chance below this, and are worth at most the ceiling.
-        unseen = np.where(carried, -np.expm1(math.log(miss) / count), 0)
-        upper = np.maximum(upper, np.where(carried, tally["floor"], 0)) + unseen * ceiling
-        lower = lower - unseen * np.abs(psi)
+        unseen = -np.expm1(math.log(miss) / count)
+        hidden = unseen * tally["hidden"]
+        carried |= hidden > np.maximum(2 * half, MOST_HIDDEN * psi)
+        upper = np.fmax(upper, psi + hidden)
+        upper = np.where(carried, np.maximum(upper, tally["floor"]) + unseen * ceiling, upper)
+        lower = np.where(carried | constant, lower - unseen * np.abs(psi), lower)
         lower = np.where(indicator, ceiling * least, lower)
         upper = np.where(indicator, ceiling * most, upper) + tally["bias"] + SMALLEST
     cells.data |= {"psi": psi, "stderr": stderr, "replications": np.nan_to_num(count)}

@@ -62,7 +62,10 @@ def tilting(s: Sum, batch: Batch) -> Cells:
     arguments = counts, rows, quantile_table(law), bands.as_array(), *tables
     drawn, nominal, _ = draw_tilted_sums(batch.key(law.key), batch.first, *arguments)
     values = exponentials(np.where(drawn[TOTAL] > u, nominal, 1e300), tilt, s.n * log_mgf)
-    return total.tally([values], batch, min(1.0, 3 * math.exp(min(s.n * log_mgf - tilt * u, 0))))
+    bound = math.exp(min(s.n * log_mgf - tilt * u, 0))
+    cells = total.tally([values], batch, min(1.0, 3 * bound))
+    cells.data["hidden"] = np.array(bound)
+    return cells
 
 
 @SUM.method("estimator", inner=("u",), cost=_tilting_cost)

@@ -186,4 +186,6 @@ def local_tilting(s: Surplus, batch: Batch) -> Cells:
         guide,
     )
     ceiling = min(1.0, 20 * layers.bound)
-    return tally_values([values], batch.size, ceiling=ceiling, bias=layers.bias)
+    return tally_values(
+        [values], batch.size, ceiling=ceiling, hidden=layers.bound, bias=layers.bias
+    )

@@ -32,6 +32,7 @@ from ruinkernels.surplus.model import (
 LEVELS_AT_ONCE = 200
 UNDERFLOW = 720.0
 LATE_CLAIMS = 1e-6  # `largest_claim` ends an endless path where later claims matter by this share
+LEAST_CLAIMS = 0.1  # on an average path; at a lower rate, ruin by two claims would never be drawn
 TIME_SCALES = np.array([1.0, 5.0, 25.0])
 
 add_estimators(SURPLUS, as_random_sum, *CLASSICAL)
@@ -51,6 +52,10 @@ def _tilting_cost(s: Surplus) -> float:
     LIGHT_TAIL,
     Need(
         "an adjustment coefficient", lambda s: np.isfinite(s.coefficients) | (s.horizon < math.inf)
+    ),
+    Need(  # nearer than that, the tilted law reaches beyond what can be tabulated
+        "a coefficient at least 1e-7 short of where the generating function ends",
+        lambda s: ~(s.coefficients > (1 - 1e-7) * s.law.mgf_limit) | (s.horizon < math.inf),
     ),
     inner=("u",),
     cost=_tilting_cost,
@@ -79,8 +84,8 @@ def tilting(s: Surplus, batch: Batch) -> Cells:
             ):
                 yield exponentials(excess, r, -r * u)
 
-    cells = Cells(s.u.shape)
-    cells.put(order, tally_values(rows(), batch.size, ceiling=np.exp(-r * levels)))
+    cells, bounds = Cells(s.u.shape), np.exp(-r * levels)
+    cells.put(order, tally_values(rows(), batch.size, ceiling=bounds, hidden=bounds))
     return cells
 
 
@@ -164,15 +169,17 @@ def largest_claim(s: Surplus, batch: Batch) -> Cells:
     """
     span, rate = _span(s), s.claim_rate
     moments, density = _extra_moments(s, batch, span)
-    model = sampler(s.law), s.premium / rate, s.delta / rate, span * rate
-    largest, before, after = around_extra_claim(
-        batch.key(s.law.key), batch.first, moments * rate, *model
+    drawn = max(rate, LEAST_CLAIMS / span)
+    model = sampler(s.law), s.premium / drawn, s.delta / drawn, span * drawn
+    largest, before, after, claims = around_extra_claim(
+        batch.key(s.law.key), batch.first, moments * drawn, *model
     )
+    weights = rate / density * math.exp((drawn - rate) * span) * (rate / drawn) ** claims
     growth, hazards = np.exp(np.minimum(s.delta * moments, 700)), hazard_table(s.law)
 
     def replications(u: float) -> Array:
         room = np.where(before > u, 0.0, after - u) * growth
-        return rate / density * tail_beyond(hazards, 0.0, room, largest * growth)
+        return weights * tail_beyond(hazards, 0.0, room, largest * growth)
 
     cells = tally_values(map(replications, s.u), batch.size, floor=_one_jump(s))
     if span < s.horizon:

@@ -22,7 +22,7 @@ def _candidates(s: Surplus) -> list[str]:
     if s.volatility or (endless and s.ruin_is_certain):
         return ["crude"]
     if endless and s.delta == 0:
-        return ["tilting" if np.isfinite(s.coefficients).all() else "truncated_tilting"]
+        return ["tilting" if SURPLUS.methods["tilting"].applies(s) else "truncated_tilting"]
     if s.law.light_tailed:
         return ["local_tilting"]
     names = ["crude", "capped_ladder", "largest_claim"]
