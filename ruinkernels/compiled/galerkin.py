@@ -41,21 +41,50 @@ def weighted_sum(weights: Array, values: Array, count: int) -> float:
 
 
 @kernel
-def fill_series(series: Array, places: Array, count: int, basis: Array, out: Array) -> None:
-    fill_basis(places, count, len(series), basis)
+def fill_series(series: Array, places: Array, count: int, rows: Array, out: Array) -> None:
+    """A series of an even number of terms, by Clenshaw's rule: two steps of it to each pass."""
+    z, odd = rows[0], rows[1]
     for i in range(count):
-        out[i] = 0.0
-    for k in range(len(series)):
-        row, coefficient = basis[k], series[k]
+        z[i], odd[i], out[i] = 2.0 * places[i] - 1.0, 0.0, 0.0
+    for k in range(len(series) - 1, 0, -2):
+        high, high_rise, high_fall = series[k], (2 * k + 1) / (k + 1), -(k + 1) / (k + 2)
+        low, low_rise, low_fall = series[k - 1], (2 * k - 1) / k, -k / (k + 1)
         for i in range(count):
-            out[i] = multiply_add(coefficient, row[i], out[i])
+            step = multiply_add(high_rise * z[i], out[i], multiply_add(high_fall, odd[i], high))
+            out[i] = multiply_add(low_rise * z[i], step, multiply_add(low_fall, out[i], low))
+            odd[i] = step
+
+
+@kernel
+def add_moments(places: Array, values: Array, count: int, rows: Array, out: Array) -> None:
+    """out[k] gains the sum of values times P_k(places), for an even number of k."""
+    z, even, odd = rows[0], rows[1], rows[2]
+    first = second = 0.0
+    for i in range(count):
+        place, value = 2.0 * places[i] - 1.0, values[i]
+        z[i], even[i], odd[i] = place, value, value * place
+        first, second = add_in_any_order(first, value), add_in_any_order(second, value * place)
+    out[0] += first
+    out[1] += second
+    for k in range(2, len(out), 2):
+        low_rise, low_fall = (2 * k - 1) / k, (1 - k) / k
+        high_rise, high_fall = (2 * k + 1) / (k + 1), -k / (k + 1)
+        first = second = 0.0
+        for i in range(count):
+            low = multiply_add(low_rise * z[i], odd[i], low_fall * even[i])
+            high = multiply_add(high_rise * z[i], low, high_fall * odd[i])
+            even[i], odd[i] = low, high
+            first, second = add_in_any_order(first, low), add_in_any_order(second, high)
+        out[k] += first
+        out[k + 1] += second
 
 
 @kernel
 def tail_moments(
     tail: Tail, rules: Rules, start: float, length: float, work: Array, out: Array
 ) -> None:
-    """out[k] = integral over [start, start + length] of S(y) P_k((y - start) / length)."""
+    """out[k] = integral over [start, start + length] of S(y) P_k((y - start) / length), for
+    an even number of k."""
     edges, series = tail
     nodes, weights = rules[0], rules[1]
     points = len(nodes)
@@ -82,9 +111,7 @@ def tail_moments(
                 places[count + i] = (low + span * nodes[i]) / length
             count += points
             cell, low = cell + 1, high
-        fill_basis(places, count, len(out), basis)
-        for k in range(len(out)):
-            out[k] += weighted_sum(values, basis[k], count)
+        add_moments(places, values, count, basis, out)
 
 
 @kernel

@@ -10,17 +10,16 @@ from ruinkernels.checks import Array
 from ruinkernels.compiled.galerkin import (
     Rules,
     Tail,
-    fill_basis,
+    add_moments,
     fill_series,
     pair_matrix,
     pair_rule,
     scratch,
     tail_moments,
-    weighted_sum,
 )
 from ruinkernels.compiled.jit import kernel
 
-POINTS_AT_ONCE = 192  # so that the polynomials' values stay in the first-level cache
+POINTS_AT_ONCE = 512  # so that the polynomials' values stay in the first-level cache
 
 
 @kernel
@@ -73,9 +72,7 @@ def solve_element(
             fill_series(series[f], rule[1, start:], size, basis, values)
             for i in range(size):
                 values[i] *= weights[i]
-            fill_basis(rule[0, start:], size, terms, basis)
-            for k in range(terms):
-                known[k] += weighted_sum(values, basis[k], size)
+            add_moments(rule[0, start:], values, size, basis, known)
     matrix = np.empty((terms, terms))
     pair_matrix(rule, pair_rule(tail, rules, -1.0, width, width, work, rule), work, matrix)
     for k in range(terms):
@@ -157,10 +154,11 @@ def march(
 def tail_convolution(tail: Tail, rules: Rules, edges: Array, series: Array) -> float:
     """The integral of S(last edge - z) times the piecewise series."""
     work, _ = scratch(rules)
-    moments = np.empty(series.shape[1])
+    terms = series.shape[1]
+    moments = np.empty(terms + terms % 2)
     total = 0.0
     for e in range(len(series)):
         tail_moments(tail, rules, edges[-1] - edges[e + 1], edges[e + 1] - edges[e], work, moments)
-        for k in range(len(moments)):
+        for k in range(terms):
             total += moments[k] * series[e, k] * (1 - 2 * (k % 2))
     return total
