@@ -110,3 +110,9 @@ def exp(x: float) -> float:
     r = multiply_add(k, -LN2_LOW, multiply_add(k, -LN2_HIGH, x))
     value = _series(EXP_SERIES, r) * float_of((bits_of(rounded) + 1023) << 52)
     return value if x > -708.0 else 0.0
+
+
+@inline
+def raised(held: float, new: float) -> float:
+    """The larger. Adding 0 keeps LLVM from storing it under a mask, which is slow on AMD."""
+    return new if new > held else held + 0.0

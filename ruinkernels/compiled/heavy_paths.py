@@ -6,6 +6,7 @@ import numpy as np
 
 from ruinkernels.checks import Array
 from ruinkernels.compiled import elementary
+from ruinkernels.compiled.elementary import raised
 from ruinkernels.compiled.jit import kernel
 from ruinkernels.compiled.lookup import Sampler, Table, fill_claims, look_up
 from ruinkernels.compiled.paths import ANNUITY, DISCOUNT, PAID, accrue, open_books
@@ -53,13 +54,13 @@ def around_extra_claim(
             accrue(time, claim, growth, count, book)
             for lane in range(count):
                 size = discount[lane] * claim[lane] if time[lane] <= horizon else 0.0
-                largest[lane] = size if size > largest[lane] else largest[lane]
+                largest[lane] = raised(largest[lane], size)
                 paid_before[lane] += size if time[lane] < moment[lane] else 0.0
             for lane in range(count):
                 loss, early = paid[lane] - premium * annuity[lane], time[lane] < moment[lane]
                 late = (not early) & (time[lane] <= horizon)
-                before[lane] = loss if early & (loss > before[lane]) else before[lane]
-                after[lane] = loss if late & (loss > after[lane]) else after[lane]
+                before[lane] = raised(before[lane], loss if early else 0.0)
+                after[lane] = raised(after[lane], loss if late else -np.inf)
         for lane in range(count):
             span = -math.expm1(-growth * moment[lane]) / growth if growth > 0 else moment[lane]
             out[0, start + lane], out[1, start + lane] = largest[lane], before[lane]

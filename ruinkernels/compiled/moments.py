@@ -20,7 +20,7 @@ def central_moments(values: Array) -> tuple[float, float, float, float, float]:
     for start in range(0, len(values), CHAINS):
         part = values[start : start + CHAINS]
         for i in range(len(part)):
-            largest[i] = abs(part[i]) if abs(part[i]) > largest[i] else largest[i]
+            largest[i] = elementary.raised(largest[i], abs(part[i]))
             first[i] += part[i] - values[0]
     scale = math.ldexp(1.0, max(math.frexp(max(largest.max(), 1e-305))[1], -1012))
     mean, per_scale = values[0] + first.sum() / len(values), 1 / scale

@@ -10,7 +10,7 @@ import numpy as np
 
 from ruinkernels.checks import Array
 from ruinkernels.compiled import elementary
-from ruinkernels.compiled.elementary import multiply_add
+from ruinkernels.compiled.elementary import multiply_add, raised
 from ruinkernels.compiled.jit import inline, kernel
 from ruinkernels.compiled.lookup import Sampler, fill_claims, look_up
 from ruinkernels.compiled.streams import (
@@ -78,8 +78,8 @@ def _raise_peaks(
             for h in range(first, len(horizons)):
                 peak, premium, horizon = peaks[g, c, h], premiums[c], horizons[h]
                 for lane in range(count):
-                    loss, most = multiply_add(-premium, annuity[lane], paid[lane]), peak[lane]
-                    peak[lane] = loss if (loss > most) & (time[lane] <= horizon) else most
+                    loss = multiply_add(-premium, annuity[lane], paid[lane])
+                    peak[lane] = raised(peak[lane], loss if time[lane] <= horizon else 0.0)
 
 
 @kernel
@@ -107,6 +107,24 @@ def _find_open(
 
 
 @kernel
+def _list_closed(is_open: Array, count: int, closed: Array) -> int:
+    """From the highest lane down, with no branch to mispredict. Gives their number."""
+    ended = 0
+    for lane in range(count - 1, -1, -1):
+        closed[np.uint64(ended)] = lane
+        ended += 1 - is_open[np.uint64(lane)]
+    return ended
+
+
+@kernel
+def _fill_gaps(rows: Array, closed: Array, ended: int, count: int) -> None:
+    """Move the last of `count` lanes into the closed ones."""
+    for row in range(len(rows)):
+        for k in range(ended):
+            rows[row, closed[k]] = rows[row, np.uint64(count - 1 - k)]
+
+
+@kernel
 def greatest_losses(
     key: Array,
     first: int,
@@ -128,9 +146,10 @@ def greatest_losses(
     out = np.empty((shape[0] * shape[1] * shape[2], paths))
     end = last_finite(horizons)
     wait, claim, is_open = np.empty(LANES), np.empty(LANES), np.empty(LANES, dtype=np.int64)
+    closed = np.empty(LANES, dtype=np.uint64)
     for start in range(0, paths, LANES):
         state, count = seeded(key, first + start), min(LANES, paths - start)
-        path, time, passed = np.arange(start, start + LANES), np.zeros(LANES), 0
+        path, time, passed = np.arange(start, start + LANES).view(np.uint64), np.zeros(LANES), 0
         books, peaks = open_books(len(growths)), np.zeros((shape[0], shape[1], shape[2], LANES))
         book_rows, peak_rows = books.reshape(-1, LANES), peaks.reshape(-1, LANES)
         while count:
@@ -148,16 +167,17 @@ def greatest_losses(
             for lane in range(count):
                 early += time[lane] <= horizons[passed]
             passed = min(passed + (early == 0), len(horizons) - 1)
-            for lane in range(count - 1, -1, -1):
-                if not is_open[lane]:
-                    count -= 1
-                    for row in range(len(peak_rows)):
-                        out[row, path[lane]] = peak_rows[row, lane]
-                        peak_rows[row, lane] = peak_rows[row, count]
-                    for row in range(len(book_rows)):
-                        book_rows[row, lane] = book_rows[row, count]
-                    move_lane(state, count, lane)
-                    path[lane], time[lane] = path[count], time[count]
+            ended = _list_closed(is_open, count, closed)
+            for row in range(len(peak_rows)):
+                for k in range(ended):
+                    out[row, path[closed[k]]] = peak_rows[row, closed[k]]
+            if ended:
+                _fill_gaps(peak_rows, closed, ended, count)
+                _fill_gaps(book_rows, closed, ended, count)
+                _fill_gaps(state.reshape(-1, LANES), closed, ended, count)
+                _fill_gaps(path.reshape(1, LANES), closed, ended, count)
+                _fill_gaps(time.reshape(1, LANES), closed, ended, count)
+            count -= ended
     return out.reshape(shape[0], shape[1], shape[2], paths)
 
 

@@ -81,14 +81,14 @@ def draw_sums(
                 look_up_in_place(sampler[3], terms, count)
             if drop_largest:  # hold the largest so far back, and count the other instead
                 for i in range(count):
-                    terms[i], held[i] = min(terms[i], held[i]), max(terms[i], held[i])
+                    terms[i], held[i] = min(terms[i], held[i]), elementary.raised(held[i], terms[i])
                 if drawn == 0:
                     continue
             for i in range(count):
                 term, most = terms[i], largest[i]
                 total[i] += term
-                ties[i] = 1.0 if term > most else ties[i] + (1.0 if term == most else 0.0)
-                largest[i] = term if term > most else most
+                ties[i] = ties[i] * (0.0 if term > most else 1.0) + (1.0 if term >= most else 0.0)
+                largest[i] = elementary.raised(most, term)
         for i in range(len(group)):
             place = np.uint64(group[i])
             out[TOTAL, place], out[LARGEST, place] = total[i], largest[i]
