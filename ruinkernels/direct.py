@@ -47,11 +47,13 @@ class Result:
 
     @classmethod
     def _of(cls, cells: Cells, shape: tuple[int, ...]) -> "Result":
-        values = [cells[name] for name in ("psi", "lower", "upper", "stderr")]
-        values.append(np.fmax(cells["replications"], 0).astype(np.int64))
-        values.append(np.array(STATUS_WORDS).take(cells["status"]))
-        values.append(np.array(cells.reasons).take(cells["reason"]))
-        return cls(*(np.require(array, requirements="W").reshape(shape)[()] for array in values))
+        held = cells.data
+        values = [held.get(name, np.nan) for name in ("psi", "lower", "upper", "stderr")]
+        values.append(np.fmax(held.get("replications", 0), 0).astype(np.int64))
+        values.append(np.array(STATUS_WORDS).take(held["status"]))
+        values.append(np.array(cells.reasons).take(held["reason"]))
+        whole = (x if np.shape(x) == cells.shape else np.full(cells.shape, x) for x in values)
+        return cls(*(np.reshape(array, shape)[()] for array in whole))
 
 
 def _checked_axes(model: Model, given: dict[str, Any]) -> tuple[dict[str, Any], tuple[int, ...]]:

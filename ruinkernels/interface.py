@@ -67,13 +67,15 @@ class Cells:
     def put(self, index: Any, part: "Cells") -> None:
         """Copy `part` into `index` of these cells."""
         codes = np.array([self._code(reason) for reason in part.reasons], dtype=np.int16)
-        for name, values in part.data.items():
-            held = self.data.get(name)
+        for name, given in part.data.items():
+            held, values = self.data.get(name), codes[given] if name == "reason" else given
+            if held is not None and held.ndim == values.ndim == 0 and held.item() == values.item():
+                continue
             if held is None or held.shape != self.shape or not held.flags.writeable:
                 blank = np.nan if values.dtype.kind == "f" else 0
                 held = np.full(self.shape, blank if held is None else held, values.dtype)
                 self.data[name] = held
-            held[index] = codes[values] if name == "reason" else values
+            held[index] = values
 
 
 def banded(psi: Any, lower: Any, upper: Any, tolerance: float, cause: str = "") -> Cells:
@@ -91,7 +93,12 @@ def banded(psi: Any, lower: Any, upper: Any, tolerance: float, cause: str = "") 
 
 def with_error(psi: Any, error: Any, tolerance: float, cause: str = "") -> Cells:
     """`banded`, from a bound on the absolute error."""
-    return banded(psi, psi - error - SMALLEST, psi + error + SMALLEST, tolerance, cause)
+    error = error + SMALLEST
+    if (error <= min(tolerance, 1) * psi).all():  # the usual case, in half the steps
+        psi = np.minimum(psi, 1)
+        band = {"lower": psi - error, "upper": np.minimum(psi + error, 1)}
+        return Cells(psi.shape, {"psi": psi, **band})
+    return banded(psi, psi - error, psi + error, tolerance, cause)
 
 
 def units(axes: Mapping[str, Array], whole: tuple[str, ...]) -> Iterator[tuple[slice, ...]]:
@@ -122,10 +129,12 @@ class Axis:
         except (TypeError, ValueError):
             raise ParameterError(self.name, "is not numeric", "give numbers") from None
         good = numbers > self.low if self.above_low else numbers >= self.low
-        good &= (numbers <= (1e15 if self.integer else 1e100)) | (
-            self.infinite & (numbers == math.inf)
-        )
-        good &= (numbers == np.floor(numbers)) | (not self.integer)
+        if self.integer:
+            good &= (numbers <= 1e15) & (numbers == np.floor(numbers))
+        else:
+            good &= (
+                (numbers <= 1e100) | (numbers == math.inf) if self.infinite else numbers <= 1e100
+            )
         if not good.all():
             cause = f"holds {numbers[~good].flat[0]:g}, which is out of range"
             raise ParameterError(self.name, cause, f"give {self.allowed}")
@@ -211,8 +220,8 @@ class Method:
         unmet, anywhere = [], np.True_
         with np.errstate(all="ignore"):
             for need in self.needs:
-                holds = np.asarray(need.holds(problem))
-                if holds.all():
+                holds = need.holds(problem)
+                if holds is True or (holds := np.asarray(holds)).all():
                     continue
                 unmet.append((~holds, f"needs {need.what}"))
                 anywhere = anywhere & holds

@@ -1,7 +1,7 @@
 """The law of a ladder height: the amount by which a new record loss beats the last."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -50,6 +50,7 @@ class Ladder(Law):
         return self.claims.moment(order + 1) / ((order + 1) * self.claims.m1)
 
 
+@lru_cache(maxsize=64)
 def ladder_law(claims: Law, tilt: float = 0.0) -> Law:
     if isinstance(claims, Exponential) and not math.isclose(tilt, claims.rate):
         return Exponential(claims.rate - tilt)

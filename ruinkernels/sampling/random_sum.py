@@ -101,5 +101,5 @@ class RandomSum:
             return np.full(self.u.shape, self.load)
         count = self.fixed or 1 + math.log(1e-6) / math.log(self.load)
         counts = count * 2.0 ** np.arange(0, 0.1 if self.fixed else 8, 0.25)
-        bounds = [n * self.tail_at(self.u / n) * self.load ** (n - count) for n in counts]
-        return self.load * np.max(bounds, axis=0)
+        tails = self.tail_at((self.u[:, None] / counts).ravel()).reshape(-1, len(counts))
+        return self.load * (tails * counts * self.load ** (counts - count)).max(axis=1)

@@ -1,5 +1,7 @@
 """`exact` for the surplus model: picks a route for each horizon, and keeps the band honest."""
 
+import math
+
 import numpy as np
 
 from ruinkernels.checks import SMALLEST, Array
@@ -19,9 +21,23 @@ def _ultimate(s: Surplus, tolerance: float) -> tuple[Array, Array]:
         return np.ones(s.u.shape), np.zeros(s.u.shape)
     if known := closed_form(s):
         psi, relative = known
-        if np.all((relative <= max(tolerance, 1e-10)) | (psi < SMALLEST)):
+        if ((relative <= max(tolerance, 1e-10)) | (psi < SMALLEST)).all():
             return psi, np.minimum(relative, 1) * psi
     return solve_ultimate(s, tolerance)
+
+
+def _by_horizon(s: Surplus, tolerance: float) -> tuple[Array, Array]:
+    if s.horizons.tolist() == [math.inf]:
+        psi, error = _ultimate(s, tolerance)
+        return psi[None], error[None]
+    finite = np.isfinite(s.horizons)
+    psi, error = np.empty(s.shape[2:]), np.empty(s.shape[2:])
+    if not finite.all():
+        psi[~finite], error[~finite] = _ultimate(s, tolerance)
+    if finite.any():
+        part = s.at(s.horizons[finite], s.u)
+        psi[finite], error[finite] = solve_lattice(part) or solve_finite(part, tolerance)
+    return psi, error
 
 
 def _band(psi: Array, error: Array) -> tuple[Array, Array]:
@@ -57,17 +73,11 @@ def _cost(s: Surplus) -> float:
 )
 def exact(s: Surplus, tolerance: float) -> Cells:
     """A closed form or a deterministic solver, with an error band."""
-    finite = np.isfinite(s.horizons)
-    psi, error = np.empty(s.shape[2:]), np.empty(s.shape[2:])
-    if not finite.all():
-        psi[~finite], error[~finite] = _ultimate(s, tolerance)
-    if finite.any():
-        part = s.at(s.horizons[finite], s.u)
-        psi[finite], error[finite] = solve_lattice(part) or solve_finite(part, tolerance)
+    psi, error = _by_horizon(s, tolerance)
     if (error <= tolerance * psi).all():
         return with_error(psi, error, tolerance)
     lower, upper = _band(psi, error)
-    if finite.any():
+    if np.isfinite(s.horizons).any():
         upper = np.minimum(upper, _band(*_ultimate(s, max(tolerance, 1e-6)))[1])
     lower, upper = _tighten(s, lower, upper)
     kinked = len(s.law.kinks) > 0
