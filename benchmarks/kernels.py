@@ -21,7 +21,7 @@ from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.tables import sampler
 
 RNG = np.random.default_rng(0)
-PATHS = 500_000
+PATHS, GRID_PATHS = 500_000, 1_000_000
 AT_ONCE = 20_000  # the baselines are quickest on arrays that stay in the cache
 
 
@@ -54,7 +54,7 @@ def path_kernel() -> Iterator[Row]:
         for _ in range(int(2 * horizon * count) // AT_ONCE):
             RNG.standard_exponential(out=buffer)
 
-    (ours, losses), (theirs, _) = best_of(5, simulate, draw)
+    (ours, losses), (theirs, _) = best_of(15, simulate, draw)
     exact = rk.ruin_probability(
         5, rk.Exponential(mean=1.5), premium=1.65, delta=0.1, horizon=horizon
     ).psi
@@ -78,13 +78,17 @@ def crude_grids() -> Iterator[Row]:
     ]
     for law, claims, u, target in laws:
         grid = {"delta": [0.01, 0.05, 0.1], "horizon": [10, 50], "u": u}
-        # The baseline's time is proportional to its paths, so the long axis takes fewer.
-        count = PATHS if len(u) < 10 else PATHS // 5
+        # The baseline's time is proportional to its paths, so it runs fewer and is scaled up.
+        count = GRID_PATHS // (5 if len(u) < 10 else 50)
 
         def ours(law: rk.Law = law, grid: Any = grid) -> Any:
             axes = grid | {"distribution": law, "premium": 1.65, "method": "crude"}
             with tempfile.TemporaryDirectory() as out:
-                sweep = {"axes": axes, "reference": "none", "simulation": {"replications": PATHS}}
+                sweep = {
+                    "axes": axes,
+                    "reference": "none",
+                    "simulation": {"replications": GRID_PATHS},
+                }
                 return pipeline.run(sweep, out, workers=1, report=False)[["psi", "stderr"]].load()
 
         def theirs(claims: Any = claims, grid: Any = grid, count: int = count) -> Any:
@@ -96,9 +100,9 @@ def crude_grids() -> Iterator[Row]:
                 ]
             )
 
-        (our_time, cube), (their_time, found) = best_of(2, ours, theirs)
+        (our_time, cube), (their_time, found) = best_of(4, ours, theirs)
         check_estimates(cube.psi.values.ravel(), cube.stderr.values.ravel(), *found.T)
-        their_time *= PATHS / count
+        their_time *= GRID_PATHS / count
         yield Row(
             f"`crude` through `pipeline.run`, {law.family}, {len(u)} values of u, against NumPy",
             f"{text(our_time)}, {text(their_time)}",
@@ -112,7 +116,7 @@ def _estimator_row(work: str, baseline: Any, u: float, law: rk.Law, **settings: 
         (lambda: rk.ruin_probability(u, law, **settings, replications=PATHS)),
         (lambda: _in_batches(baseline, PATHS)),
     )
-    (ours, result), (theirs, found) = best_of(4, *sides)
+    (ours, result), (theirs, found) = best_of(8, *sides)
     check_estimates(result.psi, result.stderr, *found)
     return Row(
         f"{work}, a replication, against NumPy",
@@ -170,17 +174,18 @@ def estimators() -> Iterator[Row]:
         )
 
 
-def exact_values() -> Iterator[Row]:
+def _actuar() -> list[list[float]]:
+    """For each task, its seconds and then its answers."""
     printed = subprocess.run(
         ["Rscript", Path(__file__).with_name("actuar.R")],
         capture_output=True,
         text=True,
         check=True,
     )
-    (their_mixture, *mixture), (their_panjer, *panjer) = (
-        [float(x) for x in line.split()] for line in printed.stdout.splitlines()
-    )
+    return [[float(x) for x in line.split()] for line in printed.stdout.splitlines()]
 
+
+def exact_values() -> Iterator[Row]:
     def solve_mixture() -> Any:
         law = rk.Hyperexponential([0.0039793, 0.1078392, 0.8881815], [0.014631, 0.190206, 5.514588])
         return rk.ruin_probability(np.arange(1000), law, rho=np.arange(1, 7) / 20).psi
@@ -192,10 +197,13 @@ def exact_values() -> Iterator[Row]:
             [100, 1000], rk.Lognormal(-1.62, 1.8 + 1e-15 * next(nudges)), rho=0.1
         )
 
-    ((ours, psi),), ((our_solve, result),) = (
-        best_of(30, solve_mixture),
-        best_of(30, solve_lognormal),
-    )
+    rounds = []
+    for _ in range(4):  # in turns, to meet the same noise
+        (their_mixture, *mixture), (their_panjer, *panjer) = _actuar()
+        ((ours, psi),) = best_of(200, solve_mixture)
+        ((our_solve, result),) = best_of(10, solve_lognormal)
+        rounds.append((their_mixture, their_panjer, ours, our_solve))
+    their_mixture, their_panjer, ours, our_solve = np.min(rounds, axis=0)
     np.testing.assert_allclose(psi.ravel(), mixture, rtol=1e-8)
     np.testing.assert_allclose(result.psi, panjer, rtol=1e-3)
     np.testing.assert_array_equal(result.status, "ok")

@@ -150,7 +150,7 @@ def overhead() -> Iterator[Row]:
 def scaling() -> Iterator[Row]:
     axes = {
         "u": [10, 100],
-        "rho": {"start": 0.05, "stop": 0.5, "num": 12},
+        "rho": {"start": 0.05, "stop": 0.5, "num": 40},
         "delta": [0, 0.05],
         "horizon": [20, "inf"],
     }
