@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import special
 
 from ruinkernels.checks import Array
 from ruinkernels.compiled.heavy_paths import around_extra_claim, ladder_replications
@@ -153,6 +154,16 @@ def _extra_moments(s: Surplus, batch: Batch, span: float) -> tuple[Array, Array]
     return moments, (rates / masses * np.exp(-rates * moments)).mean(axis=0)
 
 
+def _largest_claim_ceiling(s: Surplus, span: float) -> Array:
+    """Ruin by n claims needs one above u / n. A count past the one that is exceeded about once in
+    a million weighs by how much rarer it is."""
+    mean = s.claim_rate * span
+    counts = np.ceil((mean + 5 * math.sqrt(mean) + 3) * 2.0 ** np.arange(0, 8, 0.25))
+    rarity = np.minimum(1e6 * special.pdtrc(counts - 2, mean), 1)
+    rarity[0] = 1
+    return np.minimum(mean * (s.law.tail(s.u[:, None] / counts) * rarity).max(axis=1), 1)
+
+
 @SURPLUS.method(
     "estimator",
     NO_VOLATILITY,
@@ -181,7 +192,8 @@ def largest_claim(s: Surplus, batch: Batch) -> Cells:
         room = np.where(before > u, 0.0, after - u) * growth
         return weights * tail_beyond(hazards, 0.0, room, largest * growth)
 
-    cells = tally_values(map(replications, s.u), batch.size, floor=_one_jump(s))
+    known = {"floor": _one_jump(s), "ceiling": _largest_claim_ceiling(s, span)}
+    cells = tally_values(map(replications, s.u), batch.size, **known)
     if span < s.horizon:
         cells.data["bias"] = 10 * LATE_CLAIMS * cells["mean"] * cells["scale"]
     return cells
