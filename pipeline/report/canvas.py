@@ -100,7 +100,9 @@ def inches_wide(axes: Axes) -> float:
 
 
 def set_title(axes: Axes, text: str) -> None:
-    axes.set_title(textwrap.fill(text, int(14 * inches_wide(axes))))
+    """Lines break after commas, so that a name stays with its value."""
+    glued = text.replace(" ", "\xa0").replace(",\xa0", ", ")
+    axes.set_title(textwrap.fill(glued, int(14 * inches_wide(axes))).replace("\xa0", " "))
 
 
 def power_text(value: float, position: Any = None) -> str:
