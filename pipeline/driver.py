@@ -23,7 +23,7 @@ from pipeline.folder import REPORT, ResultFolder, cube_attributes
 from pipeline.grid import Grid
 from pipeline.layout import split_definition
 from pipeline.lease import lease
-from pipeline.plan import Job, Plan, make_plan
+from pipeline.plan import Job, Plan, forecast, make_plan
 from pipeline.progress import Progress, duration
 from pipeline.records import FAILED
 from pipeline.storage import Folder, open_folder
@@ -143,11 +143,14 @@ def execute(
     try:
         with lease(folder.root, progress) as holding:
             folder.tidy()
+            if rough := forecast(Grid(sweep)):
+                for note in cautions(rough, folder, executor.workers):
+                    progress.say(f"warning: counting any stored work too, {note}")
             catalog, plan = survey(sweep, folder, executor.workers)
             for name in catalog.damaged:
                 progress.say(f"record {name} is damaged; its work will be done again")
                 folder.records.remove(name)
-            for note in cautions(plan, folder, executor.workers):
+            for note in [] if rough else cautions(plan, folder, executor.workers):
                 progress.say(f"warning: {note}")
             try:
                 with closing(executor):

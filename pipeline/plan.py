@@ -16,6 +16,7 @@ from ruinkernels.sampling.blocks import Block, blocks
 PIECE_SECONDS = 0.5
 TASK_SECONDS = 2.0
 CALL_SECONDS = 1e-4
+LARGE_CELLS, VAST_CELLS, VAST_SECONDS = 10**4, 10**9, 1e5
 # Records and cube together, before compression.
 BYTES_PER_CELL = {"exact": 80, "estimator": 120}
 BYTES_PER_FORMULA_CELL = 30
@@ -167,3 +168,24 @@ def make_plan(catalog: Catalog, workers: int) -> Plan:
             planned.add(group.key)
     plan.jobs = _pack(pieces, min(max(plan.total_seconds / (16 * workers), 0.05), TASK_SECONDS))
     return plan
+
+
+def forecast(grid: Grid) -> Plan | None:
+    """For a sweep so large that planning it takes minutes: its whole cost, from a few samples.
+
+    The result has no jobs, and counts stored work as missing.
+    """
+    sweep, plan = grid.sweep, Plan()
+    if sweep.cells < LARGE_CELLS:
+        return None
+    each, tile = sweep.cells // len(sweep.methods), next(grid.numeric_tiles())
+    for label, groups in zip(sweep.methods, grid.groups, strict=True):
+        kind, some = groups[0].method.kind, groups[:: math.ceil(len(groups) / 3)]
+        calls, seconds = np.mean([_cost(grid, group, tile) for group in some], axis=0)
+        calls *= each / math.prod(map(len, tile))
+        size = sweep.precision.rounds()[0][-1][1] if kind == "estimator" else 1
+        plan.missing[label], plan.seconds[label] = each, calls * (seconds * size + CALL_SECONDS)
+        plan.units += round(calls)
+        plan.disk_bytes += each * BYTES_PER_CELL.get(kind, BYTES_PER_FORMULA_CELL)
+    vast = plan.total_seconds > VAST_SECONDS or sweep.cells > VAST_CELLS
+    return plan if vast else None

@@ -268,6 +268,18 @@ def test_dry_run_prints_the_plan_and_writes_nothing(here):
     assert not (here / "results").exists()
 
 
+def test_a_vast_sweep_warns_before_it_is_planned(here, monkeypatch):
+    def never(*arguments):
+        raise KeyboardInterrupt
+
+    long = {"start": 0.1, "stop": 1, "num": 1000}
+    study = write_definition(here / "s.yaml", u=long, rho=long, delta=long, horizon=5)
+    monkeypatch.setattr(driver, "survey", never)
+    dry, real = invoke("run", study, "--dry-run"), invoke("run", study)
+    assert dry.returncode == 0 and "too large to plan" in dry.stdout
+    assert all("days on" in result.stderr for result in (dry, real))
+
+
 def test_run_and_status_from_the_command_line(here):
     study = write_definition(here / "s.yaml", name="../up")
     first, second = invoke("run", study), invoke("run", study)

@@ -7,6 +7,8 @@ from pipeline import driver
 from pipeline.cli.terminal import print_table, say, shown_progress
 from pipeline.findings import Finding, percent, ranked
 from pipeline.folder import CUBE, REPORT, ResultFolder
+from pipeline.grid import Grid
+from pipeline.plan import forecast
 from pipeline.progress import duration
 from pipeline.threads import ThreadExecutor
 from ruinkernels.interface import Status
@@ -14,14 +16,15 @@ from sweeps import InputError, Sweep
 
 
 def _print_plan(sweep: Sweep, folder: ResultFolder, workers: int) -> None:
-    _, plan = driver.survey(sweep, folder, workers)
+    rough = forecast(Grid(sweep))
+    plan = rough or driver.survey(sweep, folder, workers)[1]
     each = sweep.cells // len(sweep.methods)
     print(f"{sweep.name}: {sweep.cells:,} cells, into {folder.root}")
     rows = [
         (
             label,
             f"{each:,}",
-            f"{each - plan.missing[label]:,}",
+            "?" if rough else f"{each - plan.missing[label]:,}",
             f"{plan.missing[label]:,}",
             duration(plan.seconds[label]),
         )
@@ -29,7 +32,10 @@ def _print_plan(sweep: Sweep, folder: ResultFolder, workers: int) -> None:
     ]
     print_table(("method", "cells", "stored", "to compute", "CPU time, roughly"), rows)
     rounds = " in the next round towards the target" if sweep.precision.rel_halfwidth else ""
-    print(f"would run {plan.units:,} units in {len(plan.jobs):,} tasks{rounds}")
+    if rough:
+        print(f"too large to plan in a moment: about {plan.units:,} units in all{rounds}")
+    else:
+        print(f"would run {plan.units:,} units in {len(plan.jobs):,} tasks{rounds}")
     for note in driver.cautions(plan, folder, workers):
         say(f"warning: {note}")
 
