@@ -19,6 +19,7 @@ _AMOUNT = re.compile(
     rf"\s*(?P<after>{_CURRENCY}|%)?(?P<close>[-)])?"
 )
 _PLAIN = re.compile(r"[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]{1,3})?")
+_PLAIN_COMMA = re.compile(r"[0-9]{1,30},[0-9]{1,2}")
 
 
 def _convention(point: str, group: str) -> re.Pattern[str]:
@@ -46,6 +47,8 @@ def readings(cell: Cell) -> tuple[float, float, str]:
         return cell, cell, ""
     if _PLAIN.fullmatch(cell) and cell[-4:-3] != ".":
         return float(cell), math.nan if "." in cell else float(cell), ""
+    if _PLAIN_COMMA.fullmatch(cell):
+        return math.nan, float(cell.replace(",", ".")), ""
     if len(cell) > 60 or not (match := _AMOUNT.fullmatch(cell)):
         return math.nan, math.nan, ""
     marks = {match[name] for name in ("open", "sign", "inner", "close")} - {None, "+"}
