@@ -21,6 +21,9 @@ Location = str | os.PathLike[str]
 
 def find_cube(location: Location) -> Folder:
     """Given a result folder or a cube."""
+    if os.path.isfile(location):
+        hint = "give the folder that `ruinsweep run` wrote, by default results/NAME"
+        raise InputError(f"{location} is a file, not a result folder", hint)
     folder = open_folder(location)
     try:
         # The last is where a cube waits if a driver died between the two renames of a swap.

@@ -18,6 +18,11 @@ from sweeps.errors import Place
 from sweeps.ranges import axis_values, format_number
 from sweeps.sweep import Entry
 
+_FIT_OR_EMPIRICAL = (
+    "to fit this family to data, write `fit: {file: claims.csv, column: amount}`; "
+    "to use the claims as they are, `family: empirical`"
+)
+
 
 def parameter_kinds(family: type[Law]) -> dict[str, str]:
     """scalar, vector, matrix, text or mapping, from the constructor's annotations."""
@@ -105,7 +110,8 @@ def distribution_entries(label: str, spec: Any, place: Place) -> Iterator[tuple[
     family = FAMILIES[spelling.choice(spec[key], FAMILIES, place / key, "family")]
     kinds = parameter_kinds(family)
     data_keys = list(ClaimKeys.model_fields) if family is Empirical else ["fit"]
-    given, places = spelling.keys(spec, ["family", *kinds, *data_keys], place)
+    misplaced = dict.fromkeys(ClaimKeys.model_fields, _FIT_OR_EMPIRICAL)
+    given, places = spelling.keys(spec, ["family", *kinds, *data_keys], place, misplaced)
     del given["family"]
     if given.keys() & data_keys:
         yield label, _from_data(family, given, places, place)

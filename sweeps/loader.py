@@ -19,6 +19,7 @@ from sweeps.mortality import FORMS, mortality_entries
 from sweeps.ranges import axis_values, format_number
 from sweeps.schema import Definition, Range, Simulation, validated
 from sweeps.sweep import Choice, Entry, Sweep
+from sweeps.text import name_hint
 
 STUDIES = Path(__file__).parent / "studies"
 DEFAULT_MAX_REPLICATIONS = 10**8
@@ -170,6 +171,19 @@ def _numbers(
     return numbers
 
 
+def _misplaced(model: Model) -> dict[str, str]:
+    """Hints for keys that are known, but not among this model's axes."""
+    hints = dict.fromkeys(Definition.model_fields, "move it out of `axes`, to the left margin")
+    hints |= dict.fromkeys(Simulation.model_fields, "move it out of `axes`, under `simulation:`")
+    own = ", ".join(axis.name for axis in model.axes)
+    for other in MODELS.values():
+        for axis in other.axes:
+            hint = f"it is an axis of `model: {other.name}`; the {model.name} model has {own}"
+            alike = [a for a in model.axes if axis.name in a.meaning.split()]
+            hints[axis.name] = hint + "".join(f". `{a.name}` is the {a.meaning}" for a in alike[:1])
+    return hints
+
+
 def _build(data: Any, root: Place, default_name: str) -> Sweep:
     for key in spelling.mapping(data, root):
         if any(spelling.find(key, ["method", *(a.name for a in m.axes)]) for m in MODELS.values()):
@@ -177,7 +191,7 @@ def _build(data: Any, root: Place, default_name: str) -> Sweep:
     spec, top = validated(Definition, {k: v for k, v in data.items() if k != "$schema"}, root)
     model = MODELS[spelling.choice(spec.model, MODELS, top.get("model", root), "model")]
     given, places = spelling.keys(
-        spec.axes, [*(axis.name for axis in model.axes), "method"], top["axes"]
+        spec.axes, [*(axis.name for axis in model.axes), "method"], top["axes"], _misplaced(model)
     )
     numbers = _numbers(model, given, places, top["axes"])
     reference = spec.reference == "exact"
@@ -252,8 +266,7 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
         studies = bundled()
         if (name := spelling.find(source, studies)) is None:
             cause = f"{source} is neither a file nor a bundled study"
-            raise InputError(
-                cause, "check the path; for a bundled study, " + suggest(str(source), studies)
-            )
+            hint = f"{name_hint(path)}\nfor a bundled study, {suggest(str(source), studies)}"
+            raise InputError(cause, hint)
         path = studies[name]
     return _build(*document.read(path), path.stem)

@@ -99,16 +99,21 @@ def mapping(value: Any, place: Place) -> Mapping[Any, Any]:
 
 
 def keys(
-    value: Any, choices: Iterable[str], place: Place
+    value: Any, choices: Iterable[str], place: Place, misplaced: Mapping[str, str] | None = None
 ) -> tuple[dict[str, Any], dict[str, Place]]:
-    """A mapping under its keys' proper names, and the place of each as it was spelt."""
-    choices = list(choices)
+    """A mapping under its keys' proper names, and the place of each as it was spelt.
+
+    `misplaced` holds a hint for each key that belongs somewhere else.
+    """
+    choices, misplaced = list(choices), misplaced or {}
     values: dict[str, Any] = {}
     places: dict[str, Place] = {}
     for key, item in mapping(value, place).items():
         here, name = place / str(key), find(key, choices)
         if name is None:
-            raise here.error("is not a known key", suggest(str(key).casefold()[:100], choices))
+            stray = find(key, misplaced)
+            hint = misplaced[stray] if stray else suggest(str(key).casefold()[:100], choices)
+            raise here.error("is not a known key", hint)
         if name in values:
             raise here.error(f"is given twice, also as `{places[name].path[-1]}`", "keep one")
         values[name], places[name] = item, here

@@ -1,6 +1,8 @@
 """From a user's file to text: the one place that knows about encodings and line ends."""
 
 import codecs
+import difflib
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -16,6 +18,18 @@ _MARKS = (
 )
 
 
+def name_hint(path: Path) -> str:
+    """For a file that is not there: a neighbour that differs by case, a slip or its extension."""
+    try:
+        names = {name.casefold(): name for name in os.listdir(path.parent) if name != path.name}
+    except (OSError, ValueError):
+        names = {}
+    nearest = difflib.get_close_matches(path.name.casefold(), names, n=1, cutoff=0.7)
+    if nearest and not os.path.lexists(path):
+        return f"did you mean {path.with_name(names[nearest[0]])}?"
+    return "check its name and place"
+
+
 def read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
@@ -23,7 +37,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
             content = b"" if too_large else b"".join(_blocks(file, limit))
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
-        raise InputError(f"{path} cannot be read: {cause}", "check its name and place") from None
+        raise InputError(f"{path} cannot be read: {cause}", name_hint(path)) from None
     if too_large or len(content) > limit:
         cause = f"{path} is larger than the limit of {limit / 1e6:g} MB"
         raise InputError(cause, "keep only what the sweep needs in it")

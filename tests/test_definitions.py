@@ -145,6 +145,12 @@ def test_json_with_tabs_and_yaml_with_anchors(tmp_path):
         ("[de_vylder]", "[{name: crude, label: exact}]", 6, ["label"]),
         ("axes:", "simulation: {replications: 0}\naxes:", 1, ["simulation.replications"]),
         ("axes:", "simulation: {replications: 10, rel_halfwidth: 0.1}\naxes:", 1, ["both given"]),
+        ("rho: 0.1", "rho: 0.1\n  lives: 50", 4, ["`model: life`"]),
+        ("rho: 0.1", "rho: 0.1\n  interest: 5%", 4, ["`delta` is the force of interest"]),
+        ("rho: 0.1", "rho: 0.1\n  seed: 1", 4, ["out of `axes`"]),
+        ("rho: 0.1", "rho: 0.1\n  replications: 1e5", 4, ["under `simulation:`"]),
+        ("shape: 2, rate: 1", "file: claims.csv", 5, ["`fit: {file", "`family: empirical`"]),
+        ("gamma, shape: 2, rate: 1", "empirical, file: Study.yml", 5, ["mean", "study.yaml?"]),
         ("axes:", "delta: 0.1\naxes:", 1, ["under `axes:`"]),
     ],
 )
