@@ -51,6 +51,8 @@ def test_a_signal_leaves_a_partial_cube(study, undisturbed, tmp_path, stop):
         wait_for_records(tmp_path, process)
         assert listeners([psutil.Process(process.pid)]) == set()
         process.send_signal(stop)
+        time.sleep(0.005)
+        process.send_signal(stop)  # as `timeout` does
         _, messages = process.communicate(timeout=60)
     assert process.returncode == 130 and "Traceback" not in messages and "resumes" in messages
     assert (pipeline.open_cube(tmp_path).status == 0).any()

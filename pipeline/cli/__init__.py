@@ -3,12 +3,14 @@
 import os
 import signal
 import sys
+import time
 from enum import StrEnum
 from typing import Annotated, Any
 
 import typer
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+ECHO_SECONDS = 0.5  # `timeout` and job wrappers signal a process and then its whole group
 
 app = typer.Typer(
     help="Ruin probabilities over whole parameter spaces.",
@@ -159,9 +161,15 @@ def list_(what: Listing) -> None:
 
 
 def _interrupt(number: int, frame: Any) -> None:
-    """A batch system's SIGTERM is a Ctrl-C. A second signal of either kind ends the process."""
+    """A batch system's SIGTERM is a Ctrl-C. A later signal of either kind ends the process."""
+    first = time.monotonic()
+
+    def again(number: int, frame: Any) -> None:
+        if time.monotonic() - first > ECHO_SECONDS:
+            os._exit(INTERRUPTED)
+
     for stop in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop, lambda *_: os._exit(INTERRUPTED))
+        signal.signal(stop, again)
     raise KeyboardInterrupt
 
 
