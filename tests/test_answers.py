@@ -130,6 +130,12 @@ def test_capital(cube):
     assert invoke("capital", cube, "--psi", "5").returncode == 2
 
 
+def test_slow_capital_says_how_far_it_is(cube, monkeypatch):
+    monkeypatch.setattr("pipeline.cli.terminal.FIRST_LINE_SECONDS", 0)
+    result = invoke("capital", cube, "--psi", "0.01", "distribution=unit", "rho=0.1")
+    assert "2 of 3 answers" in result.stderr and "answers" not in result.stdout
+
+
 def test_capital_takes_the_last_crossing_or_none(cube):
     part = pipeline.open_cube(cube).sel(distribution=HOSTILE, rho=0.3)
     found = pipeline.required_capital(part, 0.005)

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from pipeline import rows
-from pipeline.cli.terminal import say
+from pipeline.cli.terminal import counted, say
 from pipeline.cube import axis_names, find_cube, model_of, open_lazily
 from pipeline.export import export
 from pipeline.findings import gather_findings
@@ -53,7 +53,8 @@ def query_command(location: str, terms: list[str], format: str | None, output: s
 
 def _capital_blocks(cube: xr.Dataset, psi: float) -> Iterator[rows.Columns]:
     names = {key: name for key, name in axis_names(cube).items() if key != CAPITAL}
-    crossings = capital_crossings(cube, psi)
+    total = cube["psi"].size // cube.sizes.get(CAPITAL, 1)
+    crossings = counted(capital_crossings(cube, psi), total, "answers")
     while some := list(itertools.islice(crossings, ANSWERS_AT_ONCE)):
         columns = {key: np.array([point[name] for point, _ in some]) for key, name in names.items()}
         answers = [(c.x, c.lower, c.upper, STATUS_WORDS[c.status], c.reason) for _, c in some]

@@ -16,7 +16,8 @@ from sweeps import InputError, Sweep
 
 
 def _print_plan(sweep: Sweep, folder: ResultFolder, workers: int) -> None:
-    rough = forecast(Grid(sweep))
+    grid = Grid(sweep)
+    rough = forecast(grid)
     plan = rough or driver.survey(sweep, folder, workers)[1]
     each = sweep.cells // len(sweep.methods)
     print(f"{sweep.name}: {sweep.cells:,} cells, into {folder.root}")
@@ -31,7 +32,12 @@ def _print_plan(sweep: Sweep, folder: ResultFolder, workers: int) -> None:
         for label in sweep.methods
     ]
     print_table(("method", "cells", "stored", "to compute", "CPU time, roughly"), rows)
-    rounds = " in the next round towards the target" if sweep.precision.rel_halfwidth else ""
+    simulated = any(
+        plan.missing[label] and row[0].method.kind == "estimator"
+        for label, row in zip(sweep.methods, grid.groups, strict=True)
+    )
+    targeted = simulated and sweep.precision.rel_halfwidth
+    rounds = "; further rounds follow for cells that miss `rel_halfwidth`" if targeted else ""
     if rough:
         print(f"too large to plan in a moment: about {plan.units:,} units in all{rounds}")
     else:

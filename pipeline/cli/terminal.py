@@ -2,14 +2,17 @@
 
 import sys
 import threading
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TypeVar
 
 from rich.cells import cell_len
 
-from pipeline.progress import Progress, describe
+from pipeline.progress import Progress, describe, duration
 
 FIRST_LINE_SECONDS, LINE_SECONDS = 2.0, 30.0
+Item = TypeVar("Item")
 
 
 def say(message: str) -> None:
@@ -37,6 +40,19 @@ def _print_lines(progress: Progress, ended: threading.Event) -> None:
     while not ended.wait(interval):
         say(describe(progress.snapshot()))
         interval = min(1.5 * interval, LINE_SECONDS)
+
+
+def counted(items: Iterable[Item], total: int, noun: str) -> Iterator[Item]:
+    """The items, with a line now and then on how far a slow supply of them is."""
+    started, interval = time.monotonic(), FIRST_LINE_SECONDS
+    due = started + interval
+    for done, item in enumerate(items, 1):
+        if (now := time.monotonic()) >= due and done < total:
+            left = duration((now - started) * (total / done - 1))
+            say(f"{done:,} of {total:,} {noun}, about {left} left")
+            interval = min(2 * interval, LINE_SECONDS)
+            due = now + interval
+        yield item
 
 
 def _draw_bar(progress: Progress, ended: threading.Event) -> None:
