@@ -3,6 +3,7 @@ import os
 import re
 import shutil
 import subprocess
+from collections import defaultdict
 from xml.etree import ElementTree
 
 import pytest
@@ -82,6 +83,21 @@ def test_an_estimate_far_from_exact_is_called_out(folder, tmp_path):
     assert invoke("report", copy).stdout.strip() == str(tmp_path / "edited.report.html")
     assert "is far from the exact value" in (tmp_path / "edited.report.html").read_text()
     assert "is far from the exact value" not in (folder / "report.html").read_text()
+
+
+def test_a_small_cube_keeps_every_law_and_the_table_the_same_u_in_each_block(tmp_path):
+    laws = {"law": {"family": "exponential", "rate": [1, 2, 3, 4, 5]}}
+    axes = {"u": list(range(31)), "claim_rate": [1, 2, 3], "horizon": [10, "inf"]}
+    pipeline.run(
+        definition(**axes, distribution=laws, method="lundberg_bound", reference="none"), tmp_path
+    )
+    page = (tmp_path / "report.html").read_text()
+    rows = [re.findall("<td[^>]*>([^<]*)", row) for row in page.split("<h2>Values")[1].split("<tr")]
+    blocks = defaultdict(list)
+    for *point, u, _ in filter(None, rows):
+        blocks[tuple(point)].append(u)
+    assert len({point[0] for point in blocks}) == 5 and "sampled evenly" not in page
+    assert len(set(map(tuple, blocks.values()))) == 1
 
 
 def test_a_large_cube_without_a_reference(tmp_path):

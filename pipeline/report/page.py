@@ -1,6 +1,7 @@
 """Fills the report's template."""
 
 import json
+import math
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,10 @@ from pipeline.cube import model_of
 from pipeline.findings import OUTLIER_ERRORS, Finding, percent, ranked
 from pipeline.report.charts import as_data_url, draw
 from pipeline.report.sample import Sample, evenly, number_text, take_sample
+from ruinkernels.checks import Array
 from ruinkernels.interface import STATUS_WORDS, Status
 
-TABLE_ROWS = 200
+TABLE_ROWS, BLOCK_ROWS = 400, 8
 LISTED = 60  # methods, reasons or data sources
 DEFINITION_CHARACTERS = 100_000
 
@@ -42,6 +44,14 @@ def _cell(
     }
 
 
+def _table_rows(shape: tuple[int, ...]) -> Array:
+    """Flat indices. Every block of rows has the same values of the last axis that varies."""
+    length = next((size for size in reversed(shape) if size > 1), 1)
+    blocks = math.prod(shape) // length
+    within = evenly(length, max(TABLE_ROWS // blocks, BLOCK_ROWS))
+    return np.add.outer(length * evenly(blocks, TABLE_ROWS // len(within)), within).ravel()
+
+
 def _classic_table(sample: Sample) -> dict[str, Any]:
     data = sample.data
     dims, shape = [str(dim) for dim in data["psi"].dims[1:]], data["psi"].shape[1:]
@@ -53,7 +63,7 @@ def _classic_table(sample: Sample) -> dict[str, Any]:
     )
     errors, rows = bool(np.isfinite(error).any()), []
     coordinates = [data[dim].values.tolist() for dim in dims]
-    for flat in evenly(psi.shape[1], TABLE_ROWS):
+    for flat in _table_rows(shape):
         index = np.unravel_index(flat, shape)
         cells = [
             _cell(sample, label, psi[k, flat], error[k, flat], status[k, flat], errors)

@@ -12,6 +12,7 @@ from pipeline.grid import METHOD_DIMENSION
 from ruinkernels.checks import Array
 
 ALONG, ACROSS, FACETS, METHODS = 64, 24, 12, 24
+SMALL_CELLS = 100_000  # up to here, every combination of the other axes is kept
 Point = dict[str, Any]
 
 
@@ -93,7 +94,7 @@ def take_sample(cube: xr.Dataset) -> Sample:
     across = next((name for name in others if sizes[name] > 1), names[1])
     kept = {METHOD_DIMENSION: METHODS, along: ALONG, across: ACROSS}
     rest = {name: size for name, size in sizes.items() if name not in kept}
-    while math.prod(rest.values()) > FACETS:
+    while math.prod(rest.values()) > FACETS and cube["psi"].size > SMALL_CELLS:
         longest = max(rest, key=lambda name: (rest[name], names.index(name)))
         rest[longest] = min(rest[longest] - 1, FACETS)
     index = {
