@@ -63,16 +63,19 @@ class RemoteExecutor:
     def close(self) -> None:
         self._stack.close()
 
+    def _threads(self) -> dict[str, int]:
+        try:
+            return dict(self._client.nthreads())
+        except Exception as error:  # a closed client fails in several ways
+            raise _lost(error) from None
+
     def _watch(self, records: Folder, progress: Progress) -> None:
         """Check the workers that are new, and notice when there are none."""
         now = time.monotonic()
         if now - self._last_poll < POLL_SECONDS:
             return
         self._last_poll = now
-        try:
-            threads = self._client.nthreads()
-        except Exception as error:  # a closed client fails in several ways
-            raise _lost(error) from None
+        threads = self._threads()
         self._checked |= check_workers(
             self._client, sorted(set(threads) - self._checked), records, progress.tasks_done > 0
         )
@@ -156,6 +159,9 @@ class RemoteExecutor:
                         future.release()
         except CommClosedError as error:  # an OSError, but no fault of the result folder
             raise _lost(error) from None
+        except Exception:
+            self._threads()  # a lost scheduler can surface as any error: name it if so
+            raise
         finally:
             with suppress(Exception):  # the scheduler may be what failed
                 self._client.cancel(list(running))

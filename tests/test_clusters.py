@@ -14,6 +14,7 @@ from distributed import Client, LocalCluster, WorkerPlugin
 import pipeline
 import sweeps
 from pipeline import clusters, profiles, work
+from pipeline.remote import RemoteExecutor
 from pipeline.storage import open_folder
 from pipeline.versions import installation
 from tests.common import bits, definition, invoke, write_definition
@@ -215,6 +216,23 @@ def test_a_lost_scheduler_is_an_error(tmp_path, lost):
         with pytest.raises(pipeline.RunError, match="scheduler"):
             pipeline.run(definition(), tmp_path, client=client)
     assert (pipeline.open_cube(tmp_path).status == 0).all()
+
+
+def test_a_client_that_closes_as_a_task_ends_is_not_blamed_on_a_worker(tmp_path, monkeypatch):
+    outcome = RemoteExecutor._outcome
+
+    def after_closing(executor, future, *rest):
+        client.close()
+        return outcome(executor, future, *rest)
+
+    monkeypatch.setattr(RemoteExecutor, "_outcome", after_closing)
+    cluster = LocalCluster(n_workers=1, **QUIET)
+    with (
+        cluster,
+        Client(cluster.scheduler_address, set_as_default=False) as client,
+        pytest.raises(pipeline.RunError, match="the scheduler is lost"),
+    ):
+        pipeline.run(definition(method=["de_vylder"]), tmp_path, client=client)
 
 
 def test_a_site_configuration_is_followed(here):
