@@ -116,6 +116,16 @@ def test_many_atoms_against_a_lattice_recursion():
     assert result.lower <= truth <= result.upper < 1.01 * truth
 
 
+@pytest.mark.parametrize("delta", [0.003, 0.2])
+def test_band_of_a_lattice_law_with_interest_against_simulation(delta):
+    law, u = rk.Empirical(np.arange(1, 13)), np.arange(16)
+    model = {"rho": 0.2, "delta": delta, "horizon": [0.4, 1.5]}
+    exact = rk.ruin_probability(u, law, **model)
+    paths = rk.ruin_probability(u, law, **model, method="crude", replications=1e7)
+    outside = np.maximum(exact.lower - paths.psi, paths.psi - exact.upper)
+    assert (outside < 4 * paths.stderr).all() and (exact.upper < 1.2 * exact.lower).all()
+
+
 def test_thinning_very_many_claims_changes_nothing_that_shows():
     claims = -np.log((np.arange(200_000) + 0.5) / 200_000)
     result = rk.ruin_probability([0, 2, 10], rk.Empirical(claims), rho=0.25)
