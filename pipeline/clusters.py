@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 import dask
-from distributed import Adaptive, Client, LocalCluster, Security
+from distributed import Client, LocalCluster, Security
 from distributed.deploy import ProcessInterface
 
 from pipeline.errors import RunError
 from pipeline.profiles import Address, Local, Profile, Queue, queue_classes, walltime_seconds
 from pipeline.remote import RemoteExecutor
-from pipeline.scaling import ByWholeJobs
+from pipeline.scaling import scale_with_work
 from pipeline.threads import available_cores
 from sweeps import InputError
 
@@ -135,8 +135,7 @@ def _start_queue(profile: Queue, stack: ExitStack) -> Any:
         ) from None
     finally:
         logging.disable(logging.NOTSET)
-    scaling = ByWholeJobs if options["processes"] > 1 else Adaptive
-    cluster.adapt(scaling, minimum_jobs=profile.jobs.min, maximum_jobs=profile.jobs.max)
+    scale_with_work(cluster, options["processes"], profile.jobs.min, profile.jobs.max)
     return cluster
 
 

@@ -1,4 +1,4 @@
-"""Adaptive scaling for queue jobs that each run several workers."""
+"""Adaptive scaling of a queue's jobs."""
 
 import time
 from typing import Any
@@ -6,6 +6,9 @@ from typing import Any
 from distributed import Adaptive
 
 ABSENCE_SECONDS = 15.0  # a worker that crashed is restarted inside its job well within this
+# Dask asks for enough workers to finish the tasks that it holds in this time. It holds only a few
+# for each worker, so its own 5 s would leave a long sweep of short tasks a fraction of its jobs.
+TARGET_DURATION = "50ms"
 
 
 def _job_of(worker_name: str) -> str:
@@ -33,3 +36,9 @@ class ByWholeJobs(Adaptive):
             del self.last_seen[job]
         await self.scale_down([name for name in self.plan if _job_of(name) in ended])
         return int(await super().target())
+
+
+def scale_with_work(cluster: Any, workers_in_a_job: int, least: int, most: int) -> None:
+    """A worker for each task that is left, on between `least` and `most` jobs."""
+    scaling = ByWholeJobs if workers_in_a_job > 1 else Adaptive
+    cluster.adapt(scaling, minimum_jobs=least, maximum_jobs=most, target_duration=TARGET_DURATION)

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import pipeline
-from tests.common import bits
+from tests.common import bits, write_definition
 from tests.processes import driver, wait_for_records, wait_until
 
 pytestmark = pytest.mark.cluster
@@ -61,6 +61,18 @@ def test_a_cancelled_job_is_replaced_and_credentials_stay_private(study, undistu
     assert not any(
         b"PRIVATE KEY" in path.read_bytes() for path in (here / "out").rglob("*") if path.is_file()
     )
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_a_long_sweep_of_short_tasks_gets_all_its_jobs(here, cores):
+    prices = {"start": 0.1, "stop": 1, "num": 3000}
+    study = write_definition(here / "solves.yaml", rho=prices, horizon=5, method=["exact"])
+    with driver(study, *flags(here, cores=cores)) as process:
+        wait_for_records(here / "out", process, 40)  # by now the scheduler knows they are short
+        wait_until(lambda: len(jobs("--states=running")) == 2, 30)
+        process.terminate()
+        process.communicate(timeout=60)
+    wait_until(lambda: not jobs(), 30)
 
 
 def test_workers_retire_and_are_replaced(study, undisturbed, here):
