@@ -9,8 +9,11 @@ import time
 from unittest import mock
 
 import sweeps
-from pipeline import clusters, driver, plan, profiles
-from pipeline.progress import Progress
+from pipeline import driver
+from pipeline.execute.cluster import launch as clusters
+from pipeline.execute.cluster import profiles
+from pipeline.execute.progress import Progress
+from pipeline.plan import planner as plan
 
 
 def measure(units: int, one_to_a_task: bool) -> str:

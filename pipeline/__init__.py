@@ -4,10 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pipeline.cube import open_cube
+    from pipeline.answers.required import required_capital, required_loading
+    from pipeline.cube.reading import open_cube
     from pipeline.driver import run
     from pipeline.errors import RunError
-    from pipeline.inverse import required_capital, required_loading
     from pipeline.report.charts import figures
 
 __all__ = ["RunError", "figures", "open_cube", "required_capital", "required_loading", "run"]
@@ -16,9 +16,9 @@ __all__ = ["RunError", "figures", "open_cube", "required_capital", "required_loa
 _HOMES = {
     "RunError": "errors",
     "figures": "report.charts",
-    "open_cube": "cube",
-    "required_capital": "inverse",
-    "required_loading": "inverse",
+    "open_cube": "cube.reading",
+    "required_capital": "answers.required",
+    "required_loading": "answers.required",
     "run": "driver",
 }
 

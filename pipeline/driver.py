@@ -14,20 +14,20 @@ from typing import Any, Protocol
 import xarray as xr
 
 import sweeps
-from pipeline.assemble import assemble
-from pipeline.catalog import Catalog
-from pipeline.cube import Location, open_cube, open_lazily
+from pipeline.answers.findings import Finding, gather_findings
+from pipeline.cube.assemble import assemble
+from pipeline.cube.format import split_definition
+from pipeline.cube.reading import Location, open_cube, open_lazily
 from pipeline.errors import RunError
-from pipeline.findings import Finding, gather_findings
-from pipeline.folder import REPORT, ResultFolder, cube_attributes
+from pipeline.execute.lease import lease
+from pipeline.execute.progress import Progress, duration
+from pipeline.execute.threaded import ThreadExecutor, available_cores
 from pipeline.grid import Grid
-from pipeline.layout import split_definition
-from pipeline.lease import lease
-from pipeline.plan import Job, Plan, forecast, make_plan
-from pipeline.progress import Progress, duration
-from pipeline.records import FAILED
-from pipeline.storage import Folder, open_folder
-from pipeline.threads import ThreadExecutor, available_cores
+from pipeline.plan.planner import Job, Plan, forecast, make_plan
+from pipeline.store.backends import Folder, open_folder
+from pipeline.store.catalog import Catalog
+from pipeline.store.records import FAILED
+from pipeline.store.result_folder import REPORT, ResultFolder, cube_attributes
 from pipeline.versions import code_digest
 from ruinkernels.interface import Status
 from sweeps import InputError, Sweep
@@ -193,7 +193,7 @@ def run(
     sweep = sweep if isinstance(sweep, Sweep) else sweeps.load(sweep)
     executor: Executor = ThreadExecutor(checked_workers(workers))
     if client is not None:
-        from pipeline.remote import RemoteExecutor
+        from pipeline.execute.cluster.executor import RemoteExecutor
 
         executor = RemoteExecutor.of_client(client)
     folder = result_folder(sweep, out)

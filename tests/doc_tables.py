@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from pipeline.cli.listings import family_rows, options_text, study_rows
-from pipeline.layout import VARIABLES
+from pipeline.cube.format import VARIABLES
 from ruinkernels.interface import MODELS
 from ruinkernels.laws.fitting import FITS
 from ruinkernels.surplus.model import CLASSICAL, PROFITABLE

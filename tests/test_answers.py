@@ -14,7 +14,7 @@ from scipy import stats
 
 import pipeline
 import ruinkernels as rk
-from pipeline.findings import Spread
+from pipeline.answers.findings import Spread
 from tests.common import COMMAND, definition, invoke
 
 HOSTILE = '=SUM(A1), "<b>x</b>" $\\frac$ [red]/..'

@@ -13,9 +13,11 @@ from distributed import Client, LocalCluster, WorkerPlugin
 
 import pipeline
 import sweeps
-from pipeline import clusters, profiles, work
-from pipeline.remote import RemoteExecutor
-from pipeline.storage import open_folder
+from pipeline.execute import task as work
+from pipeline.execute.cluster import launch as clusters
+from pipeline.execute.cluster import profiles
+from pipeline.execute.cluster.executor import RemoteExecutor
+from pipeline.store.backends import open_folder
 from pipeline.versions import installation
 from tests.common import bits, definition, invoke, write_definition
 
@@ -139,7 +141,8 @@ def test_an_unfit_worker_is_named_before_work_starts(client, tmp_path, fault, wo
     def spoil():
         from unittest import mock
 
-        from pipeline import storage, versions
+        from pipeline import versions
+        from pipeline.store import backends as storage
 
         if fault == "version":
             sys.spoilt = mock.patch.dict(versions.versions(), numpy="0.1")

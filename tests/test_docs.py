@@ -14,7 +14,7 @@ import pytest
 
 import pipeline
 import sweeps
-from pipeline import profiles
+from pipeline.execute.cluster import profiles
 from ruinkernels.interface import MODELS
 from ruinkernels.laws import FAMILIES
 from sweeps import limits

@@ -12,8 +12,11 @@ import xarray as xr
 import pipeline
 import ruinkernels as rk
 import sweeps
-from pipeline import assemble, driver, grid, plan, work
-from pipeline.storage import DiskFolder
+from pipeline import driver, grid
+from pipeline.cube import assemble
+from pipeline.execute import task as work
+from pipeline.plan import planner as plan
+from pipeline.store.backends import DiskFolder
 from ruinkernels.interface import MODELS
 from tests.common import bits, definition, invoke, record_files, write_definition
 

@@ -13,7 +13,8 @@ import xarray as xr
 import pipeline
 import ruinkernels
 import sweeps
-from pipeline import cli, profiles
+from pipeline import cli
+from pipeline.execute.cluster import profiles
 from ruinkernels.interface import MODELS
 from ruinkernels.laws import FAMILIES
 from sweeps import mortality, schema

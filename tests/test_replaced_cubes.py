@@ -7,7 +7,8 @@ import xarray as xr
 
 import pipeline
 import sweeps
-from pipeline import lease, work
+from pipeline.execute import lease
+from pipeline.execute import task as work
 from tests.common import bits, definition, invoke
 
 

@@ -85,7 +85,7 @@ def run(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the plan and stop.")] = False,
 ) -> None:
     """Compute a sweep; run again, resume or extend it."""
-    from pipeline.cli.running import run_command
+    from pipeline.cli.run import run_command
 
     if not run_command(sweep, out, workers, cluster, profile, dry_run):
         raise typer.Exit(FAILED)

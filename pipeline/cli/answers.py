@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from pipeline import rows
+from pipeline.answers import rows
+from pipeline.answers.export import export
+from pipeline.answers.findings import gather_findings
+from pipeline.answers.required import CAPITAL, capital_crossings
+from pipeline.answers.selection import select
 from pipeline.cli.terminal import counted, say
-from pipeline.cube import axis_names, find_cube, model_of, open_lazily
-from pipeline.export import export
-from pipeline.findings import gather_findings
-from pipeline.folder import CUBE, OLD_CUBE, REPORT, unusable
-from pipeline.inverse import CAPITAL, capital_crossings
-from pipeline.selection import select
-from pipeline.storage import open_folder
+from pipeline.cube.reading import axis_names, find_cube, model_of, open_lazily
+from pipeline.store.backends import open_folder
+from pipeline.store.result_folder import CUBE, OLD_CUBE, REPORT, unusable
 from ruinkernels.interface import STATUS_WORDS
 from sweeps import InputError
 from sweeps.spelling import parse_number

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.answers.findings import gather_findings
 from pipeline.cli.terminal import print_table
-from pipeline.cube import open_lazily
-from pipeline.findings import gather_findings
-from pipeline.lease import last_heartbeat
-from pipeline.progress import Progress, describe
-from pipeline.storage import open_folder
+from pipeline.cube.reading import open_lazily
+from pipeline.execute.lease import last_heartbeat
+from pipeline.execute.progress import Progress, describe
+from pipeline.store.backends import open_folder
 from ruinkernels.interface import STATUS_WORDS
 from sweeps import InputError
 

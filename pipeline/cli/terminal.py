@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from rich.cells import cell_len
 
-from pipeline.progress import Progress, describe, duration
+from pipeline.execute.progress import Progress, describe, duration
 
 FIRST_LINE_SECONDS, LINE_SECONDS = 2.0, 30.0
 Item = TypeVar("Item")

@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from pipeline.report.sample import Sample, number_text, shortened
+from pipeline.report.excerpt import Sample, number_text, shortened
 from ruinkernels.checks import Array
 
 WIDTH = 9.0

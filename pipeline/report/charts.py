@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from pipeline.cube import Location, as_cube
+from pipeline.cube.reading import Location, as_cube
 from pipeline.report import canvas, curves, maps
-from pipeline.report.sample import Sample, take_sample
+from pipeline.report.excerpt import Sample, take_sample
 
 _CHARTS = {
     "psi": curves.probability_curves,

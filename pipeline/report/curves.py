@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from pipeline.report import canvas
-from pipeline.report.sample import Sample
+from pipeline.report.excerpt import Sample
 from ruinkernels.checks import Array
 from ruinkernels.interface import Status
 

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 
 from pipeline.grid import METHOD_DIMENSION
 from pipeline.report import canvas
-from pipeline.report.sample import Point, Sample, shortened
+from pipeline.report.excerpt import Point, Sample, shortened
 from ruinkernels.checks import Array
 
 FACETS, METHODS_ACROSS, MOST_METHODS = 6, 4, 12

@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 import yaml
 
-from pipeline.cube import model_of
-from pipeline.findings import OUTLIER_ERRORS, Finding, percent, ranked
+from pipeline.answers.findings import OUTLIER_ERRORS, Finding, percent, ranked
+from pipeline.cube.reading import model_of
 from pipeline.report.charts import as_data_url, draw
-from pipeline.report.sample import Sample, evenly, number_text, take_sample
+from pipeline.report.excerpt import Sample, evenly, number_text, take_sample
 from ruinkernels.checks import Array
 from ruinkernels.interface import STATUS_WORDS, Status
 

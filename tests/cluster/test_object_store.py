@@ -8,8 +8,8 @@ import xarray as xr
 
 import pipeline
 import sweeps
-from pipeline import assemble
-from pipeline.storage import open_folder
+from pipeline.cube import assemble
+from pipeline.store.backends import open_folder
 from tests.common import bits, command, definition, invoke
 from tests.processes import driver, wait_until
 

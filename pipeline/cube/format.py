@@ -9,9 +9,9 @@ import zarr
 from numcodecs import Blosc
 from zarr.storage import MemoryStore, StorePath
 
-from pipeline.folder import METADATA
 from pipeline.grid import METHOD_DIMENSION, Grid
-from pipeline.storage import Folder
+from pipeline.store.backends import Folder
+from pipeline.store.result_folder import METADATA
 from pipeline.versions import FORMAT_VERSION, versions
 from ruinkernels.checks import Array
 from ruinkernels.interface import STATUS_WORDS, Status

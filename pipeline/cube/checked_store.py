@@ -5,8 +5,8 @@ from typing import Any
 
 from zarr.storage import WrapperStore
 
-from pipeline.folder import METADATA
-from pipeline.storage import Folder
+from pipeline.store.backends import Folder
+from pipeline.store.result_folder import METADATA
 from sweeps import InputError
 
 BLOSC_LENGTH = slice(12, 16)  # where a compressed chunk states its own size

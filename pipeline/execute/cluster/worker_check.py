@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from pipeline.errors import RunError
-from pipeline.storage import PARTIAL, Folder
+from pipeline.store.backends import PARTIAL, Folder
 from pipeline.versions import installation
 from sweeps import InputError
 
@@ -18,7 +18,7 @@ def _probe_for(address: str, token: str, wanted: dict[str, str]) -> Callable[[],
 
     def probe() -> str:
         try:
-            from pipeline.storage import open_folder
+            from pipeline.store.backends import open_folder
             from pipeline.versions import installation
         except Exception as error:
             return f"cannot import ruinsweep ({error})"

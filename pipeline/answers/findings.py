@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
-from pipeline.cube import blocks_of, method_kinds
+from pipeline.cube.reading import blocks_of, method_kinds
 from pipeline.grid import METHOD_DIMENSION
 from ruinkernels.checks import Array
 from ruinkernels.interface import Status

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from pipeline.cube import Location, as_cube, model_of, stored_sweep
+from pipeline.cube.reading import Location, as_cube, model_of, stored_sweep
 from pipeline.grid import METHOD_DIMENSION, Grid, Group
 from ruinkernels import ParameterError
 from ruinkernels.checks import Array

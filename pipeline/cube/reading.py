@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 import sweeps
-from pipeline.checked_store import CheckedStore
-from pipeline.folder import CUBE, MARKER, OLD_CUBE, RECORDS, cube_attributes, unusable
+from pipeline.cube.checked_store import CheckedStore
 from pipeline.grid import CHUNK_CELLS, METHOD_DIMENSION, chunk_shape, slices, tiles
-from pipeline.storage import Folder, open_folder
+from pipeline.store.backends import Folder, open_folder
+from pipeline.store.result_folder import CUBE, MARKER, OLD_CUBE, RECORDS, cube_attributes, unusable
 from ruinkernels.interface import MODELS, Model
 from sweeps import InputError, Sweep
 

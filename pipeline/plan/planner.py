@@ -8,8 +8,8 @@ from functools import cache
 
 import numpy as np
 
-from pipeline.catalog import Catalog
 from pipeline.grid import CHUNK_CELLS, Box, Grid, Group, boxes_of, slices
+from pipeline.store.catalog import Catalog
 from ruinkernels.checks import Array
 from ruinkernels.sampling.blocks import Block, blocks
 

@@ -17,13 +17,13 @@ from distributed import KilledWorker
 from distributed.comm import CommClosedError
 
 from pipeline.errors import RunError
-from pipeline.plan import Job
-from pipeline.progress import Progress, duration
-from pipeline.records import write_record
-from pipeline.storage import Folder
+from pipeline.execute.cluster.worker_check import check_workers
+from pipeline.execute.progress import Progress, duration
+from pipeline.execute.task import failure, run_remote_job, units_of
+from pipeline.plan.planner import Job
+from pipeline.store.backends import Folder
+from pipeline.store.records import write_record
 from pipeline.versions import installation
-from pipeline.work import failure, run_remote_job, units_of
-from pipeline.worker_check import check_workers
 
 POLL_SECONDS = 0.5
 TASKS_PER_WORKER = 4

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.storage import Folder
+from pipeline.store.backends import Folder
 from pipeline.versions import versions
 from ruinkernels.checks import Array
 from ruinkernels.interface import Cells

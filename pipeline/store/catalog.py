@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from pipeline.grid import Box, Grid, Group, shape_of
-from pipeline.records import FAILED, SUFFIX, DamagedRecord, Part, read_record
-from pipeline.storage import Folder
+from pipeline.store.backends import Folder
+from pipeline.store.records import FAILED, SUFFIX, DamagedRecord, Part, read_record
 from ruinkernels.checks import Array
 from ruinkernels.interface import Cells, Status
 from ruinkernels.sampling.blocks import Block, Precision

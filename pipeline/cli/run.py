@@ -4,13 +4,13 @@ from pathlib import Path
 
 import sweeps
 from pipeline import driver
+from pipeline.answers.findings import Finding, percent, ranked
 from pipeline.cli.terminal import print_table, say, shown_progress
-from pipeline.findings import Finding, percent, ranked
-from pipeline.folder import CUBE, REPORT, ResultFolder
+from pipeline.execute.progress import duration
+from pipeline.execute.threaded import ThreadExecutor
 from pipeline.grid import Grid
-from pipeline.plan import forecast
-from pipeline.progress import duration
-from pipeline.threads import ThreadExecutor
+from pipeline.plan.planner import forecast
+from pipeline.store.result_folder import CUBE, REPORT, ResultFolder
 from ruinkernels.interface import Status
 from sweeps import InputError, Sweep
 
@@ -79,7 +79,8 @@ def run_command(
     folder = driver.result_folder(sweep, out)
     script = None
     if cluster is not None:
-        from pipeline import clusters, profiles
+        from pipeline.execute.cluster import launch as clusters
+        from pipeline.execute.cluster import profiles
 
         spec = profiles.read_profile(Path(cluster), profile, workers)
         executor, script = clusters.executor_for(spec), clusters.job_script(spec)

@@ -12,9 +12,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pipeline.errors import RunError
-from pipeline.plan import Job, Piece
-from pipeline.records import Part, write_record
-from pipeline.storage import Folder
+from pipeline.plan.planner import Job, Piece
+from pipeline.store.backends import Folder
+from pipeline.store.records import Part, write_record
 from pipeline.versions import installation
 from ruinkernels.compiled.jit import compile_once_per_machine, working_time
 from ruinkernels.interface import Cells, Status, units

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from pipeline.cube import axis_names
+from pipeline.cube.reading import axis_names
 from ruinkernels.checks import Array, suggest
 from sweeps import InputError, spelling
 from sweeps.errors import shown

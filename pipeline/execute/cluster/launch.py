@@ -14,10 +14,17 @@ from distributed import Client, LocalCluster, Security
 from distributed.deploy import ProcessInterface
 
 from pipeline.errors import RunError
-from pipeline.profiles import Address, Local, Profile, Queue, queue_classes, walltime_seconds
-from pipeline.remote import RemoteExecutor
-from pipeline.scaling import scale_with_work
-from pipeline.threads import available_cores
+from pipeline.execute.cluster.executor import RemoteExecutor
+from pipeline.execute.cluster.profiles import (
+    Address,
+    Local,
+    Profile,
+    Queue,
+    queue_classes,
+    walltime_seconds,
+)
+from pipeline.execute.cluster.scaling import scale_with_work
+from pipeline.execute.threaded import available_cores
 from sweeps import InputError
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}

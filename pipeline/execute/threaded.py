@@ -10,10 +10,10 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from pipeline.plan import Job
-from pipeline.progress import Progress
-from pipeline.storage import Folder
-from pipeline.work import run_job
+from pipeline.execute.progress import Progress
+from pipeline.execute.task import run_job
+from pipeline.plan.planner import Job
+from pipeline.store.backends import Folder
 
 WINDOW = 4096  # tasks in one graph
 GRACE_SECONDS = 2.0

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import xarray as xr
 
+from pipeline.answers.rows import column_blocks, records, write_csv, write_json
 from pipeline.extras import require
 from pipeline.grid import chunk_shape
-from pipeline.rows import column_blocks, records, write_csv, write_json
 from sweeps import InputError
 
 SHEET_ROWS = 1_048_575

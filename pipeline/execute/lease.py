@@ -16,9 +16,9 @@ from typing import Any
 
 import psutil
 
-from pipeline.folder import MARKER
-from pipeline.progress import Progress
-from pipeline.storage import DiskFolder, Folder
+from pipeline.execute.progress import Progress
+from pipeline.store.backends import DiskFolder, Folder
+from pipeline.store.result_folder import MARKER
 from sweeps import InputError
 
 HEARTBEAT = ".progress.json"

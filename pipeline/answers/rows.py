@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 from rich.cells import cell_len
 
-from pipeline.cube import axis_names, blocks_of, model_of
-from pipeline.layout import CODE_LISTS, VARIABLES
+from pipeline.cube.format import CODE_LISTS, VARIABLES
+from pipeline.cube.reading import axis_names, blocks_of, model_of
 from ruinkernels.checks import Array
 from ruinkernels.interface import STATUS_WORDS
 

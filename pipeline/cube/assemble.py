@@ -5,12 +5,12 @@ import itertools
 import numpy as np
 import zarr
 
-from pipeline.catalog import Catalog
-from pipeline.folder import ResultFolder
+from pipeline.cube.format import VARIABLES, CubeWriter, create_cube, seal_cube
+from pipeline.cube.relative_errors import fill_relative_errors
+from pipeline.execute.threaded import run_graph
 from pipeline.grid import Box, Grid, Group, chunk_shape, shape_of, slices, tiles
-from pipeline.layout import VARIABLES, CubeWriter, create_cube, seal_cube
-from pipeline.relative_errors import fill_relative_errors
-from pipeline.threads import run_graph
+from pipeline.store.catalog import Catalog
+from pipeline.store.result_folder import ResultFolder
 from ruinkernels.interface import Cells, Derived, units
 from ruinkernels.sampling.blocks import REASONS
 from ruinkernels.sampling.choice import estimator_mark

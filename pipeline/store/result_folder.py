@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from pipeline.records import FAILED, SUFFIX
-from pipeline.storage import PARTIAL, DiskFolder, Folder
+from pipeline.store.backends import PARTIAL, DiskFolder, Folder
+from pipeline.store.records import FAILED, SUFFIX
 from pipeline.versions import FORMAT_VERSION
 from sweeps import InputError
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pipeline.cube import method_kinds, model_of
+from pipeline.cube.reading import method_kinds, model_of
 from pipeline.grid import METHOD_DIMENSION
 from ruinkernels.checks import Array
 

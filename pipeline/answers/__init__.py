@@ -1,0 +1,1 @@
+"""What a cube alone can tell: selections, rows, exports, required capital and findings."""

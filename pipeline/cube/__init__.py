@@ -1,0 +1,1 @@
+"""The Zarr cube: its format, building it from records, and reading it."""

@@ -1,0 +1,1 @@
+"""Distributed clusters: their profiles, their start, and the executor that feeds them."""

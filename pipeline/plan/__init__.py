@@ -1,0 +1,1 @@
+"""What a result folder lacks, cut and packed into tasks."""
