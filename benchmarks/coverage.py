@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import ruinkernels as rk
-from ruinkernels.interface import MODELS
+from ruinkernels.core.model import MODELS
 from tests.common import LAWS
 
 REPLICATIONS = 10_000

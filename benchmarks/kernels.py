@@ -18,7 +18,7 @@ from benchmarks import baselines
 from benchmarks.measure import Row, best_of, check_estimates, text
 from ruinkernels.compiled import paths
 from ruinkernels.sampling.batch import Batch
-from ruinkernels.sampling.tables import sampler
+from ruinkernels.sampling.law_tables import sampler
 
 RNG = np.random.default_rng(0)
 PATHS, GRID_PATHS = 500_000, 1_000_000

@@ -111,7 +111,7 @@ def _simulation_sweep(replications: int) -> dict[str, Any]:
 def overhead() -> Iterator[Row]:
     from ruinkernels.compiled.paths import greatest_losses
     from ruinkernels.sampling.batch import Batch
-    from ruinkernels.sampling.tables import sampler
+    from ruinkernels.sampling.law_tables import sampler
 
     law = rk.Gamma(2.25, 1.5)
 

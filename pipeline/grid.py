@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ruinkernels.checks import Array
-from ruinkernels.interface import MODELS, Method, Model
+from ruinkernels.core.model import MODELS, Method, Model
 from sweeps import Sweep
 from sweeps.sweep import Choice
 

@@ -26,8 +26,8 @@ from ruinkernels.laws import (
     Uniform,
     Weibull,
 )
-from ruinkernels.life.mortality import Mortality
-from ruinkernels.surplus.adjustment import adjustment_coefficient, lundberg_loading
+from ruinkernels.models.life.mortality import Mortality
+from ruinkernels.models.surplus.adjustment import adjustment_coefficient, lundberg_loading
 
 __all__ = [
     "Burr",

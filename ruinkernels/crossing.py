@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ruinkernels.checks import Array
-from ruinkernels.interface import Cells, Status
+from ruinkernels.core.model import Cells, Status
 
 PRECISION = 2e-8
 SCAN_POINTS, BRACKET_POINTS = 48, 160

@@ -10,27 +10,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruinkernels.checks import Array, ParameterError, finite, positive, suggest
-from ruinkernels.interface import (
-    DEFAULT_TOLERANCE,
-    STATUS_WORDS,
-    Cells,
-    Model,
-    units,
-    with_error,
-)
+from ruinkernels.core.model import DEFAULT_TOLERANCE, STATUS_WORDS, Cells, Model, units, with_error
 from ruinkernels.laws import Law
 from ruinkernels.laws.base import Identified
-from ruinkernels.life import LIFE
-from ruinkernels.life.mortality import Mortality
+from ruinkernels.models.life import LIFE
+from ruinkernels.models.life.mortality import Mortality
+from ruinkernels.models.sums import SUM
+from ruinkernels.models.surplus import SURPLUS
+from ruinkernels.models.surplus.diffusion.first_passage import Coefficient, first_passage
 from ruinkernels.sampling.blocks import (
     DEFAULT_CONFIDENCE,
     DEFAULT_REPLICATIONS,
     Precision,
     run_block,
 )
-from ruinkernels.sums import SUM
-from ruinkernels.surplus import SURPLUS
-from ruinkernels.surplus.first_passage import Coefficient, first_passage
 
 
 @dataclass(frozen=True)

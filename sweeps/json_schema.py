@@ -5,7 +5,7 @@ It describes the plain spelling of each key; the loader accepts more.
 
 from typing import Any
 
-from ruinkernels.interface import MODELS, Axis, Method, Model
+from ruinkernels.core.model import MODELS, Axis, Method, Model
 from ruinkernels.laws import FAMILIES, Empirical, Law
 from ruinkernels.laws.fitting import FITS
 from sweeps.data.source import ClaimKeys, LifeKeys

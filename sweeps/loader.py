@@ -9,7 +9,7 @@ import numpy as np
 
 from ruinkernels import ParameterError
 from ruinkernels.checks import Array, suggest
-from ruinkernels.interface import MODELS, Model
+from ruinkernels.core.model import MODELS, Model
 from ruinkernels.laws.base import Identified
 from ruinkernels.sampling.blocks import DEFAULT_REPLICATIONS, Precision
 from sweeps import document, limits, spelling

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ruinkernels.checks import Array
-from ruinkernels.interface import MODELS, Method, Model
+from ruinkernels.core.model import MODELS, Method, Model
 from ruinkernels.sampling.blocks import Precision
 
 

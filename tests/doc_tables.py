@@ -5,9 +5,9 @@ from pathlib import Path
 
 from pipeline.cli.listings import family_rows, options_text, study_rows
 from pipeline.cube.format import VARIABLES
-from ruinkernels.interface import MODELS
+from ruinkernels.core.model import MODELS
 from ruinkernels.laws.fitting import FITS
-from ruinkernels.surplus.model import CLASSICAL, PROFITABLE
+from ruinkernels.models.surplus.model import CLASSICAL, PROFITABLE
 from sweeps.data.source import ClaimKeys, FileKeys, LifeKeys
 
 ROOT = Path(__file__).parents[1]

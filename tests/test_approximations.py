@@ -5,7 +5,7 @@ import pytest
 from scipy import special
 
 import ruinkernels as rk
-from ruinkernels.interface import MODELS
+from ruinkernels.core.model import MODELS
 from tests.common import lines, solve_line
 
 FORMULAS = [m.name for m in MODELS["surplus"].methods.values() if m.kind == "approximation"]

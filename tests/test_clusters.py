@@ -165,7 +165,7 @@ def test_an_unfit_worker_is_named_before_work_starts(client, tmp_path, fault, wo
 def test_a_unit_that_kills_its_worker_fails_alone(client, tmp_path):
     class Poison(WorkerPlugin):
         def setup(self, worker):
-            from ruinkernels.interface import MODELS
+            from ruinkernels.core.model import MODELS
 
             methods = MODELS["surplus"].methods
             sound = methods["exact"]

@@ -15,7 +15,7 @@ import pytest
 import pipeline
 import sweeps
 from pipeline.execute.cluster import profiles
-from ruinkernels.interface import MODELS
+from ruinkernels.core.model import MODELS
 from ruinkernels.laws import FAMILIES
 from sweeps import limits
 from sweeps.json_schema import definition_schema

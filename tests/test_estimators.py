@@ -5,7 +5,7 @@ import pytest
 
 import ruinkernels as rk
 from benchmarks import coverage
-from ruinkernels.interface import MODELS
+from ruinkernels.core.model import MODELS
 from tests.common import LAWS, family_of
 
 SETTINGS = [{"rho": 0.4}, {"rho": 0.4, "horizon": 6}, {"rho": -0.1, "delta": 0.3}]

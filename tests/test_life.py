@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import ruinkernels as rk
-from ruinkernels.life import exact, recursion
+from ruinkernels.models.life import exact, recursion
 from tests.common import lines
 from tests.test_estimators import assert_agrees
 

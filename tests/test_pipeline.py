@@ -17,7 +17,7 @@ from pipeline.cube import assemble
 from pipeline.execute import task as work
 from pipeline.plan import planner as plan
 from pipeline.store.backends import DiskFolder
-from ruinkernels.interface import MODELS
+from ruinkernels.core.model import MODELS
 from tests.common import bits, definition, invoke, record_files, write_definition
 
 METHODS = MODELS["surplus"].methods

@@ -15,7 +15,7 @@ import ruinkernels
 import sweeps
 from pipeline import cli
 from pipeline.execute.cluster import profiles
-from ruinkernels.interface import MODELS
+from ruinkernels.core.model import MODELS
 from ruinkernels.laws import FAMILIES
 from sweeps import mortality, schema
 from sweeps.data import source

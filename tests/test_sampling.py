@@ -9,10 +9,10 @@ import ruinkernels as rk
 from ruinkernels.compiled import elementary, streams, sums
 from ruinkernels.compiled.portfolio import yearly_losses
 from ruinkernels.laws.ladder import Ladder
-from ruinkernels.sampling import tables
-from ruinkernels.sampling.bands import Bands, search_tables
+from ruinkernels.random_sums.problem import RandomSum
+from ruinkernels.sampling import law_tables as tables
 from ruinkernels.sampling.batch import Batch
-from ruinkernels.sampling.random_sum import RandomSum
+from ruinkernels.sampling.strata import Bands, search_tables
 from ruinkernels.sampling.tally import estimate, merge, tally_hits, tally_values
 from tests.common import LAWS, LIGHT, family_of
 

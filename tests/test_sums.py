@@ -6,8 +6,8 @@ import pytest
 from scipy import special, stats
 
 import ruinkernels as rk
-from ruinkernels.interface import MODELS
-from ruinkernels.sums.lattice import rounding_bounds
+from ruinkernels.core.model import MODELS
+from ruinkernels.models.sums.lattice import rounding_bounds
 from tests.common import LAWS, family_of, law_of, lines
 from tests.test_estimators import assert_agrees
 

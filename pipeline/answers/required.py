@@ -13,8 +13,8 @@ from pipeline.cube.reading import Location, as_cube, model_of, stored_sweep
 from pipeline.grid import METHOD_DIMENSION, Grid, Group
 from ruinkernels import ParameterError
 from ruinkernels.checks import Array
+from ruinkernels.core.model import STATUS_WORDS, Cells, Status
 from ruinkernels.crossing import Crossing, interpolate_crossing, solve_crossing
-from ruinkernels.interface import STATUS_WORDS, Cells, Status
 from sweeps import InputError
 
 CAPITAL = "u"

@@ -1,7 +1,7 @@
 """`ruinsweep list`: everything here is read from the declarations."""
 
 from pipeline.cli.terminal import print_table
-from ruinkernels.interface import MODELS, Method
+from ruinkernels.core.model import MODELS, Method
 from ruinkernels.laws import FAMILIES
 from sweeps.distributions import parameter_kinds
 from sweeps.loader import bundled

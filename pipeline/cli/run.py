@@ -11,7 +11,7 @@ from pipeline.execute.threaded import ThreadExecutor
 from pipeline.grid import Grid
 from pipeline.plan.planner import forecast
 from pipeline.store.result_folder import CUBE, REPORT, ResultFolder
-from ruinkernels.interface import Status
+from ruinkernels.core.model import Status
 from sweeps import InputError, Sweep
 
 

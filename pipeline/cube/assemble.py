@@ -11,9 +11,9 @@ from pipeline.execute.threaded import run_graph
 from pipeline.grid import Box, Grid, Group, chunk_shape, shape_of, slices, tiles
 from pipeline.store.catalog import Catalog
 from pipeline.store.result_folder import ResultFolder
-from ruinkernels.interface import Cells, Derived, units
+from ruinkernels.core.model import Cells, Derived, units
 from ruinkernels.sampling.blocks import REASONS
-from ruinkernels.sampling.choice import estimator_mark
+from ruinkernels.sampling.pilot import estimator_mark
 
 MAX_THREADS = 8
 

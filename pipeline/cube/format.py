@@ -14,7 +14,7 @@ from pipeline.store.backends import Folder
 from pipeline.store.result_folder import METADATA
 from pipeline.versions import FORMAT_VERSION, versions
 from ruinkernels.checks import Array
-from ruinkernels.interface import STATUS_WORDS, Status
+from ruinkernels.core.model import STATUS_WORDS, Status
 from sweeps import Sweep
 
 DATA_GROUP = "data"

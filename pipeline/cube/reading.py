@@ -13,7 +13,7 @@ from pipeline.cube.checked_store import CheckedStore
 from pipeline.grid import CHUNK_CELLS, METHOD_DIMENSION, chunk_shape, slices, tiles
 from pipeline.store.backends import Folder, open_folder
 from pipeline.store.result_folder import CUBE, MARKER, OLD_CUBE, RECORDS, cube_attributes, unusable
-from ruinkernels.interface import MODELS, Model
+from ruinkernels.core.model import MODELS, Model
 from sweeps import InputError, Sweep
 
 Location = str | os.PathLike[str]

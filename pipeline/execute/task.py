@@ -17,7 +17,7 @@ from pipeline.store.backends import Folder
 from pipeline.store.records import Part, write_record
 from pipeline.versions import installation
 from ruinkernels.compiled.jit import compile_once_per_machine, working_time
-from ruinkernels.interface import Cells, Status, units
+from ruinkernels.core.model import Cells, Status, units
 from ruinkernels.sampling.blocks import run_block
 
 

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from pipeline.report import canvas
 from pipeline.report.excerpt import Sample
 from ruinkernels.checks import Array
-from ruinkernels.interface import Status
+from ruinkernels.core.model import Status
 
 PANELS = 9
 MARKERS_ON_A_LINE = 24

@@ -16,7 +16,7 @@ from pipeline.cube.reading import model_of
 from pipeline.report.charts import as_data_url, draw
 from pipeline.report.excerpt import Sample, evenly, number_text, take_sample
 from ruinkernels.checks import Array
-from ruinkernels.interface import STATUS_WORDS, Status
+from ruinkernels.core.model import STATUS_WORDS, Status
 
 TABLE_ROWS, BLOCK_ROWS = 400, 8
 LISTED = 60  # methods, reasons or data sources

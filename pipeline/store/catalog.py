@@ -14,7 +14,7 @@ from pipeline.grid import Box, Grid, Group, shape_of
 from pipeline.store.backends import Folder
 from pipeline.store.records import FAILED, SUFFIX, DamagedRecord, Part, read_record
 from ruinkernels.checks import Array
-from ruinkernels.interface import Cells, Status
+from ruinkernels.core.model import Cells, Status
 from ruinkernels.sampling.blocks import Block, Precision
 
 READERS = 4

@@ -17,7 +17,7 @@ import numpy as np
 from pipeline.store.backends import Folder
 from pipeline.versions import versions
 from ruinkernels.checks import Array
-from ruinkernels.interface import Cells
+from ruinkernels.core.model import Cells
 from ruinkernels.sampling.blocks import Block
 
 MAGIC = b"RUINREC1"

@@ -1,4 +1,4 @@
-"""Reads the tables that `sampling.tables` builds, so that one kernel serves every claim law.
+"""Reads the tables that `sampling.law_tables` builds, so that one kernel serves every claim law.
 
 A table is (first, cells, edges, pieces). The exponent and four leading mantissa bits of x, less
 `first`, pick a row of `cells`: a quintic in the remaining bits. A row of NaN sends the search to

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruinkernels.checks import Array
-from ruinkernels.laws.mesh import tail_mesh
+from ruinkernels.laws.tail_mesh import tail_mesh
 
 FAMILIES: dict[str, type["Law"]] = {}
 

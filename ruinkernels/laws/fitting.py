@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 
 from ruinkernels.checks import Array, ParameterError
-from ruinkernels.laws.from_scipy import scipy_family
-from ruinkernels.numerics import increasing_root
+from ruinkernels.laws.families.from_scipy import scipy_family
+from ruinkernels.numerics.legendre import increasing_root
 
 Estimates = dict[str, Any]
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from ruinkernels.checks import Array
 from ruinkernels.laws.base import Law
-from ruinkernels.laws.light import Exponential
-from ruinkernels.laws.mesh import tail_mesh
+from ruinkernels.laws.families.light import Exponential
+from ruinkernels.laws.tail_mesh import tail_mesh
 
 
 class Ladder(Law):

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ruinkernels.checks import Array
-from ruinkernels.interface import Cells, Method, Status
+from ruinkernels.core.model import Cells, Method, Status
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.tally import CARRIED, FEW_HITS, estimate, meets_target, merge
 

@@ -20,7 +20,7 @@ from scipy import special
 
 from ruinkernels.checks import SMALLEST, Array
 from ruinkernels.compiled.moments import central_moments
-from ruinkernels.interface import Cells, Status
+from ruinkernels.core.model import Cells, Status
 
 MOMENTS = ("scale", "mean", "m2", "m3", "m4")
 FEWEST_HITS = 10

@@ -1,0 +1,1 @@
+"""The claim laws that a definition can name."""

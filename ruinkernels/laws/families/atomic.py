@@ -1,0 +1,102 @@
+"""Laws made of atoms: a short list of sizes, or a whole file of claims."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from ruinkernels.checks import (
+    Array,
+    ParameterError,
+    non_negative_array,
+    normalised,
+    probability_vector,
+)
+from ruinkernels.laws.base import Law
+from ruinkernels.numerics.legendre import typed_decimal
+
+MAX_LATTICE_POINTS = 10**7
+
+
+def _sum_from_right(terms: Array) -> Array:
+    return np.append(np.cumsum(terms[::-1], dtype=np.longdouble)[::-1], 0).astype(float)
+
+
+class AtomicLaw(Law):
+    mgf_limit = math.inf
+
+    def __init__(self, values: Array, shares: Array) -> None:
+        self.sizes, which = np.unique(values[shares > 0], return_inverse=True)
+        self.shares = normalised(np.bincount(which, shares[shares > 0]))
+        self.low, self.high = float(self.sizes[0]), float(self.sizes[-1])
+        if not 1e-100 <= self.high <= 1e100:
+            cause = f"has {self.high:g} as its largest claim"
+            raise ParameterError("values", cause, "give one between 1e-100 and 1e100")
+
+    @property
+    def atoms(self) -> tuple[Array, Array]:
+        return self.sizes, self.shares
+
+    @property
+    def kinks(self) -> Array:
+        return self.sizes[self.sizes > 0]
+
+    @cached_property
+    def at_least(self) -> Array:
+        """P(X >= each size), and a closing 0."""
+        return np.minimum(_sum_from_right(self.shares), 1)
+
+    @cached_property
+    def lattice(self) -> tuple[Fraction, Array] | None:
+        """The largest span of which all sizes, as typed, are multiples; and those multiples."""
+        span = Fraction(0)
+        for size in map(typed_decimal, self.kinks):
+            whole = math.gcd(span.numerator * size.denominator, size.numerator * span.denominator)
+            span = Fraction(whole, span.denominator * size.denominator)
+            if self.high / span > MAX_LATTICE_POINTS:
+                return None
+        return span, np.rint(self.sizes / float(span)).astype(np.int64)
+
+    def _log_tail(self, x: Array) -> Array:
+        return np.log(self.at_least[np.searchsorted(self.sizes, x, side="right")])
+
+    def _log_integrated_tail(self, x: Array) -> Array:
+        beyond = _sum_from_right(self.at_least[1:-1] * np.diff(self.sizes))
+        following = np.minimum(np.searchsorted(self.sizes, x, side="right"), len(self.sizes) - 1)
+        return np.log(beyond[following] + self.at_least[following] * (self.sizes[following] - x))
+
+    def _moment(self, order: float) -> float:
+        return (self.shares * self.sizes**order).sum()
+
+    def _mgf_excess(self, r: float) -> float:
+        return (self.shares * np.expm1(r * self.sizes)).sum() / r
+
+    def tilted_moments(self, r: float) -> tuple[float, float, float]:
+        tilted = self.shares * np.exp(r * (self.sizes - self.high))
+        total = tilted.sum()
+        mean = float((tilted * self.sizes).sum() / total)
+        variance = float((tilted * (self.sizes - mean) ** 2).sum() / total)
+        if r * self.high < 1:
+            return math.log1p(r * self.mgf_excess(r)), mean, variance
+        return math.log(total) + r * self.high, mean, variance
+
+
+class Discrete(AtomicLaw, family="discrete"):
+    """Each of `values` with its probability."""
+
+    def __init__(
+        self, values: Sequence[float] | Array, probabilities: Sequence[float] | Array
+    ) -> None:
+        sizes = non_negative_array("values", values)
+        super().__init__(sizes, probability_vector("probabilities", probabilities, len(sizes)))
+        self.values, self.probabilities = self.sizes, self.shares
+
+
+class Empirical(AtomicLaw, family="empirical"):
+    """Observed claims, all equally likely."""
+
+    def __init__(self, values: Sequence[float] | Array) -> None:
+        self.values = np.sort(non_negative_array("values", values))
+        super().__init__(self.values, np.ones(len(self.values)))

@@ -1,6 +1,0 @@
-"""A closed portfolio of life policies. Importing a module of methods enters them in `LIFE`."""
-
-from ruinkernels.life import approximations, estimators, exact
-from ruinkernels.life.model import LIFE
-
-__all__ = ["LIFE", "approximations", "estimators", "exact"]

@@ -1,0 +1,113 @@
+"""Approximations and bounds. In one year x = (u + n c)(1 + i) deaths can be paid; a = x / n."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from ruinkernels.checks import Array
+from ruinkernels.core.model import Need
+from ruinkernels.models.life.model import LIFE, Portfolio
+from ruinkernels.models.life.rates import chernoff_rates
+
+ONE_YEAR = Need("a single year", lambda p: (p.years == 1)[:, None])
+UNCERTAIN = Need("a death probability between 0 and 1", lambda p: 0 < p.q[0] < 1)
+
+
+def _share(p: Portfolio) -> Array:
+    return (p.u / p.lives + p.premium) * (1 + p.interest)
+
+
+def _lattice_share(p: Portfolio) -> Array:
+    return (p.affordable_deaths + 1) / p.lives
+
+
+def _premium_share(p: Portfolio) -> Array:
+    return np.array(p.premium * (1 + p.interest))
+
+
+def _between(what: str, share: Callable[[Portfolio], Array]) -> Need:
+    return Need(f"{what} between q and 1", lambda p: (p.q[0] < share(p)) & (share(p) < 1))
+
+
+def _rate(a: Array, q: float) -> Array:
+    """I(a) = a log(a / q) + (1 - a) log((1 - a) / (1 - q))."""
+    return special.xlogy(a, a / q) + special.xlog1py(1 - a, (q - a) / (1 - q))
+
+
+def _tilt(a: Array, q: float) -> Array:
+    return special.logit(a) - special.logit(q)
+
+
+def _blackwell_hodges(p: Portfolio, a: Array) -> Array:
+    q, n = p.q[0], p.lives
+    return np.exp(-n * _rate(a, q)) / (
+        -np.expm1(-_tilt(a, q)) * np.sqrt(2 * math.pi * n * a * (1 - a))
+    )
+
+
+@LIFE.method("approximation", ONE_YEAR, UNCERTAIN, inner=LIFE.vector)
+def normal(p: Portfolio) -> Array:
+    """1 - Phi((x - n q) / sqrt(n q (1 - q))); far too low in the tail."""
+    q = p.q[0]
+    return special.ndtr((q - _share(p)) * math.sqrt(p.lives / (q * (1 - q))))
+
+
+@LIFE.method("bound", ONE_YEAR, UNCERTAIN, inner=LIFE.vector)
+def chernoff(p: Portfolio) -> Array:
+    """exp(-n I(a)), I(a) = a log(a / q) + (1 - a) log((1 - a) / (1 - q))."""
+    bound = np.exp(-p.lives * _rate(np.clip(_share(p), p.q[0], 1), p.q[0]))
+    return np.where(p.affordable_deaths >= p.lives, 0.0, bound)
+
+
+@LIFE.method("approximation", ONE_YEAR, UNCERTAIN, _between("a", _share), inner=LIFE.vector)
+def blackwell_hodges(p: Portfolio) -> Array:
+    """exp(-n I(a)) / ((1 - exp(-h)) sqrt(2 pi n a (1 - a))), h = logit a - logit q."""
+    return _blackwell_hodges(p, _share(p))
+
+
+@LIFE.method(
+    "approximation",
+    ONE_YEAR,
+    UNCERTAIN,
+    _between("(floor(x) + 1) / n", _lattice_share),
+    inner=LIFE.vector,
+)
+def blackwell_hodges_lattice(p: Portfolio) -> Array:
+    """`blackwell_hodges` at the first whole number of deaths that cannot be paid."""
+    return _blackwell_hodges(p, _lattice_share(p))
+
+
+@LIFE.method(
+    "approximation",
+    ONE_YEAR,
+    UNCERTAIN,
+    _between("a premium with interest", _premium_share),
+    inner=LIFE.vector,
+)
+def petrov(p: Portfolio) -> Array:
+    """`blackwell_hodges` at b = c (1 + i), corrected for the opening reserve.
+
+    The factor is exp(-h s - s^2 / (2 n b (1 - b))), with s = u (1 + i).
+    """
+    b, s = _premium_share(p), p.u * (1 + p.interest)
+    return _blackwell_hodges(p, b) * np.exp(
+        -_tilt(b, p.q[0]) * s - s**2 / (2 * p.lives * b * (1 - b))
+    )
+
+
+def _yearly_bounds(p: Portfolio) -> Array:
+    return np.exp(chernoff_rates(p, p.u.item()).log_bounds)
+
+
+@LIFE.method("approximation", inner=("years",), joint=("years",), cost=lambda p: 5e-3)
+def cramer(p: Portfolio) -> Array:
+    """exp(-n J), the largest of the yearly Chernoff bounds; it is not itself a bound."""
+    return np.maximum.accumulate(_yearly_bounds(p))[p.years - 1, None]
+
+
+@LIFE.method("bound", inner=("years",), joint=("years",), cost=lambda p: 5e-3)
+def cramer_bound(p: Portfolio) -> Array:
+    """The sum of the yearly Chernoff bounds."""
+    return np.cumsum(_yearly_bounds(p))[p.years - 1, None]

@@ -1,0 +1,147 @@
+"""Insolvency of `lives` policies that pay a premium at the start of each year and 1 on death."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ruinkernels.checks import EPSILON, Array, ParameterError
+from ruinkernels.core.model import Axis, Derived, Model
+from ruinkernels.models.life.mortality import Mortality
+from ruinkernels.numerics.legendre import typed_decimal
+
+
+@dataclass(frozen=True)
+class Portfolio:
+    """Results have the shape (years, u). Arrays by year run to the largest of `years`."""
+
+    lives: int
+    qx: Array  # from the insured age on
+    premium: float
+    interest: float
+    years: Array
+    u: Array
+
+    @classmethod
+    def from_axes(cls, axes: Mapping[str, Any]) -> "Portfolio":
+        table, age = axes["mortality"], int(axes["age"])
+        premium = (
+            axes["premium"]
+            if "premium" in axes
+            else table.net_level_premium(age, axes["pricing_interest"])
+        )
+        return cls(
+            int(axes["lives"]),
+            table.from_age(age),
+            premium,
+            axes["interest"],
+            axes["years"].astype(int),
+            axes["u"],
+        )
+
+    def at(self, u: Array) -> "Portfolio":
+        return replace(self, u=u)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.years), len(self.u)
+
+    @cached_property
+    def q(self) -> Array:
+        return self.qx[: self.years.max()]
+
+    @cached_property
+    def income(self) -> Array:
+        """The present value of the premiums of a life that is there in year 1, 2, ..."""
+        return self.premium * np.cumsum((1 + self.interest) ** -np.arange(len(self.q), dtype=float))
+
+    @cached_property
+    def death_cost(self) -> Array:
+        """The present value of a death in year 1, 2, ..., net of that life's premiums."""
+        return (1 + self.interest) ** -np.arange(1.0, len(self.q) + 1) - self.income
+
+    @cached_property
+    def rounding(self) -> Array:
+        """By year: a present value of losses within this of u is a tie, and so solvent."""
+        sizes = self.income + np.maximum.accumulate(np.abs(self.death_cost + self.income))
+        return 4 * EPSILON * (np.arange(len(self.q)) + 4) * self.lives * sizes
+
+    def reserve_before_claims(self, u: float, deaths: list[int]) -> Fraction:
+        """At the end of the year after these yearly deaths, exactly, from the decimals typed."""
+        growth, premium = 1 + typed_decimal(self.interest), typed_decimal(self.premium)
+        reserve, alive = typed_decimal(u), self.lives
+        for count in deaths:
+            reserve, alive = (reserve + premium * alive) * growth - count, alive - count
+        return (reserve + premium * alive) * growth
+
+    @cached_property
+    def affordable_deaths(self) -> Array:
+        """In the first year, for each u."""
+        return np.array([float(math.floor(self.reserve_before_claims(u, []))) for u in self.u])
+
+
+def _check_table(axes: Mapping[str, Any]) -> None:
+    table: Mortality = axes["mortality"]
+    youngest, oldest, years = (
+        int(np.min(axes["age"])),
+        int(np.max(axes["age"])),
+        int(np.max(axes["years"])),
+    )
+    ages = f"the table has ages {table.first_age} to {table.oldest}"
+    if youngest < table.first_age or oldest > table.oldest:
+        age = youngest if youngest < table.first_age else oldest
+        raise ParameterError(
+            "age", f"holds {age}, but {ages}", "choose ages in it, or mend its `first_age`"
+        )
+    if oldest + years - 1 > table.oldest:
+        most = table.oldest - oldest + 1
+        hint = f"use at most {most} years, or a longer table: nothing is extrapolated"
+        raise ParameterError(
+            "years", f"holds {years}, which from age {oldest} leaves the table: {ages}", hint
+        )
+    if "pricing_interest" in axes and table.from_age(oldest).max() < 1:
+        cause = "does not end in q = 1, which the net level premium needs"
+        raise ParameterError(
+            "mortality", cause, f"close it with `last_age: {table.oldest + 1}`, or give `premium`"
+        )
+    for name in {"interest", "pricing_interest"} & set(axes):
+        if (
+            np.abs(np.log1p(axes[name])).max() * (years if name == "interest" else len(table.qx))
+            > 400
+        ):
+            raise ParameterError(
+                name, "is too far from 0", "give a yearly rate, such as 0.04 or 4%"
+            )
+
+
+LIFE = Model(
+    name="life",
+    probability="of insolvency of a closed life portfolio within `years`",
+    axes=(
+        Axis("mortality", "life table", labelled=True),
+        Axis("age", "age of the insured at the start", integer=True),
+        Axis("premium", "yearly premium for a benefit of 1"),
+        Axis("pricing_interest", "interest rate of the net level premium", low=-1, above_low=True),
+        Axis("interest", "yearly interest rate earned", 0.0, low=-1, above_low=True),
+        Axis("lives", "number of lives", low=1, integer=True),
+        Axis("years", "years considered", 1, low=1, integer=True),
+        Axis("u", "opening reserve, in benefits", 0.0),
+    ),
+    vector=("years", "u"),
+    problem=Portfolio.from_axes,
+    one_of=("premium", "pricing_interest"),
+    main_axes=("lives", "years", "u", "premium"),
+    check=_check_table,
+    derived=(
+        Derived(
+            "premium_rate",
+            "yearly premium of one life",
+            ("mortality", "age", "premium", "pricing_interest"),
+            lambda p: np.array(p.premium),
+        ),
+    ),
+)

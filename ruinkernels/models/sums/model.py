@@ -1,0 +1,56 @@
+"""P(X_1 + ... + X_n > u) for independent claims."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ruinkernels.checks import Array
+from ruinkernels.core.model import Axis, Model
+from ruinkernels.laws import Discrete, Law
+from ruinkernels.laws.families.atomic import AtomicLaw
+from ruinkernels.numerics.legendre import typed_decimal
+
+
+@dataclass(frozen=True)
+class Sum:
+    law: Law
+    n: int
+    u: Array
+
+    @property
+    def shape(self) -> tuple[int]:
+        return (len(self.u),)
+
+    def at(self, u: Array) -> "Sum":
+        return replace(self, u=u)
+
+    @cached_property
+    def in_whole_numbers(self) -> "Sum | None":
+        """For lattice claims, the same event in steps from the least claim; u may then be -1.
+
+        Rounding cannot decide there whether 0.1 + 0.2 exceeds 0.3.
+        """
+        if not isinstance(self.law, AtomicLaw) or self.law.lattice is None:
+            return None
+        span, multiples = self.law.lattice
+        least = int(multiples[0]) if len(multiples) > 1 else 0
+        step = int(np.gcd.reduce(multiples - least))
+        levels = [(typed_decimal(u) / span - self.n * least) // step for u in self.u]
+        law = Discrete((multiples - least) // step, self.law.shares)
+        return Sum(law, self.n, np.clip(np.array(levels, dtype=float), -1, math.inf))
+
+
+SUM = Model(
+    name="sum",
+    probability="that a sum of `n` claims exceeds `u`",
+    axes=(
+        Axis("distribution", "claim size law", labelled=True),
+        Axis("n", "number of claims", low=1, integer=True),
+        Axis("u", "level that the sum must exceed"),
+    ),
+    vector=("u",),
+    problem=lambda axes: Sum(axes["distribution"], int(axes["n"]), axes["u"]),
+    main_axes=("u", "n"),
+)

@@ -1,0 +1,138 @@
+"""Closed-form approximations and bounds. m_k is the k-th moment of a claim."""
+
+import numpy as np
+from scipy import special
+
+from ruinkernels.checks import Array
+from ruinkernels.core.model import Cells, Need, Option, Status
+from ruinkernels.laws import Law
+from ruinkernels.models.surplus.model import (
+    AT_ONE_INTEREST,
+    CLASSICAL,
+    COEFFICIENT,
+    HEAVY_TAIL,
+    NO_VOLATILITY,
+    PROFITABLE,
+    SURPLUS,
+    Surplus,
+    finite_moment,
+)
+
+
+def _ladder_moments(law: Law) -> tuple[float, float]:
+    """t1 and t2, the first two moments of a ladder height."""
+    return law.moment(2) / (2 * law.m1), law.moment(3) / (3 * law.m1)
+
+
+def _cramer_constant(s: Surplus) -> Array:
+    slopes = np.full(s.coefficients.shape, np.nan)
+    for index, r in np.ndenumerate(s.coefficients):
+        if r > 0:
+            log_mgf, mean, _ = s.law.tilted_moments(float(r))
+            slopes[index] = np.exp(log_mgf) * mean
+    constant = s.loadings * s.law.m1 / (slopes - (1 + s.loadings) * s.law.m1)
+    # The denominator cancels at a tiny loading, where C = 1 - R m3 / (3 m2) + O(R^2).
+    slope = s.coefficients * s.law.moment(3) / (3 * s.law.moment(2))
+    return np.where(slope < 1e-6, 1 - slope, constant)
+
+
+@SURPLUS.method(
+    "approximation",
+    *CLASSICAL,
+    COEFFICIENT,
+    Need("a finite M'(R)", lambda s: s.coefficients < s.law.mgf_limit),
+    inner=AT_ONE_INTEREST,
+)
+def cramer_lundberg(s: Surplus) -> Array:
+    """C exp(-R u) with C = rho m1 / (M'(R) - (1 + rho) m1); exact as u grows."""
+    return _cramer_constant(s) * np.exp(-s.coefficients * s.u)
+
+
+@SURPLUS.method("bound", NO_VOLATILITY, COEFFICIENT, inner=AT_ONE_INTEREST)
+def lundberg_bound(s: Surplus) -> Array:
+    """exp(-R u); interest and a finite horizon only lower psi, so it bounds those too."""
+    return np.exp(-s.coefficients * s.u)
+
+
+@SURPLUS.method("approximation", *CLASSICAL, finite_moment(2), inner=AT_ONE_INTEREST)
+def renyi(s: Surplus) -> Array:
+    """p exp(-2 p rho m1 u / m2) with p = 1 / (1 + rho)."""
+    load = 1 / (1 + s.loadings)
+    return load * np.exp(-load * s.loadings * 2 * s.law.m1 / s.law.moment(2) * s.u)
+
+
+@SURPLUS.method("approximation", *CLASSICAL, finite_moment(3), inner=AT_ONE_INTEREST)
+def de_vylder(s: Surplus) -> Array:
+    """psi of the exponential-claims model that has the same first three moments.
+
+    exp(-q u / (m (1 + q))) / (1 + q), with m = m3 / (3 m2) and q = 2 m1 m3 rho / (3 m2^2).
+    """
+    t1, t2 = _ladder_moments(s.law)
+    mean = t2 / (2 * t1)
+    loading = s.loadings * mean / t1
+    return np.exp(-loading / (mean * (1 + loading)) * s.u) / (1 + loading)
+
+
+@SURPLUS.method("approximation", *CLASSICAL, finite_moment(3), inner=AT_ONE_INTEREST)
+def beekman_bowers(s: Surplus) -> Array:
+    """A gamma law fitted to two moments of the positive maximal loss.
+
+    Q((1 + rho) / D, rho u / (t1 D)) / (1 + rho), with D = 1 + (4 m1 m3 / (3 m2^2) - 1) rho.
+    """
+    t1, t2 = _ladder_moments(s.law)
+    rho = s.loadings
+    spread = 1 + (t2 / t1**2 - 1) * rho
+    return special.gammaincc((1 + rho) / spread, rho / (t1 * spread) * s.u) / (1 + rho)
+
+
+@SURPLUS.method("approximation", *CLASSICAL, finite_moment(3), inner=AT_ONE_INTEREST)
+def de_vylder_grandell(s: Surplus) -> Array:
+    """exp(-1 - (rho u - t1) / sqrt(t1^2 + rho t2)); t1 = m2 / (2 m1), t2 = m3 / (3 m1)."""
+    t1, t2 = _ladder_moments(s.law)
+    return np.exp(-1 - (s.loadings * s.u - t1) / np.sqrt(t1**2 + s.loadings * t2))
+
+
+@SURPLUS.method("approximation", *CLASSICAL, finite_moment(3), inner=AT_ONE_INTEREST)
+def lundberg_1964(s: Surplus) -> Array:
+    """exp(-rho u / t1) (1 + (rho u - t1) rho t2 / (2 t1^3)); it can be negative."""
+    t1, t2 = _ladder_moments(s.law)
+    level = s.loadings / t1 * s.u
+    return np.exp(-level) * (1 + (level - 1) * (s.loadings * t2 / (2 * t1**2)))
+
+
+@SURPLUS.method("approximation", *CLASSICAL, HEAVY_TAIL, inner=AT_ONE_INTEREST)
+def embrechts_veraverbeke(s: Surplus) -> Array:
+    """G(u) / rho with G the ladder height's tail; exact as u grows, but slowly."""
+    return s.law.integrated_tail(s.u) / (s.law.m1 * s.loadings)
+
+
+@SURPLUS.method(
+    "approximation",
+    *PROFITABLE,
+    HEAVY_TAIL,
+    inner=AT_ONE_INTEREST,
+    options=(Option("tail", ("integrated", "power")),),
+)
+def asmussen_kluppelberg(s: Surplus, tail: str) -> Array | Cells:
+    """(G(u) - G(u + (c - lam m1) T)) / rho, for a large u and any horizon T.
+
+    `tail: power` replaces G by the pure power that it approaches.
+    """
+    law = s.law
+    gain = s.loadings * s.claim_rate * law.m1 * s.horizons[:, None]
+    if tail == "integrated":
+        near, far = law.log_integrated_tail(s.u), law.log_integrated_tail(s.u + gain)
+        # Over a short stretch the difference of integrals cancels, and Simpson's rule is exact.
+        tails = law.tail(s.u) + 4 * law.tail(s.u + gain / 2) + law.tail(s.u + gain)
+        between = np.where(
+            near - far > 1e-4, np.exp(near) * -np.expm1(far - near), gain * tails / 6
+        )
+        return between / (law.m1 * s.loadings)
+    index, remote = law.tail_index, law.typical * np.array([1e60, 1e120])
+    constants = law.log_tail(remote) + index * np.log(remote)
+    if not abs(constants[1] - constants[0]) < 1e-9:
+        cells = Cells(())
+        cells.mark(True, Status.NOT_APPLICABLE, "needs a tail that approaches a pure power")
+        return cells
+    near = np.exp(constants[0] + (1 - index) * np.log(s.u)) / (index - 1)
+    return near * -np.expm1((1 - index) * np.log1p(gain / s.u)) / (law.m1 * s.loadings)

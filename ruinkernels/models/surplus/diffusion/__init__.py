@@ -1,0 +1,1 @@
+"""The diffusion approximation, and its solver for a finite horizon."""

@@ -1,0 +1,1 @@
+"""Simulation of the surplus, plain and for rare events."""

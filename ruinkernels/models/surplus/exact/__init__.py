@@ -1,0 +1,1 @@
+"""Closed forms and deterministic solvers, each with an error band."""

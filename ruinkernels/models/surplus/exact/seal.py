@@ -1,0 +1,36 @@
+"""Seal's formula: psi for claims on a lattice, a finite horizon and no interest."""
+
+import math
+
+import numpy as np
+
+from ruinkernels.checks import EPSILON, Array
+from ruinkernels.compiled.panjer import seal_sum
+from ruinkernels.laws.families.atomic import AtomicLaw
+from ruinkernels.models.surplus.model import Surplus
+
+BUDGET = 3e9  # multiplications
+
+
+def solve_lattice(s: Surplus) -> tuple[Array, Array] | None:
+    """psi by horizon and u with its error; None where the formula is out of reach or too dear."""
+    law = s.law
+    if s.delta > 0 or not isinstance(law, AtomicLaw) or law.lattice is None:
+        return None
+    span, multiples = law.lattice
+    shares, multiples = law.shares[multiples > 0], multiples[multiples > 0]
+    rate = s.claim_rate * shares.sum()
+    levels, income = s.u / float(span), s.premium / float(span)
+    top = levels.max() + income * s.horizons.max()
+    work = len(s.u) * (income * s.horizons + 1).sum() * (top + 20 * multiples[-1])
+    if work * (len(multiples) + 4) > BUDGET or rate * s.horizons.max() * multiples[-1] > 1e8:
+        return None
+    weights = multiples * shares / shares.sum()
+    psi = np.array(
+        [
+            [seal_sum(multiples, weights, u, income * horizon, rate * horizon) for u in levels]
+            for horizon in s.horizons
+        ]
+    )
+    operations = 50 + 2 * top + 2 * rate * s.horizons.max() + math.sqrt(len(multiples))
+    return psi, 8 * EPSILON * operations * psi

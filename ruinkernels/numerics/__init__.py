@@ -1,0 +1,1 @@
+"""Numerical tools shared by the laws and the solvers."""

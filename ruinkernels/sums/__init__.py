@@ -1,6 +1,0 @@
-"""The tail of a sum of n claims. Importing a module of methods enters them in `SUM`."""
-
-from ruinkernels.sums import approximations, estimators, exact
-from ruinkernels.sums.model import SUM
-
-__all__ = ["SUM", "approximations", "estimators", "exact"]
