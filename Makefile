@@ -13,10 +13,10 @@ test-cluster: .venv/.installed-dev
 	tests/cluster/run.sh $(BIN)/pytest -q -m cluster tests/cluster
 
 test-wheel: .venv/.installed-dev
-	tests/wheel.sh $(BIN)/python
+	tests/product/wheel.sh $(BIN)/python
 
 docs: .venv/.installed
-	$(BIN)/python -m tests.doc_tables
+	$(BIN)/python -m tests.support.doc_tables
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -6,7 +6,7 @@ import time
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from tests.random_models import KINDS, case
+from tests.support.random_models import KINDS, case
 
 
 def main(count: int) -> int:

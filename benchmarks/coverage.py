@@ -11,7 +11,7 @@ import numpy as np
 
 import ruinkernels as rk
 from ruinkernels.core.model import MODELS
-from tests.common import LAWS
+from tests.support.common import LAWS
 
 REPLICATIONS = 10_000
 # Cells where textbook estimators are known to give short intervals.

@@ -4,7 +4,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
-from tests.common import lines, solve_line
+from tests.support.common import lines, solve_line
 
 
 def attempt(line: dict[str, Any]) -> tuple[bool, float]:

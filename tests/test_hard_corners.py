@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import ruinkernels as rk
-from tests import oracles
+from tests.support import oracles
 
 RARE_LARGE = rk.Discrete([1, 100], [0.999, 0.001])
 

@@ -1,8 +1,8 @@
 import pytest
 
 import pipeline
-from tests.common import bits, write_definition
-from tests.processes import SLOW
+from tests.support.common import bits, write_definition
+from tests.support.processes import SLOW
 
 
 @pytest.fixture(scope="session")

@@ -10,8 +10,8 @@ import pipeline
 import sweeps
 from pipeline.cube import assemble
 from pipeline.store.backends import open_folder
-from tests.common import bits, command, definition, invoke
-from tests.processes import driver, wait_until
+from tests.support.common import bits, command, definition, invoke
+from tests.support.processes import driver, wait_until
 
 pytestmark = pytest.mark.cluster
 SECRET = "not-a-real-secret"

@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 import pipeline
-from tests.common import bits, write_definition
-from tests.processes import driver, wait_for_records, wait_until
+from tests.support.common import bits, write_definition
+from tests.support.processes import driver, wait_for_records, wait_until
 
 pytestmark = pytest.mark.cluster
 

@@ -1,0 +1,181 @@
+import math
+
+import mpmath as mp
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+import ruinkernels as rk
+from ruinkernels.laws.fitting import fit
+from tests.support.common import CONTINUOUS, LAWS, LIGHT, family_of, law_of
+
+
+def integral(function, law, start=0.0):
+    edges = np.unique(
+        [start, *law.kinks[law.kinks > start], *(start + law.m1 * 4.0 ** np.arange(-8, 50))]
+    )
+    pieces = zip(edges, edges[1:], strict=False)
+    return sum(
+        integrate.quad(function, a, b, epsabs=0, epsrel=1e-12, full_output=1)[0]
+        for a, b in pieces
+        if law.tail(a) > 0
+    )
+
+
+@pytest.mark.parametrize(
+    ("law", "x", "log_tail"),
+    [
+        (rk.Gamma(2.5, 3), 400, lambda x: mp.log(mp.gammainc(2.5, 3 * x, regularized=True))),
+        (rk.Lognormal(0, 0.5), 1e9, lambda x: mp.log(mp.ncdf(-2 * mp.log(x)))),
+        (
+            rk.InverseGaussian(1, 2),
+            900,
+            lambda x: mp.log(
+                mp.ncdf(-mp.sqrt(2 / x) * (x - 1)) - mp.exp(4) * mp.ncdf(-mp.sqrt(2 / x) * (x + 1))
+            ),
+        ),
+        (rk.PhaseType([1, 0], [[-2, 2], [0, -2]]), 500, lambda x: mp.log1p(2 * x) - 2 * x),
+        (
+            rk.Hyperexponential([0.5, 0.5], [3, 7]),
+            400,
+            lambda x: mp.log(mp.exp(-3 * x) + mp.exp(-7 * x)) - mp.log(2),
+        ),
+        (rk.Burr(2, 3, 1), 1e200, lambda x: -2 * mp.log1p(x**3)),
+        (rk.LogGamma(2, 3), 1e120, lambda x: mp.log1p(3 * mp.log(x)) - 3 * mp.log(x)),
+    ],
+)
+def test_tail_keeps_its_accuracy_past_underflow(law, x, log_tail):
+    with mp.workdps(40):
+        assert law.log_tail(x) == pytest.approx(float(log_tail(mp.mpf(x))), rel=1e-14)
+
+
+@pytest.mark.parametrize("law", LAWS, ids=family_of)
+def test_integrated_tail_and_moments_match_quadrature(law):
+    for x in (0, 0.7 * law.m1, 1.2 * law.m1, 20 * law.m1):
+        assert law.integrated_tail(x) == pytest.approx(integral(law.tail, law, x), rel=1e-10, abs=0)
+    for k in (1, 2, 3):
+        expected = (
+            integral(lambda x, k=k: k * x ** (k - 1) * law.tail(x), law)
+            if k < law.tail_index
+            else math.inf
+        )
+        assert law.moment(k) == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("law", CONTINUOUS, ids=family_of)
+def test_density_integrates_to_the_tail(law):
+    assert integral(lambda x: np.exp(law.log_density(x)), law, law.m1) == pytest.approx(
+        law.tail(law.m1), rel=1e-9
+    )
+
+
+@pytest.mark.parametrize("law", LIGHT, ids=family_of)
+def test_generating_function_and_its_derivatives(law):
+    r, h = min(law.mgf_limit / 2, 3.0), 1e-4
+    assert law.mgf(r) == pytest.approx(
+        1 + r * integral(lambda x: np.exp(r * x + law.log_tail(x)), law), rel=1e-10
+    )
+    below, at, above = (math.log(law.mgf(r + k * h)) for k in (-1, 0, 1))
+    expected = at, (above - below) / (2 * h), (above - 2 * at + below) / h**2
+    assert law.tilted_moments(r) == pytest.approx(expected, rel=1e-4, abs=1e-6)
+    assert law.mgf_excess(1e-14) == pytest.approx(law.m1, rel=1e-11)
+
+
+@pytest.mark.parametrize("law", LAWS, ids=family_of)
+def test_description_rebuilds_the_same_law(law):
+    assert law_of(law.describe()) == law
+
+
+def test_rebuilding_does_not_renormalise_again():
+    for seed in range(50):
+        law = rk.Discrete(np.arange(1, 8), np.random.default_rng(seed).dirichlet(np.ones(7)))
+        assert law_of(law.describe()) == law
+
+
+@pytest.mark.parametrize(
+    ("law", "rho", "expected"),
+    [
+        (rk.Gamma(2, 1), 1.5, 0.441742),  # premium 5; 1.358258 is the second root
+        (rk.Exponential(mean=1e9), 0.3, 2.3077e-10),
+        (rk.Gamma(1, scale=1e9), 0.3, 2.3077e-10),
+        (rk.Discrete([1, 2], [0.6, 0.4]), 0.25, 0.2702897285),
+        (rk.Gamma(1, 1), 1e-9, 1e-9),
+        (rk.Weibull(1, 2), 1e3, 0.5 * 1e3 / 1001),
+    ],
+)
+def test_adjustment_coefficient(law, rho, expected):
+    assert rk.adjustment_coefficient(law, rho) == pytest.approx(expected, rel=5e-6, abs=0)
+
+
+def test_no_coefficient_is_invented():
+    for law in LAWS:
+        assert math.isnan(rk.adjustment_coefficient(law, 0.2)) != law.light_tailed
+        assert math.isnan(rk.adjustment_coefficient(law, 0))
+    assert rk.adjustment_coefficient(rk.InverseGaussian(1, 1), 2.4365) == pytest.approx(
+        0.5, rel=1e-6
+    )
+    assert math.isnan(rk.adjustment_coefficient(rk.InverseGaussian(1, 1), 2.4367))
+
+
+def test_loading_at_which_the_lundberg_bound_meets_a_target():
+    assert rk.lundberg_loading(rk.Exponential(3), 4, math.exp(-2)) == pytest.approx(0.2)
+    with pytest.raises(rk.ParameterError, match="infinite"):
+        rk.lundberg_loading(rk.Lognormal(0, 1), 100, 0.01)
+
+
+@pytest.mark.parametrize(
+    ("given", "same"),
+    [
+        (("gamma", {"a": 2.5, "scale": 2}), rk.Gamma(2.5, 0.5)),
+        (("lognorm", [1]), rk.Lognormal(0, 1)),
+        (("lomax", [1.1]), rk.Pareto(1.1, 1)),
+        (("fisk", [3]), rk.Burr(1, 3, 1)),
+        (("weibull_min", [0.9]), rk.Weibull(0.9, 1)),
+        (("uniform", [1, 1]), rk.Uniform(1, 2)),
+    ],
+)
+def test_scipy_law_equals_the_built_in_one(given, same):
+    law = rk.ScipyLaw(*given)
+    assert (law.tail_index, law.mgf_limit) == pytest.approx((same.tail_index, same.mgf_limit))
+    assert law.moment(2) == pytest.approx(same.moment(2), rel=1e-10)
+    found, expected = (rk.ruin_probability([1, 60], x, rho=0.3).psi for x in (law, same))
+    np.testing.assert_allclose(found, expected, rtol=1e-9)
+
+
+def test_scipy_law_whose_tail_is_one_minus_cdf():
+    assert rk.ScipyLaw("triang", [0.5]).tail(1 - 2.0**-30) == pytest.approx(
+        2.0**-59, rel=1e-6, abs=0
+    )
+    with pytest.raises(rk.ParameterError, match="negative"):
+        rk.ScipyLaw("norm")
+
+
+@pytest.mark.parametrize(
+    ("family", "source"),
+    [
+        ("exponential", stats.expon(scale=3)),
+        ("gamma", stats.gamma(0.7, scale=1e6)),
+        ("lognormal", stats.lognorm(1.2)),
+        ("inverse_gaussian", stats.invgauss(2)),
+        ("weibull", stats.weibull_min(0.6, scale=1e4)),
+        ("pareto", stats.lomax(2, scale=50)),
+        ("pareto1", stats.pareto(1.5)),
+        ("loggamma", stats.pareto(2.5)),
+        ("burr", stats.burr12(2, 1.5, scale=10)),
+    ],
+)
+def test_fit_maximises_the_likelihood(family, source):
+    claims = source.rvs(800, random_state=1)
+    best = fit(family, claims, {})
+
+    def likelihood(parameters):
+        return law_of({"family": family, **parameters}).log_density(claims).sum()
+
+    for name, value in best.items():
+        for factor in (0.9999, 1.0001):
+            assert likelihood(best | {name: value * factor}) < likelihood(best)
+
+
+def test_fit_without_a_maximum_is_refused():
+    with pytest.raises(rk.ParameterError, match="no maximum"):
+        fit("pareto", np.linspace(1, 2, 50), {})

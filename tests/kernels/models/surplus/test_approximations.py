@@ -1,0 +1,132 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import special
+
+import ruinkernels as rk
+from ruinkernels.core.model import MODELS
+from tests.support.common import lines, solve_line
+
+FORMULAS = [m.name for m in MODELS["surplus"].methods.values() if m.kind == "approximation"]
+
+
+@pytest.mark.parametrize("method", ["cramer_lundberg", "renyi", "de_vylder", "beekman_bowers"])
+def test_exact_for_exponential_claims(method):
+    u, rho = np.array([0, 3, 200]), np.array([[1e-9], [0.01], [4]])
+    psi = rk.ruin_probability(u, rk.Gamma(1, 2), rho=rho[:, 0], method=method).psi
+    np.testing.assert_allclose(psi, np.exp(-2 * rho / (1 + rho) * u) / (1 + rho), rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("method", "law", "model", "reason"),
+    [
+        ("de_vylder", rk.Pareto(2.5, 1), {}, "third moment"),
+        ("de_vylder", rk.Exponential(1), {"delta": 0.1}, "no interest"),
+        ("renyi", rk.Exponential(1), {"horizon": 5}, "infinite horizon"),
+        ("cramer_lundberg", rk.Lognormal(0, 1), {}, "adjustment coefficient"),
+        ("lundberg_bound", rk.InverseGaussian(1, 1), {"rho": 3}, "adjustment coefficient"),
+        ("embrechts_veraverbeke", rk.Gamma(2, 1), {}, "heavy tail"),
+        ("beekman_bowers", rk.Gamma(2, 1), {"rho": -0.1}, "positive loading"),
+        ("diffusion", rk.Pareto(2, 1), {}, "finite variance"),
+    ],
+)
+def test_not_applicable_with_the_reason(method, law, model, reason):
+    result = rk.ruin_probability(5, law, **{"rho": 0.2} | model, method=method)
+    assert np.isnan(result.psi) and result.status == "not_applicable" and reason in result.reason
+
+
+@pytest.mark.parametrize("method", sorted(set(FORMULAS) - {"diffusion_bound"}))
+@pytest.mark.parametrize(
+    "change", [{"delta": 0.05}, {"horizon": 7}, {"volatility": 0.2, "delta": 0.05}]
+)
+def test_no_approximation_ignores_a_parameter(method, change):
+    for law in (rk.Gamma(2, 1), rk.Pareto(4, 1)):
+        before, after = (
+            rk.ruin_probability(3, law, rho=0.2, method=method, **c).psi for c in ({}, change)
+        )
+        assert np.isnan(after) or after != before
+
+
+def test_values_outside_the_unit_interval_are_kept():
+    law = rk.Lognormal(-1.62, 1.8)
+    assert rk.ruin_probability(0, law, rho=0.3, method="lundberg_1964").psi == pytest.approx(
+        -4.1, abs=0.05
+    )
+    assert rk.ruin_probability(
+        0, law, rho=0.1, method="embrechts_veraverbeke"
+    ).psi == pytest.approx(10)
+
+
+@pytest.mark.parametrize("line", lines("diffusion"))
+def test_diffusion(line):
+    result = solve_line(line, method="diffusion")
+    assert result.status == "ok"
+    assert result.psi == pytest.approx(line["psi"], rel=1e-6, abs=0)
+
+
+def test_silvas_scheme_and_asmussen_kluppelberg():
+    rows = lines("published_interest", method="diffusion_implicit")[::5]
+    for line in rows + lines("published_heavy_finite", method="asmussen_kluppelberg"):
+        result = solve_line(line, method=line["method"], **line["options"])
+        assert result.psi == pytest.approx(line["recomputed"], rel=1e-7, abs=0)
+
+
+def test_asmussen_kluppelberg_with_the_true_tail():
+    result = rk.ruin_probability(
+        [10, 1e7],
+        rk.Pareto(1.5, 1),
+        rho=3,
+        claim_rate=0.125,
+        horizon=1000,
+        method="asmussen_kluppelberg",
+    )
+    np.testing.assert_allclose(
+        result.psi,
+        [(11**-0.5 - 761**-0.5) / 3, ((1e7 + 1) ** -0.5 - (1e7 + 751) ** -0.5) / 3],
+        rtol=1e-9,
+    )
+
+
+def test_diffusion_approaches_its_power_law():
+    model = {"rho": 0.1, "delta": 0.05, "volatility": 0.2}
+    full, power = (
+        rk.ruin_probability(1e7, rk.Gamma(2, 1), **model, method=m).psi
+        for m in ("diffusion", "diffusion_power_law")
+    )
+    assert power == pytest.approx(full, rel=1e-5, abs=0)
+
+
+def test_local_bound_for_exponential_claims():
+    u, c, delta = 30, 1.1, 0.05
+    psi = rk.ruin_probability(
+        u, rk.Exponential(1), premium=c, delta=delta, method="local_lundberg_bound"
+    ).psi
+    assert psi == pytest.approx(math.exp(-u) * (1 + delta * u / c) ** (1 / delta), rel=1e-9, abs=0)
+
+
+def test_diffusion_with_coefficients_that_change_in_time():
+    """Scaling drift and variance alike only changes the clock."""
+    u, clock = np.array([0.5, 4]), 3 + 3**2 / 2
+    result = rk.diffusion_ruin_probability(
+        u, lambda t, x: 0.3 * (1 + t), lambda t, x: 2 * (1 + t), 3
+    )
+    spread = math.sqrt(2 * clock)
+    truth = special.ndtr(-(u + 0.3 * clock) / spread) + np.exp(-0.3 * u) * special.ndtr(
+        (0.3 * clock - u) / spread
+    )
+    np.testing.assert_allclose(result.psi, truth, rtol=1e-6)
+    assert (result.status == "ok").all()
+
+
+def test_pricing_axes_agree():
+    law = rk.Exponential(3)
+    same = [
+        {"rho": 0.25},
+        {"loss_ratio": 0.8},
+        {"premium": 5 / 6},
+        {"variance_loading": 0.375},
+        {"risk_aversion": 0.6},
+    ]
+    psi = [rk.ruin_probability(4, law, claim_rate=2, **price).psi for price in same]
+    np.testing.assert_allclose(psi, 0.8 * math.exp(-2.4), rtol=1e-12)

@@ -1,0 +1,245 @@
+import logging
+import os
+import sys
+import threading
+from dataclasses import replace
+from pathlib import Path
+
+import dask
+import dask_jobqueue  # noqa: F401  (loads its default configuration)
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster, WorkerPlugin
+
+import pipeline
+import sweeps
+from pipeline.execute import task as work
+from pipeline.execute.cluster import launch as clusters
+from pipeline.execute.cluster import profiles
+from pipeline.execute.cluster.executor import RemoteExecutor
+from pipeline.store.backends import open_folder
+from pipeline.versions import installation
+from tests.support.common import bits, definition, invoke, write_definition
+
+QUIET = {
+    "silence_logs": logging.CRITICAL,
+    "threads_per_worker": 1,
+    "worker_dashboard_address": "127.0.0.1:0",
+    **clusters.LOOPBACK,
+}
+
+
+def dry_run(folder, profile, *flags):
+    (folder / "cluster.yaml").write_text(f"clusters:\n  one:\n    {profile}\n")
+    return invoke("run", "mixture", "--cluster", "cluster.yaml", "--dry-run", *flags)
+
+
+@pytest.mark.parametrize(
+    ("kind", "extra", "directive"),
+    [
+        ("slurm", "walltime: 01:00:00", "#SBATCH -t 01:00:00"),
+        ("pbs", "walltime: 01:00:00", "#PBS -l walltime=01:00:00"),
+        ("sge", "walltime: 01:00:00", "#$ -l h_rt=01:00:00"),
+        ("lsf", "walltime: 01:00", "#BSUB -W 01:00"),
+        ("htcondor", "disk: 1GB", "RequestCpus"),
+    ],
+)
+def test_job_scripts(here, kind, extra, directive):
+    script = dry_run(here, f"kind: {kind}\n    cores: 4\n    memory: 8GB\n    {extra}").stdout
+    assert directive in script and ("--lifetime 3060s" in script) == (kind != "htcondor")
+    for part in (
+        "PYTHONSAFEPATH=1",
+        "tls://",
+        "--nthreads 1",
+        "--nworkers 4",
+        "--dashboard-address 127.0.0.1:0",
+    ):
+        assert part in script
+    assert sorted(os.listdir(here)) == ["cluster.yaml"]
+
+
+def test_tls_can_be_turned_off(here):
+    script = dry_run(
+        here, "{kind: SLURM, cores: 1, memory: 1GB, tls: no, job-extra-directives: [--qos=low]}"
+    ).stdout
+    assert "tcp://" in script and "--tls" not in script and "#SBATCH --qos=low" in script
+
+
+@pytest.mark.parametrize(
+    ("profile", "flags", "words"),
+    [
+        ("{kind: slrum}", [], "did you mean `slurm`"),
+        ("{kind: local, wokers: 2}", [], "line 3: `clusters.one.wokers`"),
+        ("{kind: local}", ["--profile", "two"], "no profile `two`"),
+        ("{kind: slurm, cores: 1}", [], "memory` is missing"),
+        ("{kind: slurm, cores: 1, memory: lots}", [], "not accepted"),
+        ("{kind: slurm, cores: 1, memory: 1GB, walltime: 1h}", [], "hours:minutes:seconds"),
+        ("{kind: slurm, cores: 1, memory: 1GB, jobs: {min: 3, max: 2}}", [], "`min` above `max`"),
+    ],
+)
+def test_bad_profiles(here, profile, flags, words):
+    result = dry_run(here, profile, *flags)
+    assert result.returncode == 2 and words in result.stderr
+
+
+def test_a_missing_extra_names_its_install_command(here, monkeypatch):
+    monkeypatch.setitem(sys.modules, "dask_jobqueue", None)
+    assert 'pip install ".[cluster]"' in dry_run(here, "{kind: pbs, cores: 1, memory: 1GB}").stderr
+
+
+def test_the_example_file():
+    for name in (None, "hpc", "running"):
+        profile = profiles.read_profile(Path(__file__).parents[3] / "cluster.yaml", name, None)
+        assert (clusters.job_script(profile) is None) == (name != "hpc")
+
+
+@pytest.fixture(scope="module")
+def client():
+    config = {
+        "distributed.deploy.lost-worker-timeout": "1h",
+        "distributed.scheduler.allowed-failures": 0,
+    }
+    with (
+        dask.config.set(config),
+        LocalCluster(n_workers=2, **QUIET) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_an_address_gives_the_bits_of_threads_and_data_travels_with_the_plan(client, here):
+    (here / "c.csv").write_text("1\n2\n4\n")
+    laws = {
+        "data": {"family": "empirical", "file": "c.csv"},
+        "heavy": {"family": "lognormal", "mu": 0, "sigma": 1},
+    }
+    study = write_definition(
+        here / "s.yaml",
+        distribution=laws,
+        horizon=[5, "inf"],
+        rho=0.5,
+        method=["simulation"],
+        simulation={"rel_halfwidth": 0.02},
+    )
+    (here / "cluster.yaml").write_text(
+        f"clusters: {{mine: {{kind: address, address: '{client.scheduler.address}'}}}}"
+    )
+    assert invoke("run", study, "--out", "a", "--cluster", "cluster.yaml").returncode == 0
+    sweep = sweeps.load(study)
+    (here / "c.csv").unlink()
+    threads = bits(pipeline.run(sweep, "b", report=False))
+    xr.testing.assert_identical(bits(pipeline.open_cube("a")), threads)
+    xr.testing.assert_identical(
+        bits(pipeline.run(sweep, "c", client=client, report=False)), threads
+    )
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"), [("version", "has numpy 0.1"), ("folder", "cannot write to")]
+)
+def test_an_unfit_worker_is_named_before_work_starts(client, tmp_path, fault, words):
+    def spoil():
+        from unittest import mock
+
+        from pipeline import versions
+        from pipeline.store import backends as storage
+
+        if fault == "version":
+            sys.spoilt = mock.patch.dict(versions.versions(), numpy="0.1")
+        else:
+            sys.spoilt = mock.patch.object(
+                storage.DiskFolder, "write", side_effect=PermissionError(13, "Permission denied")
+            )
+        sys.spoilt.start()
+
+    bad, good = client.nthreads()
+    client.run(spoil, workers=[bad])
+    try:
+        with pytest.raises(sweeps.InputError, match=f"{bad} {words}") as refusal:
+            pipeline.run(definition(), tmp_path, client=client)
+    finally:
+        client.run(lambda: sys.spoilt.stop() and None, workers=[bad])
+    assert good not in str(refusal.value) and not list((tmp_path / "records").iterdir())
+
+
+def test_a_unit_that_kills_its_worker_fails_alone(client, tmp_path):
+    class Poison(WorkerPlugin):
+        def setup(self, worker):
+            from ruinkernels.core.model import MODELS
+
+            methods = MODELS["surplus"].methods
+            sound = methods["exact"]
+            methods["exact"] = replace(
+                sound,
+                compute=lambda s, **k: os._exit(1) if s.rho == 0.77 else sound.compute(s, **k),
+            )
+
+    sweep = definition(
+        rho=[0.2, 0.5, 0.77],
+        method=["de_vylder"],
+        distribution={"family": "exponential", "rate": 1},
+    )
+    client.register_plugin(Poison(), name="poison")
+    with pytest.warns(UserWarning, match="3 cells failed"):
+        cube = pipeline.run(sweep, tmp_path / "a", client=client, report=False).load()
+    client.wait_for_workers(2)
+    assert (cube.status.sel(method_name="exact", rho=0.77) == 4).all() and (
+        cube.status == 1
+    ).sum() == 15
+    assert "killed its worker" in cube.reason.reasons[cube.reason.max().item()]
+    xr.testing.assert_identical(
+        *(bits(pipeline.run(sweep, tmp_path / name, report=False)) for name in "ab")
+    )
+
+
+def test_no_workers_is_not_a_silent_hang(here):
+    with LocalCluster(n_workers=0, **QUIET) as cluster:
+        (here / "cluster.yaml").write_text(
+            f"clusters: {{mine: {{kind: address, address: '{cluster.scheduler_address}', "
+            f"worker_timeout: 2}}}}"
+        )
+        result = invoke("run", "mixture", "--cluster", "cluster.yaml")
+    assert (
+        result.returncode == 1
+        and "waiting for workers" in result.stderr
+        and "no workers for" in result.stderr
+    )
+
+
+def test_a_worker_that_slips_past_the_check_still_computes_nothing(tmp_path):
+    with pytest.raises(pipeline.RunError, match="has another numpy"):
+        work.run_remote_job(open_folder(tmp_path), [], installation() | {"numpy": "0.1"})
+
+
+@pytest.mark.parametrize("lost", ["cluster", "client"])
+def test_a_lost_scheduler_is_an_error(tmp_path, lost):
+    cluster = LocalCluster(n_workers=0, **QUIET)
+    with cluster, Client(cluster.scheduler_address, set_as_default=False, timeout=2) as client:
+        threading.Timer(1.5, {"cluster": cluster, "client": client}[lost].close).start()
+        with pytest.raises(pipeline.RunError, match="scheduler"):
+            pipeline.run(definition(), tmp_path, client=client)
+    assert (pipeline.open_cube(tmp_path).status == 0).all()
+
+
+def test_a_client_that_closes_as_a_task_ends_is_not_blamed_on_a_worker(tmp_path, monkeypatch):
+    outcome = RemoteExecutor._outcome
+
+    def after_closing(executor, future, *rest):
+        client.close()
+        return outcome(executor, future, *rest)
+
+    monkeypatch.setattr(RemoteExecutor, "_outcome", after_closing)
+    cluster = LocalCluster(n_workers=1, **QUIET)
+    with (
+        cluster,
+        Client(cluster.scheduler_address, set_as_default=False) as client,
+        pytest.raises(pipeline.RunError, match="the scheduler is lost"),
+    ):
+        pipeline.run(definition(method=["de_vylder"]), tmp_path, client=client)
+
+
+def test_a_site_configuration_is_followed(here):
+    site = dask.config.get("jobqueue.slurm") | {"walltime": "08:00:00", "memory": "1GB"}
+    with dask.config.set({"jobqueue.site": site | {"job-script-prologue": ["module load x"]}}):
+        script = dry_run(here, "{kind: slurm, config_name: site, cores: 1}").stdout
+    assert "--lifetime 28200s" in script and "module load x" in script

@@ -1,0 +1,127 @@
+import base64
+import os
+import re
+import shutil
+import subprocess
+from collections import defaultdict
+from xml.etree import ElementTree
+
+import pytest
+import zarr
+
+import pipeline
+from tests.support.common import definition, invoke
+
+HOSTILE = '_<script>document.title="x"</script> $\\oops$ {{7*7}}'
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    laws = {
+        HOSTILE: {"family": "gamma", "shape": 2, "rate": 2},
+        "heavy": {"family": "pareto", "shape": 2.5, "scale": 1},
+    }
+    methods = [{"name": "de_vylder", "label": "_<i>$\\a$"}, "renyi", "crude"]
+    pipeline.run(definition(name=HOSTILE, distribution=laws, method=methods), folder)
+    return folder
+
+
+def test_the_page_is_self_contained_and_keeps_text_as_text(folder):
+    page = (folder / "report.html").read_text()
+    assert "<script" not in page and "<i>" not in page and "{{7*7}}" in page
+    assert not re.search(r'(src|href)="(?!data:)', page) and "http" not in page.replace(
+        "http-equiv", ""
+    )
+    assert (
+        page.index("Findings") < page.index("needs a finite third moment") < page.index("<figure>")
+    )
+    images = [
+        ElementTree.fromstring(base64.b64decode(data))
+        for data in re.findall('base64,([^"]*)', page)
+    ]
+    assert len(images) == 4 and "_<i>$\\a$" in "".join(images[0].itertext())
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
+def test_the_page_loads_and_prints_in_a_browser(folder, tmp_path):
+    flags = (
+        "--headless --disable-gpu --disable-quic --no-first-run "
+        "--disable-background-networking --disable-component-update --disable-sync"
+    )
+    browser = [
+        "chromium",
+        *flags.split(),
+        f"--user-data-dir={tmp_path}",
+        *["--no-sandbox"] * (os.geteuid() == 0),
+    ]
+    url = (folder / "report.html").as_uri()
+    dom = subprocess.run(
+        [*browser, "--dump-dom", url], capture_output=True, text=True, check=True, timeout=120
+    ).stdout
+    assert "<title>_&lt;script&gt;" in dom and dom.count("<img") == 4
+    subprocess.run(
+        [*browser, f"--print-to-pdf={tmp_path / 'r.pdf'}", url],
+        capture_output=True,
+        check=True,
+        timeout=120,
+    )
+    assert 2 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "r.pdf").read_bytes())) <= 8
+
+
+def test_figures_from_python(folder, tmp_path):
+    figures = pipeline.figures(pipeline.open_cube(folder).sel(rho=0.2))
+    assert list(figures) == ["psi", "rel_error", "best_approximation", "halfwidth"]
+    for name, figure in figures.items():
+        figure.savefig(tmp_path / f"{name}.png", dpi=30)
+    assert figures["psi"].axes[0].get_yscale() == "log"
+
+
+def test_an_estimate_far_from_exact_is_called_out(folder, tmp_path):
+    copy = shutil.copytree(folder / "cube.zarr", tmp_path / "edited.zarr")
+    zarr.open_array(copy / "psi")[3, 0, 0, 1] *= 2
+    assert invoke("report", copy).stdout.strip() == str(tmp_path / "edited.report.html")
+    assert "is far from the exact value" in (tmp_path / "edited.report.html").read_text()
+    assert "is far from the exact value" not in (folder / "report.html").read_text()
+
+
+def test_a_small_cube_keeps_every_law_and_the_table_the_same_u_in_each_block(tmp_path):
+    laws = {"law": {"family": "exponential", "rate": [1, 2, 3, 4, 5]}}
+    axes = {"u": list(range(31)), "claim_rate": [1, 2, 3], "horizon": [10, "inf"]}
+    pipeline.run(
+        definition(**axes, distribution=laws, method="lundberg_bound", reference="none"), tmp_path
+    )
+    page = (tmp_path / "report.html").read_text()
+    rows = [re.findall("<td[^>]*>([^<]*)", row) for row in page.split("<h2>Values")[1].split("<tr")]
+    blocks = defaultdict(list)
+    for *point, u, _ in filter(None, rows):
+        blocks[tuple(point)].append(u)
+    assert len({point[0] for point in blocks}) == 5 and "sampled evenly" not in page
+    assert len(set(map(tuple, blocks.values()))) == 1
+
+
+def test_a_large_cube_without_a_reference(tmp_path):
+    axes = {
+        "u": {"start": 0, "stop": 50, "num": 3000},
+        "rho": {"start": 0.1, "stop": 1, "num": 100},
+    }
+    pipeline.run(definition(**axes, method=["renyi", "de_vylder"], reference="none"), tmp_path)
+    page = (tmp_path / "report.html").read_text()
+    assert (
+        len(page) < 500_000 and "no exact values" in page and "64 of the 3,000 values of u" in page
+    )
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"u": 1, "rho": 0.1},
+        {"u": 1, "horizon": [1, "inf"]},
+        {"rho": -0.1, "reference": "none", "method": "renyi"},
+        {"u": [1e5, 2e5]},
+    ],
+    ids=["one cell", "infinite axis", "nothing applies", "all zero"],
+)
+def test_degenerate_cubes(tmp_path, changes):
+    pipeline.run(definition(**changes), tmp_path)
+    assert "To run it again" in (tmp_path / "report.html").read_text()

@@ -1,0 +1,103 @@
+"""The bundled studies give the published tables, as recomputed."""
+
+import math
+
+import numpy as np
+import pytest
+
+import pipeline
+import sweeps
+from tests.support.common import law_of, lines
+
+
+def run(name, folder, methods=None):
+    definition = sweeps.load(name).definition()
+    if methods is not None:
+        definition["axes"]["method"] = methods
+    return pipeline.run(definition, folder / name, report=False).load()
+
+
+def cell(cube, line, method=None):
+    where = {"method_name": method or line["method"]}
+    where |= {
+        k: math.inf if line[k] is None else line[k]
+        for k in cube.dims
+        if k in line and k != "distribution"
+    }
+    if "distribution" in line:
+        entries = sweeps.load(cube.name).entries
+        where["distribution"] = next(
+            k for k, entry in entries.items() if entry.value == law_of(line["distribution"])
+        )
+    return cube.sel(where).squeeze()
+
+
+def test_all_114_classical_errors(tmp_path):
+    count = 0
+    for name, table in (("mixture", "1.1"), ("lognormal", "1.2")):
+        cube = run(name, tmp_path)
+        for line in lines(
+            "published_classical",
+            source=f"Milanes & Hinojosa, table {table}",
+            quantity="rel_error_percent",
+        ):
+            assert 100 * cell(cube, line).rel_error.item() == pytest.approx(
+                line["recomputed"], rel=1e-8, abs=1e-9
+            )
+            count += 1
+    assert count == 114
+
+
+def test_light_tails(tmp_path):
+    cube = run("light-tails", tmp_path)
+    exact, tilting = (cube.sel(method_name=name) for name in ("exact", "tilting"))
+    assert (cube.status == 1).all() and (abs(tilting.psi - exact.psi) < 4 * tilting.stderr).all()
+    assert exact.psi.sel(distribution="exponential", rho=4, u=30) == pytest.approx(
+        0.2 * math.exp(-120), rel=1e-10, abs=0
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "finite"), [("interest-finite", True), ("interest-ultimate", False)]
+)
+def test_interest(tmp_path, name, finite):
+    cube = run(name, tmp_path, ["diffusion"])
+    rows = [
+        row
+        for row in lines("published_interest")
+        if bool(row["horizon"]) == finite and row["method"] != "diffusion_implicit"
+    ]
+    for line in rows:
+        found = cell(cube, line, "diffusion" if line["method"] == "diffusion" else "exact")
+        if line["quantity"] == "psi":
+            assert found.psi.item() == pytest.approx(line["recomputed"], rel=1e-6)
+        elif "true_signed_percent" in line:
+            assert 100 * found.rel_error.item() == pytest.approx(
+                line["true_signed_percent"], abs=2e-4
+            )
+    assert len(rows) > 60
+
+
+@pytest.mark.parametrize(
+    ("name", "axis", "coefficient"),
+    [
+        ("premium-variance", "variance_loading", 0.3529411765),
+        ("premium-exponential", "risk_aversion", 0.2),
+    ],
+)
+def test_premium_principles(tmp_path, name, axis, coefficient):
+    found = run(name, tmp_path).sel({axis: 0.2, "u": 4, "method_name": "lundberg_bound"})
+    np.testing.assert_allclose(
+        [found.adjustment_coefficient.item(), found.psi.item()],
+        [coefficient, math.exp(-4 * coefficient)],
+        rtol=1e-9,
+    )
+
+
+@pytest.mark.parametrize(("name", "years"), [("life-one-year", 1), ("life-two-years", 2)])
+def test_life(tmp_path, name, years):
+    cube = run(name, tmp_path)
+    rows = lines("published_life", years=years)
+    for line in rows:
+        assert cell(cube, line).psi.item() == pytest.approx(line["recomputed"], rel=1e-9, abs=0)
+    assert len(rows) >= 40

@@ -1,0 +1,102 @@
+import io
+import json
+import math
+import subprocess
+import sys
+from contextlib import redirect_stderr, redirect_stdout
+from pathlib import Path
+
+import ruinkernels as rk
+from pipeline.cli import dispatch
+from ruinkernels.laws import FAMILIES
+
+DATA = Path(__file__).parents[1] / "data"
+
+# One law of each parametric family, and a second where the family has two characters.
+LAWS = [
+    rk.Exponential(0.8),
+    rk.Gamma(2.25, 1.5),
+    rk.Gamma(0.3, 0.5),
+    rk.Hyperexponential([0.9, 0.1], [2, 0.2]),
+    rk.PhaseType([0.6, 0.4, 0], [[-3, 2, 0.5], [0, -1, 0.7], [0.4, 0, -2]]),
+    rk.Uniform(1, 2),
+    rk.Discrete([1, 2, 5], [0.5, 0.3, 0.2]),
+    rk.InverseGaussian(1, 2),
+    rk.Weibull(2, 1),
+    rk.Weibull(0.6, 0.5),
+    rk.Lognormal(0, 1),
+    rk.Pareto(2.5, 1.5),
+    rk.Pareto1(1.5, 1),
+    rk.LogGamma(2, 3.5),
+    rk.Burr(2, 1.7, 1),
+]
+CONTINUOUS = [law for law in LAWS if law.atoms is None]
+LIGHT = [law for law in LAWS if law.light_tailed]
+
+
+def family_of(law):
+    return law.family
+
+
+def law_of(spec):
+    spec = dict(spec)
+    return FAMILIES[spec.pop("family")](**spec)
+
+
+def lines(name, **wanted):
+    rows = map(json.loads, (DATA / f"{name}.jsonl").read_text().splitlines())
+    return [row for row in rows if all(row.get(key) == value for key, value in wanted.items())]
+
+
+def solve_line(line, **settings):
+    model = {key: line[key] for key in ("rho", "delta", "claim_rate", "volatility") if key in line}
+    law, horizon = law_of(line["distribution"]), line["horizon"] or math.inf
+    return rk.ruin_probability(line["u"], law, horizon=horizon, **model, **settings)
+
+
+def definition(**changes):
+    """A small sweep. A keyword that is not a top-level key is an axis; None removes one."""
+    axes = {
+        "u": [0, 5, 10],
+        "rho": [0.2, 0.5],
+        "distribution": {"light": {"family": "gamma", "shape": 2, "rate": 2}},
+        "method": ["de_vylder", "crude"],
+    }
+    top = {"simulation": {"replications": 10_000}}
+    for key, value in changes.items():
+        (top if key in ("name", "seed", "simulation", "reference", "tolerance") else axes)[key] = (
+            value
+        )
+    return top | {"axes": {key: value for key, value in axes.items() if value is not None}}
+
+
+def write_definition(path, **changes):
+    path.write_text(json.dumps(definition(**changes)))
+    return path
+
+
+def bits(cube):
+    """All that must not depend on how a sweep was run."""
+    return cube.drop_vars("seconds").load()
+
+
+def record_files(folder):
+    return {path.name: path.stat().st_mtime_ns for path in (folder / "records").glob("*.rec")}
+
+
+COMMAND = str(Path(sys.executable).with_name("ruinsweep"))
+
+
+def command(*arguments, **options):
+    """As a process of its own."""
+    return subprocess.run(
+        [COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=280, **options
+    )
+
+
+def invoke(*arguments):
+    """In this process, which is quicker."""
+    out, err = io.StringIO(), io.StringIO()
+    with redirect_stdout(out), redirect_stderr(err):
+        code = dispatch([str(argument) for argument in arguments])
+    return subprocess.CompletedProcess(arguments, code, out.getvalue(), err.getvalue())

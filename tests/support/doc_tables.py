@@ -1,0 +1,82 @@
+"""The manual's reference tables, from the code's declarations. `make docs` writes them in."""
+
+import re
+from pathlib import Path
+
+from pipeline.cli.listings import family_rows, options_text, study_rows
+from pipeline.cube.format import VARIABLES
+from ruinkernels.core.model import MODELS
+from ruinkernels.laws.fitting import FITS
+from ruinkernels.models.surplus.model import CLASSICAL, PROFITABLE
+from sweeps.data.source import ClaimKeys, FileKeys, LifeKeys
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MARKED = re.compile(r"(<!-- generated: ([^>]*) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def code(names):
+    return ", ".join(f"`{name}`" for name in names)
+
+
+def axes(name):
+    model = MODELS[name]
+    yield "axis", "meaning", "values", "default"
+    for axis in model.axes:
+        default = "" if axis.default is None else f"{axis.default:g}"
+        allowed = "labelled entries" if axis.labelled else axis.allowed
+        yield code([axis.name]), axis.meaning + " †" * (axis.name in model.one_of), allowed, default
+
+
+def methods(name):
+    yield "method", "kind", "what it is", "needs"
+    for method in MODELS[name].listed_methods:
+        options = f" Options: `{options_text(method)}`." if method.options else ""
+        needs = "; ".join(need.what for need in method.needs)
+        for word, group in (("classical", CLASSICAL), ("profitable", PROFITABLE)):
+            needs = needs.replace("; ".join(need.what for need in group), word)
+        yield code([method.name]), method.kind, method.summary + options, needs
+
+
+def families():
+    yield "family", "parameters", "meaning", "`fit`"
+    for name, parameters, meaning in family_rows():
+        yield code([name]), code(parameters.split(", ")), meaning, "yes" * (name in FITS)
+
+
+def studies():
+    yield "study", "subject"
+    yield from ((code([name]), subject) for name, subject in study_rows())
+
+
+def variables():
+    yield "variable", "type", "meaning"
+    yield from ((code([name]), v.dtype, v.meaning) for name, v in VARIABLES.items())
+
+
+def file_keys():
+    yield "key", "for", "meaning"
+    for name, field in (ClaimKeys.model_fields | LifeKeys.model_fields).items():
+        kind = "claims" if name in ClaimKeys.model_fields else "life tables"
+        yield code([name]), "both" if name in FileKeys.model_fields else kind, field.description
+
+
+TABLES = {
+    table.__name__: table for table in (axes, methods, families, studies, variables, file_keys)
+}
+
+
+def refreshed(text):
+    def table(match):
+        name, *arguments = match[2].split()
+        header, *rows = TABLES[name](*arguments)
+        rows = [header, ["---"] * len(header), *rows]
+        lines = (" | ".join(cell.replace("|", "\\|") for cell in row) for row in rows)
+        return match[1] + "".join(f"| {line} |\n" for line in lines) + match[3]
+
+    return MARKED.sub(table, text)
+
+
+if __name__ == "__main__":
+    for page in PAGES:
+        page.write_text(refreshed(page.read_text("utf-8")), "utf-8")
