@@ -10,16 +10,15 @@ from unittest import mock
 
 import sweeps
 from pipeline import driver
-from pipeline.execute.cluster import launch as clusters
-from pipeline.execute.cluster import profiles
+from pipeline.execute.cluster import launch, profiles
 from pipeline.execute.progress import Progress
-from pipeline.plan import planner as plan
+from pipeline.plan import planner
 
 
 def measure(units: int, one_to_a_task: bool) -> str:
     axes = {"u": list(range(10)), "rho": {"start": 0.01, "stop": 1, "num": units}}
     sweep = sweeps.load({"axes": axes | {"distribution": {"family": "exponential", "rate": 1}}})
-    executor, progress = clusters.executor_for(profiles.Local(workers=2)), Progress()
+    executor, progress = launch.executor_for(profiles.Local(workers=2)), Progress()
     run, spent = executor.run, []
 
     def timed(*arguments: object) -> None:
@@ -30,11 +29,11 @@ def measure(units: int, one_to_a_task: bool) -> str:
     sizes = (
         {"PIECE_SECONDS": 0, "TASK_SECONDS": 0}
         if one_to_a_task
-        else {"PIECE_SECONDS": plan.PIECE_SECONDS}
+        else {"PIECE_SECONDS": planner.PIECE_SECONDS}
     )
     with (
         tempfile.TemporaryDirectory() as out,
-        mock.patch.multiple(plan, **sizes),
+        mock.patch.multiple(planner, **sizes),
         mock.patch.object(executor, "run", timed),
     ):
         start = time.perf_counter()

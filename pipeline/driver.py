@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Mapping
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import xarray as xr
 
@@ -19,12 +19,16 @@ from pipeline.cube.assemble import assemble
 from pipeline.cube.format import split_definition
 from pipeline.cube.reading import Location, open_cube, open_lazily
 from pipeline.errors import RunError
+from pipeline.execute.executor import Executor
 from pipeline.execute.lease import lease
 from pipeline.execute.progress import Progress, duration
-from pipeline.execute.threaded import ThreadExecutor, available_cores
+from pipeline.execute.threaded import ThreadExecutor
 from pipeline.grid import Grid
-from pipeline.plan.planner import Job, Plan, forecast, make_plan
-from pipeline.store.backends import Folder, open_folder
+from pipeline.parallel import available_cores
+from pipeline.plan.costs import forecast
+from pipeline.plan.jobs import Plan
+from pipeline.plan.planner import make_plan
+from pipeline.store.backends import open_folder
 from pipeline.store.catalog import Catalog
 from pipeline.store.records import FAILED
 from pipeline.store.result_folder import REPORT, ResultFolder, cube_attributes
@@ -35,14 +39,6 @@ from sweeps import InputError, Sweep
 FINGERPRINT = ".cube.fingerprint"
 LONG_RUN_SECONDS = 12 * 3600
 CELLS_IN_MEMORY = 10**6
-
-
-class Executor(Protocol):
-    workers: int
-
-    def run(self, records: Folder, jobs: list[Job], progress: Progress) -> None: ...
-
-    def close(self) -> None: ...
 
 
 def result_folder(sweep: Sweep, out: Location | None) -> ResultFolder:

@@ -1,20 +1,15 @@
 """The geometry of a sweep's cube: its dimensions, its chunks, and boxes within them."""
 
-import hashlib
 import itertools
-import json
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from pipeline.group import Group
 from ruinkernels.checks import Array
-from ruinkernels.core.model import MODELS, Method, Model
 from sweeps import Sweep
-from sweeps.sweep import Choice
 
 CHUNK_CELLS = 2**18
 METHOD_DIMENSION = "method_name"  # `method` is a keyword of xarray's `sel`
@@ -60,45 +55,6 @@ def boxes_of(mask: Array) -> Iterator[tuple[Array, ...]]:
     for rows in patterns.values():
         for rest in boxes_of(mask[rows[0]]):
             yield np.array(rows), *rest
-
-
-@dataclass(frozen=True)
-class Group:
-    """One method for one claim law or table: the results that differ only in numeric axes."""
-
-    model_name: str
-    choice: Choice
-    axis: str
-    entry: Any
-    seed: int
-    tolerance: float
-
-    @property
-    def model(self) -> Model:
-        return MODELS[self.model_name]
-
-    @property
-    def method(self) -> Method:
-        return self.model.methods[self.choice.name]
-
-    def problem(self, axes: dict[str, Array]) -> Any:
-        """For axes that hold one value each, the model's vector axes aside."""
-        vector = self.model.vector
-        values = {name: x if name in vector else x.item() for name, x in axes.items()}
-        return self.model.problem(values | {self.axis: self.entry})
-
-    @cached_property
-    def key(self) -> str:
-        setting = {"estimator": self.seed, "exact": self.tolerance}.get(self.method.kind)
-        identity = [
-            self.model_name,
-            self.method.name,
-            self.method.version,
-            self.choice.options,
-            self.entry.key,
-            setting,
-        ]
-        return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:32]
 
 
 class Grid:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from pipeline.answers.rows import column_blocks, records, write_csv, write_json
+from pipeline.answers.rows import as_dicts, column_blocks, write_csv, write_json
 from pipeline.extras import require
 from pipeline.grid import chunk_shape
 from sweeps import InputError
@@ -42,12 +42,10 @@ def _xlsx(cube: xr.Dataset, path: Path) -> None:
         cell.data_type = "s"  # never a formula
         return cell
 
-    for number, record in enumerate(records(column_blocks(cube))):
+    for number, row in enumerate(as_dicts(column_blocks(cube))):
         if not number:
-            sheet.append(list(record))
-        sheet.append(
-            [text(value) if isinstance(value, str) else value for value in record.values()]
-        )
+            sheet.append(list(row))
+        sheet.append([text(value) if isinstance(value, str) else value for value in row.values()])
     book.save(path)
 
 

@@ -10,7 +10,8 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from pipeline.cube.reading import Location, as_cube, model_of, stored_sweep
-from pipeline.grid import METHOD_DIMENSION, Grid, Group
+from pipeline.grid import METHOD_DIMENSION, Grid
+from pipeline.group import Group
 from ruinkernels import ParameterError
 from ruinkernels.checks import Array
 from ruinkernels.core.model import STATUS_WORDS, Cells, Status

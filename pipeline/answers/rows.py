@@ -37,7 +37,7 @@ def column_blocks(cube: xr.Dataset) -> Iterator[Columns]:
         }
 
 
-def records(blocks: Iterable[Columns]) -> Iterator[dict[str, Any]]:
+def as_dicts(blocks: Iterable[Columns]) -> Iterator[dict[str, Any]]:
     """With None for NaN and for empty text, and infinity as text."""
     for columns in blocks:
         for row in zip(*(values.tolist() for values in columns.values()), strict=True):
@@ -62,17 +62,17 @@ def _inert(value: Any) -> Any:
 
 def write_csv(blocks: Iterable[Columns], file: TextIO) -> None:
     writer = csv.writer(file, lineterminator="\n")
-    for number, record in enumerate(records(blocks)):
+    for number, row in enumerate(as_dicts(blocks)):
         if not number:
-            writer.writerow(record)
-        writer.writerow(map(_inert, record.values()))
+            writer.writerow(row)
+        writer.writerow(map(_inert, row.values()))
 
 
 def write_json(blocks: Iterable[Columns], file: TextIO) -> None:
     file.write("[")
-    for number, record in enumerate(records(blocks)):
+    for number, row in enumerate(as_dicts(blocks)):
         file.write(",\n" if number else "\n")
-        file.write(json.dumps(record, allow_nan=False))
+        file.write(json.dumps(row, allow_nan=False))
     file.write("\n]\n")
 
 

@@ -6,10 +6,11 @@ import sweeps
 from pipeline import driver
 from pipeline.answers.findings import Finding, percent, ranked
 from pipeline.cli.terminal import print_table, say, shown_progress
+from pipeline.execute.executor import Executor
 from pipeline.execute.progress import duration
 from pipeline.execute.threaded import ThreadExecutor
 from pipeline.grid import Grid
-from pipeline.plan.planner import forecast
+from pipeline.plan.costs import forecast
 from pipeline.store.result_folder import CUBE, REPORT, ResultFolder
 from ruinkernels.core.model import Status
 from sweeps import InputError, Sweep
@@ -75,15 +76,14 @@ def run_command(
 ) -> bool:
     """Whether no cell failed."""
     sweep = sweeps.load(source)
-    executor: driver.Executor = ThreadExecutor(driver.checked_workers(workers))
+    executor: Executor = ThreadExecutor(driver.checked_workers(workers))
     folder = driver.result_folder(sweep, out)
     script = None
     if cluster is not None:
-        from pipeline.execute.cluster import launch as clusters
-        from pipeline.execute.cluster import profiles
+        from pipeline.execute.cluster import launch, profiles
 
         spec = profiles.read_profile(Path(cluster), profile, workers)
-        executor, script = clusters.executor_for(spec), clusters.job_script(spec)
+        executor, script = launch.executor_for(spec), launch.job_script(spec)
     elif profile is not None:
         raise InputError(
             "--profile names a cluster, but no file of clusters is given",

@@ -7,8 +7,9 @@ import zarr
 
 from pipeline.cube.format import VARIABLES, CubeWriter, create_cube, seal_cube
 from pipeline.cube.relative_errors import fill_relative_errors
-from pipeline.execute.threaded import run_graph
-from pipeline.grid import Box, Grid, Group, chunk_shape, shape_of, slices, tiles
+from pipeline.grid import Box, Grid, chunk_shape, shape_of, slices, tiles
+from pipeline.group import Group
+from pipeline.parallel import run_graph
 from pipeline.store.catalog import Catalog
 from pipeline.store.result_folder import ResultFolder
 from ruinkernels.core.model import Cells, Derived, units

@@ -3,8 +3,8 @@
 import numpy as np
 import zarr
 
-from pipeline.execute.threaded import run_graph
 from pipeline.grid import Box, slices, tiles
+from pipeline.parallel import run_graph
 
 WIDEST_BAND = 0.01
 

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from pipeline.plan.planner import Job, Plan
+from pipeline.plan.jobs import Job, Plan
 
 
 class Progress:

@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pipeline.errors import RunError
-from pipeline.plan.planner import Job, Piece
+from pipeline.plan.jobs import Job, Piece
 from pipeline.store.backends import Folder
 from pipeline.store.records import Part, write_record
 from pipeline.versions import installation

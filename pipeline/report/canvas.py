@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from pipeline.report.excerpt import Sample, number_text, shortened
+from pipeline.report.excerpt import Excerpt, number_text, shortened
 from ruinkernels.checks import Array
 
 WIDTH = 9.0
@@ -41,7 +41,7 @@ MARKERS = "os^Dv<>p"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def styles(sample: Sample) -> dict[str, dict[str, Any]]:
+def styles(excerpt: Excerpt) -> dict[str, dict[str, Any]]:
     """Each method looks the same in every figure."""
     lines, markers, colours = (
         itertools.cycle(DASHES),
@@ -49,11 +49,11 @@ def styles(sample: Sample) -> dict[str, dict[str, Any]]:
         itertools.cycle(COLOURS),
     )
     looks: dict[str, dict[str, Any]] = {
-        label: {"color": "black", "linewidth": 1.5} for label in sample.methods("exact")
+        label: {"color": "black", "linewidth": 1.5} for label in excerpt.methods("exact")
     }
-    for label in sample.methods("approximation", "bound"):
+    for label in excerpt.methods("approximation", "bound"):
         looks[label] = {"color": next(colours), "dashes": next(lines), "linewidth": 1.3}
-    for label in sample.methods("estimator"):
+    for label in excerpt.methods("estimator"):
         looks[label] = {
             "color": next(colours),
             "marker": next(markers),

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from pipeline.cube.reading import Location, as_cube
 from pipeline.report import canvas, curves, maps
-from pipeline.report.excerpt import Sample, take_sample
+from pipeline.report.excerpt import Excerpt, take_excerpt
 
 _CHARTS = {
     "psi": curves.probability_curves,
@@ -21,10 +21,10 @@ _CHARTS = {
 }
 
 
-def draw(sample: Sample) -> dict[str, tuple[Figure, str]]:
+def draw(excerpt: Excerpt) -> dict[str, tuple[Figure, str]]:
     """Each figure that has something to show, with a note of what it leaves out."""
     with matplotlib.rc_context(canvas.STYLE), np.errstate(all="ignore"):
-        return {name: drawn for name, chart in _CHARTS.items() if (drawn := chart(sample))}
+        return {name: drawn for name, chart in _CHARTS.items() if (drawn := chart(excerpt))}
 
 
 def as_data_url(figure: Figure) -> str:
@@ -41,4 +41,4 @@ def figures(cube: Location | xr.Dataset) -> dict[str, Figure]:
 
     One with nothing to show is left out. Select from the cube first to draw a part of it.
     """
-    return {name: figure for name, (figure, _) in draw(take_sample(as_cube(cube))).items()}
+    return {name: figure for name, (figure, _) in draw(take_excerpt(as_cube(cube))).items()}

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from pipeline.report import canvas
-from pipeline.report.excerpt import Sample
+from pipeline.report.excerpt import Excerpt
 from ruinkernels.checks import Array
 from ruinkernels.core.model import Status
 
@@ -19,23 +19,23 @@ MARKERS_ON_A_LINE = 24
 
 
 def _grid(
-    sample: Sample, labels: list[str], ylabel: str, joined: bool = False
+    excerpt: Excerpt, labels: list[str], ylabel: str, joined: bool = False
 ) -> tuple[Figure, list[tuple[Axes, Array, xr.Dataset]], str]:
-    points, total = sample.points((sample.along,), PANELS)
-    looks = canvas.styles(sample)
+    points, total = excerpt.points((excerpt.along,), PANELS)
+    looks = canvas.styles(excerpt)
     line: dict[str, Any] = {"linestyle": "-"} if joined else {}
     legend = [(Line2D([], [], **looks[label] | line), label) for label in labels]
     columns = 2 if len(points) in (2, 4) else 3
     figure, axes = canvas.panels(len(points), columns, 1.9 if len(points) > 2 else 2.8, legend)
     drawn = []
     for k, (panel, point) in enumerate(zip(axes, points, strict=True)):
-        canvas.set_title(panel, sample.title(point))
-        panel.set(xlabel=sample.along, ylabel="" if k % columns else ylabel)
+        canvas.set_title(panel, excerpt.title(point))
+        panel.set(xlabel=excerpt.along, ylabel="" if k % columns else ylabel)
         drawn.append(
             (
                 panel,
-                canvas.x_places(panel, sample.data[sample.along].values),
-                sample.data.sel(point),
+                canvas.x_places(panel, excerpt.data[excerpt.along].values),
+                excerpt.data.sel(point),
             )
         )
     return (
@@ -67,11 +67,11 @@ def _limits(panel: Axes, values: Array, focus: Array) -> None:
     canvas.log_y(panel, max(low / margin, 1e-305), high * margin)
 
 
-def probability_curves(sample: Sample) -> tuple[Figure, str] | None:
-    if not (labels := sample.having("psi", *sample.kinds.values())):
+def probability_curves(excerpt: Excerpt) -> tuple[Figure, str] | None:
+    if not (labels := excerpt.having("psi", *excerpt.kinds.values())):
         return None
-    looks, order = canvas.styles(sample), list(sample.kinds)
-    figure, drawn, note = _grid(sample, labels, "psi")
+    looks, order = canvas.styles(excerpt), list(excerpt.kinds)
+    figure, drawn, note = _grid(excerpt, labels, "psi")
     for panel, x, data in drawn:
         psi, lower, upper = (
             _positive(data["psi"].values),
@@ -80,7 +80,7 @@ def probability_curves(sample: Sample) -> tuple[Figure, str] | None:
         )
         for label in labels:
             k, look = order.index(label), looks[label]
-            if sample.kinds[label] != "estimator":
+            if excerpt.kinds[label] != "estimator":
                 lone = np.isfinite(psi[k]).sum() == 1
                 panel.plot(
                     x,
@@ -88,7 +88,7 @@ def probability_curves(sample: Sample) -> tuple[Figure, str] | None:
                     **look,
                     marker="_" if lone else "",
                     markersize=14,
-                    zorder=2 + (label != sample.reference),
+                    zorder=2 + (label != excerpt.reference),
                 )
                 if (upper[k] > 1.01 * lower[k]).any():
                     panel.fill_between(
@@ -112,7 +112,7 @@ def probability_curves(sample: Sample) -> tuple[Figure, str] | None:
                 markerfacecolor="white",
                 zorder=4,
             )
-        _limits(panel, psi, psi[order.index(sample.reference)] if sample.reference else psi)
+        _limits(panel, psi, psi[order.index(excerpt.reference)] if excerpt.reference else psi)
     return figure, note
 
 
@@ -121,11 +121,11 @@ def _relative_halfwidths(data: xr.Dataset) -> Array:
     return np.where(widths > 1e-8, widths, np.nan)  # a value without noise has no width to show
 
 
-def halfwidth_curves(sample: Sample) -> tuple[Figure, str] | None:
-    if not (labels := sample.having("psi", "estimator")):
+def halfwidth_curves(excerpt: Excerpt) -> tuple[Figure, str] | None:
+    if not (labels := excerpt.having("psi", "estimator")):
         return None
-    looks, order = canvas.styles(sample), list(sample.kinds)
-    figure, drawn, note = _grid(sample, labels, "relative half-width", joined=True)
+    looks, order = canvas.styles(excerpt), list(excerpt.kinds)
+    figure, drawn, note = _grid(excerpt, labels, "relative half-width", joined=True)
     rows = [order.index(label) for label in labels]
     every = np.array([_relative_halfwidths(data) for _, _, data in drawn])
     least, most = (

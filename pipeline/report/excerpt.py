@@ -29,7 +29,7 @@ def number_text(value: Any) -> str:
 
 
 @dataclass(frozen=True)
-class Sample:
+class Excerpt:
     data: xr.Dataset
     kinds: dict[str, str]
     along: str  # the main axis
@@ -73,7 +73,7 @@ def shortened(text: str, width: int) -> str:
     return text if len(text) <= width else text[: width // 2] + "…" + text[-(width // 2 - 1) :]
 
 
-def take_sample(cube: xr.Dataset) -> Sample:
+def take_excerpt(cube: xr.Dataset) -> Excerpt:
     model = model_of(cube)
     names = [METHOD_DIMENSION, *(axis.name for axis in model.axes if axis.name in cube.coords)]
     sizes = {name: cube.sizes.get(name, 1) for name in names}
@@ -112,7 +112,7 @@ def take_sample(cube: xr.Dataset) -> Sample:
     left_out = [
         f"{len(places)} of the {sizes[name]:,} values of {name}" for name, places in index.items()
     ]
-    return Sample(
+    return Excerpt(
         data,
         {label: kinds[label] for label in data[METHOD_DIMENSION].values.tolist()},
         along,

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 
 from pipeline.grid import METHOD_DIMENSION
 from pipeline.report import canvas
-from pipeline.report.excerpt import Point, Sample, shortened
+from pipeline.report.excerpt import Excerpt, Point, shortened
 from ruinkernels.checks import Array
 
 FACETS, METHODS_ACROSS, MOST_METHODS = 6, 4, 12
@@ -47,32 +47,32 @@ MISSES: dict[str, dict[str, Any]] = {
 }
 
 
-def _errors(sample: Sample, labels: list[str], point: Point) -> Array:
-    chosen = sample.data["rel_error"].sel(point | {METHOD_DIMENSION: labels})
-    return chosen.transpose(METHOD_DIMENSION, sample.across, sample.along).values
+def _errors(excerpt: Excerpt, labels: list[str], point: Point) -> Array:
+    chosen = excerpt.data["rel_error"].sel(point | {METHOD_DIMENSION: labels})
+    return chosen.transpose(METHOD_DIMENSION, excerpt.across, excerpt.along).values
 
 
-def _paint(sample: Sample, panel: Axes, colours: Array, first_column: bool) -> None:
+def _paint(excerpt: Excerpt, panel: Axes, colours: Array, first_column: bool) -> None:
     rows, columns = colours.shape[:2]
     panel.imshow(colours, origin="lower", aspect="auto", interpolation="none")
     if columns <= 16:
         panel.vlines(np.arange(columns - 1) + 0.5, -0.5, rows - 0.5, "#d9d9d9", linewidth=0.4)
         panel.hlines(np.arange(rows - 1) + 0.5, -0.5, columns - 0.5, "#d9d9d9", linewidth=0.4)
     inches = canvas.inches_wide(panel)
-    canvas.value_ticks(panel.xaxis, sample.data[sample.along].values, max(int(inches * 2.9), 2))
-    panel.set(xlabel=sample.along, xlim=(-0.5, columns - 0.5), ylim=(-0.5, rows - 0.5))
+    canvas.value_ticks(panel.xaxis, excerpt.data[excerpt.along].values, max(int(inches * 2.9), 2))
+    panel.set(xlabel=excerpt.along, xlim=(-0.5, columns - 0.5), ylim=(-0.5, rows - 0.5))
     panel.tick_params(length=2)
-    values = sample.data[sample.across].values
+    values = excerpt.data[excerpt.across].values
     if first_column:
         canvas.value_ticks(panel.yaxis, values, 7)
-        panel.set_ylabel(sample.across if values.dtype.kind in "fi" else "")
+        panel.set_ylabel(excerpt.across if values.dtype.kind in "fi" else "")
     else:
         panel.set_yticks([])
 
 
-def _geometry(sample: Sample) -> tuple[float, float]:
+def _geometry(excerpt: Excerpt) -> tuple[float, float]:
     """A panel's height, and the room for its labels on the left."""
-    values = sample.data[sample.across].values
+    values = excerpt.data[excerpt.across].values
     return min(max(0.26 * len(values), 0.5), 1.5), 0.8 if values.dtype.kind in "fi" else 1.3
 
 
@@ -96,14 +96,14 @@ def _write_percentages(panel: Axes, errors: Array) -> None:
             )
 
 
-def error_maps(sample: Sample) -> tuple[Figure, str] | None:
-    every = sample.having("rel_error", "approximation", "bound") or sample.having(
+def error_maps(excerpt: Excerpt) -> tuple[Figure, str] | None:
+    every = excerpt.having("rel_error", "approximation", "bound") or excerpt.having(
         "rel_error", "estimator"
     )
     if not (labels := every[:MOST_METHODS]):
         return None
-    points, total = sample.points(
-        (sample.along, sample.across), max(min(FACETS, 24 // len(labels)), 1)
+    points, total = excerpt.points(
+        (excerpt.along, excerpt.across), max(min(FACETS, 24 // len(labels)), 1)
     )
     palette = np.array([to_rgb(shade) for shade in (*SHADES, NO_VALUE)])
     legend = [
@@ -118,36 +118,38 @@ def error_maps(sample: Sample) -> tuple[Figure, str] | None:
     cells = cells if by_method else sorted(cells, key=lambda cell: cell[1])
     columns = len(labels) if by_method else len(points)
     columns = columns if columns <= METHODS_ACROSS else 3
-    height, left = _geometry(sample)
+    height, left = _geometry(excerpt)
     figure, axes = canvas.panels(len(cells), columns, height, legend, left, (0.18, 0.88))
     for place, (panel, (point, k)) in enumerate(zip(axes, cells, strict=True)):
-        errors = _errors(sample, [labels[k]], point)[0]
+        errors = _errors(excerpt, [labels[k]], point)[0]
         shade = len(LIMITS) + np.sign(np.nan_to_num(errors)) * np.searchsorted(
             LIMITS, np.abs(errors)
         )
         _paint(
-            sample,
+            excerpt,
             panel,
             palette[np.where(np.isnan(errors), -1, shade).astype(int)],
             place % columns == 0,
         )
         _write_percentages(panel, errors)
-        where = shortened(sample.title(point), 120 // columns)
+        where = shortened(excerpt.title(point), 120 // columns)
         panel.set_title(f"{shortened(labels[k], 30)}\n{where}".strip())
     partial = len(points) < total or len(labels) < len(every)
     return figure, f"{len(cells)} of {total * len(every)} panels are shown." if partial else ""
 
 
-def best_map(sample: Sample) -> tuple[Figure, str] | None:
-    if not (labels := sample.having("rel_error", "approximation")):
+def best_map(excerpt: Excerpt) -> tuple[Figure, str] | None:
+    if not (labels := excerpt.having("rel_error", "approximation")):
         return None
-    points, total = sample.points((sample.along, sample.across), FACETS)
-    looks = canvas.styles(sample)
+    points, total = excerpt.points((excerpt.along, excerpt.across), FACETS)
+    looks = canvas.styles(excerpt)
     palette = np.array(
         [0.3 + 0.7 * np.array(to_rgb(looks[label]["color"])) for label in labels]
         + [to_rgb("#f0f0f0")]
     )
-    errors = [np.nan_to_num(np.abs(_errors(sample, labels, point)), nan=np.inf) for point in points]
+    errors = [
+        np.nan_to_num(np.abs(_errors(excerpt, labels, point)), nan=np.inf) for point in points
+    ]
     winners = [np.where(np.isinf(e.min(axis=0)), -1, e.argmin(axis=0)) for e in errors]
     names = [*labels, "no value"]
     legend: list[tuple[object, str]] = [
@@ -155,16 +157,16 @@ def best_map(sample: Sample) -> tuple[Figure, str] | None:
         for k in sorted(np.unique(winners), key=lambda k: k % len(names))
     ]
     legend += [(Line2D([], [], **mark), name) for name, mark in MISSES.items()]
-    (height, left), length = _geometry(sample), sample.data.sizes[sample.along]
+    (height, left), length = _geometry(excerpt), excerpt.data.sizes[excerpt.along]
     columns = 2 if len(points) == 4 or length > 24 else 3
     figure, axes = canvas.panels(len(points), columns, 1.3 * height, legend, left, (0.18, 0.8))
     size = min(max(0.7 * 72 * canvas.inches_wide(axes[0]) / length, 1.5), 6)
     for place, (panel, point, error, winner) in enumerate(
         zip(axes, points, errors, winners, strict=True)
     ):
-        _paint(sample, panel, palette[winner], place % columns == 0)
+        _paint(excerpt, panel, palette[winner], place % columns == 0)
         missed = np.searchsorted(LIMITS[:3], error.min(axis=0))
         for tier, mark in enumerate(MISSES.values(), 1):
             panel.plot(*np.nonzero((missed == tier) & (winner >= 0))[::-1], **mark, markersize=size)
-        canvas.set_title(panel, sample.title(point))
+        canvas.set_title(panel, excerpt.title(point))
     return figure, f"{len(points)} of {total} panels are shown." if len(points) < total else ""

@@ -14,7 +14,7 @@ import yaml
 from pipeline.answers.findings import OUTLIER_ERRORS, Finding, percent, ranked
 from pipeline.cube.reading import model_of
 from pipeline.report.charts import as_data_url, draw
-from pipeline.report.excerpt import Sample, evenly, number_text, take_sample
+from pipeline.report.excerpt import Excerpt, evenly, number_text, take_excerpt
 from ruinkernels.checks import Array
 from ruinkernels.core.model import STATUS_WORDS, Status
 
@@ -24,7 +24,7 @@ DEFINITION_CHARACTERS = 100_000
 
 
 def _cell(
-    sample: Sample, label: str, psi: float, error: float, status: int, errors: bool
+    excerpt: Excerpt, label: str, psi: float, error: float, status: int, errors: bool
 ) -> dict[str, str]:
     mark = "*" if status == Status.IMPRECISE else ""
     if np.isnan(psi):
@@ -32,7 +32,7 @@ def _cell(
             "text": {Status.PENDING: "pending", Status.FAILED: "failed"}.get(Status(status), "n/a"),
             "look": "none",
         }
-    if label == sample.reference or not errors:
+    if label == excerpt.reference or not errors:
         return {"text": f"{psi:.6g}{mark}", "look": "value"}
     if np.isnan(error):
         return {"text": f"({psi:.3g}){mark}", "look": "none"}
@@ -52,12 +52,12 @@ def _table_rows(shape: tuple[int, ...]) -> Array:
     return np.add.outer(length * evenly(blocks, TABLE_ROWS // len(within)), within).ravel()
 
 
-def _classic_table(sample: Sample) -> dict[str, Any]:
-    data = sample.data
+def _classic_table(excerpt: Excerpt) -> dict[str, Any]:
+    data = excerpt.data
     dims, shape = [str(dim) for dim in data["psi"].dims[1:]], data["psi"].shape[1:]
     varying = [k for k, length in enumerate(shape) if length > 1]
-    labels = sorted(sample.kinds, key=lambda label: label != sample.reference)
-    order = [list(sample.kinds).index(label) for label in labels]
+    labels = sorted(excerpt.kinds, key=lambda label: label != excerpt.reference)
+    order = [list(excerpt.kinds).index(label) for label in labels]
     psi, error, status = (
         data[name].values.reshape(len(labels), -1) for name in ("psi", "rel_error", "status")
     )
@@ -66,7 +66,7 @@ def _classic_table(sample: Sample) -> dict[str, Any]:
     for flat in _table_rows(shape):
         index = np.unravel_index(flat, shape)
         cells = [
-            _cell(sample, label, psi[k, flat], error[k, flat], status[k, flat], errors)
+            _cell(excerpt, label, psi[k, flat], error[k, flat], status[k, flat], errors)
             for label, k in zip(labels, order, strict=True)
         ]
         rows.append(
@@ -101,7 +101,7 @@ def _extent(values: list[Any]) -> str:
 
 
 def render(cube: xr.Dataset, findings: list[Finding]) -> str:
-    sample, model = take_sample(cube), model_of(cube)
+    excerpt, model = take_excerpt(cube), model_of(cube)
     definition = json.loads(cube.attrs["definition"])
     text = yaml.safe_dump(
         definition, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
@@ -125,7 +125,7 @@ def render(cube: xr.Dataset, findings: list[Finding]) -> str:
         totals=dict(zip(STATUS_WORDS, totals.tolist(), strict=True)),
         findings=order[:LISTED],
         unlisted=max(len(order) - LISTED, 0),
-        has_exact=sample.reference is not None,
+        has_exact=excerpt.reference is not None,
         has_errors=any(finding.error.count for finding in findings),
         best=next((f for f in order if f.kind == "approximation" and f.error.count), None),
         estimators=[
@@ -135,12 +135,12 @@ def render(cube: xr.Dataset, findings: list[Finding]) -> str:
         ],
         outlier_errors=OUTLIER_ERRORS,
         reasons=_reasons(findings),
-        sample=sample,
+        excerpt=excerpt,
         charts={
             name: {"url": as_data_url(figure), "note": note}
-            for name, (figure, note) in draw(sample).items()
+            for name, (figure, note) in draw(excerpt).items()
         },
-        table=_classic_table(sample),
+        table=_classic_table(excerpt),
         points=cube["psi"].size // len(findings),
         confidence=definition["simulation"]["confidence"],
         definition=text[:DEFINITION_CHARACTERS],

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.grid import Box, Grid, Group, shape_of
+from pipeline.grid import Box, Grid, shape_of
+from pipeline.group import Group
 from pipeline.store.backends import Folder
 from pipeline.store.records import FAILED, SUFFIX, DamagedRecord, Part, read_record
 from ruinkernels.checks import Array

@@ -14,8 +14,8 @@ import ruinkernels as rk
 import sweeps
 from pipeline import driver, grid
 from pipeline.cube import assemble
-from pipeline.execute import task as work
-from pipeline.plan import planner as plan
+from pipeline.execute import task
+from pipeline.plan import planner
 from pipeline.store.backends import DiskFolder
 from ruinkernels.core.model import MODELS
 from tests.support.common import bits, definition, invoke, record_files, write_definition
@@ -83,7 +83,7 @@ def test_bits_depend_on_neither_workers_nor_cuts(tmp_path, monkeypatch):
         "simulation": {"replications": 25_000},
     }
     first = bits(run(tmp_path / "a", workers=1, **sweep))
-    monkeypatch.setattr(plan, "PIECE_SECONDS", 0)
+    monkeypatch.setattr(planner, "PIECE_SECONDS", 0)
     monkeypatch.setattr(grid.chunk_shape, "__defaults__", (4,))
     xr.testing.assert_identical(first, bits(run(tmp_path / "b", workers=3, **sweep)))
     chosen = first.estimator.sel(method_name="simulation", horizon=np.inf, rho=0.2, u=10)
@@ -186,9 +186,9 @@ def test_an_interrupt_leaves_a_partial_cube_and_resumes(tmp_path, monkeypatch):
         store(folder, parts[:1], **options)
         raise KeyboardInterrupt
 
-    store = work.write_record
+    store = task.write_record
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(work, "write_record", interrupted)
+        patch.setattr(task, "write_record", interrupted)
         run(tmp_path / "a", workers=1)
     assert set(np.unique(pipeline.open_cube(tmp_path / "a").status)) == {0, 1}
     assert invoke("report", tmp_path / "a").returncode == 0

@@ -13,7 +13,7 @@ import xarray as xr
 import pipeline
 import ruinkernels
 import sweeps
-from pipeline import cli
+from pipeline.cli.app import app
 from pipeline.execute.cluster import profiles
 from ruinkernels.core.model import MODELS
 from ruinkernels.laws import FAMILIES
@@ -52,7 +52,7 @@ def surface():
                 else:
                     found = getattr(public, member)
                     yield f"{name}.{member}{call(found) if callable(found) else ''}"
-    for name, command in typer.main.get_command(cli.app).commands.items():
+    for name, command in typer.main.get_command(app).commands.items():
         flags = (flag for p in command.params for flag in p.opts if flag.startswith("-"))
         yield " ".join(["ruinsweep", name, *flags])
     for name, model in MODELS.items():

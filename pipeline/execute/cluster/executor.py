@@ -20,7 +20,7 @@ from pipeline.errors import RunError
 from pipeline.execute.cluster.worker_check import check_workers
 from pipeline.execute.progress import Progress, duration
 from pipeline.execute.task import failure, run_remote_job, units_of
-from pipeline.plan.planner import Job
+from pipeline.plan.jobs import Job
 from pipeline.store.backends import Folder
 from pipeline.store.records import write_record
 from pipeline.versions import installation

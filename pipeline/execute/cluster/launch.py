@@ -24,7 +24,7 @@ from pipeline.execute.cluster.profiles import (
     walltime_seconds,
 )
 from pipeline.execute.cluster.scaling import scale_with_work
-from pipeline.execute.threaded import available_cores
+from pipeline.parallel import available_cores
 from sweeps import InputError
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}

@@ -10,7 +10,7 @@ from ruinkernels.compiled import elementary, streams, sums
 from ruinkernels.compiled.portfolio import yearly_losses
 from ruinkernels.laws.ladder import Ladder
 from ruinkernels.random_sums.problem import RandomSum
-from ruinkernels.sampling import law_tables as tables
+from ruinkernels.sampling import law_tables
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.strata import Bands, search_tables
 from ruinkernels.sampling.tally import estimate, merge, tally_hits, tally_values
@@ -25,7 +25,7 @@ LEAST_P = 1e-4
 
 def assert_follows(draws, law):
     """Chi-square on bins that reach into the tail."""
-    edges = np.unique(tables.quantiles(law, np.linspace(0.03, 6.5, 40)) * (1 + 1e-7))
+    edges = np.unique(law_tables.quantiles(law, np.linspace(0.03, 6.5, 40)) * (1 + 1e-7))
     expected = -np.diff(np.concatenate([[1], law.tail(edges), [0]])) * len(draws)
     counts = np.bincount(np.searchsorted(edges, draws), minlength=len(expected))
     assert not counts[expected == 0].any()
@@ -70,7 +70,7 @@ def test_sampler_fits_its_law(law):
 @pytest.mark.parametrize("law", [law for law in LAWS + LADDERS if law.atoms is None], ids=repr)
 def test_tables_are_accurate_far_into_the_tail(law):
     hazards = np.geomspace(1e-6, 10 if np.isfinite(law.high) else 200, 2000)
-    sizes = tables.quantiles(law, hazards)
+    sizes = law_tables.quantiles(law, hazards)
     slack, blur = 1e-9 * np.maximum(hazards, 1), 1e-9 * np.maximum(sizes, 1e-3 * law.typical)
     assert (-law.log_tail(sizes - blur) < hazards + slack).all()
     assert (-law.log_tail(sizes + blur) > hazards - slack).all()
@@ -97,7 +97,7 @@ def test_banded_tilt_gives_back_the_law(law):
     arguments = (
         ones,
         0 * ones,
-        tables.quantile_table(law),
+        law_tables.quantile_table(law),
         bands.as_array(),
         *search_tables(chances),
     )

@@ -7,8 +7,7 @@ import xarray as xr
 
 import pipeline
 import sweeps
-from pipeline.execute import lease
-from pipeline.execute import task as work
+from pipeline.execute import lease, task
 from tests.support.common import bits, definition, invoke
 
 
@@ -49,9 +48,9 @@ def test_a_driver_that_lost_its_folder_writes_no_cube(tmp_path, monkeypatch):
         store(*arguments, **options)
         (tmp_path / lease.HEARTBEAT).write_text(json.dumps({"run": "another"}))
 
-    store = work.write_record
+    store = task.write_record
     monkeypatch.setattr(lease, "BEAT_SECONDS", 600)
-    monkeypatch.setattr(work, "write_record", taken_over)
+    monkeypatch.setattr(task, "write_record", taken_over)
     with pytest.raises(pipeline.RunError, match="has taken over"):
         run(tmp_path)
     assert (tmp_path / lease.HEARTBEAT).exists() and not (tmp_path / "cube.zarr").exists()

@@ -13,9 +13,8 @@ from distributed import Client, LocalCluster, WorkerPlugin
 
 import pipeline
 import sweeps
-from pipeline.execute import task as work
-from pipeline.execute.cluster import launch as clusters
-from pipeline.execute.cluster import profiles
+from pipeline.execute import task
+from pipeline.execute.cluster import launch, profiles
 from pipeline.execute.cluster.executor import RemoteExecutor
 from pipeline.store.backends import open_folder
 from pipeline.versions import installation
@@ -25,7 +24,7 @@ QUIET = {
     "silence_logs": logging.CRITICAL,
     "threads_per_worker": 1,
     "worker_dashboard_address": "127.0.0.1:0",
-    **clusters.LOOPBACK,
+    **launch.LOOPBACK,
 }
 
 
@@ -69,7 +68,7 @@ def test_tls_can_be_turned_off(here):
     ("profile", "flags", "words"),
     [
         ("{kind: slrum}", [], "did you mean `slurm`"),
-        ("{kind: local, wokers: 2}", [], "line 3: `clusters.one.wokers`"),
+        ("{kind: local, wokers: 2}", [], "line 3: `launch.one.wokers`"),
         ("{kind: local}", ["--profile", "two"], "no profile `two`"),
         ("{kind: slurm, cores: 1}", [], "memory` is missing"),
         ("{kind: slurm, cores: 1, memory: lots}", [], "not accepted"),
@@ -90,7 +89,7 @@ def test_a_missing_extra_names_its_install_command(here, monkeypatch):
 def test_the_example_file():
     for name in (None, "hpc", "running"):
         profile = profiles.read_profile(Path(__file__).parents[3] / "cluster.yaml", name, None)
-        assert (clusters.job_script(profile) is None) == (name != "hpc")
+        assert (launch.job_script(profile) is None) == (name != "hpc")
 
 
 @pytest.fixture(scope="module")
@@ -142,13 +141,13 @@ def test_an_unfit_worker_is_named_before_work_starts(client, tmp_path, fault, wo
         from unittest import mock
 
         from pipeline import versions
-        from pipeline.store import backends as storage
+        from pipeline.store import backends
 
         if fault == "version":
             sys.spoilt = mock.patch.dict(versions.versions(), numpy="0.1")
         else:
             sys.spoilt = mock.patch.object(
-                storage.DiskFolder, "write", side_effect=PermissionError(13, "Permission denied")
+                backends.DiskFolder, "write", side_effect=PermissionError(13, "Permission denied")
             )
         sys.spoilt.start()
 
@@ -208,7 +207,7 @@ def test_no_workers_is_not_a_silent_hang(here):
 
 def test_a_worker_that_slips_past_the_check_still_computes_nothing(tmp_path):
     with pytest.raises(pipeline.RunError, match="has another numpy"):
-        work.run_remote_job(open_folder(tmp_path), [], installation() | {"numpy": "0.1"})
+        task.run_remote_job(open_folder(tmp_path), [], installation() | {"numpy": "0.1"})
 
 
 @pytest.mark.parametrize("lost", ["cluster", "client"])

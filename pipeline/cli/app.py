@@ -1,0 +1,156 @@
+"""The commands and their flags. Each imports what it needs when it runs, so that help is quick."""
+
+import sys
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+app = typer.Typer(
+    help="Ruin probabilities over whole parameter spaces.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+class Listing(StrEnum):
+    methods = "methods"
+    distributions = "distributions"
+    sweeps = "sweeps"
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+Results = Annotated[str, typer.Argument(metavar="DIR", help="A result folder or a cube.")]
+Selection = Annotated[
+    list[str] | None,
+    typer.Argument(
+        metavar="[AXIS=VALUE]...", help="A value, a list (rho=0.1,0.2) or a range (u=10:100)."
+    ),
+]
+FormatOption = Annotated[
+    Format | None, typer.Option("--format", help="How to print; a table by default.")
+]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print("ruinsweep", version("ruinsweep"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    sweep: Annotated[
+        str, typer.Argument(metavar="SWEEP", help="A definition file or a bundled study.")
+    ],
+    out: Annotated[
+        str | None,
+        typer.Option(metavar="DIR", help="A folder or an s3:// address; results/NAME by default."),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, max=4096, metavar="N", help="One for each core by default.")
+    ] = None,
+    cluster: Annotated[str | None, typer.Option(metavar="FILE", help="A cluster.yaml.")] = None,
+    profile: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which of its clusters.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the plan and stop.")] = False,
+) -> None:
+    """Compute a sweep; run again, resume or extend it."""
+    from pipeline.cli.run import run_command
+
+    if not run_command(sweep, out, workers, cluster, profile, dry_run):
+        raise typer.Exit(FAILED)
+
+
+@app.command()
+def status(
+    results: Results, json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False
+) -> None:
+    """Count the cells of each status, and show a run's progress."""
+    from pipeline.cli.status import status_command
+
+    status_command(results, json)
+
+
+@app.command()
+def report(results: Results) -> None:
+    """Write report.html beside the cube."""
+    from pipeline.cli.answers import report_command
+
+    report_command(results)
+
+
+@app.command()
+def query(
+    results: Results,
+    selection: Selection = None,
+    format: FormatOption = None,
+    output: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write .csv, .json, .xlsx, .parquet or .nc.")
+    ] = None,
+) -> None:
+    """Print or save some cells."""
+    from pipeline.cli.answers import query_command
+
+    query_command(results, selection or [], format, output)
+
+
+@app.command()
+def capital(
+    results: Results,
+    psi: Annotated[
+        str, typer.Option(metavar="P", help="The probability not to exceed, such as 0.005.")
+    ],
+    selection: Selection = None,
+    format: FormatOption = None,
+) -> None:
+    """Find the least capital that keeps psi at or below a target."""
+    from pipeline.cli.answers import capital_command
+
+    capital_command(results, psi, selection or [], format)
+
+
+@app.command()
+def new(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="The definition to write.")],
+    study: Annotated[
+        str | None, typer.Option("--from", metavar="BUNDLED", help="Start from a bundled study.")
+    ] = None,
+) -> None:
+    """Write a commented definition to start from, and the schema that editors use."""
+    from sweeps.starter import write_starter
+
+    print(f"wrote {write_starter(file, study)}; next: ruinsweep run {file}", file=sys.stderr)
+
+
+@app.command("list")
+def list_(what: Listing) -> None:
+    """List the methods, the claim distributions or the bundled sweeps."""
+    from pipeline.cli.listings import list_command
+
+    list_command(what.value)

@@ -1,0 +1,64 @@
+"""How the command ends: errors as messages, signals, and exit codes."""
+
+import os
+import signal
+import sys
+import time
+from typing import Any
+
+from pipeline.cli.app import BAD_INPUT, FAILED, INTERRUPTED, app
+
+ECHO_SECONDS = 0.5  # `timeout` and job wrappers signal a process and then its whole group
+
+
+def _interrupt(number: int, frame: Any) -> None:
+    """A batch system's SIGTERM is a Ctrl-C. A later signal of either kind ends the process."""
+    first = time.monotonic()
+
+    def again(number: int, frame: Any) -> None:
+        if time.monotonic() - first > ECHO_SECONDS:
+            os._exit(INTERRUPTED)
+
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, again)
+    raise KeyboardInterrupt
+
+
+def dispatch(arguments: list[str] | None = None) -> int:
+    """Run one command, and give its exit code."""
+    try:
+        app(arguments, prog_name="ruinsweep")
+    except SystemExit as stop:
+        if isinstance(stop.__context__, BrokenPipeError):  # a reader such as `head` has left
+            raise BrokenPipeError from None
+        sys.stdout.flush()
+        return stop.code if isinstance(stop.code, int) else 0
+    except Exception as error:
+        from sweeps.errors import HintedError, InputError
+
+        if isinstance(error, RuntimeError) and "decompression" in str(error):  # Zarr's only sign
+            error = InputError("a chunk of the cube is damaged", "copy it again, or run the sweep")
+        if not isinstance(error, HintedError):
+            raise
+        text = "".join(c if c.isprintable() or c == "\n" else "?" for c in str(error))
+        print(f"error: {text}", file=sys.stderr)
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+    return 0
+
+
+def main() -> None:
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, _interrupt)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        code = dispatch()
+    except KeyboardInterrupt:
+        code = INTERRUPTED
+    except BrokenPipeError:
+        os._exit(0)
+    if code == INTERRUPTED:
+        sys.stderr.flush()
+        os._exit(code)  # a solver's thread may be far from its end, and its work is not needed
+    sys.exit(code)
