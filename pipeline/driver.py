@@ -33,7 +33,7 @@ from pipeline.store.catalog import Catalog
 from pipeline.store.records import FAILED
 from pipeline.store.result_folder import REPORT, ResultFolder, cube_attributes
 from pipeline.versions import code_digest
-from ruinkernels.core.model import Status
+from ruinkernels.core.cells import Status
 from sweeps import InputError, Sweep
 
 FINGERPRINT = ".cube.fingerprint"

@@ -6,11 +6,8 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
-EPSILON = float(np.finfo(float).eps)
-SMALLEST = 1e-300  # below this a probability is reported as zero, with a band
+from ruinkernels.core.floats import EPSILON, Array
 
 
 class ParameterError(ValueError):

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ruinkernels.checks import Array
-from ruinkernels.core.model import Cells, Status
+from ruinkernels.core.cells import Cells, Status
+from ruinkernels.core.floats import Array
 
 PRECISION = 2e-8
 SCAN_POINTS, BRACKET_POINTS = 48, 160

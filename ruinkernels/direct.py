@@ -9,10 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ruinkernels.checks import Array, ParameterError, finite, positive, suggest
-from ruinkernels.core.model import DEFAULT_TOLERANCE, STATUS_WORDS, Cells, Model, units, with_error
+from ruinkernels.checks import ParameterError, finite, positive, suggest
+from ruinkernels.core.axes import units
+from ruinkernels.core.cells import STATUS_WORDS, Cells, with_error
+from ruinkernels.core.floats import Array
+from ruinkernels.core.identity import Identified
+from ruinkernels.core.method import DEFAULT_TOLERANCE
+from ruinkernels.core.model import Model
 from ruinkernels.laws import Law
-from ruinkernels.laws.base import Identified
 from ruinkernels.models.life import LIFE
 from ruinkernels.models.life.mortality import Mortality
 from ruinkernels.models.sums import SUM

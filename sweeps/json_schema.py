@@ -5,7 +5,9 @@ It describes the plain spelling of each key; the loader accepts more.
 
 from typing import Any
 
-from ruinkernels.core.model import MODELS, Axis, Method, Model
+from ruinkernels.core.axes import Axis
+from ruinkernels.core.method import Method
+from ruinkernels.core.model import MODELS, Model
 from ruinkernels.laws import FAMILIES, Empirical, Law
 from ruinkernels.laws.fitting import FITS
 from sweeps.data.source import ClaimKeys, LifeKeys

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from ruinkernels import ParameterError
-from ruinkernels.checks import Array, suggest
+from ruinkernels.checks import suggest
+from ruinkernels.core.floats import Array
+from ruinkernels.core.identity import Identified
 from ruinkernels.core.model import MODELS, Model
-from ruinkernels.laws.base import Identified
 from ruinkernels.sampling.blocks import DEFAULT_REPLICATIONS, Precision
 from sweeps import document, limits, spelling
 from sweeps.distributions import distribution_entries

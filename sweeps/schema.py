@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WithJsonSchema
 
-from ruinkernels.core.model import DEFAULT_TOLERANCE
+from ruinkernels.core.method import DEFAULT_TOLERANCE
 from ruinkernels.sampling.blocks import DEFAULT_CONFIDENCE
 from sweeps import limits, spelling
 from sweeps.errors import Place, shown

@@ -13,8 +13,8 @@ from pipeline.cube.reading import Location, as_cube, model_of, stored_sweep
 from pipeline.grid import METHOD_DIMENSION, Grid
 from pipeline.group import Group
 from ruinkernels import ParameterError
-from ruinkernels.checks import Array
-from ruinkernels.core.model import STATUS_WORDS, Cells, Status
+from ruinkernels.core.cells import STATUS_WORDS, Cells, Status
+from ruinkernels.core.floats import Array
 from ruinkernels.crossing import Crossing, interpolate_crossing, solve_crossing
 from sweeps import InputError
 

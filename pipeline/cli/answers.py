@@ -17,7 +17,7 @@ from pipeline.cli.terminal import counted, say
 from pipeline.cube.reading import axis_names, find_cube, model_of, open_lazily
 from pipeline.store.backends import open_folder
 from pipeline.store.result_folder import CUBE, OLD_CUBE, REPORT, unusable
-from ruinkernels.core.model import STATUS_WORDS
+from ruinkernels.core.cells import STATUS_WORDS
 from sweeps import InputError
 from sweeps.spelling import parse_number
 

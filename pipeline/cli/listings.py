@@ -1,7 +1,8 @@
 """`ruinsweep list`: everything here is read from the declarations."""
 
 from pipeline.cli.terminal import print_table
-from ruinkernels.core.model import MODELS, Method
+from ruinkernels.core.method import Method
+from ruinkernels.core.model import MODELS
 from ruinkernels.laws import FAMILIES
 from sweeps.distributions import parameter_kinds
 from sweeps.loader import bundled

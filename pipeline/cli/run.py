@@ -12,7 +12,7 @@ from pipeline.execute.threaded import ThreadExecutor
 from pipeline.grid import Grid
 from pipeline.plan.costs import forecast
 from pipeline.store.result_folder import CUBE, REPORT, ResultFolder
-from ruinkernels.core.model import Status
+from ruinkernels.core.cells import Status
 from sweeps import InputError, Sweep
 
 

@@ -11,7 +11,7 @@ from pipeline.cube.reading import open_lazily
 from pipeline.execute.lease import last_heartbeat
 from pipeline.execute.progress import Progress, describe
 from pipeline.store.backends import open_folder
-from ruinkernels.core.model import STATUS_WORDS
+from ruinkernels.core.cells import STATUS_WORDS
 from sweeps import InputError
 
 

@@ -12,7 +12,9 @@ from pipeline.group import Group
 from pipeline.parallel import run_graph
 from pipeline.store.catalog import Catalog
 from pipeline.store.result_folder import ResultFolder
-from ruinkernels.core.model import Cells, Derived, units
+from ruinkernels.core.axes import units
+from ruinkernels.core.cells import Cells
+from ruinkernels.core.model import Derived
 from ruinkernels.sampling.blocks import REASONS
 from ruinkernels.sampling.pilot import estimator_mark
 

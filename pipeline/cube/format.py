@@ -13,8 +13,8 @@ from pipeline.grid import METHOD_DIMENSION, Grid
 from pipeline.store.backends import Folder
 from pipeline.store.result_folder import METADATA
 from pipeline.versions import FORMAT_VERSION, versions
-from ruinkernels.checks import Array
-from ruinkernels.core.model import STATUS_WORDS, Status
+from ruinkernels.core.cells import STATUS_WORDS, Status
+from ruinkernels.core.floats import Array
 from sweeps import Sweep
 
 DATA_GROUP = "data"

@@ -17,7 +17,8 @@ from pipeline.store.backends import Folder
 from pipeline.store.records import Part, write_record
 from pipeline.versions import installation
 from ruinkernels.compiled.jit import compile_once_per_machine, working_time
-from ruinkernels.core.model import Cells, Status, units
+from ruinkernels.core.axes import units
+from ruinkernels.core.cells import Cells, Status
 from ruinkernels.sampling.blocks import run_block
 
 

@@ -15,8 +15,8 @@ from pipeline.answers.findings import OUTLIER_ERRORS, Finding, percent, ranked
 from pipeline.cube.reading import model_of
 from pipeline.report.charts import as_data_url, draw
 from pipeline.report.excerpt import Excerpt, evenly, number_text, take_excerpt
-from ruinkernels.checks import Array
-from ruinkernels.core.model import STATUS_WORDS, Status
+from ruinkernels.core.cells import STATUS_WORDS, Status
+from ruinkernels.core.floats import Array
 
 TABLE_ROWS, BLOCK_ROWS = 400, 8
 LISTED = 60  # methods, reasons or data sources

@@ -14,8 +14,8 @@ from pipeline.grid import Box, Grid, shape_of
 from pipeline.group import Group
 from pipeline.store.backends import Folder
 from pipeline.store.records import FAILED, SUFFIX, DamagedRecord, Part, read_record
-from ruinkernels.checks import Array
-from ruinkernels.core.model import Cells, Status
+from ruinkernels.core.cells import Cells, Status
+from ruinkernels.core.floats import Array
 from ruinkernels.sampling.blocks import Block, Precision
 
 READERS = 4

@@ -16,8 +16,8 @@ import numpy as np
 
 from pipeline.store.backends import Folder
 from pipeline.versions import versions
-from ruinkernels.checks import Array
-from ruinkernels.core.model import Cells
+from ruinkernels.core.cells import Cells
+from ruinkernels.core.floats import Array
 from ruinkernels.sampling.blocks import Block
 
 MAGIC = b"RUINREC1"

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ruinkernels.checks import Array
 from ruinkernels.compiled.jit import kernel
+from ruinkernels.core.floats import Array
 
 
 @kernel

@@ -7,10 +7,10 @@ that an element of width 1e-9 can meet one at 1e30.
 
 import numpy as np
 
-from ruinkernels.checks import Array
 from ruinkernels.compiled.elementary import add_in_any_order, multiply_add
 from ruinkernels.compiled.jit import inline, kernel
 from ruinkernels.compiled.lookup import interval_of
+from ruinkernels.core.floats import Array
 
 Tail = tuple[Array, Array]
 # Gauss rules: for one tail cell; for the lag y, with its matrix from moments to weights; and

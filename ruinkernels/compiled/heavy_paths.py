@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from ruinkernels.checks import Array
 from ruinkernels.compiled import elementary
 from ruinkernels.compiled.elementary import raised
 from ruinkernels.compiled.jit import kernel
@@ -17,6 +16,7 @@ from ruinkernels.compiled.streams import (
     next_uniform,
     seeded,
 )
+from ruinkernels.core.floats import Array
 
 # The claim's cumulative hazard and its inverse, then the same for a ladder height.
 Tables = tuple[Table, Table, Table, Table]

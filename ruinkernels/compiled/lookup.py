@@ -7,10 +7,10 @@ the finer `pieces` between `edges`. The first and last rows hold the values outs
 
 import numpy as np
 
-from ruinkernels.checks import Array
 from ruinkernels.compiled.elementary import ONE_BITS, bits_of, float_of, multiply_add
 from ruinkernels.compiled.jit import inline, kernel
 from ruinkernels.compiled.streams import fill_exponential, fill_uniform
+from ruinkernels.core.floats import Array
 
 Table = tuple[int, Array, Array, Array]
 # (form, offset, scale, table): a claim is offset + scale times a variate of this form.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ruinkernels.checks import Array
 from ruinkernels.compiled import elementary
 from ruinkernels.compiled.jit import inline, kernel
+from ruinkernels.core.floats import Array
 
 
 @inline

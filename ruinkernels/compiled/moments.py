@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ruinkernels.checks import Array
 from ruinkernels.compiled import elementary
 from ruinkernels.compiled.jit import kernel
+from ruinkernels.core.floats import Array
 
 CHAINS = 32  # sums run in this many fixed chains, which vectorise without reordering
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ruinkernels.checks import Array
 from ruinkernels.compiled.jit import kernel
+from ruinkernels.core.floats import Array
 
 HUGE = 1e200
 

@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from ruinkernels.checks import Array
 from ruinkernels.compiled import elementary
 from ruinkernels.compiled.elementary import multiply_add, raised
 from ruinkernels.compiled.jit import inline, kernel
@@ -22,6 +21,7 @@ from ruinkernels.compiled.streams import (
     padded,
     seeded,
 )
+from ruinkernels.core.floats import Array
 
 STEPS_BETWEEN_CHECKS = 6
 DISCOUNT, PAID, ANNUITY = range(3)

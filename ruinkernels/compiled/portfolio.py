@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ruinkernels.checks import Array
 from ruinkernels.compiled.elementary import multiply_add
 from ruinkernels.compiled.jit import kernel
+from ruinkernels.core.floats import Array
 
 
 @kernel

@@ -6,10 +6,10 @@ was cut. The four words of all lanes lie in four rows, so that stepping them vec
 
 import numpy as np
 
-from ruinkernels.checks import Array
 from ruinkernels.compiled import elementary
 from ruinkernels.compiled.elementary import ONE_BITS, float_of
 from ruinkernels.compiled.jit import inline, kernel
+from ruinkernels.core.floats import Array
 
 LANES = 256
 WARM_UP = 12

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ruinkernels.checks import Array
 from ruinkernels.compiled.jit import kernel
 from ruinkernels.compiled.lookup import Table
 from ruinkernels.compiled.streams import next_exponential, next_uniform, seeded
 from ruinkernels.compiled.sums import draw_in_band, pick
+from ruinkernels.core.floats import Array
 
 
 @kernel

@@ -6,7 +6,6 @@ Legendre series, fixed by Galerkin's conditions.
 
 import numpy as np
 
-from ruinkernels.checks import Array
 from ruinkernels.compiled.galerkin import (
     Rules,
     Tail,
@@ -18,6 +17,7 @@ from ruinkernels.compiled.galerkin import (
     tail_moments,
 )
 from ruinkernels.compiled.jit import kernel
+from ruinkernels.core.floats import Array
 
 POINTS_AT_ONCE = 512  # so that the polynomials' values stay in the first-level cache
 

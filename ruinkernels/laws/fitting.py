@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ruinkernels.checks import Array, ParameterError
+from ruinkernels.checks import ParameterError
+from ruinkernels.core.floats import Array
 from ruinkernels.laws.families.from_scipy import scipy_family
-from ruinkernels.numerics.legendre import increasing_root
+from ruinkernels.numerics.roots import increasing_root
 
 Estimates = dict[str, Any]
 

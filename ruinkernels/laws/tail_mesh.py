@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from ruinkernels.checks import EPSILON, Array
+from ruinkernels.core.floats import EPSILON, Array
 from ruinkernels.numerics.legendre import (
     gauss,
     integral_to_right_end,

@@ -1,15 +1,11 @@
-"""Small numerical tools shared by the laws and the solvers."""
+"""Gauss rules, and functions held as a Legendre series on each piece of a mesh."""
 
-import math
-from collections.abc import Callable
-from fractions import Fraction
 from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import special
 
-from ruinkernels.checks import EPSILON, Array
+from ruinkernels.core.floats import Array
 
 
 @cache
@@ -53,60 +49,3 @@ def _integration_matrix(terms: int) -> Array:
 def integral_to_right_end(edges: Array, coefficients: Array) -> Array:
     """On each piece, the Legendre series of the integral from x to the piece's right end."""
     return coefficients @ _integration_matrix(coefficients.shape[1]) * np.diff(edges)[:, None]
-
-
-def increasing_root(function: Callable[[float], float], start: float, limit: float) -> float:
-    """The zero in (0, limit] of an increasing function that is negative near 0; NaN if none."""
-    from scipy.optimize import brentq
-
-    low, high = 0.0, min(start, limit / 2)
-    for _ in range(2200):
-        value = function(high)
-        if 0 <= value < math.inf:
-            return float(brentq(function, low, high, xtol=1e-300, rtol=4 * EPSILON, maxiter=500))
-        if value < 0:
-            low = high
-        else:
-            limit = high
-        if low == limit:
-            break
-        step = min(2 * high, (low + limit) / 2)
-        if step in (low, high, limit):
-            if not value < 0:
-                return low  # the function leaps to infinity within rounding
-            step = limit
-        high = step
-    return math.nan
-
-
-def log_scaled_gamma_tail(shape: float, x: Array) -> Array:
-    """log(Gamma(shape, x) exp(x) / x^shape) by its continued fraction, for x well above shape."""
-    depth, previous = 16, np.full(np.shape(x), np.nan)
-    while True:
-        rest = np.zeros(np.shape(x))
-        for k in range(depth, 0, -1):
-            rest = k * (k - shape) / (x + 2 * k + 1 - shape - rest)
-        value = -np.log(x + 1 - shape - rest)
-        if depth >= 8192 or np.allclose(value, previous, rtol=0, atol=4 * EPSILON):
-            return value
-        depth, previous = 2 * depth, value
-
-
-def log_gamma_tail(shape: float, x: Array) -> Array:
-    """log Q(shape, x), the regularised upper incomplete gamma function, past its underflow."""
-    x = np.asarray(x, dtype=float)
-    with np.errstate(divide="ignore"):
-        result = np.array(np.log(special.gammaincc(shape, x)))
-    deep = (result < -600) & np.isfinite(x) & (x > shape + 1)
-    if deep.any():
-        far = x[deep]
-        prefactor = shape * np.log(far) - far - special.gammaln(shape)
-        result[deep] = prefactor + log_scaled_gamma_tail(shape, far)
-    return result
-
-
-def typed_decimal(value: float) -> Fraction:
-    """The decimal, or the simple fraction such as 1/3, that a person typed to get this float."""
-    decimal = Fraction(repr(float(value)))
-    simple = decimal.limit_denominator(10_000)
-    return simple if float(simple) == value and abs(value) < 1e6 else decimal

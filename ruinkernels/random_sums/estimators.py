@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ruinkernels.checks import Array
 from ruinkernels.compiled.moments import exponentials
 from ruinkernels.compiled.sums import HEAVY, LARGEST, LOG_RATIO, TOTAL, TWISTED
-from ruinkernels.core.model import Cells, Model, Need, Option
+from ruinkernels.core.cells import Cells
+from ruinkernels.core.floats import Array
+from ruinkernels.core.method import Need, Option
+from ruinkernels.core.model import Model
 from ruinkernels.random_sums.problem import PLAIN, RandomSum
 from ruinkernels.random_sums.truncated_tilting import truncated_tilting
 from ruinkernels.sampling.batch import Batch

@@ -6,10 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ruinkernels.checks import Array
 from ruinkernels.compiled.moments import exponentials
 from ruinkernels.compiled.sums import draw_tilted_sums
-from ruinkernels.core.model import Cells
+from ruinkernels.core.cells import Cells
+from ruinkernels.core.floats import Array
 from ruinkernels.laws import Law
 from ruinkernels.random_sums.problem import RandomSum
 from ruinkernels.sampling.batch import Batch

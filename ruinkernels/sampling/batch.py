@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ruinkernels.checks import Array
 from ruinkernels.compiled.streams import uniforms
+from ruinkernels.core.floats import Array
 
 BATCH = 25_000
 # Once glibc has freed a block this large, it keeps a batch's arrays for reuse. Before that it

@@ -11,10 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from ruinkernels.checks import Array
-from ruinkernels.core.model import Cells, Method, Status
+from ruinkernels.core.cells import Cells, Status
+from ruinkernels.core.floats import Array
+from ruinkernels.core.method import Method
 from ruinkernels.sampling.batch import Batch
-from ruinkernels.sampling.tally import CARRIED, FEW_HITS, estimate, meets_target, merge
+from ruinkernels.sampling.intervals import CARRIED, FEW_HITS, estimate, meets_target
+from ruinkernels.sampling.tally import merge
 
 Block = tuple[int, int]
 DEFAULT_REPLICATIONS = 100_000

@@ -10,9 +10,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ruinkernels.checks import EPSILON, Array
 from ruinkernels.compiled import lookup
 from ruinkernels.compiled.lookup import SHIFT, TERMS, Sampler, Table
+from ruinkernels.core.floats import EPSILON, Array
 from ruinkernels.laws import Exponential, Law, Uniform
 from ruinkernels.laws.tail_mesh import LARGEST
 

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ruinkernels.checks import Array
-from ruinkernels.core.model import Cells, Method, Model
+from ruinkernels.core.cells import Cells
+from ruinkernels.core.floats import Array
+from ruinkernels.core.method import Method
+from ruinkernels.core.model import Model
 from ruinkernels.sampling.batch import Batch
-from ruinkernels.sampling.tally import FEWEST_HITS
+from ruinkernels.sampling.intervals import FEWEST_HITS
 
 PILOT = Batch("pilot", 0, 4000)  # not the user's stream, so the choice cannot bias the result
 

@@ -4,7 +4,8 @@ import itertools
 from collections import Counter
 from dataclasses import dataclass, replace
 
-from ruinkernels.checks import Array, suggest
+from ruinkernels.checks import suggest
+from ruinkernels.core.floats import Array
 from sweeps import limits
 from sweeps.data.amounts import Cell, is_number, read_column, readings
 from sweeps.data.delimited import WHITESPACE, split_text

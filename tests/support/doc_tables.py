@@ -7,7 +7,7 @@ from pipeline.cli.listings import family_rows, options_text, study_rows
 from pipeline.cube.format import VARIABLES
 from ruinkernels.core.model import MODELS
 from ruinkernels.laws.fitting import FITS
-from ruinkernels.models.surplus.model import CLASSICAL, PROFITABLE
+from ruinkernels.models.surplus.needs import CLASSICAL, PROFITABLE
 from sweeps.data.source import ClaimKeys, FileKeys, LifeKeys
 
 ROOT = Path(__file__).parents[2]

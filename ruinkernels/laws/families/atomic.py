@@ -7,15 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ruinkernels.checks import (
-    Array,
-    ParameterError,
-    non_negative_array,
-    normalised,
-    probability_vector,
-)
+from ruinkernels.checks import ParameterError, non_negative_array, normalised, probability_vector
+from ruinkernels.core.floats import Array
 from ruinkernels.laws.base import Law
-from ruinkernels.numerics.legendre import typed_decimal
+from ruinkernels.numerics.decimals import typed_decimal
 
 MAX_LATTICE_POINTS = 10**7
 

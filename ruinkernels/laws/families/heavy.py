@@ -5,10 +5,12 @@ import math
 import numpy as np
 from scipy import special
 
-from ruinkernels.checks import Array, ParameterError, finite, positive
+from ruinkernels.checks import ParameterError, finite, positive
+from ruinkernels.core.floats import Array
 from ruinkernels.laws.base import Law
 from ruinkernels.laws.families.light import Exponential
-from ruinkernels.numerics.legendre import log_gamma_tail, typed_decimal
+from ruinkernels.numerics.decimals import typed_decimal
+from ruinkernels.numerics.special import log_gamma_tail
 
 
 class Lognormal(Law, family="lognormal"):

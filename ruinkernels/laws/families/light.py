@@ -5,9 +5,10 @@ import math
 import numpy as np
 from scipy import special
 
-from ruinkernels.checks import Array, ParameterError, finite, positive, rate_or_reciprocal
+from ruinkernels.checks import ParameterError, finite, positive, rate_or_reciprocal
+from ruinkernels.core.floats import Array
 from ruinkernels.laws.base import Law
-from ruinkernels.numerics.legendre import log_gamma_tail
+from ruinkernels.numerics.special import log_gamma_tail
 
 
 class Gamma(Law, family="gamma"):

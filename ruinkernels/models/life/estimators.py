@@ -5,9 +5,9 @@ import hashlib
 import numpy as np
 from scipy import special
 
-from ruinkernels.checks import Array
 from ruinkernels.compiled.portfolio import yearly_losses
-from ruinkernels.core.model import Cells
+from ruinkernels.core.cells import Cells
+from ruinkernels.core.floats import Array
 from ruinkernels.models.life.model import LIFE, Portfolio
 from ruinkernels.models.life.rates import chernoff_rates
 from ruinkernels.sampling.batch import Batch

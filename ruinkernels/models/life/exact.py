@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ruinkernels.checks import SMALLEST, Array
-from ruinkernels.core.model import Cells, banded
+from ruinkernels.core.cells import Cells, banded
+from ruinkernels.core.floats import SMALLEST, Array
 from ruinkernels.models.life.grid import MAX_CELLS, GridPass, Rounding
 from ruinkernels.models.life.model import LIFE, Portfolio
 from ruinkernels.models.life.pruning import Pruner

@@ -11,11 +11,11 @@ from typing import Literal
 
 import numpy as np
 
-from ruinkernels.checks import Array
 from ruinkernels.compiled.portfolio import shift_and_add
+from ruinkernels.core.floats import Array
 from ruinkernels.models.life.pruning import Pruner, binomial_chances, expand
 from ruinkernels.models.life.recursion import States
-from ruinkernels.numerics.legendre import typed_decimal
+from ruinkernels.numerics.decimals import typed_decimal
 
 Rounding = Literal["exact", "down", "up", "split"]
 BLOCKS = 24  # of a row, for pruning

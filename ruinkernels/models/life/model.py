@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ruinkernels.checks import EPSILON, Array, ParameterError
-from ruinkernels.core.model import Axis, Derived, Model
+from ruinkernels.checks import ParameterError
+from ruinkernels.core.axes import Axis
+from ruinkernels.core.floats import EPSILON, Array
+from ruinkernels.core.model import Derived, Model
 from ruinkernels.models.life.mortality import Mortality
-from ruinkernels.numerics.legendre import typed_decimal
+from ruinkernels.numerics.decimals import typed_decimal
 
 
 @dataclass(frozen=True)

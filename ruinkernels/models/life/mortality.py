@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ruinkernels.checks import Array, ParameterError, finite, non_negative_array
-from ruinkernels.laws.base import Identified
+from ruinkernels.checks import ParameterError, finite, non_negative_array
+from ruinkernels.core.floats import Array
+from ruinkernels.core.identity import Identified
 
 MAKEHAM_LAST_AGE = 130
 OLDEST = 1000

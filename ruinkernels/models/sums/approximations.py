@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy import special
 
-from ruinkernels.checks import Array
-from ruinkernels.core.model import Need
+from ruinkernels.core.floats import Array
+from ruinkernels.core.method import Need
 from ruinkernels.models.sums.model import SUM, Sum
-from ruinkernels.numerics.legendre import increasing_root
+from ruinkernels.numerics.roots import increasing_root
 
 LIGHT_TAIL = Need("a light tail", lambda s: s.law.light_tailed)
 

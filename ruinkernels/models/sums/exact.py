@@ -5,13 +5,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from ruinkernels.checks import EPSILON, SMALLEST, Array
-from ruinkernels.core.model import Cells, banded
+from ruinkernels.core.cells import Cells, banded
+from ruinkernels.core.floats import EPSILON, SMALLEST, Array
 from ruinkernels.laws import Discrete, Gamma, InverseGaussian, Law, Uniform
 from ruinkernels.models.sums.doubling import Unresolved, solve_by_doubling
 from ruinkernels.models.sums.lattice import enumerate_sums, rounding_bounds, solve_whole_numbers
 from ruinkernels.models.sums.model import SUM, Sum
-from ruinkernels.numerics.legendre import typed_decimal
+from ruinkernels.numerics.decimals import typed_decimal
 
 MAX_UNIFORM_TERMS = 30_000
 

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from ruinkernels.checks import EPSILON, Array
+from ruinkernels.core.floats import EPSILON, Array
 from ruinkernels.laws import Discrete, Law
-from ruinkernels.numerics.legendre import increasing_root, typed_decimal
+from ruinkernels.numerics.decimals import typed_decimal
+from ruinkernels.numerics.roots import increasing_root
 
 DIRECT_POINTS = 30_000
 FFT_POINTS = 2**22

@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ruinkernels.checks import Array
-from ruinkernels.core.model import Axis, Model
+from ruinkernels.core.axes import Axis
+from ruinkernels.core.floats import Array
+from ruinkernels.core.model import Model
 from ruinkernels.laws import Discrete, Law
 from ruinkernels.laws.families.atomic import AtomicLaw
-from ruinkernels.numerics.legendre import typed_decimal
+from ruinkernels.numerics.decimals import typed_decimal
 
 
 @dataclass(frozen=True)

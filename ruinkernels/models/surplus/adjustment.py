@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from ruinkernels.checks import ParameterError, finite, positive
 from ruinkernels.laws import Exponential, Law
-from ruinkernels.numerics.legendre import increasing_root
+from ruinkernels.numerics.roots import increasing_root
 
 
 @lru_cache(maxsize=4096)

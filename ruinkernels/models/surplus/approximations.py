@@ -1,22 +1,26 @@
 """Closed-form approximations and bounds. m_k is the k-th moment of a claim."""
 
+import math
+
 import numpy as np
 from scipy import special
 
-from ruinkernels.checks import Array
-from ruinkernels.core.model import Cells, Need, Option, Status
+from ruinkernels.core.cells import Cells, Status
+from ruinkernels.core.floats import Array
+from ruinkernels.core.method import Need, Option
 from ruinkernels.laws import Law
-from ruinkernels.models.surplus.model import (
-    AT_ONE_INTEREST,
+from ruinkernels.models.surplus.adjustment import adjustment_coefficient
+from ruinkernels.models.surplus.model import AT_ONE_INTEREST, SURPLUS
+from ruinkernels.models.surplus.needs import (
     CLASSICAL,
     COEFFICIENT,
     HEAVY_TAIL,
+    LIGHT_TAIL,
     NO_VOLATILITY,
     PROFITABLE,
-    SURPLUS,
-    Surplus,
     finite_moment,
 )
+from ruinkernels.models.surplus.problem import Surplus
 
 
 def _ladder_moments(law: Law) -> tuple[float, float]:
@@ -136,3 +140,32 @@ def asmussen_kluppelberg(s: Surplus, tail: str) -> Array | Cells:
         return cells
     near = np.exp(constants[0] + (1 - index) * np.log(s.u)) / (index - 1)
     return near * -np.expm1((1 - index) * np.log1p(gain / s.u)) / (law.m1 * s.loadings)
+
+
+def _local_exponent(law: Law, income: float) -> float:
+    """The largest r with (M(r) - 1) / r <= income; 0 where income is below the mean claim."""
+    if income <= law.m1:
+        return 0.0
+    root = adjustment_coefficient(law, income / law.m1 - 1)
+    return law.mgf_limit if math.isnan(root) else root
+
+
+@SURPLUS.method(
+    "bound", NO_VOLATILITY, LIGHT_TAIL, inner=("horizon", "u"), cost=lambda s: 1e-3 * len(s.u)
+)
+def local_lundberg_bound(s: Surplus) -> Array:
+    """exp(-I(u)), I the integral of the adjustment coefficient at each level's income."""
+    from scipy.integrate import quad
+
+    law, premium, growth = s.law, s.premium / s.claim_rate, s.delta / s.claim_rate
+    base = _local_exponent(law, premium)
+    exponents = base * s.u
+    for i, u in enumerate(s.u if growth else []):
+        # By parts, which needs one root and not one for every level.
+        def room(r: float, u: float = u) -> float:
+            return max(u - (law.mgf_excess(r) - premium) / growth, 0.0)
+
+        top = _local_exponent(law, premium + growth * u)
+        area, *_ = quad(room, base, top, epsabs=1e-11, epsrel=1e-11, limit=200, full_output=1)
+        exponents[i] += area
+    return np.exp(-exponents)

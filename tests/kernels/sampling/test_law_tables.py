@@ -12,8 +12,9 @@ from ruinkernels.laws.ladder import Ladder
 from ruinkernels.random_sums.problem import RandomSum
 from ruinkernels.sampling import law_tables
 from ruinkernels.sampling.batch import Batch
+from ruinkernels.sampling.intervals import estimate
 from ruinkernels.sampling.strata import Bands, search_tables
-from ruinkernels.sampling.tally import estimate, merge, tally_hits, tally_values
+from ruinkernels.sampling.tally import merge, tally_hits, tally_values
 from tests.support.common import LAWS, LIGHT, family_of
 
 BATCH = Batch("test", 0, 40_000)

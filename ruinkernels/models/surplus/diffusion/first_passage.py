@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ruinkernels.checks import SMALLEST, Array
 from ruinkernels.compiled.diffusion_steps import advance
+from ruinkernels.core.floats import SMALLEST, Array
 
 Coefficient = Callable[[float, Array], Any]
 CELLS, STEPS = 160, 40

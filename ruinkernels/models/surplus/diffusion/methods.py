@@ -9,19 +9,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ruinkernels.checks import Array
 from ruinkernels.compiled.diffusion_steps import advance
-from ruinkernels.core.model import Cells, Need, Option, Status
+from ruinkernels.core.cells import Cells, Status
+from ruinkernels.core.floats import Array
+from ruinkernels.core.method import Need, Option
 from ruinkernels.models.surplus.diffusion.first_passage import extent, first_passage
-from ruinkernels.models.surplus.model import (
-    AT_ONE_INTEREST,
+from ruinkernels.models.surplus.model import AT_ONE_INTEREST, SURPLUS
+from ruinkernels.models.surplus.needs import (
     FINITE_HORIZON,
     INFINITE_HORIZON,
     NO_VOLATILITY,
-    SURPLUS,
-    Surplus,
     finite_moment,
 )
+from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.numerics.quadrature import log_integrals
 
 TOLERANCE = 1e-6

@@ -1,1 +1,21 @@
 """Simulation of the surplus, plain and for rare events."""
+
+from ruinkernels.models.surplus.estimators import (
+    automatic,
+    crude,
+    geometric_sum,
+    ladder,
+    largest_claim,
+    local_tilting,
+    tilting,
+)
+
+__all__ = [
+    "automatic",
+    "crude",
+    "geometric_sum",
+    "ladder",
+    "largest_claim",
+    "local_tilting",
+    "tilting",
+]

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ruinkernels.core.model import Cells
+from ruinkernels.core.cells import Cells
 from ruinkernels.laws import Law
 from ruinkernels.models.surplus.estimators.local_tilting import rough_bound
-from ruinkernels.models.surplus.model import SURPLUS, Surplus
+from ruinkernels.models.surplus.model import SURPLUS
+from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.pilot import best_by_pilot, run_chosen
 

@@ -6,14 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ruinkernels.checks import Array
 from ruinkernels.compiled import paths
-from ruinkernels.core.model import Cells, Option
-from ruinkernels.laws.ladder import ladder_law
+from ruinkernels.core.cells import Cells
+from ruinkernels.core.floats import Array
+from ruinkernels.core.method import Option
 from ruinkernels.models.surplus.adjustment import adjustment_coefficient
-from ruinkernels.models.surplus.model import SURPLUS, Surplus
+from ruinkernels.models.surplus.estimators.geometric_sum import as_random_sum
+from ruinkernels.models.surplus.model import SURPLUS
+from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.random_sums.estimators import count_hits
-from ruinkernels.random_sums.problem import RandomSum
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.law_tables import sampler
 from ruinkernels.sampling.tally import count_above, tally_hits
@@ -21,11 +22,6 @@ from ruinkernels.sampling.tally import count_above, tally_hits
 STOPPING_BIAS = 1e-7
 STEP_VARIANCE = 1e-3
 LOSSES_AT_ONCE = 48  # for each path; more would leave the processor's cache
-
-
-def as_random_sum(s: Surplus) -> RandomSum:
-    """Pollaczek-Khinchine: the greatest loss is a geometric sum of ladder heights."""
-    return RandomSum(ladder_law(s.law), s.u, load=1 / (1 + s.rho))
 
 
 def safe_level(s: Surplus) -> float:

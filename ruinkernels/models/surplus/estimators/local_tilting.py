@@ -1,4 +1,4 @@
-"""Level-dependent Lundberg exponents: the local bound, and the estimator that tilts by them."""
+"""The estimator that tilts by the Lundberg exponent of each level."""
 
 import math
 from dataclasses import dataclass
@@ -6,12 +6,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from ruinkernels.checks import Array
 from ruinkernels.compiled.tilted_paths import tilted_descents
-from ruinkernels.core.model import Cells, Need
+from ruinkernels.core.cells import Cells
+from ruinkernels.core.floats import Array
+from ruinkernels.core.method import Need
 from ruinkernels.laws import Law
-from ruinkernels.models.surplus.adjustment import adjustment_coefficient
-from ruinkernels.models.surplus.model import LIGHT_TAIL, NO_VOLATILITY, SURPLUS, Surplus
+from ruinkernels.models.surplus.model import SURPLUS
+from ruinkernels.models.surplus.needs import LIGHT_TAIL, NO_VOLATILITY
+from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.law_tables import quantile_table
 from ruinkernels.sampling.strata import Bands, search_tables
@@ -19,35 +21,6 @@ from ruinkernels.sampling.tally import tally_values
 
 LAYERS = 96
 HEADROOM = 40.0  # the last layer ends where the bound has fallen by exp of this
-
-
-def _local_exponent(law: Law, income: float) -> float:
-    """The largest r with (M(r) - 1) / r <= income; 0 where income is below the mean claim."""
-    if income <= law.m1:
-        return 0.0
-    root = adjustment_coefficient(law, income / law.m1 - 1)
-    return law.mgf_limit if math.isnan(root) else root
-
-
-@SURPLUS.method(
-    "bound", NO_VOLATILITY, LIGHT_TAIL, inner=("horizon", "u"), cost=lambda s: 1e-3 * len(s.u)
-)
-def local_lundberg_bound(s: Surplus) -> Array:
-    """exp(-I(u)), I the integral of the adjustment coefficient at each level's income."""
-    from scipy.integrate import quad
-
-    law, premium, growth = s.law, s.premium / s.claim_rate, s.delta / s.claim_rate
-    base = _local_exponent(law, premium)
-    exponents = base * s.u
-    for i, u in enumerate(s.u if growth else []):
-        # By parts, which needs one root and not one for every level.
-        def room(r: float, u: float = u) -> float:
-            return max(u - (law.mgf_excess(r) - premium) / growth, 0.0)
-
-        top = _local_exponent(law, premium + growth * u)
-        area, *_ = quad(room, base, top, epsabs=1e-11, epsrel=1e-11, limit=200, full_output=1)
-        exponents[i] += area
-    return np.exp(-exponents)
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy import special
 
-from ruinkernels.checks import EPSILON, Array
 from ruinkernels.compiled.lundberg_roots import exponential_sum, mixture_roots
+from ruinkernels.core.floats import EPSILON, Array
 from ruinkernels.laws import Exponential, Hyperexponential, PhaseType
 from ruinkernels.laws.families.phase_type import log_transient
-from ruinkernels.models.surplus.model import Surplus
-from ruinkernels.numerics.legendre import log_gamma_tail, log_scaled_gamma_tail
+from ruinkernels.models.surplus.problem import Surplus
+from ruinkernels.numerics.special import log_gamma_tail, log_scaled_gamma_tail
 
 
 def _exponential(law: Exponential, rho: float, u: Array) -> tuple[Array, Array]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ruinkernels.checks import EPSILON, Array
+from ruinkernels.core.floats import EPSILON, Array
 from ruinkernels.laws.families.atomic import AtomicLaw
 from ruinkernels.models.surplus.exact.elements import (
     MAX_STEPS,
@@ -16,7 +16,7 @@ from ruinkernels.models.surplus.exact.elements import (
 )
 from ruinkernels.models.surplus.exact.finite_equation import evolve
 from ruinkernels.models.surplus.exact.lattice_ripple import EARLIER, ripple
-from ruinkernels.models.surplus.model import Surplus
+from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.numerics.legendre import locate, piecewise_legendre
 
 TERMS, FINER_TERMS = 10, 12

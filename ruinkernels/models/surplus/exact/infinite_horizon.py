@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from ruinkernels.checks import EPSILON, SMALLEST, Array
 from ruinkernels.compiled import volterra
 from ruinkernels.compiled.galerkin import Tail
+from ruinkernels.core.floats import EPSILON, SMALLEST, Array
 from ruinkernels.laws import Law
 from ruinkernels.laws.tail_mesh import tail_mesh
 from ruinkernels.models.surplus.exact.elements import (
@@ -20,7 +20,7 @@ from ruinkernels.models.surplus.exact.elements import (
     rules_for,
     tail_kernel,
 )
-from ruinkernels.models.surplus.model import Surplus
+from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.numerics.legendre import gauss, integral_to_right_end, locate, piecewise_legendre
 
 TERMS, FINER_TERMS = 12, 16

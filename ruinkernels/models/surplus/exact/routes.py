@@ -4,14 +4,16 @@ import math
 
 import numpy as np
 
-from ruinkernels.checks import SMALLEST, Array
-from ruinkernels.core.model import Cells, Need, banded, with_error
+from ruinkernels.core.cells import Cells, banded, with_error
+from ruinkernels.core.floats import SMALLEST, Array
+from ruinkernels.core.method import Need
 from ruinkernels.laws import Exponential, Hyperexponential
 from ruinkernels.models.surplus.exact.closed_forms import closed_form
 from ruinkernels.models.surplus.exact.finite_horizon import solve_finite
 from ruinkernels.models.surplus.exact.infinite_horizon import solve_ultimate
 from ruinkernels.models.surplus.exact.seal import solve_lattice
-from ruinkernels.models.surplus.model import SURPLUS, Surplus
+from ruinkernels.models.surplus.model import SURPLUS
+from ruinkernels.models.surplus.problem import Surplus
 
 UNRESOLVED = 0.2  # an error estimate above this share of the value is itself not to be trusted
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ruinkernels.checks import EPSILON, Array
 from ruinkernels.compiled.panjer import seal_sum
+from ruinkernels.core.floats import EPSILON, Array
 from ruinkernels.laws.families.atomic import AtomicLaw
-from ruinkernels.models.surplus.model import Surplus
+from ruinkernels.models.surplus.problem import Surplus
 
 BUDGET = 3e9  # multiplications
 

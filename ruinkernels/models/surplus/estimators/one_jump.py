@@ -1,0 +1,15 @@
+"""What one large claim alone can do."""
+
+import math
+
+import numpy as np
+
+from ruinkernels.core.floats import Array
+from ruinkernels.models.surplus.problem import Surplus
+
+
+def one_jump_bound(s: Surplus) -> Array:
+    """A lower bound on psi: the chance of a claim that alone exceeds capital and all premiums."""
+    span = min(s.horizon, 1 / s.delta if s.delta else math.inf)
+    level = (s.u + s.premium * span) * math.exp(s.delta * span)
+    return -np.expm1(-s.claim_rate * span * s.law.tail(level))

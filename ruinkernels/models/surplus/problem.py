@@ -1,0 +1,98 @@
+"""One claim law and economy of the surplus model, with its premium principles."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ruinkernels.core.floats import Array
+from ruinkernels.laws import Law
+from ruinkernels.models.surplus.adjustment import adjustment_coefficient
+
+PRICING = ("rho", "loss_ratio", "premium", "variance_loading", "risk_aversion")
+
+
+@dataclass(frozen=True)
+class Surplus:
+    """One claim law and economy. Results have the shape (deltas, prices, horizons, u)."""
+
+    law: Law
+    claim_rate: float
+    volatility: float
+    pricing: str
+    deltas: Array
+    prices: Array
+    horizons: Array
+    u: Array
+
+    @classmethod
+    def from_axes(cls, axes: Mapping[str, Any]) -> "Surplus":
+        pricing = next(name for name in PRICING if name in axes)
+        vectors = axes["delta"], axes[pricing], axes["horizon"], axes["u"]
+        return cls(axes["distribution"], axes["claim_rate"], axes["volatility"], pricing, *vectors)
+
+    def economies(self) -> Iterator[tuple[tuple[slice, slice], "Surplus"]]:
+        """Each force of interest with each price."""
+        for i, j in np.ndindex(self.shape[:2]):
+            index = slice(i, i + 1), slice(j, j + 1)
+            yield index, replace(self, deltas=self.deltas[index[0]], prices=self.prices[index[1]])
+
+    def at(self, horizons: Any, u: Any) -> "Surplus":
+        return replace(self, horizons=np.atleast_1d(horizons), u=np.atleast_1d(u))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self.deltas), len(self.prices), len(self.horizons), len(self.u)
+
+    @cached_property
+    def loadings(self) -> Array:
+        """The safety loading that each price amounts to, shaped to broadcast."""
+        law, a = self.law, self.prices
+        if self.pricing == "loss_ratio":
+            a = (1 - a) / a
+        elif self.pricing == "premium":
+            a = a / (self.claim_rate * law.m1) - 1
+            a[np.abs(a) < 1e-15] = 0  # the mean's rounding must not decide whether ruin is certain
+        elif self.pricing == "variance_loading":
+            a = a * law.moment(2) / law.m1
+        elif self.pricing == "risk_aversion":
+            a = np.array([law.mgf_excess(r) / law.m1 - 1 for r in a])
+        return a[:, None, None]
+
+    @cached_property
+    def premiums(self) -> Array:
+        if self.pricing == "premium":
+            return self.prices[:, None, None]
+        return (1 + self.loadings) * self.claim_rate * self.law.m1
+
+    @cached_property
+    def coefficients(self) -> Array:
+        """Adjustment coefficients, NaN where there is none."""
+        if self.pricing == "risk_aversion":
+            return np.where(self.prices > 0, self.prices, np.nan)[:, None, None]
+        roots = [adjustment_coefficient(self.law, rho) for rho in self.loadings.ravel().tolist()]
+        return np.array(roots)[:, None, None]
+
+    # For methods that take one value of these at a time.
+    @property
+    def delta(self) -> float:
+        return self.deltas.item()
+
+    @property
+    def rho(self) -> float:
+        return self.loadings.item()
+
+    @property
+    def premium(self) -> float:
+        return self.premiums.item()
+
+    @property
+    def horizon(self) -> float:
+        return self.horizons.item()
+
+    @property
+    def ruin_is_certain(self) -> bool:
+        """Given unlimited time."""
+        return self.delta == 0 and (self.rho <= 0 or self.volatility > 0)
