@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.group import Group
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from sweeps import Sweep
 
 CHUNK_CELLS = 2**18

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from ruinkernels.core.floats import Array
 from ruinkernels.core.method import Method
 from ruinkernels.core.model import MODELS, Model
+from ruinkernels.floats import Array
 from sweeps.sweep import Choice
 
 

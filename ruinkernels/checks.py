@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ruinkernels.core.floats import EPSILON, Array
+from ruinkernels.floats import EPSILON, Array
 
 
 class ParameterError(ValueError):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ruinkernels.core.cells import Cells, Status
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 
 PRECISION = 2e-8
 SCAN_POINTS, BRACKET_POINTS = 48, 160

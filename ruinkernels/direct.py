@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from ruinkernels.checks import ParameterError, finite, positive, suggest
 from ruinkernels.core.axes import units
 from ruinkernels.core.cells import STATUS_WORDS, Cells, with_error
-from ruinkernels.core.floats import Array
 from ruinkernels.core.identity import Identified
 from ruinkernels.core.method import DEFAULT_TOLERANCE
 from ruinkernels.core.model import Model
+from ruinkernels.floats import Array
 from ruinkernels.laws import Law
 from ruinkernels.models.life import LIFE
 from ruinkernels.models.life.mortality import Mortality

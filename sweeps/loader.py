@@ -9,9 +9,9 @@ import numpy as np
 
 from ruinkernels import ParameterError
 from ruinkernels.checks import suggest
-from ruinkernels.core.floats import Array
 from ruinkernels.core.identity import Identified
 from ruinkernels.core.model import MODELS, Model
+from ruinkernels.floats import Array
 from ruinkernels.sampling.blocks import DEFAULT_REPLICATIONS, Precision
 from sweeps import document, limits, spelling
 from sweeps.distributions import distribution_entries

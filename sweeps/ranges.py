@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from sweeps import limits, spelling
 from sweeps.errors import Place
 from sweeps.schema import Range, validated

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from ruinkernels.core.floats import Array
 from ruinkernels.core.method import Method
 from ruinkernels.core.model import MODELS, Model
+from ruinkernels.floats import Array
 from ruinkernels.sampling.blocks import Precision
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 from pipeline.cube.reading import blocks_of, method_kinds
 from pipeline.grid import METHOD_DIMENSION
 from ruinkernels.core.cells import Status
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 
 KEPT_VALUES = 20_000
 BIN_SHIFT = 44  # bins of a float's bits, 0.4% wide

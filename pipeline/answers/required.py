@@ -14,8 +14,8 @@ from pipeline.grid import METHOD_DIMENSION, Grid
 from pipeline.group import Group
 from ruinkernels import ParameterError
 from ruinkernels.core.cells import STATUS_WORDS, Cells, Status
-from ruinkernels.core.floats import Array
 from ruinkernels.crossing import Crossing, interpolate_crossing, solve_crossing
+from ruinkernels.floats import Array
 from sweeps import InputError
 
 CAPITAL = "u"

@@ -13,7 +13,7 @@ from rich.cells import cell_len
 from pipeline.cube.format import CODE_LISTS, VARIABLES
 from pipeline.cube.reading import axis_names, blocks_of, model_of
 from ruinkernels.core.cells import STATUS_WORDS
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 
 Columns = dict[str, Array]
 BLOCK_ROWS = 2**16

@@ -5,7 +5,7 @@ import xarray as xr
 
 from pipeline.cube.reading import axis_names
 from ruinkernels.checks import suggest
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from sweeps import InputError, spelling
 from sweeps.errors import shown
 from sweeps.ranges import format_number

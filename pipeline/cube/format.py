@@ -14,7 +14,7 @@ from pipeline.store.backends import Folder
 from pipeline.store.result_folder import METADATA
 from pipeline.versions import FORMAT_VERSION, versions
 from ruinkernels.core.cells import STATUS_WORDS, Status
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from sweeps import Sweep
 
 DATA_GROUP = "data"

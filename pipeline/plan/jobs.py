@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from pipeline.group import Group
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from ruinkernels.sampling.blocks import Block
 
 

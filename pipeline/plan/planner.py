@@ -11,7 +11,7 @@ from pipeline.group import Group
 from pipeline.plan.costs import BYTES_PER_CELL, BYTES_PER_FORMULA_CELL, CALL_SECONDS, cost_of
 from pipeline.plan.jobs import Job, Piece, Plan
 from pipeline.store.catalog import Catalog
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from ruinkernels.sampling.blocks import Block, blocks
 
 PIECE_SECONDS = 0.5

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from pipeline.report.excerpt import Excerpt, number_text, shortened
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 
 WIDTH = 9.0
 STYLE: dict[Any, Any] = {

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from pipeline.report import canvas
 from pipeline.report.excerpt import Excerpt
 from ruinkernels.core.cells import Status
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 
 PANELS = 9
 MARKERS_ON_A_LINE = 24

@@ -9,7 +9,7 @@ import xarray as xr
 
 from pipeline.cube.reading import method_kinds, model_of
 from pipeline.grid import METHOD_DIMENSION
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 
 ALONG, ACROSS, FACETS, METHODS = 64, 24, 12, 24
 SMALL_CELLS = 100_000  # up to here, every combination of the other axes is kept

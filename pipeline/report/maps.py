@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from pipeline.grid import METHOD_DIMENSION
 from pipeline.report import canvas
 from pipeline.report.excerpt import Excerpt, Point, shortened
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 
 FACETS, METHODS_ACROSS, MOST_METHODS = 6, 4, 12
 LIMITS = np.array([0.01, 0.05, 0.1, 0.5])

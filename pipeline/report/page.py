@@ -16,7 +16,7 @@ from pipeline.cube.reading import model_of
 from pipeline.report.charts import as_data_url, draw
 from pipeline.report.excerpt import Excerpt, evenly, number_text, take_excerpt
 from ruinkernels.core.cells import STATUS_WORDS, Status
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 
 TABLE_ROWS, BLOCK_ROWS = 400, 8
 LISTED = 60  # methods, reasons or data sources

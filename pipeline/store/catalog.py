@@ -15,7 +15,7 @@ from pipeline.group import Group
 from pipeline.store.backends import Folder
 from pipeline.store.records import FAILED, SUFFIX, DamagedRecord, Part, read_record
 from ruinkernels.core.cells import Cells, Status
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from ruinkernels.sampling.blocks import Block, Precision
 
 READERS = 4

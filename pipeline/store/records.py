@@ -17,7 +17,7 @@ import numpy as np
 from pipeline.store.backends import Folder
 from pipeline.versions import versions
 from ruinkernels.core.cells import Cells
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from ruinkernels.sampling.blocks import Block
 
 MAGIC = b"RUINREC1"

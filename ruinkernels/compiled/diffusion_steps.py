@@ -3,7 +3,7 @@
 import numpy as np
 
 from ruinkernels.compiled.jit import kernel
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 from ruinkernels.compiled.elementary import add_in_any_order, multiply_add
 from ruinkernels.compiled.jit import inline, kernel
 from ruinkernels.compiled.lookup import interval_of
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 
 Tail = tuple[Array, Array]
 # Gauss rules: for one tail cell; for the lag y, with its matrix from moments to weights; and

@@ -16,7 +16,7 @@ from ruinkernels.compiled.streams import (
     next_uniform,
     seeded,
 )
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 
 # The claim's cumulative hazard and its inverse, then the same for a ladder height.
 Tables = tuple[Table, Table, Table, Table]

@@ -10,7 +10,7 @@ import numpy as np
 from ruinkernels.compiled.elementary import ONE_BITS, bits_of, float_of, multiply_add
 from ruinkernels.compiled.jit import inline, kernel
 from ruinkernels.compiled.streams import fill_exponential, fill_uniform
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 
 Table = tuple[int, Array, Array, Array]
 # (form, offset, scale, table): a claim is offset + scale times a variate of this form.

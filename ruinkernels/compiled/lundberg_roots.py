@@ -4,7 +4,7 @@ import numpy as np
 
 from ruinkernels.compiled import elementary
 from ruinkernels.compiled.jit import inline, kernel
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 
 
 @inline

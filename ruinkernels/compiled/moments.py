@@ -6,7 +6,7 @@ import numpy as np
 
 from ruinkernels.compiled import elementary
 from ruinkernels.compiled.jit import kernel
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 
 CHAINS = 32  # sums run in this many fixed chains, which vectorise without reordering
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ruinkernels.compiled.jit import kernel
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 
 HUGE = 1e200
 

@@ -21,7 +21,7 @@ from ruinkernels.compiled.streams import (
     padded,
     seeded,
 )
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 
 STEPS_BETWEEN_CHECKS = 6
 DISCOUNT, PAID, ANNUITY = range(3)

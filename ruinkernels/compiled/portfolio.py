@@ -4,7 +4,7 @@ import numpy as np
 
 from ruinkernels.compiled.elementary import multiply_add
 from ruinkernels.compiled.jit import kernel
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 from ruinkernels.compiled import elementary
 from ruinkernels.compiled.elementary import ONE_BITS, float_of
 from ruinkernels.compiled.jit import inline, kernel
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 
 LANES = 256
 WARM_UP = 12

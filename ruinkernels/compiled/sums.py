@@ -12,7 +12,7 @@ from ruinkernels.compiled import elementary
 from ruinkernels.compiled.jit import inline, kernel
 from ruinkernels.compiled.lookup import Sampler, Table, fill_claims, look_up, look_up_in_place
 from ruinkernels.compiled.streams import LANES, fill_uniform, next_uniform, seeded
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 
 # (form, w, q, theta). TWISTED: with chance w, E is -log q plus an exponential of rate 1 - theta,
 # else E is below -log q. HEAVY: with chance w, E has the density 1 / (1 + E)^2.

@@ -8,7 +8,7 @@ from ruinkernels.compiled.jit import kernel
 from ruinkernels.compiled.lookup import Table
 from ruinkernels.compiled.streams import next_exponential, next_uniform, seeded
 from ruinkernels.compiled.sums import draw_in_band, pick
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 
 
 @kernel

@@ -17,7 +17,7 @@ from ruinkernels.compiled.galerkin import (
     tail_moments,
 )
 from ruinkernels.compiled.jit import kernel
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 
 POINTS_AT_ONCE = 512  # so that the polynomials' values stay in the first-level cache
 

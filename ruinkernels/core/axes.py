@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruinkernels.checks import ParameterError
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 
 
 def units(axes: Mapping[str, Array], whole: tuple[str, ...]) -> Iterator[tuple[slice, ...]]:

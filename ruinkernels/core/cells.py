@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ruinkernels.core.floats import SMALLEST, Array
+from ruinkernels.floats import SMALLEST, Array
 
 
 class Status(IntEnum):

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar, get_args
 
 from ruinkernels.core.axes import Axis
-from ruinkernels.core.floats import Array
 from ruinkernels.core.method import Kind, Method, Need
+from ruinkernels.floats import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ruinkernels.core.floats import Array
 from ruinkernels.core.identity import Identified, plain
+from ruinkernels.floats import Array
 from ruinkernels.laws.tail_mesh import tail_mesh
 
 FAMILIES: dict[str, type["Law"]] = {}

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ruinkernels.checks import ParameterError
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from ruinkernels.laws.families.from_scipy import scipy_family
 from ruinkernels.numerics.roots import increasing_root
 

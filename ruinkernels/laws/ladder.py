@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from ruinkernels.laws.base import Law
 from ruinkernels.laws.families.light import Exponential
 from ruinkernels.laws.tail_mesh import tail_mesh

@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
-from ruinkernels.core.floats import EPSILON, Array
+from ruinkernels.floats import EPSILON, Array
 from ruinkernels.numerics.legendre import (
     gauss,
     integral_to_right_end,
@@ -17,14 +18,26 @@ from ruinkernels.numerics.legendre import (
     piecewise_legendre,
 )
 
-if TYPE_CHECKING:
-    from ruinkernels.laws.base import Law
-
 TERMS = 16
 LARGEST = 1e290
 DEPTH = 760.0  # how far the logarithm may fall before the mesh ends
 MAX_FALL = 2.5  # of the logarithm across one cell
 MAX_CELLS = 40_000
+
+
+class Tailed(Protocol):
+    """What a mesh needs of a claim law. `Law` builds on the mesh, so it is not imported here."""
+
+    low: float
+    high: float
+
+    @property
+    def kinks(self) -> Array: ...
+
+    @property
+    def typical(self) -> float: ...
+
+    def log_tail(self, x: ArrayLike) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -67,7 +80,7 @@ class TailMesh:
         return np.where(x >= self.edges[-1], -np.inf, logs)
 
 
-def _first_edges(law: "Law", tilt: float) -> Array:
+def _first_edges(law: Tailed, tilt: float) -> Array:
     """Powers of two past the support's start, cut where the function stops mattering."""
     top = min(law.high, LARGEST)
     with np.errstate(over="ignore"):
@@ -83,7 +96,7 @@ def _first_edges(law: "Law", tilt: float) -> Array:
 
 
 @lru_cache(maxsize=64)
-def tail_mesh(law: "Law", tilt: float = 0.0) -> TailMesh:
+def tail_mesh(law: Tailed, tilt: float = 0.0) -> TailMesh:
     """Bisect cells until `TERMS` Legendre terms resolve the tilted tail on each."""
     nodes, _ = gauss(TERMS)
     edges = _first_edges(law, tilt)

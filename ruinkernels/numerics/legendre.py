@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 
 
 @cache

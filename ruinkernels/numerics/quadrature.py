@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ruinkernels.core.floats import EPSILON, Array
+from ruinkernels.floats import EPSILON, Array
 from ruinkernels.numerics.legendre import gauss, legendre_transform
 
 POINTS = 20

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from ruinkernels.core.floats import EPSILON
+from ruinkernels.floats import EPSILON
 
 
 def increasing_root(function: Callable[[float], float], start: float, limit: float) -> float:

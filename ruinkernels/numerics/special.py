@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from ruinkernels.core.floats import EPSILON, Array
+from ruinkernels.floats import EPSILON, Array
 
 
 def log_scaled_gamma_tail(shape: float, x: Array) -> Array:

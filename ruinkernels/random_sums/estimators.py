@@ -12,9 +12,9 @@ import numpy as np
 from ruinkernels.compiled.moments import exponentials
 from ruinkernels.compiled.sums import HEAVY, LARGEST, LOG_RATIO, TOTAL, TWISTED
 from ruinkernels.core.cells import Cells
-from ruinkernels.core.floats import Array
 from ruinkernels.core.method import Need, Option
 from ruinkernels.core.model import Model
+from ruinkernels.floats import Array
 from ruinkernels.random_sums.problem import PLAIN, RandomSum
 from ruinkernels.random_sums.truncated_tilting import truncated_tilting
 from ruinkernels.sampling.batch import Batch

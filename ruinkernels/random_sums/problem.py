@@ -9,7 +9,7 @@ import numpy as np
 
 from ruinkernels.compiled import sums
 from ruinkernels.core.cells import Cells
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from ruinkernels.laws import Law
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.law_tables import hazard_table, sampler

@@ -9,7 +9,7 @@ import numpy as np
 from ruinkernels.compiled.moments import exponentials
 from ruinkernels.compiled.sums import draw_tilted_sums
 from ruinkernels.core.cells import Cells
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from ruinkernels.laws import Law
 from ruinkernels.random_sums.problem import RandomSum
 from ruinkernels.sampling.batch import Batch

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ruinkernels.compiled.streams import uniforms
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 
 BATCH = 25_000
 # Once glibc has freed a block this large, it keeps a batch's arrays for reuse. Before that it

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ruinkernels.core.cells import Cells, Status
-from ruinkernels.core.floats import Array
 from ruinkernels.core.method import Method
+from ruinkernels.floats import Array
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.intervals import CARRIED, FEW_HITS, estimate, meets_target
 from ruinkernels.sampling.tally import merge

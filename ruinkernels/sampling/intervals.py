@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ruinkernels.core.cells import Cells, Status
-from ruinkernels.core.floats import SMALLEST, Array
+from ruinkernels.floats import SMALLEST, Array
 
 FEWEST_HITS = 10
 FEW_HITS = f"fewer than {FEWEST_HITS} hits"

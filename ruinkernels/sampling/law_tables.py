@@ -12,7 +12,7 @@ import numpy as np
 
 from ruinkernels.compiled import lookup
 from ruinkernels.compiled.lookup import SHIFT, TERMS, Sampler, Table
-from ruinkernels.core.floats import EPSILON, Array
+from ruinkernels.floats import EPSILON, Array
 from ruinkernels.laws import Exponential, Law, Uniform
 from ruinkernels.laws.tail_mesh import LARGEST
 

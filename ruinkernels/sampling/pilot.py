@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ruinkernels.core.cells import Cells
-from ruinkernels.core.floats import Array
 from ruinkernels.core.method import Method
 from ruinkernels.core.model import Model
+from ruinkernels.floats import Array
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.intervals import FEWEST_HITS
 

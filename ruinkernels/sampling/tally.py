@@ -18,7 +18,7 @@ import numpy as np
 
 from ruinkernels.compiled.moments import central_moments
 from ruinkernels.core.cells import Cells
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 
 MOMENTS = ("scale", "mean", "m2", "m3", "m4")
 

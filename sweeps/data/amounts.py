@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from sweeps.data.source import Source
 from sweeps.errors import shown
 

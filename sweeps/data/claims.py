@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from sweeps.data.source import ClaimKeys, Source
 from sweeps.data.table import Table, read_table, text_of
 from sweeps.errors import Place, shown

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 
 from ruinkernels.checks import suggest
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from sweeps import limits
 from sweeps.data.amounts import Cell, is_number, read_column, readings
 from sweeps.data.delimited import WHITESPACE, split_text

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ruinkernels.checks import ParameterError, non_negative_array, normalised, probability_vector
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from ruinkernels.laws.base import Law
 from ruinkernels.numerics.decimals import typed_decimal
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ruinkernels.checks import ParameterError, finite, suggest
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from ruinkernels.laws.base import Law
 from ruinkernels.laws.tail_mesh import LARGEST, tail_mesh
 from ruinkernels.numerics.quadrature import log_integrals

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ruinkernels.checks import ParameterError, finite, positive
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from ruinkernels.laws.base import Law
 from ruinkernels.laws.families.light import Exponential
 from ruinkernels.numerics.decimals import typed_decimal

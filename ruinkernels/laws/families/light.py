@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ruinkernels.checks import ParameterError, finite, positive, rate_or_reciprocal
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from ruinkernels.laws.base import Law
 from ruinkernels.numerics.special import log_gamma_tail
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ruinkernels.checks import ParameterError, finite_array, probability_vector
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from ruinkernels.laws.base import Law
 
 TAYLOR_TERMS = 20

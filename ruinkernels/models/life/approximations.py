@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from ruinkernels.core.floats import Array
 from ruinkernels.core.method import Need
+from ruinkernels.floats import Array
 from ruinkernels.models.life.model import LIFE, Portfolio
 from ruinkernels.models.life.rates import chernoff_rates
 

@@ -7,7 +7,7 @@ from scipy import special
 
 from ruinkernels.compiled.portfolio import yearly_losses
 from ruinkernels.core.cells import Cells
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from ruinkernels.models.life.model import LIFE, Portfolio
 from ruinkernels.models.life.rates import chernoff_rates
 from ruinkernels.sampling.batch import Batch

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ruinkernels.core.cells import Cells, banded
-from ruinkernels.core.floats import SMALLEST, Array
+from ruinkernels.floats import SMALLEST, Array
 from ruinkernels.models.life.grid import MAX_CELLS, GridPass, Rounding
 from ruinkernels.models.life.model import LIFE, Portfolio
 from ruinkernels.models.life.pruning import Pruner

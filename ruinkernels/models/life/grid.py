@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 
 from ruinkernels.compiled.portfolio import shift_and_add
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from ruinkernels.models.life.pruning import Pruner, binomial_chances, expand
 from ruinkernels.models.life.recursion import States
 from ruinkernels.numerics.decimals import typed_decimal

@@ -11,8 +11,8 @@ import numpy as np
 
 from ruinkernels.checks import ParameterError
 from ruinkernels.core.axes import Axis
-from ruinkernels.core.floats import EPSILON, Array
 from ruinkernels.core.model import Derived, Model
+from ruinkernels.floats import EPSILON, Array
 from ruinkernels.models.life.mortality import Mortality
 from ruinkernels.numerics.decimals import typed_decimal
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ruinkernels.checks import ParameterError, finite, non_negative_array
-from ruinkernels.core.floats import Array
 from ruinkernels.core.identity import Identified
+from ruinkernels.floats import Array
 
 MAKEHAM_LAST_AGE = 130
 OLDEST = 1000

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from ruinkernels.models.life.model import Portfolio
 from ruinkernels.models.life.rates import Rates
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from ruinkernels.models.life.model import Portfolio
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from ruinkernels.models.life.pruning import Pruner, binomial_chances, expand
 
 MAX_WORK = 3e7  # histories times the years left

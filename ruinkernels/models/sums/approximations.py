@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import special
 
-from ruinkernels.core.floats import Array
 from ruinkernels.core.method import Need
+from ruinkernels.floats import Array
 from ruinkernels.models.sums.model import SUM, Sum
 from ruinkernels.numerics.roots import increasing_root
 

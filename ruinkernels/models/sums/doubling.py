@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ruinkernels.core.floats import EPSILON, Array
+from ruinkernels.floats import EPSILON, Array
 from ruinkernels.laws import Law
 from ruinkernels.numerics.legendre import gauss, legendre_transform, piecewise_legendre
 from ruinkernels.numerics.quadrature import log_integrals

@@ -8,7 +8,7 @@ import numpy as np
 from ruinkernels.compiled.moments import exponentials
 from ruinkernels.compiled.sums import TOTAL, draw_tilted_sums
 from ruinkernels.core.cells import Cells
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from ruinkernels.laws import Law
 from ruinkernels.models.sums.approximations import LIGHT_TAIL
 from ruinkernels.models.sums.model import SUM, Sum

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from ruinkernels.core.cells import Cells, banded
-from ruinkernels.core.floats import EPSILON, SMALLEST, Array
+from ruinkernels.floats import EPSILON, SMALLEST, Array
 from ruinkernels.laws import Discrete, Gamma, InverseGaussian, Law, Uniform
 from ruinkernels.models.sums.doubling import Unresolved, solve_by_doubling
 from ruinkernels.models.sums.lattice import enumerate_sums, rounding_bounds, solve_whole_numbers

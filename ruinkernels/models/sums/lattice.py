@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ruinkernels.core.floats import EPSILON, Array
+from ruinkernels.floats import EPSILON, Array
 from ruinkernels.laws import Discrete, Law
 from ruinkernels.numerics.decimals import typed_decimal
 from ruinkernels.numerics.roots import increasing_root

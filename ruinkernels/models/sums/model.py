@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ruinkernels.core.axes import Axis
-from ruinkernels.core.floats import Array
 from ruinkernels.core.model import Model
+from ruinkernels.floats import Array
 from ruinkernels.laws import Discrete, Law
 from ruinkernels.laws.families.atomic import AtomicLaw
 from ruinkernels.numerics.decimals import typed_decimal

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from ruinkernels.core.cells import Cells, Status
-from ruinkernels.core.floats import Array
 from ruinkernels.core.method import Need, Option
+from ruinkernels.floats import Array
 from ruinkernels.laws import Law
 from ruinkernels.models.surplus.adjustment import adjustment_coefficient
 from ruinkernels.models.surplus.model import AT_ONE_INTEREST, SURPLUS

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from ruinkernels.laws import Law
 from ruinkernels.models.surplus.adjustment import adjustment_coefficient
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ruinkernels.compiled.diffusion_steps import advance
-from ruinkernels.core.floats import SMALLEST, Array
+from ruinkernels.floats import SMALLEST, Array
 
 Coefficient = Callable[[float, Array], Any]
 CELLS, STEPS = 160, 40

@@ -11,8 +11,8 @@ from scipy import special
 
 from ruinkernels.compiled.diffusion_steps import advance
 from ruinkernels.core.cells import Cells, Status
-from ruinkernels.core.floats import Array
 from ruinkernels.core.method import Need, Option
+from ruinkernels.floats import Array
 from ruinkernels.models.surplus.diffusion.first_passage import extent, first_passage
 from ruinkernels.models.surplus.model import AT_ONE_INTEREST, SURPLUS
 from ruinkernels.models.surplus.needs import (

@@ -8,8 +8,8 @@ import numpy as np
 
 from ruinkernels.compiled import paths
 from ruinkernels.core.cells import Cells
-from ruinkernels.core.floats import Array
 from ruinkernels.core.method import Option
+from ruinkernels.floats import Array
 from ruinkernels.models.surplus.adjustment import adjustment_coefficient
 from ruinkernels.models.surplus.estimators.geometric_sum import as_random_sum
 from ruinkernels.models.surplus.model import SURPLUS

@@ -8,8 +8,8 @@ from scipy import special
 from ruinkernels.compiled.heavy_paths import around_extra_claim
 from ruinkernels.compiled.sums import tail_beyond
 from ruinkernels.core.cells import Cells
-from ruinkernels.core.floats import Array
 from ruinkernels.core.method import Need
+from ruinkernels.floats import Array
 from ruinkernels.models.surplus.estimators.one_jump import one_jump_bound
 from ruinkernels.models.surplus.model import SURPLUS
 from ruinkernels.models.surplus.needs import (

@@ -8,8 +8,8 @@ import numpy as np
 
 from ruinkernels.compiled.tilted_paths import tilted_descents
 from ruinkernels.core.cells import Cells
-from ruinkernels.core.floats import Array
 from ruinkernels.core.method import Need
+from ruinkernels.floats import Array
 from ruinkernels.laws import Law
 from ruinkernels.models.surplus.model import SURPLUS
 from ruinkernels.models.surplus.needs import LIGHT_TAIL, NO_VOLATILITY

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from ruinkernels.models.surplus.problem import Surplus
 
 

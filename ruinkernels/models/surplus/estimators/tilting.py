@@ -8,8 +8,8 @@ import numpy as np
 from ruinkernels.compiled.moments import exponentials
 from ruinkernels.compiled.paths import overshoots
 from ruinkernels.core.cells import Cells
-from ruinkernels.core.floats import Array
 from ruinkernels.core.method import Need
+from ruinkernels.floats import Array
 from ruinkernels.laws.ladder import ladder_law
 from ruinkernels.models.surplus.estimators.local_tilting import descent_cost, local_tilting
 from ruinkernels.models.surplus.model import SURPLUS

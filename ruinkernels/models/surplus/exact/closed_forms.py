@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ruinkernels.compiled.lundberg_roots import exponential_sum, mixture_roots
-from ruinkernels.core.floats import EPSILON, Array
+from ruinkernels.floats import EPSILON, Array
 from ruinkernels.laws import Exponential, Hyperexponential, PhaseType
 from ruinkernels.laws.families.phase_type import log_transient
 from ruinkernels.models.surplus.problem import Surplus

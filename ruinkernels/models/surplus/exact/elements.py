@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from ruinkernels.compiled.galerkin import Rules, Tail
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from ruinkernels.laws import Law
 from ruinkernels.laws.tail_mesh import tail_mesh
 from ruinkernels.numerics.legendre import gauss, legendre_transform, locate

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ruinkernels.compiled.galerkin import Tail, convolution_blocks
-from ruinkernels.core.floats import Array
+from ruinkernels.floats import Array
 from ruinkernels.models.surplus.exact.elements import rules_for
 from ruinkernels.numerics.legendre import gauss
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ruinkernels.core.floats import EPSILON, Array
+from ruinkernels.floats import EPSILON, Array
 from ruinkernels.laws.families.atomic import AtomicLaw
 from ruinkernels.models.surplus.exact.elements import (
     MAX_STEPS,

@@ -10,7 +10,7 @@ import numpy as np
 
 from ruinkernels.compiled import volterra
 from ruinkernels.compiled.galerkin import Tail
-from ruinkernels.core.floats import EPSILON, SMALLEST, Array
+from ruinkernels.floats import EPSILON, SMALLEST, Array
 from ruinkernels.laws import Law
 from ruinkernels.laws.tail_mesh import tail_mesh
 from ruinkernels.models.surplus.exact.elements import (

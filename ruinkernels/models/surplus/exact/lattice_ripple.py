@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ruinkernels.core.floats import SMALLEST, Array
+from ruinkernels.floats import SMALLEST, Array
 from ruinkernels.laws.families.atomic import AtomicLaw
 from ruinkernels.numerics.legendre import locate, piecewise_legendre
 

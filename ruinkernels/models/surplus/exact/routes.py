@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ruinkernels.core.cells import Cells, banded, with_error
-from ruinkernels.core.floats import SMALLEST, Array
 from ruinkernels.core.method import Need
+from ruinkernels.floats import SMALLEST, Array
 from ruinkernels.laws import Exponential, Hyperexponential
 from ruinkernels.models.surplus.exact.closed_forms import closed_form
 from ruinkernels.models.surplus.exact.finite_horizon import solve_finite

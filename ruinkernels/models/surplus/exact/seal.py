@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ruinkernels.compiled.panjer import seal_sum
-from ruinkernels.core.floats import EPSILON, Array
+from ruinkernels.floats import EPSILON, Array
 from ruinkernels.laws.families.atomic import AtomicLaw
 from ruinkernels.models.surplus.problem import Surplus
 
