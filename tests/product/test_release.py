@@ -21,6 +21,7 @@ from sweeps import mortality, schema
 from sweeps.data import source
 from sweeps.loader import bundled
 from tests.support.common import DATA, invoke
+from tests.support.runs import answer
 
 MEMBERS = {
     "Law": "tail log_tail integrated_tail moment mgf",
@@ -75,15 +76,9 @@ def stored(tmp_path):
     return shutil.copytree(DATA / "format-1", tmp_path / "format-1")
 
 
-def rows(*arguments):
-    result = invoke(*arguments, "--format", "json")
-    assert result.returncode == 0, result.stderr
-    return json.loads(result.stdout)
-
-
 def test_format_1_opens_whole(stored):
     expected = json.loads((DATA / "format-1.json").read_text())
-    found = rows("query", stored)
+    found = answer("query", stored)
     assert [{key: row[key] for key in expected[0]} for row in found] == expected
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -94,7 +89,7 @@ def test_format_1_opens_whole(stored):
 
 
 def test_format_1_is_solved_again_from_its_stored_claims(stored):
-    (row,) = rows(
+    (row,) = answer(
         "capital", stored, "--psi", 0.1, "method=exact", "distribution=seen", "horizon=inf"
     )
     claims = ruinkernels.Empirical(np.arange(1, 251) / 100)

@@ -170,3 +170,26 @@ def by_laplace_inversion(laplace_of_tail, rho, u, mean=None):
             return 1 / s - rho * mean / (s * ((1 + mp.mpf(rho)) * mean - laplace_of_tail(s)))
 
         return float(mp.invertlaplace(transform, u, method="cohen"))
+
+
+def paulsen_gjessing(u, premium, delta, volatility):
+    """For exponential(1) claims and a Brownian log return, psi' solves a second-order equation."""
+    drift, half = delta + volatility**2 / 2, volatility**2 / 2
+
+    def slopes(x, state):
+        g, dg, _ = state
+        first = half * x * x + (drift + 2 * half) * x + premium
+        return [dg, -(first * dg + (drift * x + premium + drift - 1) * g) / (half * x * x), g]
+
+    start, bend = 1e-6, (1 - drift - premium) / premium
+    solution = integrate.solve_ivp(
+        slopes,
+        (start, 1e6),
+        [1 + bend * start, bend, start],
+        "Radau",
+        [*u, 1e6],
+        rtol=1e-8,
+        atol=1e-22,
+    )
+    survival = premium + solution.y[2]
+    return 1 - survival[:-1] / survival[-1]

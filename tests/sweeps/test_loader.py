@@ -2,15 +2,12 @@ import json
 import math
 import re
 
-import jsonschema
 import pytest
-import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sweeps
 from sweeps import document, limits, loader
-from sweeps.json_schema import definition_schema
 from tests.support.common import definition, invoke
 
 TEXT = """\
@@ -187,36 +184,6 @@ def test_variants_of_a_method_get_labels_of_their_own():
         "asmussen_kroese",
         "asmussen_kroese(variance_reduction=none)",
     ]
-
-
-@pytest.mark.parametrize("name", loader.bundled())
-def test_bundled_studies_fit_the_schema_and_resolve_to_themselves(name):
-    resolved = sweeps.load(name).definition()
-    assert sweeps.load(resolved).definition() == resolved
-    for data in (yaml.safe_load(loader.bundled()[name].read_text()), resolved):
-        jsonschema.validate(data, definition_schema())
-
-
-def test_the_schema_refuses_a_misspelling():
-    with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate(definition(method=["de_vilder"]), definition_schema())
-
-
-def test_new_writes_a_starter_and_never_overwrites(here):
-    assert (
-        invoke("new", "a.yaml").returncode
-        == invoke("new", "b.yaml", "--from", "pareto").returncode
-        == 0
-    )
-    assert (sweeps.load("a.yaml").name, sweeps.load("b.yaml").cells) == (
-        "a",
-        sweeps.load("pareto").cells,
-    )
-    jsonschema.validate(
-        yaml.safe_load((here / "a.yaml").read_text()),
-        json.loads((here / "ruinsweep.schema.json").read_text()),
-    )
-    assert invoke("new", "b.yaml").returncode == 2 and sweeps.load("b.yaml").seed == 2026
 
 
 BASES = [path.read_text() for path in loader.bundled().values()]

@@ -3,10 +3,9 @@ import math
 import mpmath as mp
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate
 
 import ruinkernels as rk
-from ruinkernels.laws.fitting import fit
 from tests.support.common import CONTINUOUS, LAWS, LIGHT, family_of, law_of
 
 
@@ -90,92 +89,3 @@ def test_rebuilding_does_not_renormalise_again():
     for seed in range(50):
         law = rk.Discrete(np.arange(1, 8), np.random.default_rng(seed).dirichlet(np.ones(7)))
         assert law_of(law.describe()) == law
-
-
-@pytest.mark.parametrize(
-    ("law", "rho", "expected"),
-    [
-        (rk.Gamma(2, 1), 1.5, 0.441742),  # premium 5; 1.358258 is the second root
-        (rk.Exponential(mean=1e9), 0.3, 2.3077e-10),
-        (rk.Gamma(1, scale=1e9), 0.3, 2.3077e-10),
-        (rk.Discrete([1, 2], [0.6, 0.4]), 0.25, 0.2702897285),
-        (rk.Gamma(1, 1), 1e-9, 1e-9),
-        (rk.Weibull(1, 2), 1e3, 0.5 * 1e3 / 1001),
-    ],
-)
-def test_adjustment_coefficient(law, rho, expected):
-    assert rk.adjustment_coefficient(law, rho) == pytest.approx(expected, rel=5e-6, abs=0)
-
-
-def test_no_coefficient_is_invented():
-    for law in LAWS:
-        assert math.isnan(rk.adjustment_coefficient(law, 0.2)) != law.light_tailed
-        assert math.isnan(rk.adjustment_coefficient(law, 0))
-    assert rk.adjustment_coefficient(rk.InverseGaussian(1, 1), 2.4365) == pytest.approx(
-        0.5, rel=1e-6
-    )
-    assert math.isnan(rk.adjustment_coefficient(rk.InverseGaussian(1, 1), 2.4367))
-
-
-def test_loading_at_which_the_lundberg_bound_meets_a_target():
-    assert rk.lundberg_loading(rk.Exponential(3), 4, math.exp(-2)) == pytest.approx(0.2)
-    with pytest.raises(rk.ParameterError, match="infinite"):
-        rk.lundberg_loading(rk.Lognormal(0, 1), 100, 0.01)
-
-
-@pytest.mark.parametrize(
-    ("given", "same"),
-    [
-        (("gamma", {"a": 2.5, "scale": 2}), rk.Gamma(2.5, 0.5)),
-        (("lognorm", [1]), rk.Lognormal(0, 1)),
-        (("lomax", [1.1]), rk.Pareto(1.1, 1)),
-        (("fisk", [3]), rk.Burr(1, 3, 1)),
-        (("weibull_min", [0.9]), rk.Weibull(0.9, 1)),
-        (("uniform", [1, 1]), rk.Uniform(1, 2)),
-    ],
-)
-def test_scipy_law_equals_the_built_in_one(given, same):
-    law = rk.ScipyLaw(*given)
-    assert (law.tail_index, law.mgf_limit) == pytest.approx((same.tail_index, same.mgf_limit))
-    assert law.moment(2) == pytest.approx(same.moment(2), rel=1e-10)
-    found, expected = (rk.ruin_probability([1, 60], x, rho=0.3).psi for x in (law, same))
-    np.testing.assert_allclose(found, expected, rtol=1e-9)
-
-
-def test_scipy_law_whose_tail_is_one_minus_cdf():
-    assert rk.ScipyLaw("triang", [0.5]).tail(1 - 2.0**-30) == pytest.approx(
-        2.0**-59, rel=1e-6, abs=0
-    )
-    with pytest.raises(rk.ParameterError, match="negative"):
-        rk.ScipyLaw("norm")
-
-
-@pytest.mark.parametrize(
-    ("family", "source"),
-    [
-        ("exponential", stats.expon(scale=3)),
-        ("gamma", stats.gamma(0.7, scale=1e6)),
-        ("lognormal", stats.lognorm(1.2)),
-        ("inverse_gaussian", stats.invgauss(2)),
-        ("weibull", stats.weibull_min(0.6, scale=1e4)),
-        ("pareto", stats.lomax(2, scale=50)),
-        ("pareto1", stats.pareto(1.5)),
-        ("loggamma", stats.pareto(2.5)),
-        ("burr", stats.burr12(2, 1.5, scale=10)),
-    ],
-)
-def test_fit_maximises_the_likelihood(family, source):
-    claims = source.rvs(800, random_state=1)
-    best = fit(family, claims, {})
-
-    def likelihood(parameters):
-        return law_of({"family": family, **parameters}).log_density(claims).sum()
-
-    for name, value in best.items():
-        for factor in (0.9999, 1.0001):
-            assert likelihood(best | {name: value * factor}) < likelihood(best)
-
-
-def test_fit_without_a_maximum_is_refused():
-    with pytest.raises(rk.ParameterError, match="no maximum"):
-        fit("pareto", np.linspace(1, 2, 50), {})

@@ -4,7 +4,7 @@ from scipy import stats
 
 import ruinkernels as rk
 from ruinkernels.models.life import exact, recursion
-from tests.kernels.models.surplus.test_estimators import assert_agrees
+from tests.support.agreement import assert_agrees
 from tests.support.common import lines
 
 MAKEHAM = rk.Mortality.makeham(0.0007, 0.00005, 10**0.04)
@@ -123,3 +123,10 @@ def test_a_table_that_ends_in_certain_death():
             1, table, 0, years=[1, 2, 3], premium=0.4, interest=0.01, method=method
         ).psi
         np.testing.assert_allclose(psi, [0, 0.5, 0.5], atol=0.01)
+
+
+@pytest.mark.parametrize("method", ["exact", "crude", "tilting"])
+def test_three_thirds_pay_for_one_death(method):
+    table = rk.Mortality([0.1], first_age=0)
+    result = rk.insolvency_probability(3, table, age=0, premium=1 / 3, method=method)
+    assert abs(result.psi - 0.028) <= 4 * np.nan_to_num(result.stderr) + 1e-15

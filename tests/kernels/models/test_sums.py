@@ -8,7 +8,7 @@ from scipy import special, stats
 import ruinkernels as rk
 from ruinkernels.core.model import MODELS
 from ruinkernels.models.sums.lattice import rounding_bounds
-from tests.kernels.models.surplus.test_estimators import assert_agrees
+from tests.support.agreement import assert_agrees
 from tests.support.common import LAWS, family_of, law_of, lines
 
 

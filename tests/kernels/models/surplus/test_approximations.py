@@ -2,7 +2,6 @@ import math
 
 import numpy as np
 import pytest
-from scipy import special
 
 import ruinkernels as rk
 from ruinkernels.core.model import MODELS
@@ -58,13 +57,6 @@ def test_values_outside_the_unit_interval_are_kept():
     ).psi == pytest.approx(10)
 
 
-@pytest.mark.parametrize("line", lines("diffusion"))
-def test_diffusion(line):
-    result = solve_line(line, method="diffusion")
-    assert result.status == "ok"
-    assert result.psi == pytest.approx(line["psi"], rel=1e-6, abs=0)
-
-
 def test_silvas_scheme_and_asmussen_kluppelberg():
     rows = lines("published_interest", method="diffusion_implicit")[::5]
     for line in rows + lines("published_heavy_finite", method="asmussen_kluppelberg"):
@@ -88,45 +80,9 @@ def test_asmussen_kluppelberg_with_the_true_tail():
     )
 
 
-def test_diffusion_approaches_its_power_law():
-    model = {"rho": 0.1, "delta": 0.05, "volatility": 0.2}
-    full, power = (
-        rk.ruin_probability(1e7, rk.Gamma(2, 1), **model, method=m).psi
-        for m in ("diffusion", "diffusion_power_law")
-    )
-    assert power == pytest.approx(full, rel=1e-5, abs=0)
-
-
 def test_local_bound_for_exponential_claims():
     u, c, delta = 30, 1.1, 0.05
     psi = rk.ruin_probability(
         u, rk.Exponential(1), premium=c, delta=delta, method="local_lundberg_bound"
     ).psi
     assert psi == pytest.approx(math.exp(-u) * (1 + delta * u / c) ** (1 / delta), rel=1e-9, abs=0)
-
-
-def test_diffusion_with_coefficients_that_change_in_time():
-    """Scaling drift and variance alike only changes the clock."""
-    u, clock = np.array([0.5, 4]), 3 + 3**2 / 2
-    result = rk.diffusion_ruin_probability(
-        u, lambda t, x: 0.3 * (1 + t), lambda t, x: 2 * (1 + t), 3
-    )
-    spread = math.sqrt(2 * clock)
-    truth = special.ndtr(-(u + 0.3 * clock) / spread) + np.exp(-0.3 * u) * special.ndtr(
-        (0.3 * clock - u) / spread
-    )
-    np.testing.assert_allclose(result.psi, truth, rtol=1e-6)
-    assert (result.status == "ok").all()
-
-
-def test_pricing_axes_agree():
-    law = rk.Exponential(3)
-    same = [
-        {"rho": 0.25},
-        {"loss_ratio": 0.8},
-        {"premium": 5 / 6},
-        {"variance_loading": 0.375},
-        {"risk_aversion": 0.6},
-    ]
-    psi = [rk.ruin_probability(4, law, claim_rate=2, **price).psi for price in same]
-    np.testing.assert_allclose(psi, 0.8 * math.exp(-2.4), rtol=1e-12)

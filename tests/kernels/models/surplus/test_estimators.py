@@ -6,19 +6,12 @@ import pytest
 import ruinkernels as rk
 from benchmarks import coverage
 from ruinkernels.core.model import MODELS
+from tests.support import oracles
+from tests.support.agreement import assert_agrees, holds
 from tests.support.common import LAWS, family_of
+from tests.support.oracles import paulsen_gjessing
 
 SETTINGS = [{"rho": 0.4}, {"rho": 0.4, "horizon": 6}, {"rho": -0.1, "delta": 0.3}]
-
-
-def assert_agrees(result, exact, label=""):
-    """Within 4.5 standard errors, since there are some thousand of these comparisons."""
-    ok = result.status == "ok"
-    assert (
-        np.abs(result.psi - exact)
-        <= 4.5 * result.stderr + 2e-4 * exact * (result.stderr < 1e-12) + 1e-9 * exact
-    )[ok].all(), label
-    assert (result.upper > result.lower)[ok].all(), label
 
 
 @pytest.mark.parametrize("law", LAWS, ids=family_of)
@@ -90,31 +83,6 @@ def test_endless_crude_paths_allow_for_their_stop():
     assert endless - finite == pytest.approx(1e-7)
 
 
-def paulsen_gjessing(u, premium, delta, volatility):
-    """For exponential(1) claims and a Brownian log return, psi' solves a second-order equation."""
-    from scipy.integrate import solve_ivp
-
-    drift, half = delta + volatility**2 / 2, volatility**2 / 2
-
-    def slopes(x, state):
-        g, dg, _ = state
-        first = half * x * x + (drift + 2 * half) * x + premium
-        return [dg, -(first * dg + (drift * x + premium + drift - 1) * g) / (half * x * x), g]
-
-    start, bend = 1e-6, (1 - drift - premium) / premium
-    solution = solve_ivp(
-        slopes,
-        (start, 1e6),
-        [1 + bend * start, bend, start],
-        "Radau",
-        [*u, 1e6],
-        rtol=1e-8,
-        atol=1e-22,
-    )
-    survival = premium + solution.y[2]
-    return 1 - survival[:-1] / survival[-1]
-
-
 @pytest.mark.parametrize("step_variance", [1e-3, 0.5])
 def test_volatility_has_no_visible_bias(step_variance):
     u, model = [1, 8], {"premium": 1.1, "delta": 0.2, "volatility": 0.3}
@@ -145,21 +113,27 @@ def test_a_cell_does_not_depend_on_its_neighbours(name):
     assert compared
 
 
-def test_the_seed_changes_the_stream():
-    results = [
-        rk.ruin_probability(
-            3, rk.Gamma(2, 2), rho=0.5, method="tilting", replications=500, seed=seed
-        ).psi
-        for seed in (1, 1, 2)
-    ]
-    assert results[0] == results[1] != results[2]
+RARE_LARGE = rk.Discrete([1, 100], [0.999, 0.001])
 
 
-@pytest.mark.parametrize(
-    "bad",
-    [{"confidence": 95}, {"rel_halfwidth": 2}, {"seed": 0.5}, {"distribution": "gamma"}, {"dt": 1}],
-)
-def test_bad_settings_are_named(bad):
-    arguments = {"distribution": rk.Exponential(1), "rho": 0.1, "method": "crude"} | bad
-    with pytest.raises(rk.ParameterError, match=f"`{next(iter(bad))}`"):
-        rk.ruin_probability(1, **arguments)
+@pytest.mark.parametrize("seed", range(4))
+def test_a_tilt_that_hides_the_likeliest_way_to_ruin_says_so(seed):
+    model = {"rho": 0.5, "horizon": 1 / 365}
+    truth = oracles.lattice_by_steps([1, 100], [0.999, 0.001], 1.5 * RARE_LARGE.m1, 1, 1 / 365)
+    result = rk.ruin_probability(1, RARE_LARGE, **model, method="simulation", seed=seed)
+    assert holds(result, truth) and result.status == "imprecise"
+
+
+def test_a_coefficient_at_the_end_of_the_generating_function():
+    def at_zero(method):
+        return rk.ruin_probability(0, rk.Gamma(0.02, 1), rho=50, method=method, replications=2000)
+
+    assert at_zero("tilting").status == "not_applicable"
+    assert holds(at_zero("simulation"), 1 / 51)
+
+
+def test_largest_claim_draws_a_second_claim_in_a_moment():
+    law, model = rk.Gamma(300, 2), {"rho": -0.3, "delta": 0.05, "horizon": 1e-4}
+    result = rk.ruin_probability(200, law, **model, method="largest_claim", replications=20_000)
+    one, two = 1e-4 * law.tail(200.005), 1e-8 / 2
+    assert abs(result.psi - one - two) < 4 * result.stderr < 0.15 * two

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import ruinkernels as rk
 from tests.support import oracles, random_models
+from tests.support.agreement import holds
 from tests.support.common import LAWS, LIGHT, family_of, lines, solve_line
 
 REFERENCE = lines("classical") + lines("interest_and_horizon")
@@ -193,3 +194,11 @@ def test_bounds_lie_above(law, rho, delta, u):
 
     assert psi("exact") <= psi("local_lundberg_bound") <= psi("lundberg_bound") * (1 + 1e-12)
     assert psi("diffusion") <= psi("diffusion_bound") * (1 + 1e-12)
+
+
+def test_the_band_allows_for_the_ripple_of_a_fine_lattice():
+    """Times pi, the sizes are on no decimal lattice, so the general solver gets them."""
+    sizes, u = np.arange(1, 41), np.array([0, 42])
+    truth = [oracles.lattice_by_steps(sizes, np.full(40, 1 / 40), 22.55, x, 20) for x in u]
+    result = rk.ruin_probability(u * math.pi, rk.Empirical(sizes * math.pi), rho=0.1, horizon=20)
+    assert holds(result, truth) and np.all(result.upper - result.lower < 1e-4)

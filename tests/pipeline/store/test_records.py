@@ -1,0 +1,45 @@
+from dataclasses import replace
+
+import pytest
+import xarray as xr
+
+from tests.support.common import bits
+from tests.support.runs import METHODS, missing, run
+
+
+def test_old_records_never_answer_for_changed_inputs(tmp_path, monkeypatch):
+    claims = tmp_path / "claims.csv"
+    sweep = {
+        "distribution": {"a": {"family": "empirical", "file": str(claims)}},
+        "method": ["renyi"],
+        "reference": "none",
+    }
+    claims.write_text("1\n2\n")
+    run(tmp_path / "out", **sweep)
+    run(tmp_path / "out")
+    assert missing(tmp_path / "out", **sweep) == {}
+    claims.write_text("1\n3\n")
+    assert missing(tmp_path / "out", **sweep) == {"renyi": 6}
+    assert missing(tmp_path / "out", seed=1) == {"crude": 6}
+    assert missing(tmp_path / "out", tolerance=1e-6) == {"exact": 6}
+    monkeypatch.setitem(METHODS, "de_vylder", replace(METHODS["de_vylder"], version=99))
+    assert missing(tmp_path / "out") == {"de_vylder": 6}
+
+
+def test_old_records_name_their_estimator_when_a_release_adds_one(tmp_path, monkeypatch):
+    run(tmp_path, method=["simulation"], reference="none")
+    monkeypatch.setitem(METHODS, "a_new_one", replace(METHODS["crude"], name="a_new_one"))
+    chosen = run(tmp_path, method=["simulation"], reference="none", u=[5]).estimator
+    assert {chosen.estimators[k] for k in chosen.values.flat} == {"tilting"}
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [lambda b: b[: len(b) // 2], lambda b: b"", lambda b: b[:-9] + bytes([b[-9] ^ 1]) + b[-8:]],
+)
+def test_a_damaged_record_is_found_and_redone(tmp_path, damage):
+    before = bits(run(tmp_path))
+    record = next((tmp_path / "records").iterdir())
+    record.write_bytes(damage(record.read_bytes()))
+    assert missing(tmp_path)
+    xr.testing.assert_identical(bits(run(tmp_path)), before)

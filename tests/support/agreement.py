@@ -1,0 +1,23 @@
+"""Pass rules for simulated values, in standard errors."""
+
+import numpy as np
+
+from ruinkernels.sampling.batch import Batch
+
+
+def assert_agrees(result, exact, label=""):
+    """Within 4.5 standard errors, since there are some thousand of these comparisons."""
+    ok = result.status == "ok"
+    assert (
+        np.abs(result.psi - exact)
+        <= 4.5 * result.stderr + 2e-4 * exact * (result.stderr < 1e-12) + 1e-9 * exact
+    )[ok].all(), label
+    assert (result.upper > result.lower)[ok].all(), label
+
+
+BATCH = Batch("test", 0, 40_000)
+LEAST_P = 1e-4
+
+
+def holds(result, truth):
+    return bool(np.all((result.lower <= truth) & (truth <= result.upper)))
