@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from ruinkernels.checks import ParameterError, finite, positive, suggest
 from ruinkernels.core.axes import units
 from ruinkernels.core.cells import STATUS_WORDS, Cells, with_error
-from ruinkernels.core.identity import Identified
 from ruinkernels.core.method import DEFAULT_TOLERANCE
 from ruinkernels.core.model import Model
+from ruinkernels.core.problem import P
 from ruinkernels.floats import Array
 from ruinkernels.laws import Law
 from ruinkernels.models.life import LIFE
@@ -53,34 +53,38 @@ class Result:
         return cls(*(np.reshape(array, shape)[()] for array in whole))
 
 
-def _checked_axes(model: Model, given: dict[str, Any]) -> tuple[dict[str, Any], tuple[int, ...]]:
-    """Every axis's values, and the shape of the result."""
+def _check_one_price(model: Model[P], given: dict[str, Any]) -> None:
     priced = [name for name in model.one_of if name in given]
-    if model.one_of and len(priced) != 1:
-        name, cause = (
-            (priced[0], f"and `{priced[1]}` are both given")
-            if priced
-            else (model.one_of[0], "is missing")
-        )
-        raise ParameterError(name, cause, "give exactly one of " + ", ".join(model.one_of))
-    axes: dict[str, Any] = {}
+    hint = "give exactly one of " + ", ".join(model.one_of)
+    if len(priced) > 1:
+        raise ParameterError(priced[0], f"and `{priced[1]}` are both given", hint)
+    if model.one_of and not priced:
+        raise ParameterError(model.one_of[0], "is missing", hint)
+
+
+def _checked_axes(model: Model[P], given: dict[str, Any]) -> tuple[dict[str, Any], tuple[int, ...]]:
+    """The values of the axes that are given, and the shape of the result."""
+    _check_one_price(model, given)
+    values: dict[str, Any] = {}
     shape: tuple[int, ...] = ()
     for axis in model.axes:
-        value: Any = given.get(axis.name, axis.default)
-        if axis.name in model.one_of and axis.name not in given:
+        value: Any = given.get(axis.name)
+        if axis.name not in given or (axis.optional and value is None):
             continue
-        if axis.name in model.vector:
-            axes[axis.name], shape = axis.check(value).ravel(), shape + np.shape(value)
-        elif axis.labelled and not isinstance(value, Identified):
-            raise ParameterError(
-                axis.name, f"is not a {axis.meaning}", "build one from ruinkernels"
-            )
+        if axis.holds:
+            if not isinstance(value, axis.holds):
+                cause = f"is not a {axis.meaning}"
+                raise ParameterError(axis.name, cause, "build one from ruinkernels")
+            values[axis.name] = value
+        elif axis.name in model.vector:
+            values[axis.name] = axis.check(value).ravel()
+            shape += np.shape(value)
         elif np.ndim(value):
             raise ParameterError(axis.name, "has several values", "give one, or run a sweep")
         else:
-            axes[axis.name] = value if axis.labelled else axis.check(value).item()
-    model.check(axes)
-    return axes, shape
+            values[axis.name] = axis.check(value).item()
+    model.check(values)
+    return values, shape
 
 
 def _share(name: str, value: Any) -> float:
@@ -99,26 +103,26 @@ def _precision(settings: dict[str, Any]) -> Precision:
     )
 
 
-def solve(model: Model, given: dict[str, Any], name: str, settings: dict[str, Any]) -> Result:
-    """`settings` holds the method's options and any of tolerance, seed and `Precision`'s fields."""
+def solve(model: Model[P], name: str, keywords: dict[str, Any]) -> Result:
+    """`keywords` hold axes, the method's options, `tolerance`, `seed` and `Precision`'s fields."""
     if name not in model.methods:
         raise ParameterError("method", f"is `{name}`", suggest(name, model.methods))
-    method, options = model.methods[name], dict(settings)
-    tolerance = positive("tolerance", options.pop("tolerance", DEFAULT_TOLERANCE))
-    seed, precision = options.pop("seed", 0), _precision(options)
+    method, rest = model.methods[name], dict(keywords)
+    given = {axis.name: rest.pop(axis.name) for axis in model.axes if axis.name in rest}
+    tolerance = positive("tolerance", rest.pop("tolerance", DEFAULT_TOLERANCE))
+    seed, precision = rest.pop("seed", 0), _precision(rest)
     if not isinstance(seed, Integral):
         raise ParameterError("seed", f"is {seed!r}", "give a whole number")
-    options = method.resolve_options(options)
-    axes, shape = _checked_axes(model, given)
-    vector = {name: axes[name] for name in model.vector if name in axes}
-    cells = Cells(tuple(map(len, vector.values())))
-    for index in units(vector, method.inner):
-        problem = model.problem(
-            axes | {k: v[i] for (k, v), i in zip(vector.items(), index, strict=True)}
-        )
+    options = method.resolve_options(rest)
+    values, shape = _checked_axes(model, given)
+    vectors = {axis: values[axis] for axis in model.vector if axis in values}
+    cells = Cells(tuple(map(len, vectors.values())))
+    for index in units(vectors, method.inner):
+        unit = {axis: vectors[axis][part] for axis, part in zip(vectors, index, strict=True)}
+        problem = model.problem(values | unit)
         if method.kind == "estimator":
             run = partial(run_block, method, problem, options, int(seed))
-            cells.put(index, precision.settle(problem.shape, run)[0])
+            cells.put(index, precision.settle(problem.shape, run).cells)
         else:
             cells.put(index, method.solve(problem, options, tolerance))
     return Result._of(cells, shape)
@@ -142,11 +146,9 @@ def ruin_probability(
     that order. Other keywords are the method's options, `tolerance`, `seed`, `replications`,
     `confidence` and `rel_halfwidth` (which makes `replications` a maximum).
     """
-    axes = {name: settings.pop(name) for name in SURPLUS.one_of if name in settings}
-    axes |= {"u": u, "distribution": distribution, "delta": delta, "horizon": horizon}
-    return solve(
-        SURPLUS, axes | {"claim_rate": claim_rate, "volatility": volatility}, method, settings
-    )
+    axes = {"u": u, "distribution": distribution, "delta": delta, "horizon": horizon}
+    axes |= {"claim_rate": claim_rate, "volatility": volatility}
+    return solve(SURPLUS, method, axes | settings)
 
 
 def insolvency_probability(
@@ -164,16 +166,15 @@ def insolvency_probability(
 
     Give `premium` or `pricing_interest`. Other keywords are as for `ruin_probability`.
     """
-    axes = {name: settings.pop(name) for name in LIFE.one_of if name in settings}
-    axes |= {"lives": lives, "mortality": mortality, "age": age, "years": years, "u": u}
-    return solve(LIFE, axes | {"interest": interest}, method, settings)
+    axes = {"lives": lives, "mortality": mortality, "age": age, "years": years, "u": u}
+    return solve(LIFE, method, axes | {"interest": interest} | settings)
 
 
 def sum_tail_probability(
     u: ArrayLike, distribution: Law, n: int, *, method: str = "exact", **settings: Any
 ) -> Result:
     """The probability that `n` claims add up to more than `u`; keywords as `ruin_probability`."""
-    return solve(SUM, {"u": u, "distribution": distribution, "n": n}, method, settings)
+    return solve(SUM, method, {"u": u, "distribution": distribution, "n": n} | settings)
 
 
 def diffusion_ruin_probability(

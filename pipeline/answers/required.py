@@ -137,8 +137,9 @@ def required_loading(cube: Location | xr.Dataset, psi: float) -> xr.Dataset:
     """As `required_capital`, for the least safety loading `rho`, at each `u`."""
     cube = _in_stored_order(cube)
     model = model_of(cube)
-    if (loading := model.loading_axis) is None:
+    if model.loading is None:
         raise InputError(f"the {model.name} model has no safety loading", "use `required_capital`")
+    loading, loadings_of = model.loading.axis, model.loading.compute
     pricing = next(name for name in model.one_of if name in cube.coords)
     prices = np.atleast_1d(cube[pricing].values)
 
@@ -148,7 +149,7 @@ def required_loading(cube: Location | xr.Dataset, psi: float) -> xr.Dataset:
         except ParameterError as error:
             return Crossing(reason=str(error))
         if group.method.kind == "estimator":
-            loadings = group.problem(axes | {pricing: prices}).loadings.ravel()
+            loadings = loadings_of(group.problem(axes | {pricing: prices})).ravel()
             order = np.argsort(loadings)
             return interpolate_crossing(loadings[order], stored().select(order), psi, -1.0, pricing)
         # In 1 + rho, which is positive as u is.

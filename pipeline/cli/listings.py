@@ -19,8 +19,8 @@ def _list_methods() -> None:
         print(f"model {model.name}: the probability {model.probability}\n")
         for method in model.listed_methods:
             print(f"  {method.name} ({method.kind})\n      {method.summary}")
-            if method.needs:
-                print("      needs " + "; ".join(need.what for need in method.needs))
+            if needs := model.needs_of(method):
+                print("      needs " + "; ".join(needs))
             if method.options:
                 print(f"      options {options_text(method)}")
         print()

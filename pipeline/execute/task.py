@@ -55,6 +55,7 @@ def _compute(unit: Piece, stop: threading.Event) -> Cells:
     checkpoint()
     group, start = unit.group, working_time()
     problem, options = group.problem(unit.axes), group.choice.options
+    cells: Cells
     if unit.block:
         cells = run_block(group.method, problem, options, group.seed, unit.block, checkpoint)
     else:

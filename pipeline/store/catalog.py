@@ -16,7 +16,8 @@ from pipeline.store.backends import Folder
 from pipeline.store.records import FAILED, SUFFIX, DamagedRecord, Part, read_record
 from ruinkernels.core.cells import Cells, Status
 from ruinkernels.floats import Array
-from ruinkernels.sampling.blocks import Block, Precision
+from ruinkernels.sampling.blocks import Block, Precision, Settled
+from ruinkernels.sampling.tally import Tally
 
 READERS = 4
 # Along one axis: the places in a part, and the same values' places in one chunk of the grid.
@@ -131,7 +132,7 @@ class Catalog:
                 cells.put(_outer(target for _, target in placement.matches), part)
         return cells
 
-    def settle(
-        self, group: Group, tile: Box, precision: Precision
-    ) -> tuple[Cells, dict[Block, Array]]:
-        return precision.settle(shape_of(tile), lambda block: self.gather(group, block, tile))
+    def settle(self, group: Group, tile: Box, precision: Precision) -> Settled:
+        return precision.settle(
+            shape_of(tile), lambda block: Tally.of(self.gather(group, block, tile))
+        )

@@ -4,12 +4,17 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ruinkernels.checks import ParameterError
+from ruinkernels.core.identity import Identified
 from ruinkernels.floats import Array
+
+LARGEST_WHOLE = 1e15  # a float holds every whole number up to here
+LARGEST_VALUE = 1e100  # its cube is still finite
 
 
 def units(axes: Mapping[str, Array], whole: tuple[str, ...]) -> Iterator[tuple[slice, ...]]:
@@ -23,7 +28,11 @@ def units(axes: Mapping[str, Array], whole: tuple[str, ...]) -> Iterator[tuple[s
 
 @dataclass(frozen=True)
 class Axis:
-    """A parameter of a model: a number in a range, or a labelled object such as a claim law."""
+    """A parameter of a model: a number in a range, or a labelled object such as a claim law.
+
+    A released default is part of the store's format: work stored before the axis existed counts as
+    work at that value.
+    """
 
     name: str
     meaning: str
@@ -32,7 +41,29 @@ class Axis:
     above_low: bool = False
     integer: bool = False
     infinite: bool = False
-    labelled: bool = False
+    holds: type[Identified] | None = None  # the class of a labelled axis's values
+    optional: bool = False  # a labelled axis that may be left out; its value is then None
+    default_in_words: str = ""  # completes "needs ...", for a method that lacks the axis
+
+    @property
+    def labelled(self) -> bool:
+        return self.holds is not None
+
+    @property
+    def has_default(self) -> bool:
+        return self.default is not None or self.optional
+
+    @property
+    def at_default(self) -> str:
+        """What a method that does not support this axis needs."""
+        if self.default_in_words:
+            return self.default_in_words
+        return f"no `{self.name}`" if self.labelled else f"`{self.name}` at {self.default:g}"
+
+    def is_default(self, value: Any) -> bool:
+        if isinstance(value, np.ndarray):
+            return bool((value == self.default).all())
+        return bool(value == self.default)
 
     def check(self, values: ArrayLike) -> Array:
         try:
@@ -41,11 +72,11 @@ class Axis:
             raise ParameterError(self.name, "is not numeric", "give numbers") from None
         good = numbers > self.low if self.above_low else numbers >= self.low
         if self.integer:
-            good &= (numbers <= 1e15) & (numbers == np.floor(numbers))
+            good &= (numbers <= LARGEST_WHOLE) & (numbers == np.floor(numbers))
+        elif self.infinite:
+            good &= (numbers <= LARGEST_VALUE) | (numbers == math.inf)
         else:
-            good &= (
-                (numbers <= 1e100) | (numbers == math.inf) if self.infinite else numbers <= 1e100
-            )
+            good &= numbers <= LARGEST_VALUE
         if not good.all():
             cause = f"holds {numbers[~good].flat[0]:g}, which is out of range"
             raise ParameterError(self.name, cause, f"give {self.allowed}")

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -24,6 +24,8 @@ STATUS_WORDS = [status.name.lower() for status in Status]
 @dataclass
 class Cells:
     """Named arrays that broadcast to one shape, each cell with a status and a reason."""
+
+    RESULT: ClassVar[str] = "psi"  # the array that must be finite wherever a method applies
 
     shape: tuple[int, ...]
     data: dict[str, Array] = field(default_factory=dict)

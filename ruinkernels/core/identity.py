@@ -2,18 +2,58 @@
 
 import hashlib
 import inspect
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+KEY_LENGTH = 32  # hexadecimal digits
+
+
+def _is_array(value: Any) -> bool:
+    return hasattr(value, "__array__") and not np.isscalar(value)
+
 
 def plain(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray) else value
+    """As numbers, text, lists and mappings, at any depth."""
+    if isinstance(value, Identified):
+        return value.describe()
+    if _is_array(value):
+        array = np.asarray(value)
+        return plain(array.tolist()) if array.dtype == object else array.tolist()
+    if isinstance(value, Mapping):
+        return {name: plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return value
+
+
+def _spelt_out(value: Any) -> Any:
+    """With nothing left whose text would be shortened or rounded, as NumPy's is."""
+    if isinstance(value, Identified):
+        return value.key
+    if _is_array(value):
+        array = np.asarray(value)
+        if array.dtype.kind not in "biuf":
+            return _spelt_out(array.tolist())
+        return array.shape, hashlib.sha256(array.astype("<f8").tobytes()).hexdigest()
+    if isinstance(value, Mapping):
+        return {_spelt_out(name): _spelt_out(item) for name, item in value.items()}
+    if isinstance(value, set | frozenset):
+        return sorted(str(_spelt_out(item)) for item in value)
+    if isinstance(value, list):
+        return [_spelt_out(item) for item in value]
+    if isinstance(value, tuple):
+        return tuple(_spelt_out(item) for item in value)
+    return value
 
 
 class Identified:
-    """Equal when made of equal values, so that stored work and caches are found by content."""
+    """Equal when made of equal values, so that stored work and caches are found by content.
+
+    `key` names stored work and random streams, so how it is made is part of the store's format.
+    """
 
     @cached_property
     def parameters(self) -> dict[str, Any]:
@@ -21,16 +61,37 @@ class Identified:
         names = inspect.signature(type(self)).parameters
         return {name: vars(self)[name] for name in names if name in vars(self)}
 
+    def _content(self) -> dict[str, Any]:
+        """`parameters`; or every attribute, if an argument is kept under another name.
+
+        An argument that defaults to None is another way to give a kept one, as `scale` is `rate`.
+        """
+        arguments = inspect.signature(type(self)).parameters
+        if all(name in self.parameters or a.default is None for name, a in arguments.items()):
+            return self.parameters
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if not isinstance(getattr(type(self), name, None), cached_property)
+        }
+
     @cached_property
     def key(self) -> str:
         digest = hashlib.sha256(getattr(self, "family", type(self).__name__).encode())
-        for name, value in self.parameters.items():
+        for name, value in self._content().items():
             digest.update(name.encode())
-            if isinstance(value, np.ndarray):
+            if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
                 digest.update(value.astype("<f8").tobytes())
             else:
-                digest.update(str(getattr(value, "key", value)).encode())
-        return digest.hexdigest()[:32]
+                digest.update(str(_spelt_out(value)).encode())
+        return digest.hexdigest()[:KEY_LENGTH]
+
+    def check(self) -> None:
+        """Raises `ParameterError` for a fault that the constructor could not see."""
+
+    def describe(self) -> dict[str, Any]:
+        """Plain data from which a definition rebuilds this object."""
+        return plain(self.parameters)
 
     def __hash__(self) -> int:
         return hash(self.key)

@@ -3,23 +3,36 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Concatenate, Generic, Literal
 
 import numpy as np
 
 from ruinkernels.checks import ParameterError, positive, suggest
 from ruinkernels.core.cells import Cells, Status
+from ruinkernels.core.problem import P, Problem
+from ruinkernels.floats import Array
 
 Kind = Literal["exact", "bound", "approximation", "estimator"]
 DEFAULT_TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True)
-class Need:
+class Need(Generic[P]):
     """An assumption of a method. `holds` gives a truth value, or one for each cell."""
 
     what: str
-    holds: Callable[[Any], Any]
+    holds: Callable[[P], bool | np.bool_ | Array]
+
+
+def is_served(problem: P, needs: tuple[Need[P], ...], supports: tuple[str, ...]) -> bool:
+    """Whether every axis that is off its default is supported, and each need met by some cell."""
+    if any(axis.name not in supports for axis in problem.departures):
+        return False
+    for need in needs:
+        holds = need.holds(problem)
+        if holds is False or (holds is not True and not np.any(holds)):
+            return False
+    return True
 
 
 @dataclass(frozen=True)
@@ -42,24 +55,33 @@ class Option:
         return str(value)
 
 
+def formula_cost(problem: Problem) -> float:
+    """Seconds for one call of a vectorised formula: Python's overhead, and a little a cell."""
+    return 5e-5 + 2e-8 * math.prod(problem.shape)
+
+
 @dataclass(frozen=True)
-class Method:
+class Method(Generic[P]):
     """One way to a model's probability.
 
-    `compute` takes the model's problem and the options, and gives values or `Cells`. An exact
-    method also takes `tolerance`. An estimator also takes a `Batch` of replications, and gives
-    their tallies. `cost` estimates the seconds of one call, or of one replication. Raise `version`
-    with any change of results, so that stored work is not reused.
+    `compute` takes the problem, and the options as keywords. By kind, it also takes and gives:
+
+    - a bound or an approximation: nothing more; an array of psi, or `Cells`
+    - exact: `tolerance`; `Cells` with a band
+    - an estimator: `batch`; the `Tally` of those replications
+
+    Raise `version` with any change of results, so that stored work is not reused.
     """
 
     name: str
     kind: Kind
-    compute: Callable[..., Any]
-    needs: tuple[Need, ...] = ()
+    compute: Callable[Concatenate[P, ...], Array | Cells]
+    needs: tuple[Need[P], ...] = ()
+    supports: tuple[str, ...] = ()  # the opt-in axes whose other values it takes
     inner: tuple[str, ...] = ()  # the axes whose values one call serves
     joint: tuple[str, ...] = ()  # those of them whose values share a mesh, and so sway each other
     options: tuple[Option, ...] = ()
-    cost: Callable[[Any], float] = lambda problem: 5e-5 + 2e-8 * math.prod(problem.shape)
+    cost: Callable[[P], float] = formula_cost  # rough seconds of one call, or of one replication
     version: int = 1
 
     @property
@@ -74,37 +96,49 @@ class Method:
                 raise ParameterError(name, cause, suggest(name, names))
         return {o.name: o.check(given.get(o.name, o.default)) for o in self.options}
 
-    def applies(self, problem: Any) -> bool:
-        return all(np.any(need.holds(problem)) for need in self.needs)
+    def applies(self, problem: P) -> bool:
+        return is_served(problem, self.needs, self.supports)
 
-    def solve(self, problem: Any, options: Mapping[str, Any], tolerance: float) -> Cells:
+    def solve(self, problem: P, options: Mapping[str, Any], tolerance: float) -> Cells:
         """`evaluate`, for any kind of method but an estimator."""
         asked = {"tolerance": tolerance} if self.kind == "exact" else {}
         return self.evaluate(problem, **options, **asked)
 
-    def evaluate(self, problem: Any, **arguments: Any) -> Cells:
+    def evaluate(self, problem: P, **arguments: Any) -> Cells:
         """The method's cells, with `not_applicable` and the reason wherever a need is unmet."""
-        unmet, anywhere = [], np.True_
         with np.errstate(all="ignore"):
-            for need in self.needs:
-                holds = need.holds(problem)
-                if holds is True or (holds := np.asarray(holds)).all():
-                    continue
-                unmet.append((~holds, f"needs {need.what}"))
-                anywhere = anywhere & holds
-                if not anywhere.any():
-                    break
-            result = self.compute(problem, **arguments) if anywhere.any() else Cells(())
+            unmet, applies = self._unmet_needs(problem)
+            result = self.compute(problem, **arguments) if applies else Cells(())
         cells = result if isinstance(result, Cells) else Cells((), {"psi": np.asarray(result)})
         cells.shape = problem.shape
-        for where, reason in unmet:
-            cells.mark(where, Status.NOT_APPLICABLE, reason)
-        value = cells.data.get("mean" if self.kind == "estimator" else "psi", np.nan)
-        if not np.isfinite(value).all():
-            open_cells = cells.data["status"] < Status.NOT_APPLICABLE
-            if np.any(open_cells & ~np.isfinite(value)) and self.kind != "approximation":
-                raise FloatingPointError(f"`{self.name}` gave a value that is not finite")
-            cells.mark(
-                ~np.isfinite(value), Status.NOT_APPLICABLE, "the formula has no finite value"
-            )
+        for what, where in unmet:
+            cells.mark(where, Status.NOT_APPLICABLE, f"needs {what}")
+        self._mark_infinities(cells)
         return cells
+
+    def _unmet_needs(self, problem: P) -> tuple[list[tuple[str, Any]], bool]:
+        """Each need that some cells do not meet, with those cells; and whether any cell is left."""
+        for axis in problem.departures:
+            if axis.name not in self.supports:
+                return [(axis.at_default, True)], False
+        unmet: list[tuple[str, Any]] = []
+        left = np.ones((), dtype=bool)
+        for need in self.needs:
+            holds = need.holds(problem)
+            if holds is True or (holds := np.asarray(holds)).all():
+                continue
+            unmet.append((need.what, ~holds))
+            left = left & holds
+            if not left.any():
+                return unmet, False
+        return unmet, True
+
+    def _mark_infinities(self, cells: Cells) -> None:
+        """A formula may have a pole. From any other kind of method, that is a fault."""
+        finite = np.isfinite(cells.data.get(cells.RESULT, np.nan))
+        if finite.all():
+            return
+        has_value = cells.data["status"] < Status.NOT_APPLICABLE
+        if np.any(has_value & ~finite) and self.kind != "approximation":
+            raise FloatingPointError(f"`{self.name}` gave a value that is not finite")
+        cells.mark(~finite, Status.NOT_APPLICABLE, "the formula has no finite value")

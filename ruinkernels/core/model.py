@@ -1,55 +1,113 @@
-"""What a model and a method are. The layers above know these declarations and nothing else."""
+"""A probability as a function of some axes, with the methods that compute it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, TypeVar, get_args
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Concatenate, Generic, ParamSpec, TypeVar, get_args
 
+import numpy as np
+
+from ruinkernels.checks import ParameterError
 from ruinkernels.core.axes import Axis
-from ruinkernels.core.method import Kind, Method, Need
+from ruinkernels.core.cells import Cells
+from ruinkernels.core.method import Kind, Method, Need, Option, formula_cost
+from ruinkernels.core.problem import P
 from ruinkernels.floats import Array
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Values = Mapping[str, Any]  # by axis
+Arguments = ParamSpec("Arguments")
+Output = TypeVar("Output", bound=Array | Cells)
 
 
 @dataclass(frozen=True)
-class Derived:
+class Derived(Generic[P]):
     """A quantity stored beside the probability, and the axes it depends on."""
 
     name: str
     meaning: str
     axes: tuple[str, ...]
-    compute: Callable[[Any], Array]
+    compute: Callable[[P], Array]
 
 
-@dataclass
-class Model:
-    """A probability as a function of some axes.
+@dataclass(frozen=True)
+class Loading(Generic[P]):
+    """The pricing axis that is a safety loading, and the loadings that any prices amount to."""
 
-    `problem` builds what methods take from one value of each axis, except that the `vector` axes,
-    which come last, bring a 1-D array each. A problem's `shape` has an entry for each of those.
+    axis: str
+    compute: Callable[[P], Array]
+
+
+@dataclass(frozen=True)
+class Model(Generic[P]):
+    """The labelled axes come first, and the `vector` axes last.
+
+    `build` makes a problem from one value of each axis, and a 1-D array for each vector axis.
+
+    An axis with a default is *opt-in* unless `basic` names it: a method applies at its other values
+    only if it `supports` it. Such an axis enters a cube only where the definition names it, unless
+    `always_stored` does. So adding one changes no result and no column.
     """
 
     name: str
     probability: str
     axes: tuple[Axis, ...]
     vector: tuple[str, ...]
-    problem: Callable[[Mapping[str, Any]], Any]
+    build: Callable[[Values], P]
+    basic: tuple[str, ...] = ()  # every method takes these, or declines them with a need
+    always_stored: tuple[str, ...] = ()  # as scalar coordinates, when a definition leaves them out
     one_of: tuple[str, ...] = ()  # exactly one of these axes is given
     main_axes: tuple[str, ...] = ("u",)  # to plot against, by preference
     second_axes: tuple[str, ...] = ()  # for the maps, likewise
-    check: Callable[[Mapping[str, Any]], None] = lambda axes: None  # all values, for one label
-    loading_axis: str | None = None  # the one of `one_of` that `problem.loadings` gives values of
-    derived: tuple[Derived, ...] = ()
-    methods: dict[str, Method] = field(default_factory=dict)
+    check_together: Callable[[Values], None] = lambda values: None
+    loading: Loading[P] | None = None
+    derived: tuple[Derived[P], ...] = ()
+    methods: dict[str, Method[P]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        places = [(not axis.labelled, axis.name in self.vector) for axis in self.axes]
+        if places != sorted(places):
+            raise ValueError(f"`{self.name}` must list labelled axes first, and vector axes last")
         MODELS[self.name] = self
 
     def axis(self, name: str) -> Axis:
         return next(axis for axis in self.axes if axis.name == name)
 
+    @cached_property
+    def opt_in(self) -> list[Axis]:
+        return [axis for axis in self.axes if axis.has_default and axis.name not in self.basic]
+
+    def _with_defaults(self, values: Values) -> Values:
+        complete = dict(values)
+        for axis in self.axes:
+            if axis.name not in complete and axis.has_default:
+                is_vector = axis.name in self.vector
+                complete[axis.name] = np.array([axis.default], float) if is_vector else axis.default
+        return complete
+
+    def check(self, values: Values) -> None:
+        """Raises `ParameterError`. `values` has one entry of each labelled axis."""
+        for axis in self.axes:
+            if axis.labelled and values.get(axis.name) is not None:
+                try:
+                    values[axis.name].check()
+                except ParameterError as error:
+                    raise ParameterError(axis.name, error.cause, error.hint) from None
+        self.check_together(self._with_defaults(values))
+
+    def problem(self, values: Values) -> P:
+        """An axis that `values` lacks is at its default."""
+        values = self._with_defaults(values)
+        departures = {a: values[a.name] for a in self.opt_in if not a.is_default(values[a.name])}
+        problem = self.build(values)
+        return replace(problem, departures=departures) if departures else problem
+
+    def needs_of(self, method: Method[P]) -> list[str]:
+        """In words, starting with the axes that it does not support."""
+        lacking = [axis.at_default for axis in self.opt_in if axis.name not in method.supports]
+        return lacking + [need.what for need in method.needs]
+
     @property
-    def listed_methods(self) -> list[Method]:
+    def listed_methods(self) -> list[Method[P]]:
         return sorted(self.methods.values(), key=lambda m: (get_args(Kind).index(m.kind), m.name))
 
     @property
@@ -57,15 +115,34 @@ class Model:
         """The names that a cell's `estimator` code indexes; 0 is none."""
         return ["", *(method.name for method in self.listed_methods if method.kind == "estimator")]
 
-    def method(self, kind: Kind, *needs: Need, **declared: Any) -> Callable[[Function], Function]:
-        """Decorator: enter a function as the method of its own name."""
+    def method(
+        self,
+        kind: Kind,
+        *needs: Need[P],
+        supports: tuple[str, ...] = (),
+        inner: tuple[str, ...] = (),
+        joint: tuple[str, ...] = (),
+        options: tuple[Option, ...] = (),
+        cost: Callable[[P], float] = formula_cost,
+        version: int = 1,
+    ) -> Callable[
+        [Callable[Concatenate[P, Arguments], Output]], Callable[Concatenate[P, Arguments], Output]
+    ]:
+        """Decorator: enter a function as the method of its own name. See `Method`."""
+        # A call then has one value of an unsupported axis, and so applies to all its cells or none.
+        unsupported = {axis.name for axis in self.opt_in} - set(supports)
+        inner = tuple(name for name in inner if name not in unsupported)
 
-        def enter(function: Function) -> Function:
+        def enter(
+            function: Callable[Concatenate[P, Arguments], Output],
+        ) -> Callable[Concatenate[P, Arguments], Output]:
             name = function.__name__
-            self.methods[name] = Method(name, kind, function, needs, **declared)
+            self.methods[name] = Method(
+                name, kind, function, needs, supports, inner, joint, options, cost, version
+            )
             return function
 
         return enter
 
 
-MODELS: dict[str, Model] = {}
+MODELS: dict[str, Model[Any]] = {}

@@ -8,11 +8,22 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ruinkernels.core.identity import Identified, plain
+from ruinkernels.checks import ParameterError
+from ruinkernels.core.identity import Identified
 from ruinkernels.floats import Array
+from ruinkernels.laws.atoms import (
+    NO_ATOMS,
+    Atoms,
+    Lattice,
+    atoms_at,
+    find_jump,
+    has_nothing_between,
+    lattice_of,
+)
 from ruinkernels.laws.tail_mesh import tail_mesh
 
 FAMILIES: dict[str, type["Law"]] = {}
+SEARCHED_FOR_JUMPS = 2.0 ** np.arange(-120, 240, 0.5)  # in typical claims
 
 
 class Law(Identified, ABC):
@@ -47,7 +58,9 @@ class Law(Identified, ABC):
     def _moment(self, order: float) -> float:
         mesh = tail_mesh(self)
         head = float(mesh.edges[1])  # the tail is flat there, and x^(order - 1) may not be
-        return head**order + order * math.exp(mesh.log_integral(order - 1, first_cell=1))
+        return head**order * float(self.tail(0.0)) + order * math.exp(
+            mesh.log_integral(order - 1, first_cell=1)
+        )
 
     def _mgf_excess(self, r: float) -> float:
         return float(np.exp(tail_mesh(self, r).log_integral()))
@@ -119,23 +132,83 @@ class Law(Identified, ABC):
     def m1(self) -> float:
         return self.moment(1)
 
-    @property
+    @cached_property
     def has_density(self) -> bool:
-        return type(self)._log_density is not Law._log_density
+        """Whether `log_density` is known. A law that wraps another has one only if that does."""
+        try:
+            self.log_density(np.array([self.typical]))
+        except NotImplementedError:
+            return False
+        return True
 
     @property
     def light_tailed(self) -> bool:
         return self.mgf_limit > 0
 
     @property
-    def atoms(self) -> tuple[Array, Array] | None:
-        """Ascending values and their probabilities, for a law made of atoms."""
-        return None
-
-    @property
     def kinks(self) -> Array:
-        """Positive places where the tail jumps or is not smooth."""
-        return np.array([x for x in (self.low, self.high) if 0 < x < math.inf])
+        """Override this to declare where, inside the support, the tail jumps or is not smooth."""
+        return np.empty(0)
+
+    @cached_property
+    def _declared_places(self) -> Array:
+        places = np.append(np.asarray(self.kinks, dtype=float), [self.low, self.high])
+        return np.unique(places[(places > 0) & (places < math.inf)])
+
+    @cached_property
+    def atoms(self) -> Atoms:
+        """The point masses, perhaps none: the tail's jumps at 0, `low`, `high` and `kinks`."""
+        return atoms_at(self.tail, self._declared_places)
+
+    @cached_property
+    def has_atoms(self) -> bool:
+        """Whether two claims can be equal."""
+        sizes, _ = self.atoms
+        return len(sizes) > 0
+
+    @cached_property
+    def is_discrete(self) -> bool:
+        """Whether the atoms are all there is."""
+        sizes, _ = self.atoms
+        return self.has_atoms and has_nothing_between(self.tail, sizes)
+
+    @cached_property
+    def breaks(self) -> Array:
+        """Every positive place where the tail is not smooth, ascending. Meshes have edges here."""
+        sizes, _ = self.atoms
+        if self.is_discrete:
+            return sizes[sizes > 0]
+        return np.union1d(self._declared_places, sizes[sizes > 0])
+
+    @cached_property
+    def lattice(self) -> Lattice | None:
+        sizes, _ = self.atoms
+        return lattice_of(sizes) if self.is_discrete else None
+
+    def check(self) -> None:
+        """Refuse a tail whose jumps are not those of `atoms`: estimators would miscount ties."""
+        if self._fault:
+            raise ParameterError("distribution", *self._fault)
+
+    @cached_property
+    def _fault(self) -> tuple[str, str] | None:
+        sizes, shares = self.atoms
+        if self.tail(0.0) == 0:
+            return "has no claims above 0", "give a tail that starts above 0"
+        found = atoms_at(self.tail, sizes[sizes > 0])
+        if not (np.array_equal(sizes, found.sizes) and np.allclose(shares, found.shares, 1e-6, 0)):
+            return (
+                "has `atoms` that are not its tail's jumps",
+                "list their places in `kinks` instead",
+            )
+        place = find_jump(self.tail, self.typical * SEARCHED_FOR_JUMPS, sizes)
+        if place is None:
+            return None
+        hint = (
+            "make that place the law's `low` or `high`, or one of its `kinks`; and let the tail be "
+            "P(X > x), which has already fallen there"
+        )
+        return f"has a tail that jumps at {place:.12g}, where it declares no atom", hint
 
     @cached_property
     def typical(self) -> float:
@@ -145,15 +218,23 @@ class Law(Identified, ABC):
         return float(sizes[np.argmax(past)] if past.any() else sizes[-1])
 
     def excess(self) -> "Law":
-        """The law of X - `low`."""
+        """The law of X - `low`, for a law with no atom."""
         return self if self.low == 0 else _Excess(self)
 
     def describe(self) -> dict[str, Any]:
-        """Plain data from which `FAMILIES` rebuilds this law."""
-        return {"family": self.family} | {k: plain(v) for k, v in self.parameters.items()}
+        return {"family": self.family} | super().describe()
 
 
-class _Excess(Law):
+class ContinuousLaw(Law):
+    """A law that is known to have no atom, so that its tail need not be searched for one."""
+
+    atoms = NO_ATOMS
+
+    def check(self) -> None:
+        pass
+
+
+class _Excess(ContinuousLaw):
     def __init__(self, law: Law) -> None:
         self.law, self.high = law, law.high - law.low
 

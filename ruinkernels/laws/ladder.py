@@ -6,12 +6,12 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ruinkernels.floats import Array
-from ruinkernels.laws.base import Law
+from ruinkernels.laws.base import ContinuousLaw, Law
 from ruinkernels.laws.families.light import Exponential
 from ruinkernels.laws.tail_mesh import tail_mesh
 
 
-class Ladder(Law):
+class Ladder(ContinuousLaw):
     """Density proportional to exp(tilt y) P(X > y)."""
 
     def __init__(self, claims: Law, tilt: float = 0.0) -> None:
@@ -21,7 +21,7 @@ class Ladder(Law):
 
     @property
     def kinks(self) -> Array:
-        return self.claims.kinks
+        return self.claims.breaks
 
     @cached_property
     def _log_mass(self) -> float:
@@ -30,9 +30,9 @@ class Ladder(Law):
     def _log_beyond(self, x: Array) -> Array:
         if self.tilt == 0:
             return self.claims.log_integrated_tail(x)
-        if self.claims.atoms is None:
+        if not self.claims.is_discrete:
             return tail_mesh(self.claims, self.tilt).log_integral_from(x)
-        sizes = self.claims.kinks
+        sizes = self.claims.breaks
         starts = np.append(0.0, sizes[:-1])
         heights = self.claims.log_tail(starts) + self.tilt * sizes
         steps = heights + np.log(-np.expm1(self.tilt * (starts - sizes)))

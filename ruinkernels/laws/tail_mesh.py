@@ -32,7 +32,7 @@ class Tailed(Protocol):
     high: float
 
     @property
-    def kinks(self) -> Array: ...
+    def breaks(self) -> Array: ...
 
     @property
     def typical(self) -> float: ...
@@ -85,14 +85,14 @@ def _first_edges(law: Tailed, tilt: float) -> Array:
     top = min(law.high, LARGEST)
     with np.errstate(over="ignore"):
         edges = law.low + law.typical * 2.0 ** np.arange(-60, 1023)
-    edges = np.unique(np.concatenate([edges[edges < top], law.kinks, [top]]))
+    edges = np.unique(np.concatenate([edges[edges < top], law.breaks, [top]]))
     log_tail = law.log_tail(edges)
     with np.errstate(over="ignore", invalid="ignore"):
         logs = np.nan_to_num(log_tail + tilt * edges, nan=-np.inf, neginf=-np.inf)
     gone = (logs < np.maximum.accumulate(logs) - DEPTH) | (log_tail < -1e9)
     end = int(np.argmax(gone)) + 1 if gone.any() else len(edges)
     flat = max(int(np.argmax(log_tail < -EPSILON / 4)) - 1, 0)
-    return np.unique(np.concatenate([[0.0], law.kinks, edges[flat:end]]))
+    return np.unique(np.concatenate([[0.0], law.breaks, edges[flat:end]]))
 
 
 @lru_cache(maxsize=64)

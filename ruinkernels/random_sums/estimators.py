@@ -11,33 +11,33 @@ import numpy as np
 
 from ruinkernels.compiled.moments import exponentials
 from ruinkernels.compiled.sums import HEAVY, LARGEST, LOG_RATIO, TOTAL, TWISTED
-from ruinkernels.core.cells import Cells
 from ruinkernels.core.method import Need, Option
 from ruinkernels.core.model import Model
+from ruinkernels.core.problem import P
 from ruinkernels.floats import Array
 from ruinkernels.random_sums.problem import PLAIN, RandomSum
 from ruinkernels.random_sums.truncated_tilting import truncated_tilting
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.law_tables import hazard
-from ruinkernels.sampling.tally import count_above, tally_hits
+from ruinkernels.sampling.tally import Tally, count_above, tally_hits
 
 DRAWS_PER_STRATUM = 10
 STRETCHED_TERMS = 0.02  # in an average replication
 
 
-def count_hits(s: RandomSum, batch: Batch) -> Cells:
+def count_hits(s: RandomSum, batch: Batch) -> Tally:
     total = s.draw(batch, s.counts(batch))[TOTAL]
     return tally_hits(count_above(total, s.u), batch.size, s.load)
 
 
-def conditional(s: RandomSum, batch: Batch) -> Cells:
+def conditional(s: RandomSum, batch: Batch) -> Tally:
     """G(u - T): the last term integrated out. Little better than `crude` when psi is small."""
     total, zeros = s.draw(batch, s.counts(batch) - 1)[TOTAL], np.zeros(batch.size)
     rows = (s.load * np.where(total > u, 1.0, s.tail(u, total, zeros)) for u in s.u)
     return s.tally(rows, batch, s.terms.tail(s.u) if s.fixed == 1 else None)
 
 
-def asmussen_binswanger(s: RandomSum, batch: Batch) -> Cells:
+def asmussen_binswanger(s: RandomSum, batch: Batch) -> Tally:
     """G(max(u - T, B)) / G(B): the largest term is dropped, and integrated out.
 
     With atoms the dropped term may equal B; that case has weight P(Y = B) / (k + 1), where k of the
@@ -79,7 +79,7 @@ def _controlled(s: RandomSum, batch: Batch) -> Iterator[Array]:
         yield row
 
 
-def asmussen_kroese(s: RandomSum, batch: Batch, variance_reduction: str) -> Cells:
+def asmussen_kroese(s: RandomSum, batch: Batch, variance_reduction: str) -> Tally:
     """N G(max(u - T, B)), the method of choice for heavy tails.
 
     `control` subtracts (N - E[N]) G(u). What is left hangs on rare large terms and counts, so a few
@@ -97,12 +97,12 @@ def asmussen_kroese(s: RandomSum, batch: Batch, variance_reduction: str) -> Cell
     return s.tally(rows, batch, s.kroese_ceiling())
 
 
-def _weighted_hits(s: RandomSum, batch: Batch, drawn: Array, most: float = 1.0) -> Cells:
+def _weighted_hits(s: RandomSum, batch: Batch, drawn: Array, most: float = 1.0) -> Tally:
     weight = exponentials(drawn[LOG_RATIO], -1.0, math.log(s.load))
     return s.tally((weight * (drawn[TOTAL] > u) for u in s.u), batch, most * s.load)
 
 
-def heavy_density_one(s: RandomSum, batch: Batch) -> Cells:
+def heavy_density_one(s: RandomSum, batch: Batch) -> Tally:
     """Importance sampling: half the time the first term comes from a far heavier law.
 
     That law's cumulative hazard E has the density 1 / (1 + E)^2, in place of exp(-E).
@@ -112,7 +112,7 @@ def heavy_density_one(s: RandomSum, batch: Batch) -> Cells:
     return _weighted_hits(s, batch, first)
 
 
-def heavy_density_all(s: RandomSum, batch: Batch) -> Cells:
+def heavy_density_all(s: RandomSum, batch: Batch) -> Tally:
     """Importance sampling: every term comes from that heavier law, with a small chance."""
     return _weighted_hits(
         s, batch, s.draw(batch, s.counts(batch), (HEAVY, s.spare_share, 0.0, 0.0))
@@ -125,7 +125,7 @@ def _least_hazard(s: RandomSum) -> float:
     return min(hazard(s.terms, s.u).item(), count * hazard(s.terms, s.u / count).item())
 
 
-def hazard_twisting(s: RandomSum, batch: Batch) -> Cells:
+def hazard_twisting(s: RandomSum, batch: Batch) -> Tally:
     """Importance sampling: each term's hazard rate is multiplied by 1 - theta.
 
     theta is 1 - n / H(u) for a fixed count. For a geometric one it is 1 - 1 / H(u), capped at
@@ -137,7 +137,7 @@ def hazard_twisting(s: RandomSum, batch: Batch) -> Cells:
     return _weighted_hits(s, batch, drawn, math.exp(min(-s.mean_count * math.log1p(-theta), 40)))
 
 
-def delayed_hazard_twisting(s: RandomSum, batch: Batch) -> Cells:
+def delayed_hazard_twisting(s: RandomSum, batch: Batch) -> Tally:
     """Importance sampling: only terms above a threshold are twisted, by 1 - 1 / H(u).
 
     The threshold's weight keeps every factor of the likelihood ratio below 1 / (1 - w).
@@ -149,7 +149,7 @@ def delayed_hazard_twisting(s: RandomSum, batch: Batch) -> Cells:
 
 @dataclass(frozen=True)
 class _Declared:
-    estimator: Callable[..., Cells]
+    estimator: Callable[..., Tally]
     inner: tuple[str, ...] = ("u",)
     options: tuple[Option, ...] = ()
     steps: float = 1.0  # the cost of a term, against plain sampling
@@ -169,16 +169,17 @@ _DECLARED = (
 )
 
 
-def add_estimators(model: Model, as_sum: Callable[[Any], RandomSum], *needs: Need) -> None:
+def add_estimators(model: Model[P], as_sum: Callable[[P], RandomSum], *needs: Need[P]) -> None:
     """Enter all the estimators above in a model whose problem is the tail of a random sum."""
 
     def enter(declared: _Declared) -> None:
         @wraps(declared.estimator)
-        def compute(problem: Any, batch: Batch, **options: Any) -> Cells:
+        def compute(problem: P, batch: Batch, **options: Any) -> Tally:
             return declared.estimator(as_sum(problem), batch, **options)
 
-        def cost(problem: Any) -> float:
-            return 3e-8 + 5e-9 * declared.steps * as_sum(problem).mean_count + 1e-8 * len(problem.u)
+        def cost(problem: P) -> float:
+            total = as_sum(problem)
+            return 3e-8 + 5e-9 * declared.steps * total.mean_count + 1e-8 * len(total.u)
 
         model.method(
             "estimator", *needs, inner=declared.inner, options=declared.options, cost=cost

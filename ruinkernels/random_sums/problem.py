@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from ruinkernels.compiled import sums
-from ruinkernels.core.cells import Cells
 from ruinkernels.floats import Array
 from ruinkernels.laws import Law
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.law_tables import hazard_table, sampler
-from ruinkernels.sampling.tally import tally_values
+from ruinkernels.sampling.tally import Tally, tally_values
 
 PLAIN: sums.Proposal = (sums.PLAIN, 0.0, 0.0, 0.0)
 
@@ -67,7 +66,7 @@ class RandomSum:
 
     def tie_chance(self, drawn: Array) -> Array | float:
         """That one more term equals the largest drawn, and wins the draw among its equals."""
-        if self.terms.atoms is None:
+        if not self.terms.has_atoms:
             return 0.0
         (values, shares), largest = self.terms.atoms, drawn[sums.LARGEST]
         place = np.minimum(np.searchsorted(values, largest), len(values) - 1)
@@ -79,12 +78,12 @@ class RandomSum:
         tie, weights = self.tie_chance(drawn), self.load * weights
         for u in self.u:
             chance = self.tail(u, total, largest)
-            if self.terms.atoms is not None:
+            if self.terms.has_atoms:
                 chance += tie * (total + largest > u)
             chance *= weights
             yield chance
 
-    def tally(self, rows: Any, batch: Batch, ceiling: Any = None) -> Cells:
+    def tally(self, rows: Any, batch: Batch, ceiling: Any = None) -> Tally:
         """`rows` holds the replications for each u."""
         tail = self.tail_at(self.u)
         if self.fixed:

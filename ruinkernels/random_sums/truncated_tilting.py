@@ -8,13 +8,13 @@ import numpy as np
 
 from ruinkernels.compiled.moments import exponentials
 from ruinkernels.compiled.sums import draw_tilted_sums
-from ruinkernels.core.cells import Cells
 from ruinkernels.floats import Array
 from ruinkernels.laws import Law
 from ruinkernels.random_sums.problem import RandomSum
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.law_tables import quantile_table
 from ruinkernels.sampling.strata import Bands, search_tables
+from ruinkernels.sampling.tally import Tally
 
 NEGLIGIBLE = 8.0  # a route to ruin less likely than the best by exp of this gets no component
 
@@ -69,7 +69,7 @@ def _mixture(terms: Law, u: float, load: float, fixed: int) -> _Mixture:
     return _Mixture(bands, weights / weights.sum(), rates, last, log_mgf, search_tables(chances))
 
 
-def truncated_tilting(s: RandomSum, batch: Batch) -> Cells:
+def truncated_tilting(s: RandomSum, batch: Batch) -> Tally:
     """Asmussen-Kroese, with the other terms drawn from a mixture of truncated, tilted laws.
 
     One component is the law itself, which serves ruin by one large term. Each of the others cuts

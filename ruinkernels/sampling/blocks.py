@@ -7,16 +7,17 @@ the same counts on any scheduler.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ruinkernels.core.cells import Cells, Status
 from ruinkernels.core.method import Method
+from ruinkernels.core.problem import P
 from ruinkernels.floats import Array
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.intervals import CARRIED, FEW_HITS, estimate, meets_target
-from ruinkernels.sampling.tally import merge
+from ruinkernels.sampling.tally import Tally, merge
 
 Block = tuple[int, int]
 DEFAULT_REPLICATIONS = 100_000
@@ -36,24 +37,33 @@ def blocks(replications: int) -> Iterator[Block]:
 
 
 def run_block(
-    method: Method,
-    problem: Any,
+    method: Method[P],
+    problem: P,
     options: dict[str, Any],
     seed: int,
     block: Block,
     checkpoint: Callable[[], None] = lambda: None,
-) -> Cells:
+) -> Tally:
     """The tally of one block. `checkpoint` is called often, and may raise to stop the work."""
 
-    def tallies() -> Iterator[Cells]:
-        for batch in Batch(f"{seed}|{method.name}", block[0], block[1] - block[0]).pieces():
+    # A model's first labelled axis enters a stream through `Batch.key`; any other only when given.
+    entries = (value.key for axis, value in problem.departures.items() if axis.labelled)
+    stream = "|".join([str(seed), method.name, *entries])
+
+    def tallies() -> Iterator[Tally]:
+        for batch in Batch(stream, block[0], block[1] - block[0]).pieces():
             checkpoint()
-            tally = method.evaluate(problem, batch=batch, **options)
+            tally = Tally.of(method.evaluate(problem, batch=batch, **options))
             yield tally
-            if "mean" not in tally.data:
+            if tally.is_empty:
                 return
 
     return reduce(merge, tallies())
+
+
+class Settled(NamedTuple):
+    cells: Cells  # the estimates, pending where a block is lacking
+    needed: dict[Block, Array]  # the cells that each lacking block is needed for
 
 
 @dataclass(frozen=True)
@@ -73,16 +83,14 @@ class Precision:
             groups[-1].append(block)
         return groups
 
-    def settle(
-        self, shape: tuple[int, ...], tally_of: Callable[[Block], Cells]
-    ) -> tuple[Cells, dict[Block, Array]]:
-        """Estimates from the blocks at hand, and the cells that each block is still needed for.
+    def settle(self, shape: tuple[int, ...], tally_of: Callable[[Block], Tally]) -> Settled:
+        """Estimates from the blocks at hand.
 
         A cell that lacks a block in the round it has reached stays pending.
         """
         result = Cells(shape, {"status": np.array(Status.PENDING, dtype=np.int8)})
         running, needed = np.ones(shape, dtype=bool), {}
-        total: Cells | None = None
+        total: Tally | None = None
         for group in self.rounds():
             waiting = np.zeros(shape, dtype=bool)
             for block in group:
@@ -108,4 +116,4 @@ class Precision:
             running = running & ~done
             if not running.any():
                 break
-        return result, needed
+        return Settled(result, needed)

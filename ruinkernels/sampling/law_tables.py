@@ -14,6 +14,7 @@ from ruinkernels.compiled import lookup
 from ruinkernels.compiled.lookup import SHIFT, TERMS, Sampler, Table
 from ruinkernels.floats import EPSILON, Array
 from ruinkernels.laws import Exponential, Law, Uniform
+from ruinkernels.laws.atoms import just_below
 from ruinkernels.laws.tail_mesh import LARGEST
 
 ACCURACY = 1e-10
@@ -45,7 +46,7 @@ def _smooth_table(
 ) -> tuple[Array, Array]:
     """Edges and quintics, bisected until within `ACCURACY` max(floor, |value|)."""
     edges = _cell_edges(low, high)[1]
-    edges = np.union1d(edges, kinks[(kinks > edges[0]) & (kinks < edges[-1])][:MAX_KINKS])
+    edges = np.union1d(edges, kinks[(kinks > edges[0]) & (kinks < edges[-1])])
     left, right = edges[:-1], edges[1:]
     starts: list[Array] = []
     pieces = []
@@ -84,34 +85,47 @@ def hazard(law: Law, x: Array) -> Array:
     return np.minimum(-law.log_tail(x), DEEPEST)
 
 
+def _table_breaks(law: Law) -> Array:
+    """A table must have an edge at every jump, but bisection finds a mere kink well enough."""
+    return law.breaks if law.has_atoms else law.breaks[:MAX_KINKS]
+
+
+def _hazard_at_zero(law: Law) -> float:
+    return float(hazard(law, np.zeros(1))[0]) + 0.0 if law.has_atoms else 0.0
+
+
 @lru_cache(maxsize=32)
 def hazard_table(law: Law) -> Table:
-    if law.atoms is not None:
-        values = np.append(0.0, hazard(law, law.atoms[0]))
-        return _step_table(law.atoms[0], values, law.kinks[0] / 2, law.high)
+    if law.is_discrete:
+        atoms, _ = law.atoms
+        return _step_table(atoms, np.append(0.0, hazard(law, atoms)), law.breaks[0] / 2, atoms[-1])
+    at_zero = _hazard_at_zero(law)
     sizes = 2.0 ** np.arange(-900, math.log2(LARGEST))
     sizes = sizes[sizes >= law.typical * 2.0**-200]
     hazards = hazard(law, sizes)
-    low = sizes[max(int(np.searchsorted(hazards, 1e-13)) - 1, 0)]
+    low = sizes[max(int(np.searchsorted(hazards, at_zero + 1e-13)) - 1, 0)]
     high = sizes[min(int(np.argmax(np.append(hazards, DEEPEST) >= DEEPEST)), len(sizes) - 1)]
-    edges, pieces = _smooth_table(lambda x: hazard(law, x), low, high, law.kinks, 1.0)
-    return _assemble(low, high, edges, pieces, (0.0, DEEPEST))
+    edges, pieces = _smooth_table(lambda x: hazard(law, x), low, high, _table_breaks(law), 1.0)
+    return _assemble(low, high, edges, pieces, (at_zero, DEEPEST))
 
 
 @lru_cache(maxsize=32)
 def quantile_table(law: Law) -> Table:
     """The size at which the cumulative hazard reaches its argument."""
     low = 2.0**-34
-    if law.atoms is not None:
-        sizes = law.atoms[0]
-        return _step_table(hazard(law, sizes[:-1]), sizes, low, DEEPEST)
-    hazards = hazard_table(law)
+    atoms, _ = law.atoms
+    if law.is_discrete:
+        return _step_table(hazard(law, atoms[:-1]), atoms, low, DEEPEST)
+    hazards, at_zero = hazard_table(law), _hazard_at_zero(law)
 
     def quantile(levels: Array) -> Array:
         flat = np.minimum(levels, DEEPEST * (1 - 1e-9)).ravel()
-        return np.minimum(lookup.invert(hazards, flat), law.high).reshape(levels.shape)
+        sizes = np.minimum(lookup.invert(hazards, flat), law.high)
+        return np.where(flat < at_zero, 0.0, sizes).reshape(levels.shape)
 
-    kinks = hazard(law, law.kinks)
+    # An atom is a flat stretch. With an edge at each end its size comes back to the last bit, and
+    # the estimators rely on that to see a tie.
+    kinks = hazard(law, np.concatenate([_table_breaks(law), atoms, just_below(atoms)]))
     edges, pieces = _smooth_table(quantile, low, DEEPEST, kinks, 1e-3 * law.typical)
     return _assemble(low, DEEPEST, edges, pieces, tuple(quantile(edges[[0, -1]])))
 

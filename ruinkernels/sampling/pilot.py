@@ -2,29 +2,35 @@
 
 import zlib
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from ruinkernels.core.cells import Cells
 from ruinkernels.core.method import Method
 from ruinkernels.core.model import Model
+from ruinkernels.core.problem import P
 from ruinkernels.floats import Array
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.intervals import FEWEST_HITS
+from ruinkernels.sampling.tally import Tally
 
 PILOT = Batch("pilot", 0, 4000)  # not the user's stream, so the choice cannot bias the result
 
 
-def run_over_u(method: Method, at: Callable[[Array], Any], u: Array, batch: Batch) -> Cells:
+class Chosen(NamedTuple):
+    names: list[str]  # an estimator for each u
+    suspect: Array | bool = False  # whether even that one was unsteady in the pilot run
+
+
+def run_over_u(method: Method[P], at: Callable[[Array], P], u: Array, batch: Batch) -> Tally:
     """An estimator's tallies along u, whether or not one call of it serves them all."""
-    cells, options = Cells(u.shape), method.resolve_options({})
+    tally, options = Tally(u.shape), method.resolve_options({})
     step = len(u) if "u" in method.inner else 1
     for start in range(0, len(u), step):
-        part = method.compute(at(u[start : start + step]), batch, **options)
+        part = cast(Tally, method.compute(at(u[start : start + step]), batch, **options))
         part.data = {name: values.reshape(-1) for name, values in part.data.items()}
-        cells.put(slice(start, start + step), part)
-    return cells
+        tally.put(slice(start, start + step), part)
+    return tally
 
 
 def estimator_mark(name: str) -> int:
@@ -33,23 +39,20 @@ def estimator_mark(name: str) -> int:
 
 
 def run_chosen(
-    model: Model, names: Sequence[str], at: Callable[[Array], Any], u: Array, batch: Batch
-) -> Cells:
+    model: Model[P], names: Sequence[str], at: Callable[[Array], P], u: Array, batch: Batch
+) -> Tally:
     """Tallies along u from the estimator named for each value, with its mark in `estimator`."""
-    cells = Cells(u.shape)
+    tally = Tally(u.shape)
     for name in dict.fromkeys(names):
         where = np.array(names) == name
         part = run_over_u(model.methods[name], at, u[where], batch)
         part.data["estimator"] = np.array(estimator_mark(name), dtype=np.uint32)
-        cells.put(where, part)
-    return cells
+        tally.put(where, part)
+    return tally
 
 
-def best_by_pilot(
-    methods: Sequence[Method], at: Callable[[Array], Any], u: Array
-) -> tuple[list[str], Array]:
-    """For each u, the estimator with the least relative variance in a pilot run, and whether
-    even that one was unsteady.
+def best_by_pilot(methods: Sequence[Method[P]], at: Callable[[Array], P], u: Array) -> Chosen:
+    """For each u, the estimator with the least relative variance in a pilot run.
 
     One that misses the likeliest way to ruin looks precise and is low. So an estimator counts only
     if its variance is steady and no other is clearly higher; failing that, the highest is taken.
@@ -65,4 +68,4 @@ def best_by_pilot(
     spread = np.where(steady, stderr / psi, np.inf)
     best = np.where(steady.any(axis=0), spread.argmin(axis=0), (psi - stderr).argmax(axis=0))
     suspect = ~(steady & (m4 < 0.1 * m2**2))[best, np.arange(len(u))]
-    return [methods[index].name for index in best], suspect
+    return Chosen([methods[index].name for index in best], suspect)

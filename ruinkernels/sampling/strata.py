@@ -32,7 +32,7 @@ class Bands:
     @classmethod
     def of(cls, law: Law, cuts: Array | None = None) -> "Bands":
         """Narrow bands, with more cuts at the given sizes, and none past the last of those."""
-        starts = np.append(_HAZARDS, hazard(law, law.kinks[-500:]))
+        starts = np.append(_HAZARDS, hazard(law, law.breaks[-500:]))
         if cuts is not None:
             starts = np.append(starts[starts < hazard(law, cuts[-1:])], hazard(law, cuts))
         starts = np.unique(np.append(starts[starts < 900], 0.0))

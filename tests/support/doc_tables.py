@@ -32,9 +32,11 @@ def methods(name):
     yield "method", "kind", "what it is", "needs"
     for method in MODELS[name].listed_methods:
         options = f" Options: `{options_text(method)}`." if method.options else ""
-        needs = "; ".join(need.what for need in method.needs)
+        needs = "; ".join(MODELS[name].needs_of(method))
         for word, group in (("classical", CLASSICAL), ("profitable", PROFITABLE)):
-            needs = needs.replace("; ".join(need.what for need in group), word)
+            needs = needs.replace(
+                "; ".join(["no volatility", *(need.what for need in group)]), word
+            )
         yield code([method.name]), method.kind, method.summary + options, needs
 
 

@@ -2,17 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
 from ruinkernels.checks import ParameterError, non_negative_array, normalised, probability_vector
 from ruinkernels.floats import Array
+from ruinkernels.laws.atoms import Atoms
 from ruinkernels.laws.base import Law
-from ruinkernels.numerics.decimals import typed_decimal
-
-MAX_LATTICE_POINTS = 10**7
 
 
 def _sum_from_right(terms: Array) -> Array:
@@ -21,38 +18,24 @@ def _sum_from_right(terms: Array) -> Array:
 
 class AtomicLaw(Law):
     mgf_limit = math.inf
+    is_discrete = True
 
     def __init__(self, values: Array, shares: Array) -> None:
         self.sizes, which = np.unique(values[shares > 0], return_inverse=True)
         self.shares = normalised(np.bincount(which, shares[shares > 0]))
+        self.atoms = Atoms(self.sizes, self.shares)
         self.low, self.high = float(self.sizes[0]), float(self.sizes[-1])
         if not 1e-100 <= self.high <= 1e100:
             cause = f"has {self.high:g} as its largest claim"
             raise ParameterError("values", cause, "give one between 1e-100 and 1e100")
 
-    @property
-    def atoms(self) -> tuple[Array, Array]:
-        return self.sizes, self.shares
-
-    @property
-    def kinks(self) -> Array:
-        return self.sizes[self.sizes > 0]
+    def check(self) -> None:
+        pass  # the tail is made from the atoms
 
     @cached_property
     def at_least(self) -> Array:
         """P(X >= each size), and a closing 0."""
         return np.minimum(_sum_from_right(self.shares), 1)
-
-    @cached_property
-    def lattice(self) -> tuple[Fraction, Array] | None:
-        """The largest span of which all sizes, as typed, are multiples; and those multiples."""
-        span = Fraction(0)
-        for size in map(typed_decimal, self.kinks):
-            whole = math.gcd(span.numerator * size.denominator, size.numerator * span.denominator)
-            span = Fraction(whole, span.denominator * size.denominator)
-            if self.high / span > MAX_LATTICE_POINTS:
-                return None
-        return span, np.rint(self.sizes / float(span)).astype(np.int64)
 
     def _log_tail(self, x: Array) -> Array:
         return np.log(self.at_least[np.searchsorted(self.sizes, x, side="right")])

@@ -15,7 +15,7 @@ import numpy as np
 
 from ruinkernels.checks import ParameterError, finite, suggest
 from ruinkernels.floats import Array
-from ruinkernels.laws.base import Law
+from ruinkernels.laws.base import ContinuousLaw
 from ruinkernels.laws.tail_mesh import LARGEST, tail_mesh
 from ruinkernels.numerics.quadrature import log_integrals
 
@@ -39,7 +39,7 @@ def scipy_family(name: str) -> tuple[Any, list[str]]:
     return family, [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
 
 
-class ScipyLaw(Law, family="scipy"):
+class ScipyLaw(ContinuousLaw, family="scipy"):
     """The `scipy.stats` law `name`, with `params` by name or in SciPy's order."""
 
     def __init__(self, name: str, params: Mapping[str, float] | Sequence[float] = ()) -> None:

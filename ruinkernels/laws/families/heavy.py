@@ -7,13 +7,13 @@ from scipy import special
 
 from ruinkernels.checks import ParameterError, finite, positive
 from ruinkernels.floats import Array
-from ruinkernels.laws.base import Law
+from ruinkernels.laws.base import ContinuousLaw, Law
 from ruinkernels.laws.families.light import Exponential
 from ruinkernels.numerics.decimals import typed_decimal
 from ruinkernels.numerics.special import log_gamma_tail
 
 
-class Lognormal(Law, family="lognormal"):
+class Lognormal(ContinuousLaw, family="lognormal"):
     """log X is normal with mean `mu` and standard deviation `sigma`."""
 
     def __init__(self, mu: float, sigma: float) -> None:
@@ -38,7 +38,7 @@ class Lognormal(Law, family="lognormal"):
         return math.exp(order * self.mu + (order * self.sigma) ** 2 / 2)
 
 
-class Weibull(Law, family="weibull"):
+class Weibull(ContinuousLaw, family="weibull"):
     """Tail exp(-(x / scale)^shape)."""
 
     def __init__(self, shape: float, scale: float) -> None:
@@ -76,7 +76,7 @@ class Weibull(Law, family="weibull"):
         return super().tilted_moments(r)
 
 
-class Pareto(Law, family="pareto"):
+class Pareto(ContinuousLaw, family="pareto"):
     """Lomax, from 0: tail (scale / (scale + x))^shape."""
 
     def __init__(self, shape: float, scale: float) -> None:
@@ -96,7 +96,7 @@ class Pareto(Law, family="pareto"):
         return self.scale**order * math.gamma(1 + order) / special.poch(self.shape - order, order)
 
 
-class Pareto1(Law, family="pareto1"):
+class Pareto1(ContinuousLaw, family="pareto1"):
     """From `min`: tail (min / x)^shape."""
 
     def __init__(self, shape: float, min: float) -> None:
@@ -119,7 +119,7 @@ class Pareto1(Law, family="pareto1"):
         return Pareto(self.shape, self.min)
 
 
-class LogGamma(Law, family="loggamma"):
+class LogGamma(ContinuousLaw, family="loggamma"):
     """The exponential of a gamma variable with this `shape` and `rate`; claims start at 1."""
 
     low = 1.0
@@ -149,7 +149,7 @@ class LogGamma(Law, family="loggamma"):
         return _LogGammaExcess(self)
 
 
-class _LogGammaExcess(Law):
+class _LogGammaExcess(ContinuousLaw):
     """X - 1, evaluated without forming 1 + x."""
 
     def __init__(self, law: LogGamma) -> None:
@@ -162,7 +162,7 @@ class _LogGammaExcess(Law):
         return self.law.log_density_of_log(np.log1p(x))
 
 
-class Burr(Law, family="burr"):
+class Burr(ContinuousLaw, family="burr"):
     """Tail (1 + (x / scale)^shape2)^-shape1."""
 
     def __init__(self, shape1: float, shape2: float, scale: float) -> None:

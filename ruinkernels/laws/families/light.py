@@ -7,11 +7,11 @@ from scipy import special
 
 from ruinkernels.checks import ParameterError, finite, positive, rate_or_reciprocal
 from ruinkernels.floats import Array
-from ruinkernels.laws.base import Law
+from ruinkernels.laws.base import ContinuousLaw
 from ruinkernels.numerics.special import log_gamma_tail
 
 
-class Gamma(Law, family="gamma"):
+class Gamma(ContinuousLaw, family="gamma"):
     """Density proportional to x^(shape - 1) exp(-rate x); `scale` is 1 / rate."""
 
     def __init__(self, shape: float, rate: float | None = None, scale: float | None = None) -> None:
@@ -51,7 +51,7 @@ class Exponential(Gamma, family="exponential"):
         return -self.rate * x - math.log(self.rate)
 
 
-class Uniform(Law, family="uniform"):
+class Uniform(ContinuousLaw, family="uniform"):
     """Constant density between `low` and `high`."""
 
     mgf_limit = math.inf
@@ -91,7 +91,7 @@ class Uniform(Law, family="uniform"):
         return log_mgf, self.high - self.width * (1 / z - odds), variance
 
 
-class InverseGaussian(Law, family="inverse_gaussian"):
+class InverseGaussian(ContinuousLaw, family="inverse_gaussian"):
     """Mean `mean` and variance mean^3 / shape."""
 
     def __init__(self, mean: float, shape: float) -> None:

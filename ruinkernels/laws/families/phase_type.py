@@ -8,7 +8,7 @@ from scipy import special
 
 from ruinkernels.checks import ParameterError, finite_array, probability_vector
 from ruinkernels.floats import Array
-from ruinkernels.laws.base import Law
+from ruinkernels.laws.base import ContinuousLaw
 
 TAYLOR_TERMS = 20
 
@@ -55,7 +55,7 @@ def _reachable(start: Array, links: Array) -> Array:
     return start
 
 
-class PhaseType(Law, family="phase_type"):
+class PhaseType(ContinuousLaw, family="phase_type"):
     """Tail initial expm(generator x) 1, with `generator` the rates among the transient phases."""
 
     def __init__(
@@ -122,7 +122,7 @@ class PhaseType(Law, family="phase_type"):
         return math.log1p(r * self._mgf_excess(r)), float(mean), float(square - mean**2)
 
 
-class Hyperexponential(Law, family="hyperexponential"):
+class Hyperexponential(ContinuousLaw, family="hyperexponential"):
     """A mixture of exponentials: tail sum of weights[i] exp(-rates[i] x)."""
 
     def __init__(self, weights: Sequence[float] | Array, rates: Sequence[float] | Array) -> None:

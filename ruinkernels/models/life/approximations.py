@@ -11,8 +11,8 @@ from ruinkernels.floats import Array
 from ruinkernels.models.life.model import LIFE, Portfolio
 from ruinkernels.models.life.rates import chernoff_rates
 
-ONE_YEAR = Need("a single year", lambda p: (p.years == 1)[:, None])
-UNCERTAIN = Need("a death probability between 0 and 1", lambda p: 0 < p.q[0] < 1)
+ONE_YEAR = Need[Portfolio]("a single year", lambda p: (p.years == 1)[:, None])
+UNCERTAIN = Need[Portfolio]("a death probability between 0 and 1", lambda p: 0 < p.q[0] < 1)
 
 
 def _share(p: Portfolio) -> Array:
@@ -27,7 +27,7 @@ def _premium_share(p: Portfolio) -> Array:
     return np.array(p.premium * (1 + p.interest))
 
 
-def _between(what: str, share: Callable[[Portfolio], Array]) -> Need:
+def _between(what: str, share: Callable[[Portfolio], Array]) -> Need[Portfolio]:
     return Need(f"{what} between q and 1", lambda p: (p.q[0] < share(p)) & (share(p) < 1))
 
 

@@ -6,13 +6,12 @@ import numpy as np
 from scipy import special
 
 from ruinkernels.compiled.portfolio import yearly_losses
-from ruinkernels.core.cells import Cells
 from ruinkernels.floats import Array
 from ruinkernels.models.life.model import LIFE, Portfolio
 from ruinkernels.models.life.rates import chernoff_rates
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.pilot import run_chosen
-from ruinkernels.sampling.tally import count_above, tally_hits, tally_values
+from ruinkernels.sampling.tally import Tally, count_above, tally_hits, tally_values
 
 COMMON = 0.9  # where a yearly bound is above this, tilting has nothing to gain
 
@@ -31,7 +30,7 @@ def _cost(p: Portfolio) -> float:
 
 
 @LIFE.method("estimator", inner=LIFE.vector, cost=_cost)
-def crude(p: Portfolio, batch: Batch) -> Cells:
+def crude(p: Portfolio, batch: Batch) -> Tally:
     """The share of simulated portfolios that become insolvent; one path serves all years and u."""
     losses = _losses(p, batch, p.q[None].copy(), np.zeros(batch.size, dtype=np.int64))
     greatest = np.maximum.accumulate(losses - p.rounding[:, None])
@@ -39,7 +38,7 @@ def crude(p: Portfolio, batch: Batch) -> Cells:
 
 
 @LIFE.method("estimator", cost=_cost)
-def tilting(p: Portfolio, batch: Batch) -> Cells:
+def tilting(p: Portfolio, batch: Batch) -> Tally:
     """Importance sampling: tilts towards insolvency in a year chosen by its Chernoff bound B_m.
 
     An insolvent path counts sum B_m / sum exp(t_m (S_m - u)), with S_m its loss by year m.
@@ -61,7 +60,7 @@ def tilting(p: Portfolio, batch: Batch) -> Cells:
 
 
 @LIFE.method("estimator", cost=_cost)
-def simulation(p: Portfolio, batch: Batch) -> Cells:
+def simulation(p: Portfolio, batch: Batch) -> Tally:
     """The estimator that suits each cell; the cube's `estimator` says which."""
     common = np.exp(chernoff_rates(p, p.u.item()).log_bounds.max()) > COMMON
     return run_chosen(LIFE, ["crude" if common else "tilting"], p.at, p.u, batch)

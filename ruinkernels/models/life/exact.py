@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ruinkernels.core.cells import Cells, banded
+from ruinkernels.core.method import Need
+from ruinkernels.core.routes import Bounds, Route, first_answer
 from ruinkernels.floats import SMALLEST, Array
 from ruinkernels.models.life.grid import MAX_CELLS, GridPass, Rounding
 from ruinkernels.models.life.model import LIFE, Portfolio
@@ -48,18 +50,32 @@ def _on_grid(
     return np.where(coarse > 0, fine * np.cbrt(fine / coarse), fine), lower, upper + lost
 
 
-def _solve(pruner: Pruner) -> tuple[Array, Array, Array]:
-    p, years = pruner.p, len(pruner.p.q)
-    start = States(0, np.array([p.lives]), np.zeros(1), np.ones(1))
-    if p.interest == 0 and years > 1:
-        lattice = GridPass(replace(pruner), p.premium, "exact", MAX_WORK).run(start)
-        if len(lattice.ruin) == years:
-            psi = np.cumsum(lattice.ruin)
-            return psi, psi, psi + lattice.pruner.lost * pruner.scale
+def _pruner(p: Portfolio) -> Pruner:
+    """Errors are relative to Chernoff's bound for the next of the years that are asked for."""
+    bound, wanted = _chernoff_bound(p), np.sort(p.years) - 1
+    scale = np.maximum(bound[wanted[np.searchsorted(wanted, np.arange(len(bound)))]], SMALLEST)
+    return Pruner(p, chernoff_rates(p, p.u.item()), scale, EXACT_THRESHOLD)
+
+
+def _chernoff_bound(p: Portfolio) -> Array:
+    return np.minimum(np.cumsum(np.exp(chernoff_rates(p, p.u.item()).log_bounds)), 1)
+
+
+def _solve_on_lattice(p: Portfolio, tolerance: float) -> Bounds | None:
+    pruner, start = _pruner(p), States(0, np.array([p.lives]), np.zeros(1), np.ones(1))
+    lattice = GridPass(pruner, p.premium, "exact", MAX_WORK).run(start)
+    if len(lattice.ruin) < len(p.q):
+        return None
+    psi = np.cumsum(lattice.ruin)
+    return Bounds(psi, psi, psi + pruner.lost * pruner.scale)
+
+
+def _solve_by_recursion(p: Portfolio, tolerance: float) -> Bounds:
+    pruner = _pruner(p)
     ruin, states = recurse(pruner)
     lost = pruner.lost * pruner.scale
-    if len(ruin) == years:
-        return np.cumsum(ruin), np.cumsum(ruin), np.cumsum(ruin) + lost
+    if len(ruin) == len(p.q):
+        return Bounds(np.cumsum(ruin), np.cumsum(ruin), np.cumsum(ruin) + lost)
     rough = 0.1 * max(1.0, math.sqrt(p.lives) / 25)
     pilot = GridPass(
         replace(pruner, threshold=GRID_THRESHOLD * rough), rough, "split", MAX_WORK / 2
@@ -67,7 +83,16 @@ def _solve(pruner: Pruner) -> tuple[Array, Array, Array]:
     psi, lower, upper = _on_grid(pruner, ruin[:-1], states, pilot)
     for values in (psi, lower, upper):
         values[: len(ruin)] = np.cumsum(ruin)
-    return psi, lower, upper + lost
+    return Bounds(psi, lower, upper + lost)
+
+
+NO_INTEREST = Need[Portfolio]("no interest", lambda p: p.interest == 0)
+SEVERAL_YEARS = Need[Portfolio]("several years", lambda p: len(p.q) > 1)
+# Each gives psi for every year up to the last that is asked for.
+ROUTES: list[Route[Portfolio, Bounds]] = [
+    Route("a lattice of premiums", _solve_on_lattice, (NO_INTEREST, SEVERAL_YEARS)),
+    Route("the binomial recursion, then a grid", _solve_by_recursion),
+]
 
 
 def _cost(p: Portfolio) -> float:
@@ -77,11 +102,8 @@ def _cost(p: Portfolio) -> float:
 @LIFE.method("exact", inner=("years",), joint=("years",), cost=_cost)
 def exact(p: Portfolio, tolerance: float) -> Cells:
     """The binomial recursion, a lattice without interest, or else a grid with two-sided bounds."""
-    rates = chernoff_rates(p, p.u.item())
-    bound = np.minimum(np.cumsum(np.exp(rates.log_bounds)), 1)
-    wanted = np.sort(p.years) - 1
-    scale = np.maximum(bound[wanted[np.searchsorted(wanted, np.arange(len(bound)))]], SMALLEST)
-    psi, lower, upper = _solve(Pruner(p, rates, scale, EXACT_THRESHOLD))
+    rates, bound = chernoff_rates(p, p.u.item()), _chernoff_bound(p)
+    psi, lower, upper, _ = first_answer(ROUTES, p, tolerance)
     # Where the budget ran out, the years before and Chernoff's bound are all that is known.
     lower = np.fmax.accumulate(lower) * (1 - ROUNDING)
     upper = np.fmin(upper * (1 + ROUNDING), bound * (1 + 1e-6)) + SMALLEST

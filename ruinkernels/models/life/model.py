@@ -12,13 +12,14 @@ import numpy as np
 from ruinkernels.checks import ParameterError
 from ruinkernels.core.axes import Axis
 from ruinkernels.core.model import Derived, Model
+from ruinkernels.core.problem import Problem
 from ruinkernels.floats import EPSILON, Array
 from ruinkernels.models.life.mortality import Mortality
 from ruinkernels.numerics.decimals import typed_decimal
 
 
-@dataclass(frozen=True)
-class Portfolio:
+@dataclass(frozen=True, eq=False)
+class Portfolio(Problem):
     """Results have the shape (years, u). Arrays by year run to the largest of `years`."""
 
     lives: int
@@ -51,6 +52,10 @@ class Portfolio:
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.years), len(self.u)
+
+    @property
+    def claim_size(self) -> float:
+        return 0.25  # of a benefit: the reserves of interest start at a few deaths
 
     @cached_property
     def q(self) -> Array:
@@ -120,11 +125,11 @@ def _check_table(axes: Mapping[str, Any]) -> None:
             )
 
 
-LIFE = Model(
+LIFE: Model[Portfolio] = Model(
     name="life",
     probability="of insolvency of a closed life portfolio within `years`",
     axes=(
-        Axis("mortality", "life table", labelled=True),
+        Axis("mortality", "life table", holds=Mortality),
         Axis("age", "age of the insured at the start", integer=True),
         Axis("premium", "yearly premium for a benefit of 1"),
         Axis("pricing_interest", "interest rate of the net level premium", low=-1, above_low=True),
@@ -134,10 +139,12 @@ LIFE = Model(
         Axis("u", "opening reserve, in benefits", 0.0),
     ),
     vector=("years", "u"),
-    problem=Portfolio.from_axes,
+    build=Portfolio.from_axes,
+    basic=("interest", "years", "u"),
+    always_stored=("interest", "years", "u"),
     one_of=("premium", "pricing_interest"),
     main_axes=("lives", "years", "u", "premium"),
-    check=_check_table,
+    check_together=_check_table,
     derived=(
         Derived(
             "premium_rate",

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -68,6 +67,3 @@ class Mortality(Identified):
         q = self.from_age(age)
         alive = np.cumprod(np.append(1.0, (1 - q[:-1]) / (1 + interest)))
         return float((alive * q).sum() / alive.sum() / (1 + interest))
-
-    def describe(self) -> dict[str, Any]:
-        return {"qx": self.qx.tolist(), "first_age": self.first_age}

@@ -5,6 +5,7 @@ life that is alive at the start of year y.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -23,6 +24,7 @@ class Rates:
     tilted_q: Array  # [m, y]: the death probabilities under tilt m
 
 
+@lru_cache(maxsize=8)
 def chernoff_rates(p: Portfolio, u: float) -> Rates:
     years = len(p.q)
     log_q, log_p = np.log(p.q), np.log1p(-p.q)

@@ -10,7 +10,7 @@ from ruinkernels.floats import Array
 from ruinkernels.models.sums.model import SUM, Sum
 from ruinkernels.numerics.roots import increasing_root
 
-LIGHT_TAIL = Need("a light tail", lambda s: s.law.light_tailed)
+LIGHT_TAIL = Need[Sum]("a light tail", lambda s: s.law.light_tailed)
 
 
 def _threshold(s: Sum) -> tuple[Sum, Array]:
@@ -25,7 +25,7 @@ def _has_saddle(s: Sum) -> Array:
     return (x > s.n * s.law.m1 + 1e-4 * spread) & (x < s.n * s.law.high)
 
 
-SADDLE = Need("u above the mean of the sum and below its largest value", _has_saddle)
+SADDLE = Need[Sum]("u above the mean of the sum and below its largest value", _has_saddle)
 
 
 def _saddle(s: Sum) -> tuple[Array, Array]:
@@ -69,7 +69,8 @@ def chernoff(s: Sum) -> Array:
     rates, _ = _saddle(s)
     s, x = _threshold(s)
     top = s.n * s.law.high
-    all_largest = s.law.atoms[1][-1] ** s.n if s.law.atoms is not None else 0.0
+    _, shares = s.law.atoms
+    all_largest = shares[-1] ** s.n if s.law.has_atoms else 0.0
     return np.where(x >= top, all_largest * (s.u < top), np.exp(-np.nan_to_num(rates)))
 
 

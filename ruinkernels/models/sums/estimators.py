@@ -7,8 +7,7 @@ import numpy as np
 
 from ruinkernels.compiled.moments import exponentials
 from ruinkernels.compiled.sums import TOTAL, draw_tilted_sums
-from ruinkernels.core.cells import Cells
-from ruinkernels.floats import Array
+from ruinkernels.floats import EPSILON, Array
 from ruinkernels.laws import Law
 from ruinkernels.models.sums.approximations import LIGHT_TAIL
 from ruinkernels.models.sums.model import SUM, Sum
@@ -18,10 +17,14 @@ from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.law_tables import quantile_table
 from ruinkernels.sampling.pilot import run_chosen
 from ruinkernels.sampling.strata import Bands, search_tables
+from ruinkernels.sampling.tally import Tally
 
 
 def _as_random_sum(s: Sum) -> RandomSum:
     s = s.in_whole_numbers or s
+    if s.law.has_atoms and not s.law.is_discrete:
+        # Three claims at a cap of 0.1 do not exceed 0.3, but their rounded sum does.
+        return RandomSum(s.law, s.u * (1 + (s.n + 2) * EPSILON), fixed=s.n)
     return RandomSum(s.law, s.u, fixed=s.n)
 
 
@@ -29,7 +32,7 @@ add_estimators(SUM, _as_random_sum)
 
 
 @SUM.method("estimator", inner=("u",), cost=lambda s: 3e-8 + 4e-9 * s.n)
-def crude(s: Sum, batch: Batch) -> Cells:
+def crude(s: Sum, batch: Batch) -> Tally:
     """The share of simulated sums above u."""
     return count_hits(_as_random_sum(s), batch)
 
@@ -52,7 +55,7 @@ def _tilting_cost(s: Sum) -> float:
 
 
 @SUM.method("estimator", LIGHT_TAIL, cost=_tilting_cost)
-def tilting(s: Sum, batch: Batch) -> Cells:
+def tilting(s: Sum, batch: Batch) -> Tally:
     """Importance sampling: 1{S > u} exp(n K(t) - t S), with claims tilted to the mean u / n."""
     total = _as_random_sum(s)
     u, law = total.u.item(), total.terms
@@ -63,13 +66,13 @@ def tilting(s: Sum, batch: Batch) -> Cells:
     drawn, nominal, _ = draw_tilted_sums(batch.key(law.key), batch.first, *arguments)
     values = exponentials(np.where(drawn[TOTAL] > u, nominal, 1e300), tilt, s.n * log_mgf)
     bound = math.exp(min(s.n * log_mgf - tilt * u, 0))
-    cells = total.tally([values], batch, min(1.0, 3 * bound))
-    cells.data["hidden"] = np.array(bound)
-    return cells
+    tally = total.tally([values], batch, min(1.0, 3 * bound))
+    tally.hidden = np.array(bound)
+    return tally
 
 
 @SUM.method("estimator", inner=("u",), cost=_tilting_cost)
-def simulation(s: Sum, batch: Batch) -> Cells:
+def simulation(s: Sum, batch: Batch) -> Tally:
     """The estimator that suits each cell; the cube's `estimator` says which."""
     rare = "tilting" if s.law.light_tailed else "truncated_tilting"
     common = s.u <= s.n * (s.law.m1 if s.law.tail_index > 1.5 else s.law.low)

@@ -1,11 +1,12 @@
 """`exact` for the sum model."""
 
 import math
-from contextlib import suppress
 
 import numpy as np
 
 from ruinkernels.core.cells import Cells, banded
+from ruinkernels.core.method import Need
+from ruinkernels.core.routes import Bounds, Route, Solution, first_answer
 from ruinkernels.floats import EPSILON, SMALLEST, Array
 from ruinkernels.laws import Discrete, Gamma, InverseGaussian, Law, Uniform
 from ruinkernels.models.sums.doubling import Unresolved, solve_by_doubling
@@ -16,7 +17,7 @@ from ruinkernels.numerics.decimals import typed_decimal
 MAX_UNIFORM_TERMS = 30_000
 
 
-def _uniform(law: Uniform, n: int, u: float) -> float:
+def _uniform(law: Law, n: int, u: float) -> float:
     """F_k(x) = (x F_{k-1}(x) + (k - x) F_{k-1}(x - 1)) / k, for the shortfall from the largest sum.
 
     The textbook alternating sum cancels; this is a weighted mean.
@@ -42,31 +43,77 @@ def _closed_under_sums(law: Law, n: int) -> Law | None:
     return law if n == 1 else None
 
 
-def _solve(s: Sum) -> tuple[Array, Array] | None:
-    law, n = s.law, s.n
-    if total := _closed_under_sums(law, n):
-        logs = np.maximum(total.log_tail(s.u), -800)
-        # The last factor is what the rounding of the parameters does to the tail.
-        steepness = np.abs(logs - np.maximum(total.log_tail(s.u * (1 - 1e-9)), -800)) / 1e-9
-        return np.exp(logs), np.exp(logs) * (
-            1e-13 + 64 * EPSILON * (steepness * (law.atoms is None) - logs)
-        )
-    if isinstance(law, Uniform) and n <= MAX_UNIFORM_TERMS:
-        psi = np.array([_uniform(law, n, u) for u in s.u])
-        return psi, 16 * EPSILON * (n + 4) * psi
-    if law.atoms is not None:
-        whole = s.in_whole_numbers
-        if (
-            whole
-            and isinstance(whole.law, Discrete)
-            and (found := solve_whole_numbers(whole.law, n, whole.u))
-        ):
-            return found
-        return enumerate_sums(*law.atoms, n, s.u)
-    if law.has_density and math.isinf(law.high):
-        with suppress(Unresolved):
-            return solve_by_doubling(law.excess(), n, np.maximum(s.u - n * law.low, 1e-300))
-    return None
+def _bounds(found: tuple[Array, Array] | None) -> Bounds | None:
+    if found is None:
+        return None
+    psi, error = found
+    limit = "the solver reached its limit of rounding"
+    return Bounds(psi, psi - error - SMALLEST, psi + error + SMALLEST, limit)
+
+
+def _solve_closed(s: Sum, tolerance: float) -> Bounds | None:
+    total = _closed_under_sums(s.law, s.n)
+    assert total is not None  # the route's need
+    logs = np.maximum(total.log_tail(s.u), -800)
+    # What the rounding of the parameters does to the tail.
+    steepness = np.abs(logs - np.maximum(total.log_tail(s.u * (1 - 1e-9)), -800)) / 1e-9
+    if total.has_atoms:
+        steepness[:] = 0
+    psi = np.exp(logs)
+    return _bounds(Solution(psi, psi * (1e-13 + 64 * EPSILON * (steepness - logs))))
+
+
+def _solve_uniform(s: Sum, tolerance: float) -> Bounds | None:
+    psi = np.array([_uniform(s.law, s.n, u) for u in s.u])
+    return _bounds(Solution(psi, 16 * EPSILON * (s.n + 4) * psi))
+
+
+def _solve_lattice(s: Sum, tolerance: float) -> Bounds | None:
+    whole = s.in_whole_numbers
+    assert whole is not None and isinstance(whole.law, Discrete)  # the route's need
+    return _bounds(solve_whole_numbers(whole.law, s.n, whole.u))
+
+
+def _solve_few_atoms(s: Sum, tolerance: float) -> Bounds | None:
+    return _bounds(enumerate_sums(*s.law.atoms, s.n, s.u))
+
+
+def _solve_density(s: Sum, tolerance: float) -> Bounds | None:
+    above_least = np.maximum(s.u - s.n * s.law.low, SMALLEST)
+    try:
+        return _bounds(solve_by_doubling(s.law.excess(), s.n, above_least))
+    except Unresolved:
+        return None
+
+
+def _solve_rounded(s: Sum, tolerance: float) -> Bounds:
+    psi, lower, upper = np.array([rounding_bounds(s.law, s.n, u) for u in s.u]).T
+    limit = "only bounds from rounding the claims are within reach"
+    return Bounds(psi, lower, upper + SMALLEST, limit)
+
+
+CLOSED = Need[Sum](
+    "one claim, or `gamma` or `inverse_gaussian` claims",
+    lambda s: _closed_under_sums(s.law, s.n) is not None,
+)
+UNIFORM = Need[Sum](
+    f"up to {MAX_UNIFORM_TERMS:,} `uniform` claims",
+    lambda s: isinstance(s.law, Uniform) and s.n <= MAX_UNIFORM_TERMS,
+)
+LATTICE = Need[Sum]("claims on a lattice", lambda s: s.law.lattice is not None)
+DISCRETE = Need[Sum]("claims made of atoms", lambda s: s.law.is_discrete)
+DENSITY = Need[Sum](
+    "unbounded claims with a density and no atom",
+    lambda s: math.isinf(s.law.high) and not s.law.has_atoms and s.law.has_density,
+)
+ROUTES: list[Route[Sum, Bounds]] = [
+    Route("the sum's own law", _solve_closed, (CLOSED,)),
+    Route("the Irwin-Hall recursion", _solve_uniform, (UNIFORM,)),
+    Route("convolution", _solve_lattice, (LATTICE,)),
+    Route("every distinct sum", _solve_few_atoms, (DISCRETE,)),
+    Route("repeated doubling", _solve_density, (DENSITY,)),
+    Route("claims rounded down and up", _solve_rounded),
+]
 
 
 def _cost(s: Sum) -> float:
@@ -77,16 +124,6 @@ def _cost(s: Sum) -> float:
 def exact(s: Sum, tolerance: float) -> Cells:
     """A closed form, a lattice convolution or repeated doubling; failing those, rounding bounds."""
     impossible = s.u >= float(s.n * typed_decimal(min(s.law.high, 1e200)))
-    if solved := _solve(s):
-        psi, lower, upper = (
-            solved[0],
-            solved[0] - solved[1] - SMALLEST,
-            solved[0] + solved[1] + SMALLEST,
-        )
-        cause = "the solver reached its limit of rounding"
-    else:
-        psi, lower, upper = np.array([rounding_bounds(s.law, s.n, u) for u in s.u]).T
-        upper, cause = upper + SMALLEST, "only bounds from rounding the claims are within reach"
-    return banded(
-        psi, np.where(impossible, 0, lower), np.where(impossible, 0, upper), tolerance, cause
-    )
+    found = first_answer(ROUTES, s, tolerance)
+    lower, upper = np.where(impossible, 0, found.lower), np.where(impossible, 0, found.upper)
+    return banded(found.psi, lower, upper, tolerance, found.limit)

@@ -108,15 +108,21 @@ def enumerate_sums(sizes: Array, shares: Array, n: int, u: Array) -> tuple[Array
 
 def rounding_bounds(law: Law, n: int, u: float) -> tuple[float, float, float]:
     """An estimate, and bounds from rounding every claim down and up to a fine grid."""
-    if not n * law.low <= u < n * law.high or (u == n * law.low and law.atoms is None):
-        return (float(u < n * law.high),) * 3
+    if u >= n * law.high:
+        return 0.0, 0.0, 0.0
+    # With an atom at the least claim, the least sum itself has a chance.
+    if typed_decimal(u) < n * typed_decimal(law.low) if law.has_atoms else u <= n * law.low:
+        return 1.0, 1.0, 1.0
     if math.isfinite(law.high):
         points = int(FFT_POINTS / 2 / _fft_length(1, n))
         step = law.high / max(points, 1)
     else:
         points = DIRECT_POINTS // 3
         step = u / (points - 1)
-    tails = law.tail(step * np.arange(points + 1))
+    grid = step * np.arange(points + 1)
+    if law.has_atoms and math.isinf(law.high):
+        grid[points - 1] = u  # rounding must not put an atom at u on its far side
+    tails = law.tail(grid)
     masses = np.maximum(-np.diff(tails, prepend=1.0), 0)  # of the claim rounded up
     # Rounded down it is one step less, so the sum is n steps less.
     levels = u / step + np.array([n + 1, n / 2, 0])

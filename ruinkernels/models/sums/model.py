@@ -8,14 +8,14 @@ import numpy as np
 
 from ruinkernels.core.axes import Axis
 from ruinkernels.core.model import Model
+from ruinkernels.core.problem import Problem
 from ruinkernels.floats import Array
 from ruinkernels.laws import Discrete, Law
-from ruinkernels.laws.families.atomic import AtomicLaw
 from ruinkernels.numerics.decimals import typed_decimal
 
 
-@dataclass(frozen=True)
-class Sum:
+@dataclass(frozen=True, eq=False)
+class Sum(Problem):
     law: Law
     n: int
     u: Array
@@ -23,6 +23,10 @@ class Sum:
     @property
     def shape(self) -> tuple[int]:
         return (len(self.u),)
+
+    @property
+    def claim_size(self) -> float:
+        return self.law.typical
 
     def at(self, u: Array) -> "Sum":
         return replace(self, u=u)
@@ -33,25 +37,26 @@ class Sum:
 
         Rounding cannot decide there whether 0.1 + 0.2 exceeds 0.3.
         """
-        if not isinstance(self.law, AtomicLaw) or self.law.lattice is None:
+        if self.law.lattice is None:
             return None
         span, multiples = self.law.lattice
         least = int(multiples[0]) if len(multiples) > 1 else 0
         step = int(np.gcd.reduce(multiples - least))
         levels = [(typed_decimal(u) / span - self.n * least) // step for u in self.u]
-        law = Discrete((multiples - least) // step, self.law.shares)
-        return Sum(law, self.n, np.clip(np.array(levels, dtype=float), -1, math.inf))
+        _, shares = self.law.atoms
+        law = Discrete((multiples - least) // step, shares)
+        return replace(self, law=law, u=np.clip(np.array(levels, dtype=float), -1, math.inf))
 
 
-SUM = Model(
+SUM: Model[Sum] = Model(
     name="sum",
     probability="that a sum of `n` claims exceeds `u`",
     axes=(
-        Axis("distribution", "claim size law", labelled=True),
+        Axis("distribution", "claim size law", holds=Law),
         Axis("n", "number of claims", low=1, integer=True),
         Axis("u", "level that the sum must exceed"),
     ),
     vector=("u",),
-    problem=lambda axes: Sum(axes["distribution"], int(axes["n"]), axes["u"]),
+    build=lambda axes: Sum(axes["distribution"], int(axes["n"]), axes["u"]),
     main_axes=("u", "n"),
 )

@@ -16,7 +16,6 @@ from ruinkernels.models.surplus.needs import (
     COEFFICIENT,
     HEAVY_TAIL,
     LIGHT_TAIL,
-    NO_VOLATILITY,
     PROFITABLE,
     finite_moment,
 )
@@ -52,7 +51,7 @@ def cramer_lundberg(s: Surplus) -> Array:
     return _cramer_constant(s) * np.exp(-s.coefficients * s.u)
 
 
-@SURPLUS.method("bound", NO_VOLATILITY, COEFFICIENT, inner=AT_ONE_INTEREST)
+@SURPLUS.method("bound", COEFFICIENT, inner=AT_ONE_INTEREST)
 def lundberg_bound(s: Surplus) -> Array:
     """exp(-R u); interest and a finite horizon only lower psi, so it bounds those too."""
     return np.exp(-s.coefficients * s.u)
@@ -150,9 +149,7 @@ def _local_exponent(law: Law, income: float) -> float:
     return law.mgf_limit if math.isnan(root) else root
 
 
-@SURPLUS.method(
-    "bound", NO_VOLATILITY, LIGHT_TAIL, inner=("horizon", "u"), cost=lambda s: 1e-3 * len(s.u)
-)
+@SURPLUS.method("bound", LIGHT_TAIL, inner=("horizon", "u"), cost=lambda s: 1e-3 * len(s.u))
 def local_lundberg_bound(s: Surplus) -> Array:
     """exp(-I(u)), I the integral of the adjustment coefficient at each level's income."""
     from scipy.integrate import quad

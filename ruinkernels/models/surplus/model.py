@@ -8,7 +8,7 @@ import numpy as np
 
 from ruinkernels.checks import ParameterError
 from ruinkernels.core.axes import Axis
-from ruinkernels.core.model import Derived, Model
+from ruinkernels.core.model import Derived, Loading, Model
 from ruinkernels.laws import Law
 from ruinkernels.models.surplus.problem import PRICING, Surplus
 
@@ -34,13 +34,13 @@ def _check_pricing(axes: Mapping[str, Any]) -> None:
 
 
 _PRICED_BY = ("distribution", "claim_rate", *PRICING)
-SURPLUS = Model(
+SURPLUS: Model[Surplus] = Model(
     name="surplus",
     probability="of ruin of a compound Poisson surplus by `horizon`",
     axes=(
-        Axis("distribution", "claim size law", labelled=True),
+        Axis("distribution", "claim size law", holds=Law),
         Axis("claim_rate", "claims per unit of time", 1.0, above_low=True),
-        Axis("volatility", "volatility of the log return", 0.0),
+        Axis("volatility", "volatility of the log return", 0.0, default_in_words="no volatility"),
         Axis("delta", "force of interest", 0.0),
         Axis("rho", "safety loading", low=-1.0, above_low=True),
         Axis("loss_ratio", "expected claims over premium", above_low=True),
@@ -51,12 +51,14 @@ SURPLUS = Model(
         Axis("u", "initial capital"),
     ),
     vector=("delta", *PRICING, "horizon", "u"),
-    problem=Surplus.from_axes,
+    build=Surplus.from_axes,
+    basic=("claim_rate", "delta", "horizon"),
+    always_stored=("claim_rate", "volatility", "delta", "horizon"),
     one_of=PRICING,
     main_axes=("u", "horizon", *PRICING, "delta"),
     second_axes=("delta", *PRICING),
-    check=_check_pricing,
-    loading_axis="rho",
+    check_together=_check_pricing,
+    loading=Loading("rho", lambda s: s.loadings),
     derived=(
         Derived("premium_rate", "premium per unit of time", _PRICED_BY, lambda s: s.premiums),
         Derived(

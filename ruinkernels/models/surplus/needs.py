@@ -5,20 +5,20 @@ import math
 import numpy as np
 
 from ruinkernels.core.method import Need
+from ruinkernels.models.surplus.problem import Surplus
 
 
-def finite_moment(order: int) -> Need:
+def finite_moment(order: int) -> Need[Surplus]:
     what = ("a finite mean", "a finite variance", "a finite third moment")[order - 1]
     return Need(what, lambda s: math.isfinite(s.law.moment(order)))
 
 
-NO_VOLATILITY = Need("no volatility", lambda s: s.volatility == 0)
-NO_INTEREST = Need("no interest", lambda s: s.delta == 0)
-INFINITE_HORIZON = Need("an infinite horizon", lambda s: np.isinf(s.horizons)[:, None])
-FINITE_HORIZON = Need("a finite horizon", lambda s: np.isfinite(s.horizons)[:, None])
-POSITIVE_LOADING = Need("a positive loading", lambda s: s.loadings > 0)
-LIGHT_TAIL = Need("a light tail", lambda s: s.law.light_tailed)
-HEAVY_TAIL = Need("a heavy tail", lambda s: not s.law.light_tailed)
-COEFFICIENT = Need("an adjustment coefficient", lambda s: np.isfinite(s.coefficients))
-PROFITABLE = (NO_VOLATILITY, NO_INTEREST, finite_moment(1), POSITIVE_LOADING)
+NO_INTEREST = Need[Surplus]("no interest", lambda s: s.delta == 0)
+INFINITE_HORIZON = Need[Surplus]("an infinite horizon", lambda s: np.isinf(s.horizons)[:, None])
+FINITE_HORIZON = Need[Surplus]("a finite horizon", lambda s: np.isfinite(s.horizons)[:, None])
+POSITIVE_LOADING = Need[Surplus]("a positive loading", lambda s: s.loadings > 0)
+LIGHT_TAIL = Need[Surplus]("a light tail", lambda s: s.law.light_tailed)
+HEAVY_TAIL = Need[Surplus]("a heavy tail", lambda s: not s.law.light_tailed)
+COEFFICIENT = Need[Surplus]("an adjustment coefficient", lambda s: np.isfinite(s.coefficients))
+PROFITABLE = (NO_INTEREST, finite_moment(1), POSITIVE_LOADING)
 CLASSICAL = (*PROFITABLE, INFINITE_HORIZON)

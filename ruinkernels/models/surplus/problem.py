@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ruinkernels.core.problem import Problem
 from ruinkernels.floats import Array
 from ruinkernels.laws import Law
 from ruinkernels.models.surplus.adjustment import adjustment_coefficient
@@ -14,8 +15,16 @@ from ruinkernels.models.surplus.adjustment import adjustment_coefficient
 PRICING = ("rho", "loss_ratio", "premium", "variance_loading", "risk_aversion")
 
 
-@dataclass(frozen=True)
-class Surplus:
+class Scaled(NamedTuple):
+    """One economy with the mean time between claims as the unit of time."""
+
+    premium: float
+    growth: float  # the force of interest
+    times: Array  # the horizons
+
+
+@dataclass(frozen=True, eq=False)
+class Surplus(Problem):
     """One claim law and economy. Results have the shape (deltas, prices, horizons, u)."""
 
     law: Law
@@ -45,6 +54,10 @@ class Surplus:
     @property
     def shape(self) -> tuple[int, ...]:
         return len(self.deltas), len(self.prices), len(self.horizons), len(self.u)
+
+    @property
+    def claim_size(self) -> float:
+        return self.law.typical
 
     @cached_property
     def loadings(self) -> Array:
@@ -91,6 +104,11 @@ class Surplus:
     @property
     def horizon(self) -> float:
         return self.horizons.item()
+
+    @property
+    def scaled(self) -> Scaled:
+        rate = self.claim_rate
+        return Scaled(self.premium / rate, self.delta / rate, self.horizons * rate)
 
     @property
     def ruin_is_certain(self) -> bool:

@@ -11,7 +11,7 @@ from tests.support.common import CONTINUOUS, LAWS, LIGHT, family_of, law_of
 
 def integral(function, law, start=0.0):
     edges = np.unique(
-        [start, *law.kinks[law.kinks > start], *(start + law.m1 * 4.0 ** np.arange(-8, 50))]
+        [start, *law.breaks[law.breaks > start], *(start + law.m1 * 4.0 ** np.arange(-8, 50))]
     )
     pieces = zip(edges, edges[1:], strict=False)
     return sum(

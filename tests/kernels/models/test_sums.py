@@ -29,8 +29,8 @@ def test_every_family_and_every_estimator(law):
     assert (exact.status == "ok").all() and lower <= exact.psi[1] <= upper < 1.02 * lower
     for name in MODELS["sum"].estimators[1:]:
         result = rk.sum_tail_probability(u, law, 5, method=name, replications=10_000)
-        assert (result.status == "ok").any() or (name == "tilting" and not law.light_tailed), name
-        assert_agrees(result, exact.psi, name)
+        if name != "tilting" or law.light_tailed:
+            assert_agrees(result, exact.psi, name, least_ok=1)
 
 
 def test_doubling_against_a_closed_form():

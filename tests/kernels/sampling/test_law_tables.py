@@ -31,7 +31,7 @@ def test_sampler_fits_its_law(law):
     )
 
 
-@pytest.mark.parametrize("law", [law for law in LAWS + LADDERS if law.atoms is None], ids=repr)
+@pytest.mark.parametrize("law", [law for law in LAWS + LADDERS if not law.has_atoms], ids=repr)
 def test_tables_are_accurate_far_into_the_tail(law):
     hazards = np.geomspace(1e-6, 10 if np.isfinite(law.high) else 200, 2000)
     sizes = law_tables.quantiles(law, hazards)

@@ -18,7 +18,6 @@ from ruinkernels.models.surplus.model import AT_ONE_INTEREST, SURPLUS
 from ruinkernels.models.surplus.needs import (
     FINITE_HORIZON,
     INFINITE_HORIZON,
-    NO_VOLATILITY,
     finite_moment,
 )
 from ruinkernels.models.surplus.problem import Surplus
@@ -26,7 +25,7 @@ from ruinkernels.numerics.quadrature import log_integrals
 
 TOLERANCE = 1e-6
 MAX_NODES, MAX_UPDATES = 5e6, 4e9
-INTEREST = Need("interest", lambda s: s.delta > 0)
+INTEREST = Need[Surplus]("interest", lambda s: s.delta > 0)
 
 
 @dataclass(frozen=True)
@@ -107,7 +106,12 @@ def _cost(s: Surplus) -> float:
 
 
 @SURPLUS.method(
-    "approximation", finite_moment(2), inner=(*SURPLUS.one_of, "u"), joint=("u",), cost=_cost
+    "approximation",
+    finite_moment(2),
+    supports=("volatility",),
+    inner=(*SURPLUS.one_of, "u"),
+    joint=("u",),
+    cost=_cost,
 )
 def diffusion(s: Surplus) -> Array | Cells:
     """Ruin of the diffusion with the surplus's drift and variance, for any interest and horizon.
@@ -138,7 +142,7 @@ def diffusion(s: Surplus) -> Array | Cells:
     return cells
 
 
-@SURPLUS.method("approximation", NO_VOLATILITY, finite_moment(2), inner=AT_ONE_INTEREST)
+@SURPLUS.method("approximation", finite_moment(2), inner=AT_ONE_INTEREST)
 def diffusion_bound(s: Surplus) -> Array:
     """exp(-(delta u^2 + 2 beta u) / v); it bounds `diffusion`, not `exact`."""
     beta, v = _coefficients(s)
@@ -151,6 +155,7 @@ def diffusion_bound(s: Surplus) -> Array:
     INTEREST,
     INFINITE_HORIZON,
     finite_moment(2),
+    supports=("volatility",),
     inner=("horizon", "u"),
     cost=lambda s: 3e-3,
 )
@@ -166,6 +171,7 @@ def diffusion_power_law(s: Surplus) -> Array:
     "approximation",
     finite_moment(2),
     FINITE_HORIZON,
+    supports=("volatility",),
     inner=("u",),
     joint=("u",),
     options=(Option("dt", number=1 / 8), Option("du", number=1 / 230)),

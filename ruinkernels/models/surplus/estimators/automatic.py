@@ -2,52 +2,42 @@
 
 import math
 from functools import lru_cache, partial
-from typing import Any
 
-import numpy as np
-
-from ruinkernels.core.cells import Cells
-from ruinkernels.laws import Law
+from ruinkernels.models.surplus.estimators.crude import OPT_IN_AXES
 from ruinkernels.models.surplus.estimators.local_tilting import rough_bound
 from ruinkernels.models.surplus.model import SURPLUS
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.sampling.batch import Batch
-from ruinkernels.sampling.pilot import best_by_pilot, run_chosen
+from ruinkernels.sampling.pilot import Chosen, best_by_pilot, run_chosen
+from ruinkernels.sampling.tally import Tally
 
 COMMON = 0.3  # where a bound on psi is above this, plain paths are as good and serve every u
 
 
-def _candidates(s: Surplus) -> list[str]:
-    """For one horizon."""
-    endless = math.isinf(s.horizon)
-    if s.volatility or (endless and s.ruin_is_certain):
-        return ["crude"]
-    if endless and s.delta == 0:
-        return ["tilting" if SURPLUS.methods["tilting"].applies(s) else "truncated_tilting"]
-    if s.law.light_tailed:
-        return ["local_tilting"]
-    names = ["crude", "capped_ladder", "largest_claim"]
+def _applicable(s: Surplus, *names: str) -> list[str]:
     return [name for name in names if SURPLUS.methods[name].applies(s)]
 
 
+def _candidates(s: Surplus) -> list[str]:
+    """For one horizon. `crude` serves whatever the others do not."""
+    endless = math.isinf(s.horizon)
+    if endless and s.ruin_is_certain:
+        return ["crude"]
+    if endless and s.delta == 0:
+        return _applicable(s, "tilting", "truncated_tilting", "crude")[:1]
+    if s.law.light_tailed:
+        return _applicable(s, "local_tilting", "crude")[:1]
+    return _applicable(s, "crude", "capped_ladder", "largest_claim")
+
+
 @lru_cache(maxsize=256)
-def _choose(
-    law: Law,
-    economy: tuple[float, float, str],
-    delta: float,
-    price: float,
-    horizon: float,
-    u: tuple[float, ...],
-) -> tuple[list[str], Any]:
-    s = Surplus(
-        law, *economy, np.array([delta]), np.array([price]), np.array([horizon]), np.array(u)
-    )
-    names, at = _candidates(s), partial(s.at, horizon)
+def _choose(s: Surplus) -> Chosen:
+    names, at = _candidates(s), partial(s.at, s.horizons)
     if len(names) > 1:
         return best_by_pilot([SURPLUS.methods[name] for name in names], at, s.u)
-    if names == ["local_tilting"] and 1 <= horizon * s.claim_rate < math.inf:
-        return ["crude" if rough_bound(at(one)) > COMMON else names[0] for one in s.u], False
-    return names * len(u), False
+    if names == ["local_tilting"] and 1 <= s.horizon * s.claim_rate < math.inf:
+        return Chosen(["crude" if rough_bound(at(u)) > COMMON else "local_tilting" for u in s.u])
+    return Chosen(names * len(s.u))
 
 
 def _cost(s: Surplus) -> float:
@@ -60,13 +50,10 @@ def _cost(s: Surplus) -> float:
     return total
 
 
-@SURPLUS.method("estimator", inner=("u",), cost=_cost)
-def simulation(s: Surplus, batch: Batch) -> Cells:
+@SURPLUS.method("estimator", supports=OPT_IN_AXES, inner=("u",), cost=_cost)
+def simulation(s: Surplus, batch: Batch) -> Tally:
     """The estimator that suits each cell; the cube's `estimator` says which."""
-    economy = s.claim_rate, s.volatility, s.pricing
-    names, suspect = _choose(
-        s.law, economy, s.delta, s.prices.item(), s.horizon, tuple(s.u.tolist())
-    )
-    cells = run_chosen(SURPLUS, names, partial(s.at, s.horizons), s.u, batch)
-    cells.data["suspect"] = np.array(suspect, dtype=float)
-    return cells
+    chosen = _choose(s)
+    tally = run_chosen(SURPLUS, chosen.names, partial(s.at, s.horizons), s.u, batch)
+    tally.suspect = chosen.suspect
+    return tally

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from ruinkernels.compiled import paths
-from ruinkernels.core.cells import Cells
 from ruinkernels.core.method import Option
 from ruinkernels.floats import Array
 from ruinkernels.models.surplus.adjustment import adjustment_coefficient
@@ -17,8 +16,9 @@ from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.random_sums.estimators import count_hits
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.law_tables import sampler
-from ruinkernels.sampling.tally import count_above, tally_hits
+from ruinkernels.sampling.tally import Tally, count_above, tally_hits
 
+OPT_IN_AXES = ("volatility",)  # `simulation` falls back on `crude`, and so supports these too
 STOPPING_BIAS = 1e-7
 STEP_VARIANCE = 1e-3
 LOSSES_AT_ONCE = 48  # for each path; more would leave the processor's cache
@@ -110,24 +110,25 @@ def _cost(s: Surplus) -> float:
 
 @SURPLUS.method(
     "estimator",
+    supports=OPT_IN_AXES,
     inner=SURPLUS.vector,
     options=(Option("step_variance", number=STEP_VARIANCE),),
     cost=_cost,
 )
-def crude(s: Surplus, batch: Batch, step_variance: float) -> Cells:
+def crude(s: Surplus, batch: Batch, step_variance: float) -> Tally:
     """The share of simulated paths that are ruined; one path serves a whole grid.
 
     Without interest an infinite horizon takes a geometric sum of ladder heights instead. With
     interest such a path stops once ruin is less likely than 1e-7, and the interval allows for
     that. `step_variance` is the variance of the log return over one step of its time grid.
     """
-    cells, endless = Cells(s.shape), np.isinf(s.horizons)
+    tally, endless = Tally(s.shape), np.isinf(s.horizons)
     for index, part in _shared_paths(s):
         bias = np.where(np.isinf(part.horizons), STOPPING_BIAS, 0)[:, None]
-        cells.put(index, tally_hits(_path_hits(part, batch, step_variance), batch.size, bias=bias))
+        tally.put(index, tally_hits(_path_hits(part, batch, step_variance), batch.size, bias=bias))
     for economy, one in s.economies() if endless.any() else ():
         if one.ruin_is_certain:
-            cells.put((*economy, endless), tally_hits(np.full(s.u.shape, batch.size), batch.size))
+            tally.put((*economy, endless), tally_hits(np.full(s.u.shape, batch.size), batch.size))
         elif one.delta == 0:
-            cells.put((*economy, endless), count_hits(as_random_sum(one), batch))
-    return cells
+            tally.put((*economy, endless), count_hits(as_random_sum(one), batch))
+    return tally

@@ -4,7 +4,6 @@ import math
 
 from ruinkernels.compiled.heavy_paths import ladder_replications
 from ruinkernels.compiled.sums import geometric_counts
-from ruinkernels.core.cells import Cells
 from ruinkernels.laws.ladder import ladder_law
 from ruinkernels.models.surplus.estimators.geometric_sum import as_random_sum
 from ruinkernels.models.surplus.estimators.one_jump import one_jump_bound
@@ -16,10 +15,10 @@ from ruinkernels.models.surplus.needs import (
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.law_tables import hazard_table, quantile_table
-from ruinkernels.sampling.tally import tally_values
+from ruinkernels.sampling.tally import Tally, tally_values
 
 
-def _ladder_tally(s: Surplus, batch: Batch, cap: float) -> Cells:
+def _ladder_tally(s: Surplus, batch: Batch, cap: float) -> Tally:
     law, heights, u = s.law, ladder_law(s.law), s.u.item()
     load = 1 / (1 + s.rho)
     going_on = load * -math.expm1(float(heights.log_tail(cap)))
@@ -41,7 +40,7 @@ def _ladder_cost(s: Surplus) -> float:
 
 
 @SURPLUS.method("estimator", *PROFITABLE, FINITE_HORIZON, cost=_ladder_cost)
-def ladder(s: Surplus, batch: Batch) -> Cells:
+def ladder(s: Surplus, batch: Batch) -> Tally:
     """Asmussen-Kroese on the records of the loss, counted if those up to ruin come in time.
 
     Its error is bounded while the horizon grows with u; for a fixed one prefer `capped_ladder`.
@@ -50,6 +49,6 @@ def ladder(s: Surplus, batch: Batch) -> Cells:
 
 
 @SURPLUS.method("estimator", *PROFITABLE, FINITE_HORIZON, cost=_ladder_cost)
-def capped_ladder(s: Surplus, batch: Batch) -> Cells:
+def capped_ladder(s: Surplus, batch: Batch) -> Tally:
     """`ladder` without the records that start from too deep to come by the horizon."""
     return _ladder_tally(s, batch, s.premium * s.horizon)

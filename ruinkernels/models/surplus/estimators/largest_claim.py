@@ -7,18 +7,14 @@ from scipy import special
 
 from ruinkernels.compiled.heavy_paths import around_extra_claim
 from ruinkernels.compiled.sums import tail_beyond
-from ruinkernels.core.cells import Cells
 from ruinkernels.core.method import Need
 from ruinkernels.floats import Array
 from ruinkernels.models.surplus.estimators.one_jump import one_jump_bound
 from ruinkernels.models.surplus.model import SURPLUS
-from ruinkernels.models.surplus.needs import (
-    NO_VOLATILITY,
-)
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.law_tables import hazard_table, sampler
-from ruinkernels.sampling.tally import tally_values
+from ruinkernels.sampling.tally import Tally, tally_values
 
 LATE_CLAIMS = 1e-6  # `largest_claim` ends an endless path where later claims matter by this share
 LEAST_CLAIMS = 0.1  # on an average path; at a lower rate, ruin by two claims would never be drawn
@@ -58,13 +54,12 @@ def _largest_claim_ceiling(s: Surplus, span: float) -> Array:
 
 @SURPLUS.method(
     "estimator",
-    NO_VOLATILITY,
     Need("interest or a finite horizon", lambda s: s.delta > 0 or s.horizon < math.inf),
-    Need("a claim law without atoms, or interest", lambda s: s.law.atoms is None or s.delta > 0),
+    Need("a claim law without atoms, or interest", lambda s: not s.law.has_atoms or s.delta > 0),
     inner=("u",),
     cost=lambda s: 1e-7 + 1e-8 * s.claim_rate * _span(s) + 2e-8 * len(s.u),
 )
-def largest_claim(s: Surplus, batch: Batch) -> Cells:
+def largest_claim(s: Surplus, batch: Batch) -> Tally:
     """Conditions on the time of the largest discounted claim; for heavy tails and a large u.
 
     A path gets one extra claim at a time t drawn from a density q. The value is lam / q(t) times
@@ -85,7 +80,7 @@ def largest_claim(s: Surplus, batch: Batch) -> Cells:
         return weights * tail_beyond(hazards, 0.0, room, largest * growth)
 
     known = {"floor": one_jump_bound(s), "ceiling": _largest_claim_ceiling(s, span)}
-    cells = tally_values(map(replications, s.u), batch.size, **known)
+    tally = tally_values(map(replications, s.u), batch.size, **known)
     if span < s.horizon:
-        cells.data["bias"] = 10 * LATE_CLAIMS * cells["mean"] * cells["scale"]
-    return cells
+        tally.bias = 10 * LATE_CLAIMS * tally.mean * tally.scale
+    return tally

@@ -7,17 +7,16 @@ from functools import lru_cache
 import numpy as np
 
 from ruinkernels.compiled.tilted_paths import tilted_descents
-from ruinkernels.core.cells import Cells
 from ruinkernels.core.method import Need
 from ruinkernels.floats import Array
 from ruinkernels.laws import Law
 from ruinkernels.models.surplus.model import SURPLUS
-from ruinkernels.models.surplus.needs import LIGHT_TAIL, NO_VOLATILITY
+from ruinkernels.models.surplus.needs import LIGHT_TAIL
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.law_tables import quantile_table
 from ruinkernels.sampling.strata import Bands, search_tables
-from ruinkernels.sampling.tally import tally_values
+from ruinkernels.sampling.tally import Tally, tally_values
 
 LAYERS = 96
 HEADROOM = 40.0  # the last layer ends where the bound has fallen by exp of this
@@ -125,14 +124,14 @@ def descent_cost(s: Surplus) -> float:
     return 6e-8 * len(s.u) * len(s.horizons) * _layers(s, s.u.max(), s.horizons.max()).claims
 
 
-RUIN_IN_DOUBT = Need(
+RUIN_IN_DOUBT = Need[Surplus](
     "a positive loading, interest or a finite horizon",
     lambda s: np.isfinite(s.horizons)[:, None] | (not s.ruin_is_certain),
 )
 
 
-@SURPLUS.method("estimator", NO_VOLATILITY, LIGHT_TAIL, RUIN_IN_DOUBT, cost=descent_cost)
-def local_tilting(s: Surplus, batch: Batch) -> Cells:
+@SURPLUS.method("estimator", LIGHT_TAIL, RUIN_IN_DOUBT, cost=descent_cost)
+def local_tilting(s: Surplus, batch: Batch) -> Tally:
     """Importance sampling for light tails, with the tilt that suits the income at each level.
 
     The tilt r at level x solves lam (M(r) - 1) - r p(x) = s, where s >= 0 is the least that makes

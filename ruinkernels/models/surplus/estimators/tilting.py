@@ -7,7 +7,6 @@ import numpy as np
 
 from ruinkernels.compiled.moments import exponentials
 from ruinkernels.compiled.paths import overshoots
-from ruinkernels.core.cells import Cells
 from ruinkernels.core.method import Need
 from ruinkernels.floats import Array
 from ruinkernels.laws.ladder import ladder_law
@@ -16,12 +15,11 @@ from ruinkernels.models.surplus.model import SURPLUS
 from ruinkernels.models.surplus.needs import (
     LIGHT_TAIL,
     NO_INTEREST,
-    NO_VOLATILITY,
 )
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.law_tables import sampler
-from ruinkernels.sampling.tally import tally_values
+from ruinkernels.sampling.tally import Tally, tally_values
 
 LEVELS_AT_ONCE = 200
 UNDERFLOW = 720.0
@@ -36,7 +34,6 @@ def _tilting_cost(s: Surplus) -> float:
 
 @SURPLUS.method(
     "estimator",
-    NO_VOLATILITY,
     NO_INTEREST,
     LIGHT_TAIL,
     Need(
@@ -49,17 +46,17 @@ def _tilting_cost(s: Surplus) -> float:
     inner=("u",),
     cost=_tilting_cost,
 )
-def tilting(s: Surplus, batch: Batch) -> Cells:
+def tilting(s: Surplus, batch: Batch) -> Tally:
     """Siegmund's importance sampler: exp(-R W), W the loss at ruin under the tilt R.
 
     Only the records of the loss matter, so it draws those: tilted ladder heights. A finite horizon
     takes whole paths, with the tilt that brings ruin in time, for each u apart.
     """
     if math.isfinite(s.horizon):
-        cells = Cells(s.u.shape)
+        tally = Tally(s.u.shape)
         for i, u in enumerate(s.u):
-            cells.put(slice(i, i + 1), local_tilting(s.at(s.horizons, u), batch))
-        return cells
+            tally.put(slice(i, i + 1), local_tilting(s.at(s.horizons, u), batch))
+        return tally
     r = s.coefficients.item()
     heights, key = sampler(ladder_law(s.law, r)), batch.key(s.law.key)
     order = np.argsort(s.u)
@@ -73,6 +70,6 @@ def tilting(s: Surplus, batch: Batch) -> Cells:
             ):
                 yield exponentials(excess, r, -r * u)
 
-    cells, bounds = Cells(s.u.shape), np.exp(-r * levels)
-    cells.put(order, tally_values(rows(), batch.size, ceiling=bounds, hidden=bounds))
-    return cells
+    tally, bounds = Tally(s.u.shape), np.exp(-r * levels)
+    tally.put(order, tally_values(rows(), batch.size, ceiling=bounds, hidden=bounds))
+    return tally

@@ -1,5 +1,5 @@
 """Closed forms and deterministic solvers, each with an error band."""
 
-from ruinkernels.models.surplus.exact import routes
+from ruinkernels.models.surplus.exact import method
 
-__all__ = ["routes"]
+__all__ = ["method"]

@@ -1,42 +1,51 @@
-"""Closed forms for an infinite horizon. Each gives psi and a bound on its relative error."""
+"""Closed forms for an infinite horizon."""
 
 import math
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import special
 
 from ruinkernels.compiled.lundberg_roots import exponential_sum, mixture_roots
-from ruinkernels.floats import EPSILON, Array
+from ruinkernels.core.routes import Solution
+from ruinkernels.floats import EPSILON, SMALLEST, Array
 from ruinkernels.laws import Exponential, Hyperexponential, PhaseType
 from ruinkernels.laws.families.phase_type import log_transient
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.numerics.special import log_gamma_tail, log_scaled_gamma_tail
 
+SOLVER_ACCURACY = 1e-10  # about the best that the general solver's band gets
 
-def _exponential(law: Exponential, rho: float, u: Array) -> tuple[Array, Array]:
+
+class _Formula(NamedTuple):
+    psi: Array
+    relative_error: Array  # a bound on what rounding does
+
+
+def _exponential(law: Exponential, rho: float, u: Array) -> _Formula:
     """exp(-R u) / (1 + rho)."""
     exponent = law.rate * rho / (1 + rho) * u
-    return np.exp(-exponent) / (1 + rho), 8 * EPSILON * (1 + exponent)
+    return _Formula(np.exp(-exponent) / (1 + rho), 8 * EPSILON * (1 + exponent))
 
 
-def _mixture(law: Hyperexponential, rho: float, u: Array) -> tuple[Array, Array]:
+def _mixture(law: Hyperexponential, rho: float, u: Array) -> _Formula:
     """A positive term C exp(-r u) for each root r of Lundberg's equation."""
     roots, constants = mixture_roots(law.weights, law.rates, rho * law.m1)
     psi = exponential_sum(roots, constants, np.array(u))
-    return psi, 16 * EPSILON * (len(roots) + 4) * (1 + roots[0] * u)
+    return _Formula(psi, 16 * EPSILON * (len(roots) + 4) * (1 + roots[0] * u))
 
 
-def _phase_type(law: PhaseType, rho: float, u: Array) -> tuple[Array, Array]:
+def _phase_type(law: PhaseType, rho: float, u: Array) -> _Formula:
     """b expm((T + t b) u) 1, with b = initial (-T)^-1 / ((1 + rho) m1) and exit rates t."""
     ladder = np.maximum(np.linalg.solve(-law.generator.T, law.initial), 0)
     ladder /= ladder.sum() * (1 + rho)
     generator = law.generator + np.outer(law.exits, ladder)
     logs = log_transient(ladder, generator, np.ones(len(ladder)), u)
     speed = -law.generator.diagonal().min()
-    return np.exp(logs), 8 * EPSILON * (len(ladder) + 4) * (4 + speed * u)
+    return _Formula(np.exp(logs), 8 * EPSILON * (len(ladder) + 4) * (4 + speed * u))
 
 
-def _segerdahl(a: float, rho: float, x: Array) -> tuple[Array, Array]:
+def _segerdahl(a: float, rho: float, x: Array) -> _Formula:
     """Gamma(a, z + x) / (Gamma(a, z) + z^a exp(-z) / a) in logs, with z = (1 + rho) a.
 
     For exponential claims: a is the claim rate over delta, and x is u over the mean claim.
@@ -45,22 +54,33 @@ def _segerdahl(a: float, rho: float, x: Array) -> tuple[Array, Array]:
     if z > a + 1 + 2 * math.sqrt(a):
         scaled = log_scaled_gamma_tail(a, z + np.append(0.0, x))
         logs = a * np.log1p(x / z) - x + scaled[1:] - np.logaddexp(scaled[0], -math.log(a))
-        return np.exp(logs), 32 * EPSILON * (8 + x)
+        return _Formula(np.exp(logs), 32 * EPSILON * (8 + x))
     tails = log_gamma_tail(a, z + np.append(0.0, x))
     edge = a * math.log(z) - z - special.gammaln(a + 1)
     logs = tails[1:] - np.logaddexp(tails[0], edge)
-    return np.exp(logs), 32 * EPSILON * (32 + x + a * (1 + abs(math.log(z))))
+    return _Formula(np.exp(logs), 32 * EPSILON * (32 + x + a * (1 + abs(math.log(z)))))
 
 
-def closed_form(s: Surplus) -> tuple[Array, Array] | None:
-    law = s.law
-    if isinstance(law, Exponential):
-        if s.delta == 0:
-            return _exponential(law, s.rho, s.u)
-        if s.claim_rate / s.delta <= 2e4:  # beyond, the logarithms cancel
-            return _segerdahl(s.claim_rate / s.delta, s.rho, law.rate * s.u)
-    if s.delta == 0 and isinstance(law, Hyperexponential):
-        return _mixture(law, s.rho, s.u)
-    if s.delta == 0 and isinstance(law, PhaseType):
-        return _phase_type(law, s.rho, s.u)
-    return None
+def _if_accurate(found: _Formula, tolerance: float) -> Solution | None:
+    """None where rounding leaves too few digits, so that the general solver takes over."""
+    accurate = found.relative_error <= max(tolerance, SOLVER_ACCURACY)
+    if not (accurate | (found.psi < SMALLEST)).all():
+        return None
+    return Solution(found.psi, np.minimum(found.relative_error, 1) * found.psi)
+
+
+def solve_exponential(s: Surplus, tolerance: float) -> Solution | None:
+    return _if_accurate(_exponential(cast(Exponential, s.law), s.rho, s.u), tolerance)
+
+
+def solve_segerdahl(s: Surplus, tolerance: float) -> Solution | None:
+    in_mean_claims = cast(Exponential, s.law).rate * s.u
+    return _if_accurate(_segerdahl(s.claim_rate / s.delta, s.rho, in_mean_claims), tolerance)
+
+
+def solve_hyperexponential(s: Surplus, tolerance: float) -> Solution | None:
+    return _if_accurate(_mixture(cast(Hyperexponential, s.law), s.rho, s.u), tolerance)
+
+
+def solve_phase_type(s: Surplus, tolerance: float) -> Solution | None:
+    return _if_accurate(_phase_type(cast(PhaseType, s.law), s.rho, s.u), tolerance)

@@ -30,10 +30,10 @@ def tail_kernel(law: Law, steps: int = MAX_STEPS) -> tuple[Tail, float]:
     A law with more than `steps` atoms is thinned: between the atoms kept the tail becomes its
     least-squares line, which leaves the first two moments as they are.
     """
-    if law.atoms is None:
+    if not law.is_discrete:
         mesh = tail_mesh(law)
         return (mesh.edges, mesh.coefficients * np.exp(mesh.log_scale)[:, None]), mesh.noise
-    edges = np.append(0.0, law.kinks)
+    edges = np.append(0.0, law.breaks)
     heights = law.tail(edges[:-1])
     if len(heights) <= steps:
         return (edges, heights[:, None]), 0.0
@@ -49,12 +49,12 @@ def tail_kernel(law: Law, steps: int = MAX_STEPS) -> tuple[Tail, float]:
 
 def is_rough(law: Law) -> bool:
     """Whether the tail has too many jumps for elements to end at their sums."""
-    return len(law.kinks) > FEW_ATOMS
+    return len(law.breaks) > FEW_ATOMS
 
 
 def kink_sums(law: Law, depth: int, most: int) -> Array:
     """Sums of up to `depth` kinks of the tail, where psi is not smooth; low orders first."""
-    kinks = law.kinks
+    kinks = law.breaks
     if len(kinks) > most:
         drops = law.tail(np.nextafter(kinks, 0)) / np.maximum(law.tail(kinks), 1e-300)
         return np.sort(kinks[np.argsort(-drops, kind="stable")[:most]])

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ruinkernels.core.routes import Solution
 from ruinkernels.floats import EPSILON, Array
-from ruinkernels.laws.families.atomic import AtomicLaw
 from ruinkernels.models.surplus.exact.elements import (
     MAX_STEPS,
     distinct,
@@ -130,7 +130,7 @@ def _error(problem: _Scaled, edges: Array, coarse: Array, fine: Array) -> tuple[
     gap = fine.copy()
     gap[..., :TERMS] -= coarse
     spread = np.abs(gap).sum(axis=-1)[:, element]
-    if s.law.atoms is None and not len(s.law.kinks):
+    if not len(s.law.breaks):
         return psi, np.where(place > -1, 2 * spread, SAFETY * _edge_gap(gap, fine, element))
     # Near a moving kink both orders err alike, by about the size of their last terms.
     spread += np.abs(fine[..., -3:]).sum(axis=-1)[:, element]
@@ -150,7 +150,7 @@ def _assess(problem: _Scaled, edges: Array, coarse: Array, cut_off: Array) -> tu
     twice = replace(problem, times=np.append(EARLIER * times, times))
     earlier, fine = np.split(twice.solve(edges, FINER_TERMS, 2 * MAX_STEPS), 2)
     psi, error = _error(problem, edges, coarse, fine)
-    if isinstance(law, AtomicLaw):
+    if law.has_atoms and len(law.breaks):
         for k, time in enumerate(times):
             series = earlier[k], fine[k]
             error[k] += ripple(
@@ -162,13 +162,13 @@ def _assess(problem: _Scaled, edges: Array, coarse: Array, cut_off: Array) -> tu
     return psi, error + rounding * np.abs(psi) + cut_off * least + 1e-120
 
 
-def solve_finite(s: Surplus, tolerance: float) -> tuple[Array, Array]:
+def solve_finite(s: Surplus, tolerance: float) -> Solution:
     """psi by horizon and u, and a bound on its error from solving at two orders."""
     law = s.law
     unit = min(law.m1, law.typical * (4 if math.isinf(law.m1) else 1e3))
     rate = s.claim_rate
     problem = _Scaled(s, s.premium / rate, s.delta / rate, s.horizons * rate, unit)
-    most = MAX_ELEMENTS if law.atoms is None else MAX_ATOMIC_ELEMENTS
+    most = MAX_ATOMIC_ELEMENTS if law.is_discrete else MAX_ELEMENTS
     limit = 1e-5 if is_rough(law) else 3 * min(max(tolerance, 1e-11), 1e-5)
     edges, work = _first_mesh(problem), 0.0
     while True:
@@ -177,16 +177,16 @@ def solve_finite(s: Surplus, tolerance: float) -> tuple[Array, Array]:
         badness = np.nan_to_num(badness, nan=math.inf)
         work += max(len(edges) / MAX_ELEMENTS, 0.5) ** 3
         room = most + 1 - len(edges) if work < MAX_WORK else 0
-        finer = _refine(edges, badness, limit, room, law.kinks)
+        finer = _refine(edges, badness, limit, room, law.breaks)
         if cut_off.max() > 1e-3 * tolerance and work < MAX_WORK:
             finer = np.append(finer, edges[-1] * 3.0 ** np.arange(1, 5))
         elif len(finer) == len(edges) or badness.max() < 10 * limit:
             psi, error = _assess(problem, edges, coarse, cut_off)
             if is_rough(law) or np.all((error <= tolerance * psi) | (psi < FLOOR)):
-                return psi, error
+                return Solution(psi, error)
             limit = min(limit, badness.max()) / 30
-            finer = _refine(edges, badness, limit, room, law.kinks)
+            finer = _refine(edges, badness, limit, room, law.breaks)
             if len(finer) == len(edges):
-                return psi, error
+                return Solution(psi, error)
             work += 0.2
         edges = finer

@@ -10,9 +10,9 @@ import numpy as np
 
 from ruinkernels.compiled import volterra
 from ruinkernels.compiled.galerkin import Tail
+from ruinkernels.core.routes import Solution
 from ruinkernels.floats import EPSILON, SMALLEST, Array
 from ruinkernels.laws import Law
-from ruinkernels.laws.tail_mesh import tail_mesh
 from ruinkernels.models.surplus.exact.elements import (
     MAX_STEPS,
     is_rough,
@@ -36,7 +36,7 @@ def _hopeless_level(law: Law, premium: float, growth: float) -> float:
     """
     if growth == 0 or premium >= law.m1:
         return 0.0
-    edges = tail_mesh(law).edges if law.atoms is None else tail_kernel(law)[0][0]
+    edges = tail_kernel(law)[0][0]
     nodes, weights = gauss(8)
     y = edges[:-1, None] + np.diff(edges)[:, None] * nodes
     mass = (law.tail(y) * np.diff(edges)[:, None] * weights).ravel()
@@ -101,7 +101,7 @@ def _march(s: Surplus, premium: float, u: Array, tolerance: float) -> tuple[Arra
         tolerance *= 8 if rough else 100
 
 
-def solve_ultimate(s: Surplus, tolerance: float) -> tuple[Array, Array]:
+def solve_infinite(s: Surplus, tolerance: float) -> Solution:
     """psi at each u and a bound on its error, from solving at two orders on one mesh."""
     law, growth = s.law, s.delta / s.claim_rate
     origin = _hopeless_level(law, s.premium / s.claim_rate, growth)
@@ -109,7 +109,7 @@ def solve_ultimate(s: Surplus, tolerance: float) -> tuple[Array, Array]:
     u = np.maximum(s.u - origin, 0)
     edges, series, finished = _march(s, premium, u, tolerance)
     if not finished and s.delta > 0:
-        return np.full(u.shape, 0.5), np.ones(u.shape)
+        return Solution(np.full(u.shape, 0.5), np.ones(u.shape))
     coarse, coarse_edges, _ = _psi_series(s, tail_kernel(law)[0], edges, series)
     tail, noise = tail_kernel(law, 2 * MAX_STEPS)
     rules = rules_for(FINER_TERMS, tail[1].shape[1])
@@ -128,4 +128,4 @@ def solve_ultimate(s: Surplus, tolerance: float) -> tuple[Array, Array]:
     rounding = (40 * EPSILON + noise) * steps + 1e-13
     error = SAFETY * (drift * np.abs(psi) + ripple) + rounding * np.abs(psi) + doubt
     past = u > edges[-1]
-    return np.where(past, 0.0, psi), np.where(past, np.abs(psi) + error, error)
+    return Solution(np.where(past, 0.0, psi), np.where(past, np.abs(psi) + error, error))

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from ruinkernels.floats import SMALLEST, Array
-from ruinkernels.laws.families.atomic import AtomicLaw
+from ruinkernels.laws import Law
 from ruinkernels.numerics.legendre import locate, piecewise_legendre
 
 BINS, BINS_IN_MEAN = 2**18, 1024
@@ -22,10 +22,10 @@ SAFETY = 2.0
 
 
 @lru_cache(maxsize=16)
-def _periods(law: AtomicLaw) -> tuple[Array, Array]:
+def _periods(law: Law) -> tuple[Array, Array]:
     """The periods p at which E[cos(2 pi X / p)] peaks, and its value there."""
-    step = law.m1 / BINS_IN_MEAN
-    masses = np.bincount((np.rint(law.sizes / step) % BINS).astype(int), law.shares, BINS)
+    (sizes, shares), step = law.atoms, law.m1 / BINS_IN_MEAN
+    masses = np.bincount((np.rint(sizes / step) % BINS).astype(int), shares, BINS)
     cosines = np.fft.rfft(masses).real[: BINS // SHORTEST]
     inner = cosines[1:-1]
     is_peak = (inner > cosines[:-2]) & (inner >= cosines[2:]) & (inner > LEAST_COHERENCE)
@@ -33,7 +33,7 @@ def _periods(law: AtomicLaw) -> tuple[Array, Array]:
     return step * np.append(BINS / peaks, SHORTEST), np.append(cosines[peaks], 1.0)
 
 
-def _lost_square_period(law: AtomicLaw, growth: float, time: float, widths: Array) -> Array:
+def _lost_square_period(law: Law, growth: float, time: float, widths: Array) -> Array:
     """p^2 times the share of its ripple that lasts, for the worst p that each width misses."""
     periods, coherence = _periods(law)
     # Interest moves earlier claims off the lattice.
@@ -43,7 +43,7 @@ def _lost_square_period(law: AtomicLaw, growth: float, time: float, widths: Arra
 
 
 def ripple(
-    law: AtomicLaw,
+    law: Law,
     premium: float,
     growth: float,
     time: float,

@@ -1,88 +1,52 @@
-"""`exact` for the surplus model: picks a route for each horizon, and keeps the band honest."""
-
-import math
+"""The surplus model's routes to an exact value. The first that applies and answers is taken."""
 
 import numpy as np
 
-from ruinkernels.core.cells import Cells, banded, with_error
 from ruinkernels.core.method import Need
-from ruinkernels.floats import SMALLEST, Array
-from ruinkernels.laws import Exponential, Hyperexponential
-from ruinkernels.models.surplus.exact.closed_forms import closed_form
+from ruinkernels.core.routes import Route, Solution
+from ruinkernels.laws import Exponential, Hyperexponential, Law, PhaseType
+from ruinkernels.models.surplus.exact import closed_forms
 from ruinkernels.models.surplus.exact.finite_horizon import solve_finite
-from ruinkernels.models.surplus.exact.infinite_horizon import solve_ultimate
+from ruinkernels.models.surplus.exact.infinite_horizon import solve_infinite
 from ruinkernels.models.surplus.exact.seal import solve_lattice
-from ruinkernels.models.surplus.model import SURPLUS
+from ruinkernels.models.surplus.needs import NO_INTEREST
 from ruinkernels.models.surplus.problem import Surplus
 
-UNRESOLVED = 0.2  # an error estimate above this share of the value is itself not to be trusted
+MOST_CLAIMS_PER_INTEREST = 2e4  # `claim_rate` / `delta`; beyond it Segerdahl's logarithms cancel
 
 
-def _ultimate(s: Surplus, tolerance: float) -> tuple[Array, Array]:
-    if s.ruin_is_certain:
-        return np.ones(s.u.shape), np.zeros(s.u.shape)
-    if known := closed_form(s):
-        psi, relative = known
-        if ((relative <= max(tolerance, 1e-10)) | (psi < SMALLEST)).all():
-            return psi, np.minimum(relative, 1) * psi
-    return solve_ultimate(s, tolerance)
+def _family(kind: type[Law]) -> Need[Surplus]:
+    return Need(f"`{kind.family}` claims", lambda s: isinstance(s.law, kind))
 
 
-def _by_horizon(s: Surplus, tolerance: float) -> tuple[Array, Array]:
-    if s.horizons.tolist() == [math.inf]:
-        psi, error = _ultimate(s, tolerance)
-        return psi[None], error[None]
-    finite = np.isfinite(s.horizons)
-    psi, error = np.empty(s.shape[2:]), np.empty(s.shape[2:])
-    if not finite.all():
-        psi[~finite], error[~finite] = _ultimate(s, tolerance)
-    if finite.any():
-        part = s.at(s.horizons[finite], s.u)
-        psi[finite], error[finite] = solve_lattice(part) or solve_finite(part, tolerance)
-    return psi, error
+def _certain_ruin(s: Surplus, tolerance: float) -> Solution:
+    return Solution(np.ones(s.u.shape), np.zeros(s.u.shape))
 
 
-def _band(psi: Array, error: Array) -> tuple[Array, Array]:
-    """Lower and upper limits; where the value is unresolved, 0 and 1."""
-    trusted = (error <= UNRESOLVED * psi) | (np.abs(psi) + error < 1e-110)
-    lower = np.where(trusted, psi - error - SMALLEST, 0.0)
-    return lower, np.where(trusted, np.abs(psi) + error + SMALLEST, 1.0)
-
-
-def _tighten(s: Surplus, lower: Array, upper: Array) -> tuple[Array, Array]:
-    """psi falls in u and rises in the horizon, so each cell's band limits its neighbours'."""
-    by_time, by_u = np.argsort(s.horizons), np.argsort(s.u)
-    order = np.ix_(by_time, by_u)
-    least = np.maximum.accumulate(np.maximum.accumulate(lower[order][:, ::-1], 1), 0)[:, ::-1]
-    most = np.minimum.accumulate(np.minimum.accumulate(upper[order][::-1], 1), 0)[::-1]
-    lower, upper = np.empty_like(lower), np.empty_like(upper)
-    lower[order], upper[order] = np.minimum(least, most), np.maximum(least, most)
-    return lower, upper
-
-
-def _cost(s: Surplus) -> float:
-    closed = s.delta == 0 and isinstance(s.law, Exponential | Hyperexponential)
-    finite = 1.0 if np.isfinite(s.horizons).any() else 0.0
-    return finite + (2e-4 if closed else 0.05) + 1e-7 * len(s.u) * len(s.horizons)
-
-
-@SURPLUS.method(
-    "exact",
-    Need("no volatility: there is no solver for stochastic interest", lambda s: not s.volatility),
-    inner=("horizon", "u"),
-    joint=("horizon", "u"),
-    cost=_cost,
+NO_PROFIT = Need[Surplus]("no interest, and a loading of 0 or less", lambda s: s.ruin_is_certain)
+REAL_INTEREST = Need[Surplus](
+    f"`delta` of at least `claim_rate` / {MOST_CLAIMS_PER_INTEREST:,.0f}",
+    lambda s: s.delta > 0 and s.claim_rate / s.delta <= MOST_CLAIMS_PER_INTEREST,
 )
-def exact(s: Surplus, tolerance: float) -> Cells:
-    """A closed form or a deterministic solver, with an error band."""
-    psi, error = _by_horizon(s, tolerance)
-    if (error <= tolerance * psi).all():
-        return with_error(psi, error, tolerance)
-    lower, upper = _band(psi, error)
-    if np.isfinite(s.horizons).any():
-        upper = np.minimum(upper, _band(*_ultimate(s, max(tolerance, 1e-6)))[1])
-    lower, upper = _tighten(s, lower, upper)
-    kinked = len(s.law.kinks) > 0
-    cause = "atoms or kinks of the claim law limit the solver" if kinked else ""
-    cause = cause or "the solver reached its limit of elements or of rounding"
-    return banded(psi, lower, upper, tolerance, cause)
+LATTICE = Need[Surplus]("claims on a lattice", lambda s: s.law.lattice is not None)
+
+# Each gives psi by u.
+INFINITE_HORIZON_ROUTES: list[Route[Surplus, Solution]] = [
+    Route("certain ruin", _certain_ruin, (NO_PROFIT,)),
+    Route("one exponential", closed_forms.solve_exponential, (NO_INTEREST, _family(Exponential))),
+    Route(
+        "Segerdahl's formula", closed_forms.solve_segerdahl, (REAL_INTEREST, _family(Exponential))
+    ),
+    Route(
+        "the roots of Lundberg's equation",
+        closed_forms.solve_hyperexponential,
+        (NO_INTEREST, _family(Hyperexponential)),
+    ),
+    Route("a matrix exponential", closed_forms.solve_phase_type, (NO_INTEREST, _family(PhaseType))),
+    Route("the Volterra equation", solve_infinite),
+]
+# Each gives psi by horizon and u.
+FINITE_HORIZON_ROUTES: list[Route[Surplus, Solution]] = [
+    Route("Seal's sum", solve_lattice, (NO_INTEREST, LATTICE)),
+    Route("Galerkin elements", solve_finite),
+]

@@ -5,20 +5,20 @@ import math
 import numpy as np
 
 from ruinkernels.compiled.panjer import seal_sum
-from ruinkernels.floats import EPSILON, Array
-from ruinkernels.laws.families.atomic import AtomicLaw
+from ruinkernels.core.routes import Solution
+from ruinkernels.floats import EPSILON
 from ruinkernels.models.surplus.problem import Surplus
 
 BUDGET = 3e9  # multiplications
 
 
-def solve_lattice(s: Surplus) -> tuple[Array, Array] | None:
-    """psi by horizon and u with its error; None where the formula is out of reach or too dear."""
+def solve_lattice(s: Surplus, tolerance: float) -> Solution | None:
+    """psi by horizon and u; None where the formula is too dear."""
     law = s.law
-    if s.delta > 0 or not isinstance(law, AtomicLaw) or law.lattice is None:
-        return None
+    assert law.lattice is not None  # the route's need
     span, multiples = law.lattice
-    shares, multiples = law.shares[multiples > 0], multiples[multiples > 0]
+    _, shares = law.atoms
+    shares, multiples = shares[multiples > 0], multiples[multiples > 0]
     rate = s.claim_rate * shares.sum()
     levels, income = s.u / float(span), s.premium / float(span)
     top = levels.max() + income * s.horizons.max()
@@ -33,4 +33,4 @@ def solve_lattice(s: Surplus) -> tuple[Array, Array] | None:
         ]
     )
     operations = 50 + 2 * top + 2 * rate * s.horizons.max() + math.sqrt(len(multiples))
-    return psi, 8 * EPSILON * operations * psi
+    return Solution(psi, 8 * EPSILON * operations * psi)

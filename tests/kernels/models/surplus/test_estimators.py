@@ -18,12 +18,13 @@ SETTINGS = [{"rho": 0.4}, {"rho": 0.4, "horizon": 6}, {"rho": -0.1, "delta": 0.3
 @pytest.mark.parametrize("model", SETTINGS, ids=["classical", "finite", "interest"])
 def test_every_estimator_agrees_with_exact(law, model):
     u = law.m1 * np.array([0, 1.1, 5.3])
-    exact, compared = rk.ruin_probability(u, law, **model, tolerance=1e-4).psi, 0
+    exact, applied = rk.ruin_probability(u, law, **model, tolerance=1e-4).psi, 0
     for label, settings in coverage.estimators():
         result = rk.ruin_probability(u, law, **model, **settings, replications=10_000)
-        assert_agrees(result, exact, label)
-        compared += (result.status == "ok").sum()
-    assert compared >= 6
+        if result.status[0] != "not_applicable":
+            assert_agrees(result, exact, label, least_ok=1)
+            applied += 1
+    assert applied >= 3
 
 
 @pytest.mark.parametrize(

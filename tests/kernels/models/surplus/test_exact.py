@@ -11,7 +11,7 @@ from tests.support.agreement import holds
 from tests.support.common import LAWS, LIGHT, family_of, lines, solve_line
 
 REFERENCE = lines("classical") + lines("interest_and_horizon")
-SMOOTH = [law for law in LAWS if not len(law.kinks)]
+SMOOTH = [law for law in LAWS if not len(law.breaks)]
 
 
 @pytest.mark.parametrize(

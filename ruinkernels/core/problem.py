@@ -1,0 +1,52 @@
+"""What a method is asked: one value of each axis, or an array for each vector axis."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ruinkernels.core.axes import Axis
+
+
+def _content(value: Any) -> Hashable:
+    if isinstance(value, np.ndarray):
+        return value.dtype.str, value.shape, value.tobytes()
+    if isinstance(value, Mapping):
+        return tuple((key, _content(item)) for key, item in value.items())
+    return value
+
+
+@dataclass(frozen=True, eq=False)
+class Problem(ABC):
+    """The base of each model's problem, which is a frozen dataclass with `eq=False`.
+
+    Problems are equal when all their fields are, so a cache that is keyed by one cannot overlook a
+    field added later. Derive one from another with `dataclasses.replace`, for the same reason.
+    """
+
+    # The opt-in axes that are not at their defaults, with their values. `Model.problem` fills it.
+    departures: Mapping[Axis, Any] = field(default_factory=dict, kw_only=True)
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]:
+        """Of the results: the length of each vector axis."""
+
+    @property
+    @abstractmethod
+    def claim_size(self) -> float:
+        """Roughly one large claim, in the unit of `u`. The search for a capital starts from it."""
+
+    def _identity(self) -> tuple[Hashable, ...]:
+        return type(self), *(_content(getattr(self, each.name)) for each in fields(self))
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Problem) and self._identity() == other._identity()
+
+
+P = TypeVar("P", bound=Problem)
