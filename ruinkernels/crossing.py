@@ -1,17 +1,30 @@
-"""The least x from which a probability stays at or below a target."""
+"""The least x from which a probability stays at or below a target.
+
+A deterministic method is solved again: scan to the right until psi is falling and below the target,
+then narrow the last bracket, for psi and for each end of its band. An estimator's stored values are
+interpolated in log psi.
+"""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ruinkernels.core.cells import Cells, Status
-from ruinkernels.floats import Array
+from ruinkernels.floats import SMALLEST, Array
 
-PRECISION = 2e-8
+PRECISION = 2e-8  # relative, in x: about the default tolerance of `exact`
+NEAR_ZERO = 1e-15  # of the range scanned; a crossing at 0 has no relative precision
+# Where one call serves many x, each pass takes this many for about the cost of one.
 SCAN_POINTS, BRACKET_POINTS = 48, 160
-MAX_STAGES = 40
+FIRST_SPAN = 1e4  # the first pass looks at x from the scale over this, up to the scale
+STRIDE, LONE_STRIDE = 8, 3  # each later pass goes this many times as far; less with a single point
+MAX_PASSES = 40
+LOOSE_BAND = 3  # an upper end this many times psi may never meet the target, so it is not awaited
+FINER_THAN_BAND = 100  # psi's crossing is narrowed until its fall is this far inside the band
+END_PRECISION = 50  # a band's end is found to this share of the band's own width
 
 
 @dataclass(frozen=True)
@@ -24,60 +37,70 @@ class Crossing:
 
 
 class _Curve:
-    """The points evaluated so far, in order: rows x, psi, lower, upper and status."""
+    """The points evaluated so far, by ascending x."""
 
-    def __init__(self, evaluate: Callable[[Array], Cells]) -> None:
-        self.evaluate, self.rows, self.reason = evaluate, np.empty((5, 0)), ""
+    def __init__(self, evaluate: Callable[[Array], Cells], points: int) -> None:
+        self._evaluate, self._points = evaluate, points
+        self.x = self.psi = self.lower = self.upper = self.status = np.empty(0)
+        self.reason = ""
 
     def add(self, x: Array) -> None:
-        cells = self.evaluate(x)
-        found = [x, *(cells[name].ravel() for name in ("psi", "lower", "upper", "status"))]
-        rows = np.hstack([self.rows, found])
-        self.rows = rows[:, np.argsort(rows[0], kind="stable")]
+        cells = self._evaluate(x)
+        order = np.argsort(np.append(self.x, x), kind="stable")
+        self.x = np.append(self.x, x)[order]
+        for name in ("psi", "lower", "upper", "status"):
+            setattr(self, name, np.append(getattr(self, name), cells[name])[order])
         self.reason = cells.reasons[cells["reason"].max()] or self.reason
 
-    def bracket(self, row: int, target: float) -> tuple[int, int]:
+    def bracket(self, name: str, target: float) -> tuple[int, int]:
         """The last point not known to meet the target (-1 if none), and the next one.
 
         Points past the end of the method's domain do not count.
         """
-        values = self.rows[row, : np.flatnonzero(~np.isnan(self.rows[1]))[-1] + 1]
-        last = int(np.flatnonzero(np.append(True, ~(values <= target)))[-1]) - 1
+        end = np.flatnonzero(~np.isnan(self.psi))[-1] + 1
+        unmet = np.flatnonzero(~(getattr(self, name)[:end] <= target))
+        last = int(unmet[-1]) if len(unmet) else -1
         return last, last + 1
 
-    def narrow(self, row: int, target: float, points: int, width: float) -> float:
-        """Close in on a row's crossing; infinite if it has none among the points."""
+    def _is_lost_in_band(self, left: int, right: int, target: float) -> bool:
+        fall, width = abs(self.psi[right] - self.psi[left]), self.upper[left] - self.lower[left]
+        return self.lower[left] <= target <= self.upper[right] and width > FINER_THAN_BAND * fall
+
+    def narrow(self, name: str, target: float, width: float = 0.0) -> float:
+        """Close in on the crossing of psi, `lower` or `upper`; infinite if the points have none."""
         while True:
-            left, right = self.bracket(row, target)
-            if left < 0 or right == self.rows.shape[1]:
-                return float(self.rows[0, 0]) if left < 0 else math.inf
-            low, high = self.rows[0, [left, right]]
-            least, most = self.rows[2:4, [left, right]]
-            lost_in_band = (
-                row == 1
-                and least[0] <= target <= most[1]
-                and most[0] - least[0] > 100 * abs(np.diff(self.rows[1, [left, right]]).item())
-            )
-            if high - low <= max(PRECISION * high, width, 1e-15 * self.rows[0, -1]) or lost_in_band:
-                return float(low if row == 2 else high)
-            self.add(np.linspace(low, high, points + 2)[1:-1])
+            left, right = self.bracket(name, target)
+            if left < 0:
+                return float(self.x[0])
+            if right == len(self.x):
+                return math.inf
+            low, high = self.x[left], self.x[right]
+            is_narrow = high - low <= max(PRECISION * high, width, NEAR_ZERO * self.x[-1])
+            if is_narrow or (name == "psi" and self._is_lost_in_band(left, right, target)):
+                return float(low if name == "lower" else high)
+            self.add(np.linspace(low, high, self._points + 2)[1:-1])
+
+    def has_passed(self, target: float) -> bool:
+        """Whether psi ends falling, below the target and not negative."""
+        known = ~np.isnan(self.psi)
+        psi, upper = self.psi[known], self.upper[known]
+        if len(psi) < 2 or not 0 <= psi[-1] <= min(target, psi[-2]):
+            return False
+        return not upper[-1] > target or upper[-1] > LOOSE_BAND * psi[-1]
 
 
 def _scan(curve: _Curve, target: float, start: float, scale: float, many: bool) -> bool:
-    """Go right until psi is falling, below the target and not negative."""
-    curve.add(
-        np.append(start, np.geomspace(scale / 1e4, scale, 4 * SCAN_POINTS) if many else scale)
-    )
-    for _ in range(MAX_STAGES):
-        psi, upper = curve.rows[[1, 3]][:, ~np.isnan(curve.rows[1])]
-        if (
-            len(psi) > 1
-            and 0 <= psi[-1] <= min(target, psi[-2])
-            and (not upper[-1] > target or upper[-1] > 3 * psi[-1])
-        ):
+    """Go right until the curve has passed the target, if it ever does."""
+    first = np.geomspace(scale / FIRST_SPAN, scale, 4 * SCAN_POINTS) if many else scale
+    curve.add(np.append(start, first))
+    for _ in range(MAX_PASSES):
+        if curve.has_passed(target):
             return True
-        end = curve.rows[0, -1]
-        curve.add(np.geomspace(end, 8 * end, SCAN_POINTS + 1)[1:] if many else np.array([3 * end]))
+        end = curve.x[-1]
+        if many:
+            curve.add(np.geomspace(end, STRIDE * end, SCAN_POINTS + 1)[1:])
+        else:
+            curve.add(np.array([LONE_STRIDE * end]))
     return False
 
 
@@ -85,46 +108,64 @@ def solve_crossing(
     evaluate: Callable[[Array], Cells], target: float, scale: float, many: bool, start: float = 0.0
 ) -> Crossing:
     """For a deterministic method. `many` says that one call serves many x for the cost of one."""
-    curve, points = _Curve(evaluate), BRACKET_POINTS if many else 1
+    curve = _Curve(evaluate, BRACKET_POINTS if many else 1)
     if not _scan(curve, target, start, scale, many):
-        applies = not np.isnan(curve.rows[1]).all()
+        applies = not np.isnan(curve.psi).all()
         return Crossing(reason="psi never falls to the target" if applies else curve.reason)
-    x = curve.narrow(1, target, points, 0.0)
-    left, right = curve.bracket(1, target)
-    if left >= 0 and np.isnan(curve.rows[1, left]):
-        return Crossing(
-            reason=f"the method has no value where psi crosses the target: it {curve.reason}"
-        )
-    if np.nanmin(curve.rows[1, right:]) < 0:
+    x = curve.narrow("psi", target)
+    left, right = curve.bracket("psi", target)
+    if left >= 0 and np.isnan(curve.psi[left]):
+        reason = f"the method has no value where psi crosses the target: it {curve.reason}"
+        return Crossing(reason=reason)
+    if np.nanmin(curve.psi[right:]) < 0:
         return Crossing(reason="the approximation is negative past its last crossing of the target")
-    imprecise = curve.rows[4, max(left, 0) : right + 1].max() == Status.IMPRECISE
+    imprecise = curve.status[max(left, 0) : right + 1].max() == Status.IMPRECISE
     status, reason = (Status.IMPRECISE, curve.reason) if imprecise else (Status.OK, "")
-    if np.isnan(curve.rows[2, right]):
+    if np.isnan(curve.lower[right]):
         return Crossing(x, status=status, reason=reason)
-    spread = float(curve.rows[3, right] - curve.rows[2, right]) / target * x / 50
-    lower, upper = (curve.narrow(row, target, points, spread) for row in (2, 3))
+    width = float(curve.upper[right] - curve.lower[right]) / target * x / END_PRECISION
+    lower, upper = curve.narrow("lower", target, width), curve.narrow("upper", target, width)
     return Crossing(x, min(lower, x), max(upper, x), status, reason)
 
 
-def _interpolate(x: Array, values: Array, target: float) -> tuple[float, float, float]:
-    """The last crossing, linear in log psi, and how far either way the curve's bend can move it."""
+class _Interpolated(NamedTuple):
+    x: float  # NaN where it cannot be interpolated
+    least: float  # how far either way the curve's bend can move it
+    most: float
+
+
+def _interpolate(x: Array, values: Array, target: float) -> _Interpolated:
+    """The last crossing, linear in the logarithm of the values."""
     above = np.flatnonzero(values > target)
-    if not len(above) or above[-1] == len(x) - 1:
-        return (math.nan, x[-1], math.inf) if len(above) else (math.nan, -math.inf, x[0])
-    k = above[-1]
-    if values[k + 1] <= 0:
-        return math.nan, x[k], x[k + 1]
-    logs = np.log(np.maximum(values, 1e-300) / target)
-    slope = (logs[k + 1] - logs[k]) / (x[k + 1] - x[k])
-    found = x[k] - logs[k] / slope
+    if not len(above):
+        return _Interpolated(math.nan, -math.inf, x[0])
+    left, right = above[-1], above[-1] + 1
+    if right == len(x):
+        return _Interpolated(math.nan, x[-1], math.inf)
+    if values[right] <= 0:
+        return _Interpolated(math.nan, x[left], x[right])
+    logs = np.log(np.maximum(values, SMALLEST) / target)
+
+    def slope(a: int, b: int) -> float:
+        return (logs[b] - logs[a]) / (x[b] - x[a])
+
+    found = x[left] - logs[left] / slope(left, right)
     # A convex or concave curve lies between its chord and its neighbouring chords, extended.
-    limits = [found]
-    for near, far in ((k, k - 1), (k + 1, k + 2)):
+    limits = []
+    for near, far, opposite in ((left, left - 1, right), (right, right + 1, left)):
         if 0 <= far < len(x) and values[far] > 0:
-            side = (logs[far] - logs[near]) / (x[far] - x[near])
-            limits.append(x[near] - logs[near] / side if side < 0 else x[2 * k + 1 - near])
-    limits += [x[k], x[k + 1]] if len(limits) == 1 else []
-    return found, max(min(limits), x[k]), min(max(limits), x[k + 1])
+            side = slope(near, far)
+            limits.append(x[near] - logs[near] / side if side < 0 else x[opposite])
+    limits = [found, *(limits or [x[left], x[right]])]
+    return _Interpolated(found, max(min(limits), x[left]), min(max(limits), x[right]))
+
+
+def _why_not_interpolated(found: _Interpolated, axis: str) -> str:
+    if math.isinf(found.most):
+        return f"the target lies outside the `{axis}` axis, above its largest value"
+    if math.isinf(found.least):
+        return f"the target lies outside the `{axis}` axis, below its least value"
+    return "the estimates fall to zero around the target"
 
 
 def interpolate_crossing(
@@ -133,21 +174,16 @@ def interpolate_crossing(
     """For an estimator's stored values at ascending x; `least` is the least x that could be."""
     known = ~np.isnan(cells["psi"])
     if not known.any():
-        return Crossing(
-            status=Status(cells["status"].max()), reason=cells.reasons[cells["reason"].max()]
-        )
+        reason = cells.reasons[cells["reason"].max()]
+        return Crossing(status=Status(cells["status"].max()), reason=reason)
     x, cells = x[known], cells.select(known)
-    found, *around = _interpolate(x, cells["psi"], target)
-    lower = max(min(_interpolate(x, cells["lower"], target)[1], around[0]), least)
-    upper = max(_interpolate(x, cells["upper"], target)[2], around[1])
-    found = least if around[1] == least else found
+    middle = _interpolate(x, cells["psi"], target)
+    lower = max(min(_interpolate(x, cells["lower"], target).least, middle.least), least)
+    upper = max(_interpolate(x, cells["upper"], target).most, middle.most)
+    found = least if middle.most == least else middle.x
     if math.isnan(found):
-        reason = "the estimates fall to zero around the target"
-        if math.isinf(around[0]) or math.isinf(around[1]):
-            side = "above its largest" if math.isinf(around[1]) else "below its least"
-            reason = f"the target lies outside the `{axis}` axis, {side} value"
-        return Crossing(math.nan, lower, upper, reason=reason)
-    k = int(np.searchsorted(x, found))
-    if cells["status"][max(k - 1, 0) : k + 1].max() > Status.OK:
+        return Crossing(math.nan, lower, upper, reason=_why_not_interpolated(middle, axis))
+    right = int(np.searchsorted(x, found))
+    if cells["status"][max(right - 1, 0) : right + 1].max() > Status.OK:
         return Crossing(found, lower, upper, Status.IMPRECISE, "it rests on imprecise estimates")
     return Crossing(found, lower, upper, Status.OK)
