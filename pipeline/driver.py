@@ -37,13 +37,14 @@ from ruinkernels.core.cells import Status
 from sweeps import InputError, Sweep
 
 FINGERPRINT = ".cube.fingerprint"
+LONGEST_NAME = 60  # characters of a sweep's name that its default folder takes
 LONG_RUN_SECONDS = 12 * 3600
 CELLS_IN_MEMORY = 10**6
 
 
 def result_folder(sweep: Sweep, out: Location | None) -> ResultFolder:
     """By default results/NAME, with nothing in NAME that could lead elsewhere."""
-    name = re.sub(r"[^\w.+ -]", "_", sweep.name).strip(". ")[:60] or "sweep"
+    name = re.sub(r"[^\w.+ -]", "_", sweep.name).strip(". ")[:LONGEST_NAME] or "sweep"
     folder = ResultFolder(open_folder(Path("results", name) if out is None else out))
     folder.check()
     return folder
@@ -73,14 +74,13 @@ def cautions(plan: Plan, folder: ResultFolder, workers: int) -> list[str]:
 def _fingerprint(catalog: Catalog, folder: ResultFolder) -> bytes:
     """Of what a cube is built from, and of the cube that is there."""
     sweep = catalog.grid.sweep
-    entries = [(entry.value.key, entry.source) for entry in sweep.entries.values()]
     inputs: list[Any] = [
         split_definition(sweep)[0],
-        entries,
+        sweep.sources,
         sorted(catalog.used),
         cube_attributes(folder.cube),
     ]
-    inputs += [[row[0].key for row in catalog.grid.groups], code_digest()]
+    inputs += [[group.key for group in catalog.grid.groups.values()], code_digest()]
     inputs += sorted(folder.cube.sizes().items())
     return hashlib.sha256(json.dumps(inputs).encode()).hexdigest().encode()
 
@@ -180,11 +180,41 @@ def run(
     client: Any = None,
     report: bool = True,
 ) -> xr.Dataset:
-    """Compute what the result folder `out` lacks of a sweep, and return the cube.
+    """Compute what a result folder lacks of a sweep, and return the cube.
 
-    Work runs on `workers` threads (by default one for each core), or on a `distributed.Client`.
-    Failed cells give a warning, not an exception. Up to a million cells are held in memory, and
-    so outlast later runs into the same folder; a larger cube is lazy, as from `open_cube`.
+    Parameters
+    ----------
+    sweep : Sweep, str, path or mapping
+        A loaded sweep, or anything that `sweeps.load` takes.
+    out : str or path, optional
+        The result folder, or an `s3://` address; `results/NAME` by default.
+    workers : int, optional
+        The number of threads; one for each core by default.
+    client : distributed.Client, optional
+        A cluster to run on, in place of the threads.
+    report : bool
+        Whether to write `report.html`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cube. Up to a million cells are held in memory, and so outlast later runs into the same
+        folder; a larger cube is lazy, as from `open_cube`. Failed cells give a warning.
+
+    Raises
+    ------
+    InputError
+        If the definition or the folder cannot be used.
+    RunError
+        If the run cannot go on. Its finished work is stored.
+
+    Examples
+    --------
+    >>> import pipeline
+    >>> axes = {"u": [0, 10], "rho": 0.25, "distribution": {"family": "exponential", "rate": 1}}
+    >>> cube = pipeline.run({"axes": axes}, "results/small", report=False)
+    >>> cube.psi.squeeze().values.round(4).tolist()
+    [0.8, 0.1083]
     """
     sweep = sweep if isinstance(sweep, Sweep) else sweeps.load(sweep)
     executor: Executor = ThreadExecutor(checked_workers(workers))

@@ -1,4 +1,8 @@
-"""The geometry of a sweep's cube: its dimensions, its chunks, and boxes within them."""
+"""The geometry of a sweep's cube: its dimensions, its chunks, and boxes within them.
+
+A chunk is the box that one Zarr file holds. A tile is its numeric part, which is what one group has
+in it.
+"""
 
 import itertools
 import math
@@ -11,10 +15,11 @@ from pipeline.group import Group
 from ruinkernels.floats import Array
 from sweeps import Sweep
 
-CHUNK_CELLS = 2**18
+CHUNK_CELLS = 2**18  # 2 MB of one variable
 METHOD_DIMENSION = "method_name"  # `method` is a keyword of xarray's `sel`
 
-Box = tuple[range, ...]
+Box = tuple[range, ...]  # a span of places along each axis
+Labels = tuple[str, ...]
 
 
 def chunk_shape(shape: tuple[int, ...], cells: int = CHUNK_CELLS) -> tuple[int, ...]:
@@ -58,34 +63,53 @@ def boxes_of(mask: Array) -> Iterator[tuple[Array, ...]]:
 
 
 class Grid:
-    """Dimensions run: method, the labelled axis, then every numeric axis in the model's order."""
+    """Dimensions run: the method, the labelled axes, then the numeric axes in the model's order."""
 
     def __init__(self, sweep: Sweep) -> None:
         self.sweep = sweep
+        labels: dict[str, dict[str, Any]] = {METHOD_DIMENSION: sweep.methods, **sweep.entries}
         self.coordinates: dict[str, Array] = {
-            METHOD_DIMENSION: np.array(list(sweep.methods)),
-            sweep.labelled_axis: np.array(list(sweep.entries)),
+            **{name: np.array(list(labelled)) for name, labelled in labels.items()},
             **sweep.numbers,
         }
         self.shape = tuple(map(len, self.coordinates.values()))
         self.chunks = chunk_shape(self.shape)
-        self.groups = [
-            [
-                Group(
-                    sweep.model_name,
-                    choice,
-                    sweep.labelled_axis,
-                    entry.value,
-                    sweep.seed,
-                    sweep.tolerance,
-                )
-                for entry in sweep.entries.values()
-            ]
-            for choice in sweep.methods.values()
+        self._first_numeric = len(labels)
+        self.numeric_chunks = self.chunks[self._first_numeric :]
+        # By the method's label and then the entries'; law by law, so that its tables stay cached.
+        self.groups: dict[Labels, Group] = {
+            (method, *entries): self._group(method, entries)
+            for entries in itertools.product(*sweep.entries.values())
+            for method in sweep.methods
+        }
+
+    def _group(self, method: str, labels: Labels) -> Group:
+        sweep = self.sweep
+        entries = {
+            axis: sweep.entries[axis][label].value
+            for axis, label in zip(sweep.entries, labels, strict=True)
+        }
+        return Group(sweep.model_name, sweep.methods[method], entries, sweep.seed, sweep.tolerance)
+
+    def groups_of(self, method: str) -> list[Group]:
+        return [group for labels, group in self.groups.items() if labels[0] == method]
+
+    def groups_in(self, box: Box) -> Iterator[tuple[tuple[int, ...], Group]]:
+        """Each group of a box of the whole cube, with its place in that box."""
+        spans = box[: self._first_numeric]
+        labels = [
+            values[part].tolist()
+            for values, part in zip(self.coordinates.values(), slices(spans), strict=False)
         ]
+        groups = (self.groups[key] for key in itertools.product(*labels))
+        return zip(np.ndindex(shape_of(spans)), groups, strict=True)
+
+    def tile_of(self, box: Box) -> Box:
+        """The numeric part of a box of the whole cube."""
+        return box[self._first_numeric :]
 
     def numeric_tiles(self) -> Iterator[Box]:
-        return tiles(self.shape[2:], self.chunks[2:])
+        return tiles(self.shape[self._first_numeric :], self.numeric_chunks)
 
     def values(self, index: tuple[Any, ...]) -> dict[str, Array]:
         numbers = self.sweep.numbers

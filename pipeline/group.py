@@ -6,46 +6,47 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from ruinkernels.core.identity import KEY_LENGTH, Identified
 from ruinkernels.core.method import Method
 from ruinkernels.core.model import MODELS, Model
+from ruinkernels.core.problem import Problem
 from ruinkernels.floats import Array
 from sweeps.sweep import Choice
 
 
 @dataclass(frozen=True)
 class Group:
-    """One method for one claim law or table: the results that differ only in numeric axes."""
+    """The results that differ only in numeric axes. It travels in tasks, so it names its model."""
 
     model_name: str
     choice: Choice
-    axis: str
-    entry: Any
+    entries: dict[str, Identified]  # by labelled axis; an optional one that is left out is absent
     seed: int
     tolerance: float
 
     @property
-    def model(self) -> Model:
+    def model(self) -> Model[Any]:
         return MODELS[self.model_name]
 
     @property
-    def method(self) -> Method:
+    def method(self) -> Method[Any]:
         return self.model.methods[self.choice.name]
 
-    def problem(self, axes: dict[str, Array]) -> Any:
+    def problem(self, axes: dict[str, Array]) -> Problem:
         """For axes that hold one value each, the model's vector axes aside."""
         vector = self.model.vector
         values = {name: x if name in vector else x.item() for name, x in axes.items()}
-        return self.model.problem(values | {self.axis: self.entry})
+        return self.model.problem(values | self.entries)
 
     @cached_property
     def key(self) -> str:
-        setting = {"estimator": self.seed, "exact": self.tolerance}.get(self.method.kind)
-        identity = [
-            self.model_name,
-            self.method.name,
-            self.method.version,
-            self.choice.options,
-            self.entry.key,
-            setting,
-        ]
-        return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:32]
+        """A digest of all that the results depend on, besides the numeric axes."""
+        method = self.method
+        (_, first), *others = self.entries.items()
+        setting = {"estimator": self.seed, "exact": self.tolerance}.get(method.kind)
+        identity = [self.model_name, method.name, method.version, self.choice.options]
+        identity += [first.key, setting]
+        # Only where given, so that work stored before such an axis existed keeps its key.
+        identity += [[axis, entry.key] for axis, entry in others]
+        digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode())
+        return digest.hexdigest()[:KEY_LENGTH]

@@ -1,6 +1,5 @@
 """The entries of the `distribution` axis."""
 
-import inspect
 import itertools
 import math
 from collections.abc import Iterator, Mapping
@@ -15,6 +14,7 @@ from sweeps import limits, spelling
 from sweeps.data.claims import read_claims
 from sweeps.data.source import ClaimKeys
 from sweeps.errors import Place
+from sweeps.parameters import Kind, parameter_kinds, required_parameters
 from sweeps.ranges import axis_values, format_number
 from sweeps.sweep import Entry
 
@@ -24,39 +24,78 @@ _FIT_OR_EMPIRICAL = (
 )
 
 
-def parameter_kinds(family: type[Law]) -> dict[str, str]:
-    """scalar, vector, matrix, text or mapping, from the constructor's annotations."""
-    kinds = {}
-    for name, parameter in inspect.signature(family).parameters.items():
-        annotation = str(parameter.annotation)
-        if parameter.annotation is str or "Mapping" in annotation:
-            kinds[name] = "text" if parameter.annotation is str else "mapping"
-        else:
-            kinds[name] = ("scalar", "vector", "matrix")[annotation.count("Sequence[")]
-    return kinds
-
-
-def required_parameters(family: type[Law]) -> list[str]:
-    parameters = inspect.signature(family).parameters
-    return [name for name, p in parameters.items() if p.default is inspect.Parameter.empty]
-
-
-def _fixed_parameter(kind: str, value: Any, place: Place) -> Any:
-    if kind == "text":
+def _fixed_parameter(kind: Kind, value: Any, place: Place) -> Any:
+    if kind is Kind.TEXT:
         return str(value)
-    if kind == "scalar":
+    if kind is Kind.SCALAR:
         return spelling.number(value, place)
-    if kind == "mapping" and value in ([], None):
+    if kind is Kind.MAPPING and value in ([], None):
         return {}
-    if kind == "mapping" and isinstance(value, Mapping):
+    if kind is Kind.MAPPING and isinstance(value, Mapping):
         return {str(key): spelling.number(item, place / str(key)) for key, item in value.items()}
-    if kind != "matrix":
+    if kind is not Kind.MATRIX:
         return spelling.numbers(value, place)
     if not isinstance(value, list) or len(value) > limits.PHASES:
-        raise place.error(
-            f"is not a list of at most {limits.PHASES} rows", "write [[-2, 1], [0, -3]]"
-        )
+        cause = f"is not a list of at most {limits.PHASES} rows"
+        raise place.error(cause, "write [[-2, 1], [0, -3]]")
     return [spelling.numbers(row, place / index) for index, row in enumerate(value)]
+
+
+def _held_entry(spec: Any, place: Place) -> Entry:
+    entries = list(itertools.islice(distribution_entries("", spec, place), 2))
+    if len(entries) > 1:
+        raise place.error("sweeps a parameter inside another law", "give each parameter one value")
+    _, entry = entries[0]
+    return entry
+
+
+def _held_entries(kind: Kind, value: Any, place: Place) -> list[Entry]:
+    """Of the laws that a law holds."""
+    if kind is Kind.LAW:
+        return [_held_entry(value, place)]
+    if not isinstance(value, list) or not value:
+        raise place.error("is not a list of laws", "write [{family: gamma, shape: 2, rate: 1}]")
+    return [_held_entry(spec, place / index) for index, spec in enumerate(value)]
+
+
+def _from_parameters(
+    label: str, family: type[Law], given: dict[str, Any], places: dict[str, Place], place: Place
+) -> Iterator[tuple[str, Entry]]:
+    kinds = parameter_kinds(family)
+    for name in required_parameters(family):
+        if name not in given:
+            raise (place / name).error("is missing", f"`{family.family}` takes " + ", ".join(kinds))
+    swept, fixed, summaries = {}, dict[str, Any](), []
+    for name, value in given.items():
+        if kinds[name] is Kind.SCALAR:
+            swept[name] = axis_values(value, places[name]).tolist()
+        elif kinds[name] in (Kind.LAW, Kind.LAWS):
+            held = _held_entries(kinds[name], value, places[name])
+            laws = [entry.value for entry in held]
+            fixed[name] = laws if kinds[name] is Kind.LAWS else laws[0]
+            summaries += [entry.source["summary"] for entry in held if entry.source]
+        else:
+            fixed[name] = _fixed_parameter(kinds[name], value, places[name])
+    if math.prod(map(len, swept.values())) > limits.LABELS:
+        cause = f"makes more than the limit of {limits.LABELS:,} laws"
+        raise place.error(cause, "sweep fewer values")
+    source = {"summary": "; ".join(summaries)} if summaries else {}
+    listed = [name for name in swept if isinstance(given[name], list | Mapping)]
+    for values in itertools.product(*swept.values()):
+        chosen = dict(zip(swept, values, strict=True))
+        suffix = ", ".join(f"{name}={format_number(chosen[name])}" for name in listed)
+        with place.blame(places):
+            law = family(**chosen, **fixed)
+        yield f"{label}({suffix})" if listed else label, Entry(law, source)
+
+
+def _check_storable(law: Law, place: Place) -> None:
+    """A cube keeps its laws as entries of a definition, so each needs a family."""
+    try:
+        law.describe()
+    except AttributeError:
+        hint = 'name one where its class is defined: class Mine(Law, family="mine")'
+        raise place.error("is or holds a law that has no family", hint) from None
 
 
 def _from_data(
@@ -100,6 +139,7 @@ def _from_data(
 def distribution_entries(label: str, spec: Any, place: Place) -> Iterator[tuple[str, Entry]]:
     """One entry, or one for each combination of the parameters that are lists."""
     if isinstance(spec, Law):
+        _check_storable(spec, place)
         yield label, Entry(spec)
         return
     key = next(
@@ -115,22 +155,5 @@ def distribution_entries(label: str, spec: Any, place: Place) -> Iterator[tuple[
     del given["family"]
     if given.keys() & data_keys:
         yield label, _from_data(family, given, places, place)
-        return
-    for name in required_parameters(family):
-        if name not in given:
-            raise (place / name).error("is missing", f"`{family.family}` takes " + ", ".join(kinds))
-    swept = {n: axis_values(v, places[n]) for n, v in given.items() if kinds[n] == "scalar"}
-    fixed = {
-        n: _fixed_parameter(kinds[n], v, places[n]) for n, v in given.items() if n not in swept
-    }
-    if math.prod(map(len, swept.values())) > limits.LABELS:
-        raise place.error(
-            f"makes more than the limit of {limits.LABELS:,} laws", "sweep fewer values"
-        )
-    listed = [name for name in swept if isinstance(given[name], list | Mapping)]
-    for values in itertools.product(*(values.tolist() for values in swept.values())):
-        chosen = dict(zip(swept, values, strict=True))
-        suffix = ", ".join(f"{name}={format_number(chosen[name])}" for name in listed)
-        with place.blame(places):
-            law = family(**chosen, **fixed)
-        yield f"{label}({suffix})" if listed else label, Entry(law)
+    else:
+        yield from _from_parameters(label, family, given, places, place)

@@ -22,7 +22,25 @@ class HintedError(Exception):
 
 
 class InputError(HintedError, ValueError):
-    """Something that the user gave cannot be used. The text names the place, cause and fix."""
+    """Something that the user gave cannot be used. It is a `ValueError`.
+
+    Parameters
+    ----------
+    message : str
+        The file, the place in it, and the cause.
+    hint : str
+        How to mend it.
+
+    Examples
+    --------
+    >>> import sweeps
+    >>> try:
+    ...     sweeps.load({"axes": {"u": 1, "rho": 0.1}})
+    ... except sweeps.InputError as error:
+    ...     print(error)
+    the definition: `axes.distribution` is missing
+    hint: add it: the claim size law
+    """
 
 
 def shown(value: object) -> str:

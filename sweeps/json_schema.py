@@ -11,8 +11,8 @@ from ruinkernels.core.model import MODELS, Model
 from ruinkernels.laws import FAMILIES, Empirical, Law
 from ruinkernels.laws.fitting import FITS
 from sweeps.data.source import ClaimKeys, LifeKeys
-from sweeps.distributions import parameter_kinds
 from sweeps.mortality import Force, Listed, Makeham
+from sweeps.parameters import Kind, parameter_kinds
 from sweeps.schema import NUMBER_SCHEMA, Definition, Range, Section, Simulation
 
 Schema = dict[str, Any]
@@ -45,11 +45,13 @@ def _section(section: type[Section], **replaced: Schema) -> Schema:
 def _family(name: str, law: type[Law]) -> Schema:
     numbers = _list(NUMBER_SCHEMA)
     by_kind = {
-        "scalar": _ref("values"),
-        "vector": numbers,
-        "matrix": _list(numbers),
-        "text": {"type": "string"},
-        "mapping": {"type": ["object", "array"]},
+        Kind.SCALAR: _ref("values"),
+        Kind.VECTOR: numbers,
+        Kind.MATRIX: _list(numbers),
+        Kind.TEXT: {"type": "string"},
+        Kind.MAPPING: {"type": ["object", "array"]},
+        Kind.LAW: _ref("Law"),
+        Kind.LAWS: _list(_ref("Law")),
     }
     properties = {"family": {"const": name}} | {
         key: by_kind[kind] for key, kind in parameter_kinds(law).items()
@@ -61,7 +63,7 @@ def _family(name: str, law: type[Law]) -> Schema:
     return _object(properties, "family", description=law.__doc__)
 
 
-def _method(method: Method) -> list[Schema]:
+def _method(method: Method[Any]) -> list[Schema]:
     options = {
         o.name: {"enum": list(o.choices)} if o.choices else NUMBER_SCHEMA for o in method.options
     }
@@ -73,23 +75,23 @@ def _method(method: Method) -> list[Schema]:
 
 
 def _axis(axis: Axis) -> Schema:
-    if not axis.labelled:
+    if axis.holds is None:
         return {"allOf": [_ref("values")], "description": f"{axis.meaning}: {axis.allowed}"}
-    entry = _ref(axis.name)
+    entry = _ref(axis.holds.__name__)
     return {
         "anyOf": [{"type": "object", "additionalProperties": entry}, entry, _list(entry)],
         "description": axis.meaning,
     }
 
 
-def _axes(model: Model) -> Schema:
+def _axes(model: Model[Any]) -> Schema:
     method = _ref(f"{model.name}_method")
     properties = {axis.name: _axis(axis) for axis in model.axes} | {
         "method": {"anyOf": [method, _list(method)]}
     }
     return _object(
         properties,
-        *(a.name for a in model.axes if a.default is None and a.name not in model.one_of),
+        *(a.name for a in model.axes if not a.has_default and a.name not in model.one_of),
     )
 
 
@@ -98,8 +100,8 @@ def definition_schema() -> Schema:
     definitions = {
         "values": {"anyOf": [*one, _list({"anyOf": one})]},
         "claims": _section(ClaimKeys),
-        "distribution": {"anyOf": [_family(name, law) for name, law in FAMILIES.items()]},
-        "mortality": {
+        "Law": {"anyOf": [_family(name, law) for name, law in FAMILIES.items()]},
+        "Mortality": {
             "anyOf": [
                 _section(Listed, qx=_list(NUMBER_SCHEMA)),
                 _section(Makeham, makeham=_section(Force)),

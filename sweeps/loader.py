@@ -1,7 +1,8 @@
 """From a file, a bundled name or a mapping to a `Sweep`."""
 
+import itertools
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,129 +10,26 @@ import numpy as np
 
 from ruinkernels import ParameterError
 from ruinkernels.checks import suggest
-from ruinkernels.core.identity import Identified
 from ruinkernels.core.model import MODELS, Model
 from ruinkernels.floats import Array
 from ruinkernels.sampling.blocks import DEFAULT_REPLICATIONS, Precision
 from sweeps import document, limits, spelling
-from sweeps.distributions import distribution_entries
 from sweeps.errors import InputError, Place, shown
-from sweeps.mortality import FORMS, mortality_entries
-from sweeps.ranges import axis_values, format_number
+from sweeps.labels import Placed, checked_label, read_entries
+from sweeps.methods import read_methods
+from sweeps.ranges import axis_values
 from sweeps.schema import Definition, Range, Simulation, validated
-from sweeps.sweep import Choice, Entry, Sweep
+from sweeps.sweep import Sweep
 from sweeps.text import name_hint
 
 STUDIES = Path(__file__).parent / "studies"
 DEFAULT_MAX_REPLICATIONS = 10**8
-LONG_AXIS = 200
-
-# For each labelled axis: the reader of an entry, and the keys that mark an entry with no label.
-_ENTRY_READERS: dict[str, tuple[Callable[..., Iterator[tuple[str, Entry]]], tuple[str, ...]]] = {
-    "distribution": (distribution_entries, ("family",)),
-    "mortality": (mortality_entries, FORMS),
-}
+LONG_AXIS = 200  # a range of more values is stored as the range, and not as a list
 
 
 def bundled() -> dict[str, Path]:
     """The bundled studies' files, by name."""
     return {path.stem: path for path in sorted(STUDIES.glob("*.yaml"))}
-
-
-def _checked_label(label: Any, taken: Mapping[str, Any], place: Place) -> str:
-    text = str(label)
-    if (
-        isinstance(label, list | dict | None)
-        or not 0 < len(text) <= limits.LABEL_LENGTH
-        or not text.isprintable()
-    ):
-        raise place.error(
-            "has an unusable label", f"use 1 to {limits.LABEL_LENGTH} printable characters"
-        )
-    if text in taken:
-        raise place.error(f"repeats the label {shown(text)}", "give each its own label")
-    return text
-
-
-def _entries(axis: str, data: Any, place: Place) -> Iterator[tuple[str, Entry, Place]]:
-    read, marks = _ENTRY_READERS[axis]
-
-    def own_label(spec: Any) -> str | None:
-        for key, value in spec.items() if isinstance(spec, Mapping) else ():
-            mark = spelling.find(key, marks)
-            # A label may be such a word too; it then holds an entry, with a mark of its own.
-            nested = isinstance(value, Mapping) and any(spelling.find(k, marks) for k in value)
-            if mark and not nested:
-                return Path(value).stem or mark if isinstance(value, str) else mark
-        return getattr(spec, "family", axis) if isinstance(spec, Identified) else None
-
-    if label := own_label(data):
-        specs = [(label, data, place)]
-    elif isinstance(data, list) and data:
-        specs = [(own_label(spec) or str(i), spec, place / i) for i, spec in enumerate(data)]
-    else:
-        specs = [
-            (str(key), spec, place / str(key))
-            for key, spec in spelling.mapping(data, place).items()
-        ]
-    if not specs:
-        raise place.error("is empty", "give at least one entry")
-    for label, spec, here in specs:
-        for full_label, entry in read(label, spec, here):
-            yield full_label, entry, here
-
-
-def _choice(model: Model, item: Any, place: Place) -> tuple[Any, Choice]:
-    spec = item if isinstance(item, Mapping) else {"name": item}
-    key = next((key for key in spec if spelling.find(key, ["name"])), None)
-    if key is None:
-        raise (place / "name").error("is missing", "write {name: crude, label: mine}")
-    name_place = place / key if spec is item else place
-    method = model.methods[
-        spelling.choice(spec[key], model.methods, name_place, f"method of the {model.name} model")
-    ]
-    given, places = spelling.keys(spec, ["name", "label", *(o.name for o in method.options)], place)
-    options: dict[str, Any] = {}
-    for option in method.options:
-        if option.name in given:
-            value, here = given[option.name], places[option.name]
-            if option.choices:
-                options[option.name] = spelling.choice(
-                    "none" if value is None else value, option.choices, here, "choice"
-                )
-            else:
-                options[option.name] = spelling.number(value, here)
-    with place.blame(places):
-        return given.get("label"), Choice(method.name, method.resolve_options(options))
-
-
-def _methods(model: Model, data: Any, reference: bool, place: Place) -> dict[str, Choice]:
-    items = data if isinstance(data, list) else [data]
-    read = [
-        _choice(model, item, place / i if items is data else place) for i, item in enumerate(items)
-    ]
-    methods: dict[str, Choice] = {}
-    for index, (label, choice) in enumerate(read):
-        if label is None:
-            # Only variants of one method need their options in the label.
-            defaults = model.methods[choice.name].resolve_options({})
-            changed = {k: v for k, v in choice.options.items() if v != defaults[k]}
-            rivals = any(
-                own is None and other.name == choice.name and other != choice for own, other in read
-            )
-            suffix = ", ".join(
-                f"{k}={v if isinstance(v, str) else format_number(v)}" for k, v in changed.items()
-            )
-            label = f"{choice.name}({suffix})" if rivals and changed else choice.name
-        if methods.get(str(label)) != choice:
-            methods[_checked_label(label, methods, place / index)] = choice
-    if "exact" in methods and methods["exact"].name != "exact":
-        raise place.error("gives the label `exact` to another method", "choose another label")
-    if reference and "exact" not in methods and all(c.name != "exact" for c in methods.values()):
-        methods = {"exact": Choice("exact", {})} | methods
-    if not methods:
-        raise place.error("is empty", "name a method, or leave `reference` at `exact`")
-    return methods
 
 
 def _precision(data: Any, place: Place) -> Precision:
@@ -152,7 +50,7 @@ def _precision(data: Any, place: Place) -> Precision:
 
 
 def _numbers(
-    model: Model, given: dict[str, Any], places: dict[str, Place], place: Place
+    model: Model[Any], given: dict[str, Any], places: dict[str, Place], place: Place
 ) -> dict[str, Array]:
     priced = [name for name in given if name in model.one_of]
     hint = "give exactly one of " + ", ".join(model.one_of)
@@ -162,17 +60,18 @@ def _numbers(
         raise place.error("does not set the premium", hint)
     numbers = {}
     for axis in model.axes:
-        if axis.name not in given and axis.default is not None:
-            numbers[axis.name] = np.array([axis.default], dtype=float)
-        elif axis.name not in given and axis.name not in model.one_of:
-            raise (place / axis.name).error("is missing", f"add it: the {axis.meaning}")
-        elif axis.name in given and not axis.labelled:
+        if axis.name not in given:
+            if axis.name in model.always_stored:
+                numbers[axis.name] = np.array([axis.default], dtype=float)
+            elif not axis.has_default and axis.name not in model.one_of:
+                raise (place / axis.name).error("is missing", f"add it: the {axis.meaning}")
+        elif not axis.labelled:
             with places[axis.name].blame():
                 numbers[axis.name] = axis.check(axis_values(given[axis.name], places[axis.name]))
     return numbers
 
 
-def _misplaced(model: Model) -> dict[str, str]:
+def _misplaced(model: Model[Any]) -> dict[str, str]:
     """Hints for keys that are known, but not among this model's axes."""
     hints = dict.fromkeys(Definition.model_fields, "move it out of `axes`, to the left margin")
     hints |= dict.fromkeys(Simulation.model_fields, "move it out of `axes`, under `simulation:`")
@@ -183,6 +82,26 @@ def _misplaced(model: Model) -> dict[str, str]:
             alike = [a for a in model.axes if axis.name in a.meaning.split()]
             hints[axis.name] = hint + "".join(f". `{a.name}` is the {a.meaning}" for a in alike[:1])
     return hints
+
+
+def _check_entries(
+    sweep: Sweep, placed: dict[str, dict[str, Placed]], places: dict[str, Place], axes: Place
+) -> None:
+    """Each combination of entries with all the numbers. An error goes to the key at fault."""
+    for combination in itertools.product(*placed.values()):
+        labels = dict(zip(placed, combination, strict=True))
+        values = {axis: placed[axis][label].entry.value for axis, label in labels.items()}
+        try:
+            sweep.model.check(sweep.numbers | values)
+        except ParameterError as error:
+            if error.parameter not in labels:
+                blamed = places.get(error.parameter, axes / error.parameter)
+                whose = ", ".join(map(shown, combination))
+                raise blamed.error(f"{error.cause} (for {whose})", error.hint) from None
+            label = labels[error.parameter]
+            here = placed[error.parameter][label].place
+            cause = error.cause if label == here.path[-1] else f"as {shown(label)} {error.cause}"
+            raise here.error(cause, error.hint) from None
 
 
 def _build(data: Any, root: Place, default_name: str) -> Sweep:
@@ -196,7 +115,7 @@ def _build(data: Any, root: Place, default_name: str) -> Sweep:
     )
     numbers = _numbers(model, given, places, top["axes"])
     reference = spec.reference == "exact"
-    methods = _methods(
+    methods = read_methods(
         model, given.get("method", []), reference, places.get("method", top["axes"] / "method")
     )
     precision = _precision(spec.simulation, top.get("simulation", root))
@@ -205,40 +124,32 @@ def _build(data: Any, root: Place, default_name: str) -> Sweep:
         for name, values in numbers.items()
         if len(values) > LONG_AXIS and isinstance(given[name], Mapping)
     }
-    name = _checked_label(spec.name or default_name, {}, top.get("name", root))
+    name = checked_label(spec.name or default_name, {}, top.get("name", root))
+    placed = {
+        axis.name: read_entries(axis, given[axis.name], places[axis.name])
+        for axis in model.axes
+        if axis.labelled and axis.name in given
+    }
     sweep = Sweep(
-        name,
-        model.name,
-        spec.seed,
-        methods,
-        {},
-        numbers,
-        frozenset(given),
-        precision,
-        reference,
-        spec.tolerance,
-        ranges,
+        name=name,
+        model_name=model.name,
+        seed=spec.seed,
+        methods=methods,
+        entries={
+            axis: {label: one.entry for label, one in entries.items()}
+            for axis, entries in placed.items()
+        },
+        numbers=numbers,
+        named=frozenset(given),
+        precision=precision,
+        reference=reference,
+        tolerance=spec.tolerance,
+        ranges=ranges,
     )
-    axis = sweep.labelled_axis
-    for label, entry, here in _entries(axis, given[axis], places[axis]):
-        sweep.entries[_checked_label(label, sweep.entries, here)] = entry
-        if len(sweep.entries) > limits.LABELS:
-            raise here.error(f"passes the limit of {limits.LABELS:,} entries", "use fewer")
-        if sweep.cells > limits.CELLS:
-            raise top["axes"].error(
-                f"make more than the limit of {limits.CELLS:,} cells",
-                "shorten an axis, or split the sweep",
-            )
-        try:
-            model.check(numbers | {axis: entry.value})
-        except ParameterError as error:
-            if error.parameter == axis:
-                raise here.error(
-                    (f"as {shown(label)} " if label != here.path[-1] else "") + error.cause,
-                    error.hint,
-                ) from None
-            blamed = places.get(error.parameter, top["axes"] / error.parameter)
-            raise blamed.error(f"{error.cause} (for {shown(label)})", error.hint) from None
+    if sweep.cells > limits.CELLS:
+        cause = f"make more than the limit of {limits.CELLS:,} cells"
+        raise top["axes"].error(cause, "shorten an axis, or split the sweep")
+    _check_entries(sweep, placed, places, top["axes"])
     return sweep
 
 
@@ -256,9 +167,30 @@ def _plain(value: Any, depth: int = 0) -> Any:
 
 
 def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
-    """Read and check a definition: a YAML or JSON file, a bundled study's name, or a mapping.
+    """Read and check a definition, and the data files that it names.
 
-    Raises `InputError` for anything wrong with it or with the data files that it names.
+    Parameters
+    ----------
+    source : str, path or mapping
+        A YAML or JSON file, the name of a bundled study, or the definition itself. In a mapping, a
+        claim law or a life table may be an object of `ruinkernels`.
+
+    Returns
+    -------
+    Sweep
+        What `pipeline.run` takes.
+
+    Raises
+    ------
+    InputError
+        For anything wrong with the definition or its data files.
+
+    Examples
+    --------
+    >>> import sweeps
+    >>> claims = {"family": "gamma", "shape": [1, 2], "rate": 1}
+    >>> sweeps.load({"axes": {"u": [0, 10, 20], "rho": "10%", "distribution": claims}}).cells
+    6
     """
     if isinstance(source, Mapping):
         return _build(_plain(source), Place("the definition"), "sweep")

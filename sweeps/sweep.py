@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from ruinkernels.core.identity import Identified
 from ruinkernels.core.method import Method
 from ruinkernels.core.model import MODELS, Model
 from ruinkernels.floats import Array
@@ -12,9 +13,9 @@ from ruinkernels.sampling.blocks import Precision
 
 @dataclass(frozen=True)
 class Entry:
-    """One value of the labelled axis, such as a claim law."""
+    """One value of a labelled axis, such as a claim law."""
 
-    value: Any
+    value: Identified
     source: dict[str, Any] = field(default_factory=dict)  # what was read to get it
 
 
@@ -28,15 +29,32 @@ class Choice:
 
 @dataclass(frozen=True)
 class Sweep:
-    """What `sweeps.load` returns and `pipeline.run` takes. Only `name`, `cells` and `definition`
-    are public."""
+    """A checked definition: what `sweeps.load` returns and `pipeline.run` takes.
+
+    Only the attributes below and `definition` are public.
+
+    Attributes
+    ----------
+    name : str
+        Names the result folder.
+    cells : int
+        The number of combinations of methods and axis values.
+
+    Examples
+    --------
+    >>> import sweeps
+    >>> sweep = sweeps.load("mixture")
+    >>> sweep.name, sweep.cells
+    ('mixture', 72)
+    """
 
     name: str
     model_name: str
     seed: int
     methods: dict[str, Choice]
-    entries: dict[str, Entry]
-    numbers: dict[str, Array]  # every numeric axis, in the model's order
+    # These two are in the model's order. An axis that is in neither is at its default.
+    entries: dict[str, dict[str, Entry]]  # by labelled axis, then by label
+    numbers: dict[str, Array]
     named: frozenset[str]  # the axes that the definition names
     precision: Precision
     reference: bool
@@ -44,16 +62,23 @@ class Sweep:
     ranges: dict[str, Any] = field(default_factory=dict)  # how long axes were written
 
     @property
-    def model(self) -> Model:
+    def model(self) -> Model[Any]:
         return MODELS[self.model_name]
 
     @property
-    def labelled_axis(self) -> str:
-        return next(axis.name for axis in self.model.axes if axis.labelled)
+    def sources(self) -> dict[str, dict[str, Any]]:
+        """What was read for the entries: by label, and past the first axis by AXIS=LABEL."""
+        return {
+            f"{axis}={label}" if place else label: entry.source
+            for place, (axis, entries) in enumerate(self.entries.items())
+            for label, entry in entries.items()
+            if entry.source
+        }
 
     @property
     def cells(self) -> int:
-        return len(self.methods) * len(self.entries) * math.prod(map(len, self.numbers.values()))
+        labelled = math.prod(map(len, self.entries.values()))
+        return len(self.methods) * labelled * math.prod(map(len, self.numbers.values()))
 
     @property
     def exact_label(self) -> str | None:
@@ -61,17 +86,32 @@ class Sweep:
             (label for label, c in self.methods.items() if self.method(c).kind == "exact"), None
         )
 
-    def method(self, choice: Choice) -> Method:
+    def method(self, choice: Choice) -> Method[Any]:
         return self.model.methods[choice.name]
 
     def definition(self) -> dict[str, Any]:
-        """Plain data, valid as JSON, that loads as this sweep without any data file."""
+        """The definition with its defaults filled in and its data files read.
+
+        Returns
+        -------
+        dict
+            Plain data, valid as JSON, that loads as this sweep without any data file.
+
+        Examples
+        --------
+        >>> import sweeps
+        >>> definition = sweeps.load("mixture").definition()
+        >>> definition["axes"]["u"] = [5]
+        >>> sweeps.load(definition).cells
+        36
+        """
         axes: dict[str, Any] = {
             name: self.ranges.get(name) or [x if x < math.inf else "inf" for x in values.tolist()]
             for name, values in self.numbers.items()
             if name in self.named
         }
-        axes[self.labelled_axis] = {label: e.value.describe() for label, e in self.entries.items()}
+        for name, entries in self.entries.items():
+            axes[name] = {label: entry.value.describe() for label, entry in entries.items()}
         axes["method"] = [
             label
             if label == choice.name and not choice.options

@@ -19,6 +19,7 @@ from ruinkernels.floats import Array
 from sweeps import InputError
 
 CAPITAL = "u"
+FIRST_SCAN = 8  # in large claims: the search for a capital looks this far at first
 LEAST_PREMIUM = 1e-6  # as a share of the mean claims
 
 Point = dict[str, Any]
@@ -33,7 +34,8 @@ def _along(
     group: Group, axes: dict[str, Array], axis: str, shift: float = 0.0
 ) -> Callable[[Array], Cells]:
     def evaluate(x: Array) -> Cells:
-        cells, step = Cells(x.shape), len(x) if axis in group.method.inner else 1
+        cells = Cells(x.shape)
+        step = len(x) if axis in group.method.inner else 1
         for start in range(0, len(x), step):
             part = _evaluate(group, axes | {axis: x[start : start + step] + shift})
             part.data = {name: part[name].ravel() for name in part.data}
@@ -52,17 +54,13 @@ def _crossings(
         )
     grid = Grid(stored_sweep(cube))
     sweep = grid.sweep
-    others = [name for name in grid.coordinates if name != axis]
-    groups = {
-        (method, label): group
-        for method, row in zip(sweep.methods, grid.groups, strict=True)
-        for label, group in zip(sweep.entries, row, strict=True)
-    }
-    for values in itertools.product(
-        *(np.atleast_1d(cube[name].values).tolist() for name in others)
-    ):
+    # A cube from before an axis existed has no coordinate for it, and is at its default.
+    held = [name for name in grid.coordinates if name in cube.coords or grid.is_dimension(name)]
+    others = [name for name in held if name != axis]
+    for values in itertools.product(*(np.atleast_1d(cube[n].values).tolist() for n in others)):
         point = dict(zip(others, values, strict=True))
-        axes = {name: np.array([point[name]], dtype=float) for name in others[2:]}
+        group = grid.groups[tuple(point[name] for name in (METHOD_DIMENSION, *sweep.entries))]
+        axes = {name: np.array([point[name]], float) for name in others if name in sweep.numbers}
 
         def stored(point: Point = point) -> Cells:
             line = cube.sel({name: value for name, value in point.items() if name in cube.dims})
@@ -74,7 +72,7 @@ def _crossings(
 
         try:
             with np.errstate(all="ignore"):
-                crossing = solve(groups[values[0], values[1]], axes, stored)
+                crossing = solve(group, axes, stored)
         except (ArithmeticError, ValueError) as error:
             crossing = Crossing(status=Status.FAILED, reason=f"{type(error).__name__}: {error}")
         yield point, crossing
@@ -86,7 +84,7 @@ def capital_crossings(cube: xr.Dataset, psi: float) -> Iterator[tuple[Point, Cro
     def solve(group: Group, axes: dict[str, Array], stored: Callable[[], Cells]) -> Crossing:
         if group.method.kind == "estimator":
             return interpolate_crossing(stored_u, stored(), psi, 0.0, CAPITAL)
-        scale = 8 * getattr(group.entry, "typical", 0.25)
+        scale = FIRST_SCAN * group.problem(axes | {CAPITAL: stored_u[:1]}).claim_size
         return solve_crossing(
             _along(group, axes, CAPITAL), psi, scale, CAPITAL in group.method.inner
         )
@@ -123,18 +121,58 @@ def _in_stored_order(source: Location | xr.Dataset) -> xr.Dataset:
 
 
 def required_capital(cube: Location | xr.Dataset, psi: float) -> xr.Dataset:
-    """The least `u` from which the probability stays at or below `psi`, with `lower` and `upper`.
+    """The least capital from which the probability stays at or below a target.
 
     Deterministic methods are solved again from the stored definition, and estimators interpolated.
-    Where there is no answer `u` is NaN and `reason` says why. Select from the cube first to solve
-    only a part of it.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset, str or path
+        A cube, or its result folder. Select from the cube first to solve only a part of it.
+    psi : float
+        The target, between 0 and 1.
+
+    Returns
+    -------
+    xarray.Dataset
+        `u`, `lower`, `upper`, `status` and `reason`, over the cube's other dimensions. Where there
+        is no answer `u` is NaN, and `reason` says why.
+
+    Examples
+    --------
+    >>> import pipeline
+    >>> axes = {"u": 0, "rho": 0.1, "distribution": {"family": "exponential", "rate": 1}}
+    >>> cube = pipeline.run({"axes": axes}, "results/small", report=False)
+    >>> round(pipeline.required_capital(cube, psi=0.005).u.item(), 3)
+    57.233
     """
     cube = _in_stored_order(cube)
     return _as_dataset(cube, CAPITAL, CAPITAL, capital_crossings(cube, psi))
 
 
 def required_loading(cube: Location | xr.Dataset, psi: float) -> xr.Dataset:
-    """As `required_capital`, for the least safety loading `rho`, at each `u`."""
+    """The least safety loading from which the probability stays at or below a target.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset, str or path
+        A cube of the surplus model, or its result folder.
+    psi : float
+        The target, between 0 and 1.
+
+    Returns
+    -------
+    xarray.Dataset
+        As from `required_capital`, with `rho` in place of `u`, at each of the cube's values of `u`.
+
+    Examples
+    --------
+    >>> import pipeline
+    >>> axes = {"u": 40, "rho": 0.1, "distribution": {"family": "exponential", "rate": 1}}
+    >>> cube = pipeline.run({"axes": axes}, "results/small", report=False)
+    >>> round(pipeline.required_loading(cube, psi=0.005).rho.item(), 4)
+    0.1481
+    """
     cube = _in_stored_order(cube)
     model = model_of(cube)
     if model.loading is None:
@@ -145,7 +183,7 @@ def required_loading(cube: Location | xr.Dataset, psi: float) -> xr.Dataset:
 
     def solve(group: Group, axes: dict[str, Array], stored: Callable[[], Cells]) -> Crossing:
         try:
-            model.check(axes | {loading: np.zeros(1), group.axis: group.entry})
+            model.check(axes | {loading: np.zeros(1)} | group.entries)
         except ParameterError as error:
             return Crossing(reason=str(error))
         if group.method.kind == "estimator":

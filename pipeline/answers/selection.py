@@ -3,14 +3,15 @@
 import numpy as np
 import xarray as xr
 
-from pipeline.cube.reading import axis_names
+from pipeline.cube.reading import axis_names, model_of
 from ruinkernels.checks import suggest
 from ruinkernels.floats import Array
 from sweeps import InputError, spelling
 from sweeps.errors import shown
 from sweeps.ranges import format_number
 
-NEAREST = 2
+NEAREST = 2  # values that an error names
+LABELS_NAMED = 40
 
 
 def _number(axis: str, text: str) -> float:
@@ -37,10 +38,8 @@ def _numeric_places(axis: str, values: Array, text: str) -> list[int]:
         if ":" in item:
             start, stop = (part.strip() for part in item.split(":", 1))
             low, high = _number(axis, start or "-inf"), _number(axis, stop or "inf")
-            found, what = (
-                np.flatnonzero((values >= low) & (values <= high)),
-                f"value in {shown(item)}",
-            )
+            found = np.flatnonzero((values >= low) & (values <= high))
+            what = f"value in {shown(item)}"
         else:
             low = _number(axis, item)
             found, what = np.flatnonzero(values == low), f"value {format_number(low)}"
@@ -66,7 +65,7 @@ def _label_places(axis: str, labels: list[str], text: str) -> list[int]:
                 break
         else:
             raise InputError(
-                f"`{axis}` has no label {shown(parts[0])}", suggest(parts[0], labels[:40])
+                f"`{axis}` has no label {shown(parts[0])}", suggest(parts[0], labels[:LABELS_NAMED])
             )
     return places
 
@@ -78,23 +77,26 @@ def _loosely(label: str) -> str:
 
 def select(cube: xr.Dataset, terms: list[str]) -> xr.Dataset:
     names = axis_names(cube)
+    # The cube is at the default of each axis that it has no coordinate for.
+    absent = {
+        axis.name: np.array([axis.default], float)
+        for axis in model_of(cube).axes
+        if axis.name not in names and axis.default is not None
+    }
     chosen: dict[str, list[int]] = {}
     for term in terms:
         word, equals, text = term.partition("=")
         if not equals:
-            raise InputError(
-                f"{shown(term)} is not a selection", "write AXIS=VALUE, such as rho=0.1"
-            )
-        if (found := spelling.find(word, [*names, *names.values()])) is None:
+            hint = "write AXIS=VALUE, such as rho=0.1"
+            raise InputError(f"{shown(term)} is not a selection", hint)
+        if (found := spelling.find(word, [*names, *names.values(), *absent])) is None:
             raise InputError(f"{shown(word)} is not an axis of this cube", suggest(word, names))
         name = names.get(found, found)
-        values = np.atleast_1d(cube[name].values)
-        labelled = values.dtype.kind not in "fi"
-        places = (
-            _label_places(found, values.tolist(), text)
-            if labelled
-            else _numeric_places(found, values, text)
-        )
+        values = absent[name] if name in absent else np.atleast_1d(cube[name].values)
+        if values.dtype.kind in "fi":
+            places = _numeric_places(found, values, text)
+        else:
+            places = _label_places(found, values.tolist(), text)
         chosen.setdefault(name, []).extend(places)
     return cube.isel(
         {name: np.unique(places) for name, places in chosen.items() if name in cube.dims}

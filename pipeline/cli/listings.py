@@ -1,14 +1,16 @@
 """`ruinsweep list`: everything here is read from the declarations."""
 
+from typing import Any
+
 from pipeline.cli.terminal import print_table
 from ruinkernels.core.method import Method
 from ruinkernels.core.model import MODELS
 from ruinkernels.laws import FAMILIES
-from sweeps.distributions import parameter_kinds
 from sweeps.loader import bundled
+from sweeps.parameters import parameter_kinds
 
 
-def options_text(method: Method) -> str:
+def options_text(method: Method[Any]) -> str:
     return "; ".join(
         f"{o.name}: {' | '.join(o.choices) or format(o.number, '.4g')}" for o in method.options
     )

@@ -17,8 +17,7 @@ from sweeps import InputError, Sweep
 
 
 def _print_plan(sweep: Sweep, folder: ResultFolder, workers: int) -> None:
-    grid = Grid(sweep)
-    rough = forecast(grid)
+    rough = forecast(Grid(sweep))
     plan = rough or driver.survey(sweep, folder, workers)[1]
     each = sweep.cells // len(sweep.methods)
     print(f"{sweep.name}: {sweep.cells:,} cells, into {folder.root}")
@@ -34,8 +33,8 @@ def _print_plan(sweep: Sweep, folder: ResultFolder, workers: int) -> None:
     ]
     print_table(("method", "cells", "stored", "to compute", "CPU time, roughly"), rows)
     simulated = any(
-        plan.missing[label] and row[0].method.kind == "estimator"
-        for label, row in zip(sweep.methods, grid.groups, strict=True)
+        plan.missing[label] and sweep.method(choice).kind == "estimator"
+        for label, choice in sweep.methods.items()
     )
     targeted = simulated and sweep.precision.rel_halfwidth
     rounds = "; further rounds follow for cells that miss `rel_halfwidth`" if targeted else ""
@@ -89,7 +88,7 @@ def run_command(
             "--profile names a cluster, but no file of clusters is given",
             "add --cluster cluster.yaml",
         )
-    for note in dict.fromkeys(e.source["summary"] for e in sweep.entries.values() if e.source):
+    for note in dict.fromkeys(source["summary"] for source in sweep.sources.values()):
         say(note)
     if dry_run:
         _print_plan(sweep, folder, executor.workers)

@@ -1,5 +1,6 @@
 """Format version 1 of the cube: its variables, its attributes and how they lie in Zarr."""
 
+import itertools
 import json
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +19,8 @@ from ruinkernels.floats import Array
 from sweeps import Sweep
 
 DATA_GROUP = "data"
-INLINE_VALUES = 200
+STORED = "stored"  # the one key of a mapping that stands for an array of that group
+INLINE_VALUES = 200  # a longer list would bloat the attributes, which every reader loads
 
 
 @dataclass(frozen=True)
@@ -80,14 +82,28 @@ class CubeWriter:
             self.folder.write(key, self._metadata[key].to_bytes(), durable=False)
 
 
+def _without_long_lists(value: Any, name: str, arrays: dict[str, Array]) -> Any:
+    """Moves each long list of numbers, at any depth, into `arrays`."""
+    if isinstance(value, dict):
+        return {k: _without_long_lists(item, f"{k}_{name}", arrays) for k, item in value.items()}
+    if not isinstance(value, list):
+        return value
+    if any(isinstance(item, dict) for item in value[:1]):
+        return [_without_long_lists(item, f"{i}_{name}", arrays) for i, item in enumerate(value)]
+    if len(value) <= INLINE_VALUES:
+        return value
+    arrays[name] = np.array(value)
+    return {STORED: f"{DATA_GROUP}/{name}"}
+
+
 def split_definition(sweep: Sweep) -> tuple[dict[str, Any], dict[str, Array]]:
     """The resolved definition, with long lists of data replaced by the names of arrays."""
-    definition, arrays = sweep.definition(), {}
-    for number, entry in enumerate(definition["axes"][sweep.labelled_axis].values()):
-        for key, value in entry.items():
-            if isinstance(value, list) and len(value) > INLINE_VALUES:
-                name = f"{key}_{number}"
-                arrays[name], entry[key] = np.array(value), {"stored": f"{DATA_GROUP}/{name}"}
+    definition, numbers = sweep.definition(), itertools.count()
+    arrays: dict[str, Array] = {}
+    for axis in sweep.entries:
+        entries = definition["axes"][axis]
+        for label in entries:
+            entries[label] = _without_long_lists(entries[label], str(next(numbers)), arrays)
     return definition, arrays
 
 
@@ -128,7 +144,6 @@ def seal_cube(writer: CubeWriter, sweep: Sweep) -> None:
     definition, arrays = split_definition(sweep)
     for name, values in arrays.items():
         writer.put(f"{DATA_GROUP}/{name}", [name], values)
-    sources = {label: entry.source for label, entry in sweep.entries.items() if entry.source}
     writer.seal(
         {
             "format_version": FORMAT_VERSION,
@@ -136,7 +151,7 @@ def seal_cube(writer: CubeWriter, sweep: Sweep) -> None:
             "model": sweep.model_name,
             "seed": sweep.seed if sweep.seed < 2**63 else str(sweep.seed),
             "definition": json.dumps(definition, allow_nan=False),
-            "data_sources": json.dumps(sources, allow_nan=False),
+            "data_sources": json.dumps(sweep.sources, allow_nan=False),
             "versions": json.dumps(versions()),
         }
     )

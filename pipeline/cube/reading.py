@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+import zarr
 
 import sweeps
 from pipeline.cube.checked_store import CheckedStore
+from pipeline.cube.format import STORED
 from pipeline.grid import CHUNK_CELLS, METHOD_DIMENSION, chunk_shape, slices, tiles
 from pipeline.store.backends import Folder, open_folder
 from pipeline.store.result_folder import CUBE, MARKER, OLD_CUBE, RECORDS, cube_attributes, unusable
 from ruinkernels.core.model import MODELS, Model
+from ruinkernels.floats import Array
 from sweeps import InputError, Sweep
 
 Location = str | os.PathLike[str]
@@ -52,9 +55,24 @@ def open_lazily(location: Location, chunks: Any = None) -> xr.Dataset:
 
 
 def open_cube(location: Location) -> xr.Dataset:
-    """The cube in a result folder, or a cube by itself, as a lazy dataset.
+    """Open a stored cube, without reading its values yet.
 
-    Once a later run has replaced the cube, reading from this dataset raises `InputError`.
+    Parameters
+    ----------
+    location : str or path
+        A result folder or a cube by itself, on a disk or at an `s3://` address.
+
+    Returns
+    -------
+    xarray.Dataset
+        Backed by Dask. Once a later run has replaced the cube, reading raises `InputError`.
+
+    Examples
+    --------
+    >>> import pipeline
+    >>> _ = pipeline.run("mixture", "results/mixture", report=False)
+    >>> pipeline.open_cube("results/mixture").psi.dims
+    ('method_name', 'distribution', 'rho', 'u')
     """
     return open_lazily(location, chunks={})
 
@@ -63,38 +81,35 @@ def as_cube(source: Location | xr.Dataset) -> xr.Dataset:
     return source if isinstance(source, xr.Dataset) else open_lazily(source)
 
 
-def model_of(cube: xr.Dataset) -> Model:
+def model_of(cube: xr.Dataset) -> Model[Any]:
     return MODELS[cube.attrs["model"]]
 
 
 def method_kinds(cube: xr.Dataset) -> dict[str, str]:
     """Each method label's kind."""
     listed = json.loads(cube.attrs["definition"])["axes"]["method"]
-    names = dict((m, m) if isinstance(m, str) else (m["label"], m["name"]) for m in listed)
-    methods = model_of(cube).methods
+    names = {item["label"]: item["name"] for item in listed if not isinstance(item, str)}
+    kinds = {name: method.kind for name, method in model_of(cube).methods.items()}
     labels = np.atleast_1d(cube[METHOD_DIMENSION].values).tolist()
-    return {x: methods[names[x]].kind if names[x] in methods else "approximation" for x in labels}
+    # A later release, or a user's script, may have stored a method that is not known here.
+    return {label: kinds.get(names.get(label, label), "approximation") for label in labels}
+
+
+def _stored_array(cube: xr.Dataset, path: str) -> Array:
+    if "source" not in cube.encoding:
+        cause = "this dataset has lost its link to the stored claims"
+        raise InputError(cause, "pass the cube's path instead")
+    store = CheckedStore(open_folder(cube.encoding["source"]), cube.encoding.get("stamp"))
+    return np.asarray(zarr.open_array(store, path=path, mode="r", zarr_format=2)[...])
 
 
 def stored_sweep(cube: xr.Dataset) -> Sweep:
-    import zarr
+    def with_arrays(mapping: dict[str, Any]) -> Any:
+        if list(mapping) == [STORED] and isinstance(mapping[STORED], str):
+            return _stored_array(cube, mapping[STORED])
+        return mapping
 
-    definition = json.loads(cube.attrs["definition"])
-    axis = next(axis.name for axis in model_of(cube).axes if axis.labelled)
-    for entry in definition["axes"][axis].values():
-        for key, value in entry.items():
-            if isinstance(value, dict) and "stored" in value:
-                if "source" not in cube.encoding:
-                    raise InputError(
-                        "this dataset has lost its link to the stored claims",
-                        "pass the cube's path instead",
-                    )
-                store = CheckedStore(
-                    open_folder(cube.encoding["source"]), cube.encoding.get("stamp")
-                )
-                array = zarr.open_array(store, path=value["stored"], mode="r", zarr_format=2)
-                entry[key] = array[...]
-    return sweeps.load(definition)
+    return sweeps.load(json.loads(cube.attrs["definition"], object_hook=with_arrays))
 
 
 def blocks_of(cube: xr.Dataset, cells: int = CHUNK_CELLS) -> Iterator[dict[str, slice]]:

@@ -21,6 +21,8 @@ from ruinkernels.core.axes import units
 from ruinkernels.core.cells import Cells, Status
 from ruinkernels.sampling.blocks import run_block
 
+LONGEST_REASON = 200  # characters; the cube's attributes list every reason
+
 
 class _Stopped(BaseException):
     pass
@@ -43,7 +45,7 @@ def _part(piece: Piece, cells: Cells) -> Part:
 
 def failure(piece: Piece, reason: str) -> Part:
     cells = Cells(())
-    cells.mark(True, Status.FAILED, " ".join(reason.split())[:200])
+    cells.mark(True, Status.FAILED, " ".join(reason.split())[:LONGEST_REASON])
     return _part(piece, cells)
 
 

@@ -1,35 +1,52 @@
 """Rough times and sizes, from each method's own estimate of its cost."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from pipeline.grid import Box, Grid, slices
 from pipeline.group import Group
 from pipeline.plan.jobs import Plan
+from ruinkernels.core.method import Kind
 
-CALL_SECONDS = 1e-4
-LARGE_CELLS, VAST_CELLS, VAST_SECONDS = 10**4, 10**9, 1e5
-# Records and cube together, before compression.
-BYTES_PER_CELL = {"exact": 80, "estimator": 120}
-BYTES_PER_FORMULA_CELL = 30
+CALL_SECONDS = 1e-4  # Python's overhead around one unit
+REPLICATIONS_PER_CALL = 5000  # a block runs in batches, and this many pay that overhead again
+ENDLESS_SECONDS = 1e6  # in place of an infinite estimate
+LARGE_CELLS = 10**4  # a smaller sweep is planned in a moment, whatever it costs
+VAST_CELLS, VAST_SECONDS = 10**9, 1e5  # past either, planning itself takes minutes
+GROUPS_SAMPLED = 3
 
 
-def cost_of(grid: Grid, group: Group, box: Box) -> tuple[int, float]:
-    """The number of calls in a box, and a call's or a replication's seconds, from two corners."""
+class Cost(NamedTuple):
+    units: float
+    each: float  # seconds of one unit, or of one of its replications; 0 where it does not apply
+
+    def seconds(self, replications: int = 1) -> float:
+        calls = 1 + replications / REPLICATIONS_PER_CALL if self.each > 0 else 1
+        return self.units * (self.each * replications + CALL_SECONDS * calls)
+
+
+def bytes_per_cell(kind: Kind) -> int:
+    """In the records and the cube together, before compression."""
+    return {"exact": 80, "estimator": 120}.get(kind, 30)
+
+
+def cost_of(grid: Grid, group: Group, box: Box) -> Cost:
+    """From the first and the last unit of a box."""
     method, axes = group.method, grid.values(slices(box))
-    calls = math.prod(len(values) for name, values in axes.items() if name not in method.inner)
+    units = math.prod(len(values) for name, values in axes.items() if name not in method.inner)
+    corners = [slice(0, 1), slice(-1, None)] if units > 1 else [slice(0, 1)]
     costs = []
-    for corner in [slice(0, 1), slice(-1, None)][: min(calls, 2)]:
+    for corner in corners:
+        unit = {name: x if name in method.inner else x[corner] for name, x in axes.items()}
         try:
             with np.errstate(all="ignore"):
-                problem = group.problem(
-                    {k: v if k in method.inner else v[corner] for k, v in axes.items()}
-                )
+                problem = group.problem(unit)
                 costs.append(float(method.cost(problem)) if method.applies(problem) else 0.0)
         except Exception:  # the unit itself will fail, and say why
             costs.append(0.0)
-    return calls, float(np.nan_to_num(np.mean(costs), posinf=1e6))
+    return Cost(units, float(np.nan_to_num(np.mean(costs), posinf=ENDLESS_SECONDS)))
 
 
 def forecast(grid: Grid) -> Plan | None:
@@ -40,14 +57,17 @@ def forecast(grid: Grid) -> Plan | None:
     sweep, plan = grid.sweep, Plan()
     if sweep.cells < LARGE_CELLS:
         return None
-    each, tile = sweep.cells // len(sweep.methods), next(grid.numeric_tiles())
-    for label, groups in zip(sweep.methods, grid.groups, strict=True):
-        kind, some = groups[0].method.kind, groups[:: math.ceil(len(groups) / 3)]
-        calls, seconds = np.mean([cost_of(grid, group, tile) for group in some], axis=0)
-        calls *= each / math.prod(map(len, tile))
-        size = sweep.precision.rounds()[0][-1][1] if kind == "estimator" else 1
-        plan.missing[label], plan.seconds[label] = each, calls * (seconds * size + CALL_SECONDS)
-        plan.units += round(calls)
-        plan.disk_bytes += each * BYTES_PER_CELL.get(kind, BYTES_PER_FORMULA_CELL)
+    cells, tile = sweep.cells // len(sweep.methods), next(grid.numeric_tiles())
+    _, first_round = sweep.precision.rounds()[0][-1]
+    for label, choice in sweep.methods.items():
+        kind, groups = sweep.method(choice).kind, grid.groups_of(label)
+        sampled = groups[:: math.ceil(len(groups) / GROUPS_SAMPLED)]
+        units, each = np.mean([cost_of(grid, group, tile) for group in sampled], axis=0)
+        units *= cells / math.prod(map(len, tile))
+        replications = first_round if kind == "estimator" else 1
+        plan.missing[label] = cells
+        plan.seconds[label] = Cost(units, each).seconds(replications)
+        plan.units += round(units)
+        plan.disk_bytes += cells * bytes_per_cell(kind)
     vast = plan.total_seconds > VAST_SECONDS or sweep.cells > VAST_CELLS
     return plan if vast else None

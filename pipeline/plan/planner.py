@@ -8,14 +8,20 @@ import numpy as np
 
 from pipeline.grid import CHUNK_CELLS, Box, Grid, boxes_of, slices
 from pipeline.group import Group
-from pipeline.plan.costs import BYTES_PER_CELL, BYTES_PER_FORMULA_CELL, CALL_SECONDS, cost_of
+from pipeline.plan.costs import (
+    bytes_per_cell,
+    cost_of,
+)
 from pipeline.plan.jobs import Job, Piece, Plan
 from pipeline.store.catalog import Catalog
 from ruinkernels.floats import Array
 from ruinkernels.sampling.blocks import Block, blocks
 
-PIECE_SECONDS = 0.5
-TASK_SECONDS = 2.0
+PIECE_SECONDS = 0.5  # short enough to pack evenly
+# A task costs the driver some milliseconds, and its work is lost if its worker dies.
+LEAST_TASK_SECONDS, TASK_SECONDS = 0.05, 2.0
+TASKS_PER_WORKER = 16  # at least, so that the workers end together although costs are rough
+MOST_COST_OF_A_CUT = 1.1  # cutting along an inner axis repeats the work that its values share
 
 
 def _halves(box: Box, axis: int) -> tuple[Box, Box]:
@@ -23,44 +29,59 @@ def _halves(box: Box, axis: int) -> tuple[Box, Box]:
     return (*before, span[:middle], *after), (*before, span[middle:], *after)
 
 
-def _pieces(
-    grid: Grid, group: Group, tile: Box, needed: dict[Block | None, Array]
-) -> Iterator[Piece]:
-    """The cuts do not depend on what is stored, so a resumed run makes the same calls."""
-    method, names = group.method, list(grid.sweep.numbers)
-    cost = cache(lambda box: cost_of(grid, group, box))
+class _Cutter:
+    """Halves a tile until its pieces are short.
 
-    def seconds(box: Box, block: Block | None) -> float:
-        calls, each = cost(box)
-        size = block[1] - block[0] if block else 1
-        return calls * (each * size + CALL_SECONDS * (1 + size * (each > 0) / 5000))
+    The cuts do not depend on what is stored, so a resumed run makes the same calls.
+    """
 
-    def cut(box: Box, block: Block | None) -> Iterator[Piece]:
-        mask = needed[block][slices(box, tile)]
+    def __init__(self, grid: Grid, group: Group, tile: Box) -> None:
+        self.grid, self.group, self.tile = grid, group, tile
+        self.names = list(grid.sweep.numbers)
+        self._cost = cache(lambda box: cost_of(grid, group, box))
+
+    def pieces(self, needed: dict[Block | None, Array]) -> Iterator[Piece]:
+        for block, mask in needed.items():
+            yield from self._cut(self.tile, block, mask)
+
+    def _seconds(self, box: Box, block: Block | None) -> float:
+        return self._cost(box).seconds(block[1] - block[0] if block else 1)
+
+    def _best_halves(self, box: Box, block: Block | None) -> tuple[Box, Box] | None:
+        """Between units if there are several; else within one, if its cost really divides."""
+        method = self.group.method
+        splittable = [
+            axis
+            for axis, name in enumerate(self.names)
+            if len(box[axis]) > 1 and name not in method.joint
+        ]
+        for axis in splittable:
+            if self.names[axis] not in method.inner:
+                return _halves(box, axis)
+        for axis in splittable:
+            halves = _halves(box, axis)
+            apart = sum(self._seconds(half, block) for half in halves)
+            if apart < MOST_COST_OF_A_CUT * self._seconds(box, block):
+                return halves
+        return None
+
+    def _cut(self, box: Box, block: Block | None, needed: Array) -> Iterator[Piece]:
+        mask = needed[slices(box, self.tile)]
         if not mask.any():
             return
-        whole = seconds(box, block)
-        axes = [i for i, name in enumerate(names) if len(box[i]) > 1 and name not in method.joint]
-        axes.sort(key=lambda i: names[i] in method.inner)
-        for axis in axes if whole > PIECE_SECONDS else []:
-            halves, shared = _halves(box, axis), names[axis] in method.inner
-            if not shared or sum(seconds(half, block) for half in halves) < 1.1 * whole:
-                for half in halves:
-                    yield from cut(half, block)
-                return
+        seconds = self._seconds(box, block)
+        if seconds > PIECE_SECONDS and (halves := self._best_halves(box, block)):
+            for half in halves:
+                yield from self._cut(half, block, needed)
+            return
         for index in boxes_of(mask):
-            values = grid.values(
-                tuple(part + span.start for part, span in zip(index, box, strict=True))
+            places = tuple(part + span.start for part, span in zip(index, box, strict=True))
+            share_of_units = math.prod(
+                len(part) / len(span)
+                for part, span, name in zip(index, box, self.names, strict=True)
+                if name not in self.group.method.inner
             )
-            share = math.prod(
-                len(i) / len(span)
-                for i, span, name in zip(index, box, names, strict=True)
-                if name not in method.inner
-            )
-            yield Piece(group, block, values, whole * share)
-
-    for block in needed:
-        yield from cut(tile, block)
+            yield Piece(self.group, block, self.grid.values(places), seconds * share_of_units)
 
 
 def _needed(catalog: Catalog, group: Group, tile: Box) -> dict[Block | None, Array]:
@@ -68,7 +89,7 @@ def _needed(catalog: Catalog, group: Group, tile: Box) -> dict[Block | None, Arr
     if group.method.kind != "estimator":
         masks: dict[Block | None, Array] = {None: catalog.missing(group, None, tile)}
     elif precision.rel_halfwidth:
-        masks = dict(catalog.settle(group, tile, precision)[1].items())
+        masks = dict(catalog.settle(group, tile, precision).needed.items())
     else:
         masks = {
             block: catalog.missing(group, block, tile) for block in blocks(precision.replications)
@@ -93,22 +114,20 @@ def make_plan(catalog: Catalog, workers: int) -> Plan:
     grid, plan = catalog.grid, Plan()
     pieces: list[Piece] = []
     planned = set()
-    for column in zip(*grid.groups, strict=True):  # law by law, so that its tables stay cached
-        for label, group in zip(grid.sweep.methods, column, strict=True):
-            for tile in grid.numeric_tiles():
-                needed = _needed(catalog, group, tile)
-                if not needed:
-                    continue
-                plan.missing[label] += int(np.logical_or.reduce(list(needed.values())).sum())
-                if group.key in planned:  # the same work under another label
-                    continue
-                for piece in _pieces(grid, group, tile, needed):
-                    pieces.append(piece)
-                    plan.seconds[label] += piece.seconds
-                    plan.units += piece.units
-                    plan.disk_bytes += piece.cells * BYTES_PER_CELL.get(
-                        group.method.kind, BYTES_PER_FORMULA_CELL
-                    )
-            planned.add(group.key)
-    plan.jobs = _pack(pieces, min(max(plan.total_seconds / (16 * workers), 0.05), TASK_SECONDS))
+    for (label, *_), group in grid.groups.items():
+        for tile in grid.numeric_tiles():
+            needed = _needed(catalog, group, tile)
+            if not needed:
+                continue
+            plan.missing[label] += int(np.logical_or.reduce(list(needed.values())).sum())
+            if group.key in planned:  # the same work under another label
+                continue
+            for piece in _Cutter(grid, group, tile).pieces(needed):
+                pieces.append(piece)
+                plan.seconds[label] += piece.seconds
+                plan.units += piece.units
+                plan.disk_bytes += piece.cells * bytes_per_cell(group.method.kind)
+        planned.add(group.key)
+    even_share = plan.total_seconds / (TASKS_PER_WORKER * workers)
+    plan.jobs = _pack(pieces, min(max(even_share, LEAST_TASK_SECONDS), TASK_SECONDS))
     return plan

@@ -37,8 +37,23 @@ def as_data_url(figure: Figure) -> str:
 
 
 def figures(cube: Location | xr.Dataset) -> dict[str, Figure]:
-    """The report's Matplotlib figures: `psi`, `rel_error`, `best_approximation` and `halfwidth`.
+    """The report's figures, to restyle or save.
 
-    One with nothing to show is left out. Select from the cube first to draw a part of it.
+    Parameters
+    ----------
+    cube : xarray.Dataset, str or path
+        A cube, or its result folder. Select from the cube first to draw a part of it.
+
+    Returns
+    -------
+    dict of matplotlib.figure.Figure
+        `psi`, `rel_error`, `best_approximation` and `halfwidth`, less any with nothing to show.
+
+    Examples
+    --------
+    >>> import pipeline
+    >>> cube = pipeline.run("mixture", "results/mixture", report=False)
+    >>> list(pipeline.figures(cube))
+    ['psi', 'rel_error', 'best_approximation']
     """
     return {name: figure for name, (figure, _) in draw(take_excerpt(as_cube(cube))).items()}

@@ -9,9 +9,12 @@ import xarray as xr
 
 from pipeline.cube.reading import method_kinds, model_of
 from pipeline.grid import METHOD_DIMENSION
+from ruinkernels.core.model import Model
 from ruinkernels.floats import Array
 
-ALONG, ACROSS, FACETS, METHODS = 64, 24, 12, 24
+# About as many values as a figure of the page's width can show.
+MOST_ALONG, MOST_ACROSS, MOST_FACETS, MOST_METHODS = 64, 24, 12, 24
+POINTS_OF_A_CURVE = 5
 SMALL_CELLS = 100_000  # up to here, every combination of the other axes is kept
 Point = dict[str, Any]
 
@@ -73,49 +76,45 @@ def shortened(text: str, width: int) -> str:
     return text if len(text) <= width else text[: width // 2] + "…" + text[-(width // 2 - 1) :]
 
 
+def _drawn_axes(model: Model[Any], sizes: dict[str, int]) -> tuple[str, str]:
+    """The axis to plot along, and the maps' second axis."""
+    labelled = [axis.name for axis in model.axes if axis.labelled and axis.name in sizes]
+    numeric = [axis.name for axis in model.axes if not axis.labelled and axis.name in sizes]
+    preferred = [name for name in (*model.main_axes, *reversed(numeric)) if name in sizes]
+
+    def fitness(name: str) -> tuple[bool, bool]:
+        return sizes[name] > 1, name in model.main_axes and sizes[name] >= POINTS_OF_A_CURVE
+
+    along = max(preferred, key=fitness)
+    others = (name for name in (*model.second_axes, *numeric, *labelled) if name != along)
+    return along, next((name for name in others if sizes.get(name, 1) > 1), labelled[0])
+
+
+def _thinned(sizes: dict[str, int], along: str, across: str) -> dict[str, Array]:
+    """The places to keep of each axis that is too long."""
+    kept = {METHOD_DIMENSION: MOST_METHODS, along: MOST_ALONG, across: MOST_ACROSS}
+    rest = {name: size for name, size in sizes.items() if name not in kept}
+    if math.prod(sizes.values()) > SMALL_CELLS:
+        while math.prod(rest.values()) > MOST_FACETS:
+            longest = max(reversed(rest), key=lambda name: rest[name])
+            rest[longest] = min(rest[longest] - 1, MOST_FACETS)
+    limits = kept | rest
+    return {name: evenly(sizes[name], most) for name, most in limits.items() if sizes[name] > most}
+
+
 def take_excerpt(cube: xr.Dataset) -> Excerpt:
-    model = model_of(cube)
+    model, kinds = model_of(cube), method_kinds(cube)
     names = [METHOD_DIMENSION, *(axis.name for axis in model.axes if axis.name in cube.coords)]
     sizes = {name: cube.sizes.get(name, 1) for name in names}
-    numeric = [name for name in (*model.main_axes, *reversed(names[2:])) if name in sizes]
-    along = max(
-        numeric,
-        key=lambda name: (
-            min(sizes[name], 2),
-            name in model.main_axes and sizes[name] > 4,
-            name == numeric[0],
-        ),
-    )
-    others = [
-        name
-        for name in (*model.second_axes, *names[2:], names[1])
-        if name in sizes and name != along
-    ]
-    across = next((name for name in others if sizes[name] > 1), names[1])
-    kept = {METHOD_DIMENSION: METHODS, along: ALONG, across: ACROSS}
-    rest = {name: size for name, size in sizes.items() if name not in kept}
-    while math.prod(rest.values()) > FACETS and cube["psi"].size > SMALL_CELLS:
-        longest = max(rest, key=lambda name: (rest[name], names.index(name)))
-        rest[longest] = min(rest[longest] - 1, FACETS)
-    index = {
-        name: evenly(sizes[name], most)
-        for name, most in (kept | rest).items()
-        if sizes[name] > most
-    }
-    kinds = method_kinds(cube)
+    along, across = _drawn_axes(model, sizes)
+    index = _thinned(sizes, along, across)
     if METHOD_DIMENSION in index:
-        index[METHOD_DIMENSION] = np.union1d(
-            index[METHOD_DIMENSION], np.flatnonzero([k == "exact" for k in kinds.values()])
-        )
+        exact = np.flatnonzero([kind == "exact" for kind in kinds.values()])
+        index[METHOD_DIMENSION] = np.union1d(index[METHOD_DIMENSION], exact)
     data = cube[["psi", "lower", "upper", "rel_error", "status"]].isel(index).compute()
     data = data.expand_dims([name for name in names if name not in data.dims]).transpose(*names)
     left_out = [
         f"{len(places)} of the {sizes[name]:,} values of {name}" for name, places in index.items()
     ]
-    return Excerpt(
-        data,
-        {label: kinds[label] for label in data[METHOD_DIMENSION].values.tolist()},
-        along,
-        across,
-        left_out,
-    )
+    shown = {label: kinds[label] for label in data[METHOD_DIMENSION].values.tolist()}
+    return Excerpt(data, shown, along, across, left_out)

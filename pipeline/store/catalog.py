@@ -6,12 +6,13 @@ from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pipeline.grid import Box, Grid, shape_of
 from pipeline.group import Group
+from pipeline.store.alignment import aligned
 from pipeline.store.backends import Folder
 from pipeline.store.records import FAILED, SUFFIX, DamagedRecord, Part, read_record
 from ruinkernels.core.cells import Cells, Status
@@ -19,9 +20,15 @@ from ruinkernels.floats import Array
 from ruinkernels.sampling.blocks import Block, Precision, Settled
 from ruinkernels.sampling.tally import Tally
 
-READERS = 4
-# Along one axis: the places in a part, and the same values' places in one chunk of the grid.
-Match = tuple[Any, Any]
+READERS = 4  # threads, which mostly wait for the disk or the object store
+RECORDS_KEPT = 8
+
+
+class Match(NamedTuple):
+    """Along one axis: the places in a part, and the same values' places in a tile of the grid."""
+
+    source: slice | Array
+    target: slice | Array
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +38,7 @@ class _Placement:
     matches: tuple[Match, ...]
 
 
-def _compact(index: Array) -> Any:
+def _compact(index: Array) -> slice | Array:
     contiguous = index[-1] - index[0] + 1 == len(index)
     return slice(int(index[0]), int(index[-1]) + 1) if contiguous else index
 
@@ -51,10 +58,19 @@ class Catalog:
         self.used: set[str] = set()
         self.reasons: set[str] = set()
         self._seen: set[str] = set()
-        self._groups = {group.key for row in grid.groups for group in row}
+        self._groups = {group.key for group in grid.groups.values()}
+        self._defaults = {
+            axis.name: axis.default for axis in grid.sweep.model.axes if axis.default is not None
+        }
         self._placements: dict[tuple[Any, ...], list[_Placement]] = defaultdict(list)
         self._matches: dict[tuple[str, bytes], dict[int, Match]] = {}
-        self._read = lru_cache(maxsize=8)(lambda name: read_record(records, name))
+        self._read = lru_cache(maxsize=RECORDS_KEPT)(self._usable_parts)
+
+    def _usable_parts(self, name: str) -> list[Part]:
+        """Those of the grid's groups, on the grid's axes."""
+        axes = list(self.grid.sweep.numbers)
+        ours = (part for part in read_record(self.records, name) if part.group in self._groups)
+        return [usable for part in ours if (usable := aligned(part, axes, self._defaults))]
 
     def scan(self, failures: bool) -> None:
         """Verify and enter the records not seen yet; with `failures`, those of failed units too."""
@@ -69,7 +85,7 @@ class Catalog:
 
     def _verified(self, name: str) -> list[Part]:
         try:
-            parts = read_record(self.records, name)
+            parts = self._usable_parts(name)
         except (DamagedRecord, FileNotFoundError):
             self.damaged.append(name)
             return []
@@ -85,7 +101,7 @@ class Catalog:
             source = np.flatnonzero(wanted[target] == values)
             starts = target[source] // chunk * chunk
             self._matches[key] = {
-                int(start): (
+                int(start): Match(
                     _compact(source[starts == start]),
                     _compact(target[source[starts == start]] - start),
                 )
@@ -94,11 +110,9 @@ class Catalog:
         return self._matches[key]
 
     def _enter(self, name: str, number: int, part: Part) -> None:
-        if part.group not in self._groups or list(part.axes) != list(self.grid.sweep.numbers):
-            return
         by_axis = [
             self._match(*axis, chunk)
-            for axis, chunk in zip(part.axes.items(), self.grid.chunks[2:], strict=True)
+            for axis, chunk in zip(part.axes.items(), self.grid.numeric_chunks, strict=True)
         ]
         for corner in itertools.product(*by_axis):
             matches = tuple(chunks[start] for chunks, start in zip(by_axis, corner, strict=True))
@@ -116,7 +130,7 @@ class Catalog:
     def missing(self, group: Group, block: Block | None, tile: Box) -> Array:
         mask = np.ones(shape_of(tile), dtype=bool)
         for placement in self._within(group, block, tile):
-            mask[_outer(target for _, target in placement.matches)] = False
+            mask[_outer(match.target for match in placement.matches)] = False
         return mask
 
     def gather(self, group: Group, block: Block | None, tile: Box) -> Cells:
@@ -124,12 +138,12 @@ class Catalog:
         cells = Cells(shape_of(tile), {"status": np.array(Status.PENDING, dtype=np.int8)})
         for placement in self._within(group, block, tile):
             stored = self._read(placement.record)[placement.part].cells
-            part = stored.select(_outer(source for source, _ in placement.matches))
+            part = stored.select(_outer(match.source for match in placement.matches))
             if part.shape == cells.shape:
                 cells = stored if stored.shape == cells.shape else part
                 cells = Cells(cells.shape, dict(cells.data), list(cells.reasons))
             else:
-                cells.put(_outer(target for _, target in placement.matches), part)
+                cells.put(_outer(match.target for match in placement.matches), part)
         return cells
 
     def settle(self, group: Group, tile: Box, precision: Precision) -> Settled:

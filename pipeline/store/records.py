@@ -17,10 +17,13 @@ import numpy as np
 from pipeline.store.backends import Folder
 from pipeline.versions import versions
 from ruinkernels.core.cells import Cells
+from ruinkernels.core.identity import KEY_LENGTH
 from ruinkernels.floats import Array
 from ruinkernels.sampling.blocks import Block
 
 MAGIC = b"RUINREC1"
+CHECKED_FROM, HEADER_START = 12, 16  # offsets: past the CRC, and past the length
+ALIGNMENT = 8  # of each array, so that it is read in place
 SUFFIX = ".rec"
 FAILED = "failed-"
 
@@ -49,7 +52,7 @@ def write_record(folder: Folder, parts: list[Part], failed: bool = False) -> Non
     def place(array: Array) -> list[Any]:
         nonlocal end
         array = np.asarray(array, array.dtype.newbyteorder("<"), order="C")
-        start, padding = end, -array.nbytes % 8
+        start, padding = end, -array.nbytes % ALIGNMENT
         pieces.extend([array.reshape(-1).view(np.uint8).data, bytes(padding)])
         end += array.nbytes + padding
         return [array.dtype.str, array.shape, start]
@@ -75,31 +78,31 @@ def write_record(folder: Folder, parts: list[Part], failed: bool = False) -> Non
             }
         )
     header = json.dumps({"versions": versions(), "parts": entries}).encode()
-    header += b" " * (-len(header) % 8)
+    header += b" " * (-len(header) % ALIGNMENT)
     pieces = [struct.pack("<I", len(header)), header, *pieces]
     checksum = 0
     for piece in pieces:
         checksum = zlib.crc32(piece, checksum)
-    name = (FAILED if failed else "") + identity.hexdigest()[:32] + SUFFIX
+    name = (FAILED if failed else "") + identity.hexdigest()[:KEY_LENGTH] + SUFFIX
     folder.write(name, MAGIC, struct.pack("<I", checksum), *pieces)
 
 
 def read_record(folder: Folder, name: str) -> list[Part]:
     content = folder.read(name)
-    if len(content) < 16 or content[:8] != MAGIC:
+    if len(content) < HEADER_START or not content.startswith(MAGIC):
         raise DamagedRecord(name)
-    checksum, length = struct.unpack("<II", content[8:16])
-    if zlib.crc32(memoryview(content)[12:]) != checksum:
+    checksum, length = struct.unpack("<II", content[len(MAGIC) : HEADER_START])
+    if zlib.crc32(memoryview(content)[CHECKED_FROM:]) != checksum:
         raise DamagedRecord(name)
 
     def arrays(places: dict[str, list[Any]]) -> dict[str, Array]:
         return {
-            name: np.ndarray(shape, dtype, content, 16 + length + start)
+            name: np.ndarray(shape, dtype, content, HEADER_START + length + start)
             for name, (dtype, shape, start) in places.items()
         }
 
     parts = []
-    for entry in json.loads(content[16 : 16 + length])["parts"]:
+    for entry in json.loads(content[HEADER_START : HEADER_START + length])["parts"]:
         axes = arrays(entry["axes"])
         cells = Cells(tuple(map(len, axes.values())), arrays(entry["arrays"]), entry["reasons"])
         parts.append(Part(entry["group"], entry["block"] and tuple(entry["block"]), axes, cells))

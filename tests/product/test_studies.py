@@ -25,7 +25,7 @@ def cell(cube, line, method=None):
         if k in line and k != "distribution"
     }
     if "distribution" in line:
-        entries = sweeps.load(cube.name).entries
+        entries = sweeps.load(cube.name).entries["distribution"]
         where["distribution"] = next(
             k for k, entry in entries.items() if entry.value == law_of(line["distribution"])
         )

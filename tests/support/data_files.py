@@ -9,7 +9,7 @@ def read_claims(folder, content, **keys):
     if content is not None:
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
     spec = {"family": "empirical", "file": str(path), **keys}
-    return sweeps.load(definition(distribution={"a": spec})).entries["a"]
+    return sweeps.load(definition(distribution={"a": spec})).entries["distribution"]["a"]
 
 
 def read_table(folder, content, age=40, **keys):
@@ -20,4 +20,4 @@ def read_table(folder, content, age=40, **keys):
         "age": age,
         "mortality": {"a": {"file": str(folder / "table.csv"), **keys}},
     }
-    return sweeps.load({"model": "life", "axes": axes}).entries["a"].value
+    return sweeps.load({"model": "life", "axes": axes}).entries["mortality"]["a"].value

@@ -58,7 +58,9 @@ def test_infinity(tmp_path, word):
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 def test_encodings_and_line_ends(tmp_path, encoding, end):
     assert list(
-        load_text(tmp_path, TEXT.replace("a:", "Dänemark:").replace("\n", end), encoding).entries
+        load_text(tmp_path, TEXT.replace("a:", "Dänemark:").replace("\n", end), encoding).entries[
+            "distribution"
+        ]
     ) == ["Dänemark"]
 
 
@@ -74,7 +76,7 @@ def test_spellings_of_names(tmp_path):
   method: [De-Vylder, Cramér Lundberg]
 Reference: None"""
     sweep = load_text(tmp_path, text)
-    assert list(sweep.entries) == ["no", "2024(shape=1.5)", "2024(shape=2.5)"]
+    assert list(sweep.entries["distribution"]) == ["no", "2024(shape=1.5)", "2024(shape=2.5)"]
     assert list(sweep.methods) == ["de_vylder", "cramer_lundberg"]
     assert (sweep.name, sweep.numbers["rho"], sweep.numbers["claim_rate"]) == ("study", 0.1, 2)
 
@@ -87,7 +89,7 @@ def test_json_with_tabs_and_yaml_with_anchors(tmp_path):
             "  method", "    b: {<<: *base, shape: 3}\n  method"
         ),
     )
-    assert [entry.value.shape for entry in sweep.entries.values()] == [2, 3]
+    assert [entry.value.shape for entry in sweep.entries["distribution"].values()] == [2, 3]
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,8 @@ from pipeline.store.records import write_record
 from pipeline.versions import installation
 
 POLL_SECONDS = 0.5
-TASKS_PER_WORKER = 4
+CLIENT_PATIENCE = 600.0  # seconds without any worker, as for a profile's `address`
+TASKS_PER_WORKER = 4  # in flight, so that a worker never waits for the driver
 SPLIT = 16  # a job that killed its workers is tried again in this many parts
 RETRIES = 3
 
@@ -56,9 +57,8 @@ class RemoteExecutor:
 
     @classmethod
     def of_client(cls, client: Any) -> "RemoteExecutor":
-        return cls(
-            nullcontext(client), max(sum(client.nthreads().values()), 1), 600, "waiting for workers"
-        )
+        threads = max(sum(client.nthreads().values()), 1)
+        return cls(nullcontext(client), threads, CLIENT_PATIENCE, "waiting for workers")
 
     def close(self) -> None:
         self._stack.close()

@@ -1,0 +1,59 @@
+"""The keys of a claim law's entry, read from its constructor."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from enum import Enum, auto
+from functools import cache
+from types import UnionType
+from typing import Any, Union, get_args, get_origin
+
+from ruinkernels.laws import Law
+
+
+class Kind(Enum):
+    SCALAR = auto()  # a list or a range sweeps it
+    VECTOR = auto()
+    MATRIX = auto()
+    TEXT = auto()
+    MAPPING = auto()  # of names to numbers
+    LAW = auto()  # an entry of its own
+    LAWS = auto()
+
+
+_LIST_OF = {Kind.SCALAR: Kind.VECTOR, Kind.VECTOR: Kind.MATRIX, Kind.LAW: Kind.LAWS}
+
+
+def _kind(annotation: Any) -> Kind:
+    origin, arguments = get_origin(annotation) or annotation, get_args(annotation)
+    if origin in (Union, UnionType):
+        kinds = [_kind(option) for option in arguments]
+        return next((kind for kind in kinds if kind is not Kind.SCALAR), Kind.SCALAR)
+    if not isinstance(origin, type):
+        return Kind.SCALAR
+    if issubclass(origin, str):
+        return Kind.TEXT
+    if issubclass(origin, Law):
+        return Kind.LAW
+    if issubclass(origin, Mapping):
+        return Kind.MAPPING
+    if issubclass(origin, Sequence):
+        return _LIST_OF[_kind(arguments[0])] if arguments else Kind.VECTOR
+    return Kind.SCALAR
+
+
+def _parameters(family: type[Law]) -> Mapping[str, inspect.Parameter]:
+    """With annotations that are written as text resolved, in the class's own module."""
+    known = {"Law": Law, "Mapping": Mapping, "Sequence": Sequence}
+    try:
+        return inspect.signature(family, eval_str=True, locals=known).parameters
+    except NameError:  # a name that is imported for type checkers only
+        return inspect.signature(family).parameters
+
+
+@cache
+def parameter_kinds(family: type[Law]) -> dict[str, Kind]:
+    return {name: _kind(parameter.annotation) for name, parameter in _parameters(family).items()}
+
+
+def required_parameters(family: type[Law]) -> list[str]:
+    return [name for name, p in _parameters(family).items() if p.default is p.empty]
