@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-cluster test-wheel lint docs bench coverage
+.PHONY: demo test test-cluster test-wheel lint docs pins bench coverage
 
 demo: .venv/.installed
 	$(BIN)/ruinsweep run quickstart
@@ -15,8 +15,11 @@ test-cluster: .venv/.installed-dev
 test-wheel: .venv/.installed-dev
 	tests/product/wheel.sh $(BIN)/python
 
-docs: .venv/.installed
+docs: .venv/.installed-test
 	$(BIN)/python -m tests.support.doc_tables
+
+pins: .venv/.installed
+	$(BIN)/python -m tests.support.pins
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

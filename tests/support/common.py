@@ -30,7 +30,7 @@ LAWS = [
     rk.LogGamma(2, 3.5),
     rk.Burr(2, 1.7, 1),
 ]
-CONTINUOUS = [law for law in LAWS if not law.has_atoms]
+WITH_DENSITY = [law for law in LAWS if law.has_density and not law.has_atoms]
 LIGHT = [law for law in LAWS if law.light_tailed]
 
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate
 
 import ruinkernels as rk
-from tests.support.common import CONTINUOUS, LAWS, LIGHT, family_of, law_of
+from tests.support.common import LAWS, LIGHT, WITH_DENSITY, family_of, law_of
 
 
 def integral(function, law, start=0.0):
@@ -61,7 +61,7 @@ def test_integrated_tail_and_moments_match_quadrature(law):
         assert law.moment(k) == pytest.approx(expected, rel=1e-9)
 
 
-@pytest.mark.parametrize("law", CONTINUOUS, ids=family_of)
+@pytest.mark.parametrize("law", WITH_DENSITY, ids=family_of)
 def test_density_integrates_to_the_tail(law):
     assert integral(lambda x: np.exp(law.log_density(x)), law, law.m1) == pytest.approx(
         law.tail(law.m1), rel=1e-9

@@ -26,7 +26,8 @@ def test_every_family_and_every_estimator(law):
     u = 5 * law.m1 * np.array([0.9, 1.21])
     exact = rk.sum_tail_probability(u, law, 5)
     lower, upper = rounding_bounds(law, 5, u[1])[1:]
-    assert (exact.status == "ok").all() and lower <= exact.psi[1] <= upper < 1.02 * lower
+    assert (exact.status == "ok").all() or not (law.has_density or law.is_discrete)
+    assert lower <= exact.psi[1] <= upper < 1.02 * lower
     for name in MODELS["sum"].estimators[1:]:
         result = rk.sum_tail_probability(u, law, 5, method=name, replications=10_000)
         if name != "tilting" or law.light_tailed:

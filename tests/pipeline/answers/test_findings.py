@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
-from pipeline.answers.findings import Spread
+from pipeline.answers.findings import Spread, gather_findings
+from pipeline.report.page import render
+from tests.support.runs import run
 
 
 @pytest.mark.parametrize("size", [101, 100_001])
@@ -12,3 +14,14 @@ def test_median_in_bounded_memory(size):
     assert spread.largest == values.max() and spread.median == pytest.approx(
         np.median(values), rel=0.002 * (size > 1e5)
     )
+
+
+def test_only_intervals_that_hold_the_exact_value_count_as_covering(tmp_path):
+    cube = run(tmp_path, method=["tilting"]).copy(deep=True)
+    exact = cube.psi.values[0]
+    # Two intervals wholly above it, one wholly below, and three around it.
+    shifts = np.reshape([1.5, 1.5, 0.5, 1, 1, 1], exact.shape)
+    cube.lower.values[1], cube.upper.values[1] = 0.9 * shifts * exact, 1.1 * shifts * exact
+    _, tilting = gather_findings(cube)
+    assert (tilting.covered, tilting.compared) == (3, 6)
+    assert "50% of 6" in render(cube, gather_findings(cube))

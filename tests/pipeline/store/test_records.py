@@ -43,3 +43,12 @@ def test_a_damaged_record_is_found_and_redone(tmp_path, damage):
     record.write_bytes(damage(record.read_bytes()))
     assert missing(tmp_path)
     xr.testing.assert_identical(bits(run(tmp_path)), before)
+
+
+def test_a_record_answers_only_for_its_own_options(tmp_path):
+    def variant(**options):
+        return {"method": [{"name": "asmussen_kroese", **options}], "reference": "none"}
+
+    run(tmp_path, **variant(variance_reduction="none"))
+    assert missing(tmp_path, **variant(variance_reduction="none")) == {}
+    assert missing(tmp_path, **variant()) == {"asmussen_kroese": 6}

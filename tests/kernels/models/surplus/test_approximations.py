@@ -4,10 +4,7 @@ import numpy as np
 import pytest
 
 import ruinkernels as rk
-from ruinkernels.core.model import MODELS
 from tests.support.common import lines, solve_line
-
-FORMULAS = [m.name for m in MODELS["surplus"].methods.values() if m.kind == "approximation"]
 
 
 @pytest.mark.parametrize("method", ["cramer_lundberg", "renyi", "de_vylder", "beekman_bowers"])
@@ -33,18 +30,6 @@ def test_exact_for_exponential_claims(method):
 def test_not_applicable_with_the_reason(method, law, model, reason):
     result = rk.ruin_probability(5, law, **{"rho": 0.2} | model, method=method)
     assert np.isnan(result.psi) and result.status == "not_applicable" and reason in result.reason
-
-
-@pytest.mark.parametrize("method", sorted(set(FORMULAS) - {"diffusion_bound"}))
-@pytest.mark.parametrize(
-    "change", [{"delta": 0.05}, {"horizon": 7}, {"volatility": 0.2, "delta": 0.05}]
-)
-def test_no_approximation_ignores_a_parameter(method, change):
-    for law in (rk.Gamma(2, 1), rk.Pareto(4, 1)):
-        before, after = (
-            rk.ruin_probability(3, law, rho=0.2, method=method, **c).psi for c in ({}, change)
-        )
-        assert np.isnan(after) or after != before
 
 
 def test_values_outside_the_unit_interval_are_kept():

@@ -61,14 +61,26 @@ def test_textbook_estimators_admit_the_weibull_trap(method):
     assert result.status == "imprecise" and result.lower < 5.6e-8 < result.upper
 
 
-def test_intervals_cover():
-    cases = [
-        (rk.Pareto(2.5, 1), {"rho": 3}, [10, 10_000]),
+@pytest.mark.parametrize(
+    "case",
+    [
+        (rk.Pareto(2.5, 1), {"rho": 3}, [2, 10_000]),
         (rk.Gamma(2, 1), {"rho": 0.5, "horizon": 5}, [8]),
-    ]
-    for case in cases:
-        for label, _, ok, covered, _ in coverage.study(case, seeds=40):
-            assert covered >= 0.95 * ok - 4 * math.sqrt(ok * 0.95 * 0.05), label
+    ],
+    ids=["heavy", "light"],
+)
+def test_intervals_cover(case):
+    """Within three standard errors of 95%: 91.7% in one cell, and about 94% in all together."""
+    seeds, (_, _, u) = 400, case
+    rows = coverage.study(case, seeds)
+    labels = [f"{label}, {cell}" for label, cell, *_ in rows]
+    ok, covered = np.array([row[2:4] for row in rows]).T
+    assert len(rows) >= 7 and (ok[:: len(u)] >= 0.9 * seeds).all()  # each suits the first u
+    for label, runs, held in [
+        *zip(labels, ok, covered, strict=True),
+        ("all", sum(ok), sum(covered)),
+    ]:
+        assert held >= 0.95 * runs - 3 * math.sqrt(runs * 0.95 * 0.05), label
 
 
 def test_endless_crude_paths_allow_for_their_stop():

@@ -42,12 +42,15 @@ def test_heavy_tail_with_a_finite_horizon_far_out():
 
 @pytest.mark.parametrize("kind", random_models.KINDS)
 def test_band_holds_an_independent_value(kind):
-    slow = kind.__name__ in ("finite_uniform", "finite_atoms", "finite_rounded_claims")
-    for seed in range(1 if slow else 3):
+    kinked = kind.__name__ in ("finite_uniform", "finite_atoms", "finite_rounded_claims")
+    for seed in range(1 if kinked else 3):
         model = random_models.case(kind, seed)
         psi, lower, upper, status = model.solve()
         assert model.is_inside(lower, upper)
-        assert (status == "ok") == (max(upper - psi, psi - lower) <= 1e-8 * psi)
+        # Kinks that move with the horizon cost digits. Every other kind must keep eight.
+        assert status == "ok" or kinked
+        accuracy = 1e-8 + model.accuracy if status == "ok" else 0.01
+        assert psi == pytest.approx(model.psi, rel=accuracy, abs=0)
 
 
 def test_negative_loading_with_a_finite_and_an_infinite_horizon():

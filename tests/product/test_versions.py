@@ -1,0 +1,28 @@
+"""Stored work is found by keys and versions, so neither may drift from its results."""
+
+import json
+
+import numpy as np
+import pytest
+
+import ruinkernels as rk
+from tests.support import pins
+from tests.support.common import DATA, law_of
+
+PINNED = json.loads(pins.FILE.read_text())
+
+
+@pytest.mark.parametrize("variant", list(pins.variants()), ids=lambda variant: variant[0])
+def test_results_change_only_with_the_version(variant):
+    name, *arguments = variant
+    assert name in PINNED, "a new method or version: run `make pins`"
+    pinned = np.array(PINNED[name], float)
+    found = np.array(pins.results(*arguments), float)[: len(pinned)]  # cases may be appended
+    assert np.isfinite(pinned[:, 0]).any()
+    # The last digits differ between processors.
+    np.testing.assert_allclose(found, pinned, rtol=1e-9, err_msg="raise the method's `version`")
+
+
+def test_released_keys_stay():
+    for key, spec in json.loads((DATA / "keys.json").read_text()).items():
+        assert (law_of(spec) if "family" in spec else rk.Mortality(**spec)).key == key

@@ -1,0 +1,41 @@
+"""A few questions for each model, such that every method applies to some of them."""
+
+import math
+
+import ruinkernels as rk
+
+LIGHT, HEAVY = rk.Gamma(2, 1), rk.Pareto(4, 3)
+_TABLE = rk.Mortality.makeham(0.0007, 0.00005, 10**0.04)
+_POOL = {"lives": 80, "mortality": _TABLE, "age": 60, "u": 0.7}
+
+CASES = {
+    "surplus": [
+        {"u": 3.0, "distribution": law, "rho": 0.3} | economy
+        for law in (LIGHT, HEAVY)
+        for economy in (
+            {},
+            {"horizon": 4.0},
+            {"delta": 0.2},
+            {"delta": 0.2, "volatility": 0.2, "horizon": math.inf},
+        )
+    ],
+    "life": [
+        _POOL | {"premium": 0.02},
+        _POOL | {"pricing_interest": 0.03, "interest": 0.04, "years": 4, "u": 0.0},
+        _POOL | {"premium": 0.017, "years": 6},
+    ],
+    "sum": [
+        {"u": 14.0, "distribution": LIGHT, "n": 5},
+        {"u": 9.0, "distribution": HEAVY, "n": 5},
+        {"u": 12.0, "distribution": rk.Discrete([1, 2, 5], [0.5, 0.3, 0.2]), "n": 5},
+    ],
+}
+ASK = {
+    "surplus": rk.ruin_probability,
+    "life": rk.insolvency_probability,
+    "sum": rk.sum_tail_probability,
+}
+
+
+def ask(model, method, case):
+    return ASK[model](**case, method=method, replications=2000)
