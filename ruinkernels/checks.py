@@ -7,11 +7,32 @@ from typing import Any
 
 import numpy as np
 
-from ruinkernels.floats import EPSILON, Array
+from ruinkernels.floats import EPSILON, LARGEST_VALUE, Array
+
+SUM_SLACK = 1e-9  # probabilities typed to ten digits may miss 1 by this much
 
 
 class ParameterError(ValueError):
-    """A parameter is out of range. `hint` says how to mend it."""
+    """An argument is out of range, or does not suit the others. It is a `ValueError`.
+
+    Parameters
+    ----------
+    parameter : str
+        The name of the argument at fault.
+    cause : str
+        What is wrong with it.
+    hint : str
+        How to mend it.
+
+    Examples
+    --------
+    >>> import ruinkernels as rk
+    >>> try:
+    ...     rk.Gamma(shape=-2, rate=1)
+    ... except rk.ParameterError as error:
+    ...     print(error)
+    `shape` is -2, but must be above 0; give a positive number
+    """
 
     def __init__(self, parameter: str, cause: str, hint: str = "") -> None:
         super().__init__(parameter, cause, hint)
@@ -45,7 +66,7 @@ def positive(name: str, value: Any) -> float:
     number = finite(name, value)
     if number <= 0:
         raise ParameterError(name, f"is {number:g}, but must be above 0", "give a positive number")
-    if not 1e-100 <= number <= 1e100:
+    if not 1 / LARGEST_VALUE <= number <= LARGEST_VALUE:
         raise ParameterError(name, f"is {number:g}, outside 1e-100 to 1e100", "change the unit")
     return number
 
@@ -82,7 +103,7 @@ def probability_vector(name: str, values: Any, length: int) -> Array:
     if len(array) != length:
         raise ParameterError(name, f"has {len(array)} entries, not {length}", f"give {length}")
     total = math.fsum(array)
-    if abs(total - 1) > 1e-9:
+    if abs(total - 1) > SUM_SLACK:
         hint = "make them sum to 1; a definition may hold fractions such as 1/3"
         raise ParameterError(name, f"sum to {total:.10g}, not 1", hint)
     return normalised(array)

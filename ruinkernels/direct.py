@@ -29,10 +29,36 @@ from ruinkernels.sampling.blocks import (
     run_block,
 )
 
+DIFFUSION_SAFETY = 3  # the solver's error is an estimate, so it is asked for that much less
+TRUSTED_ERROR = 0.1  # an estimate of a larger relative error is itself unreliable
+
 
 @dataclass(frozen=True)
 class Result:
-    """Arrays with the meanings of a cube's variables; `status` and `reason` hold words."""
+    """Values with their bands or intervals. Each attribute is an array, or a scalar for one cell.
+
+    Attributes
+    ----------
+    psi : float
+        The probability; NaN where the method does not apply.
+    lower, upper : float
+        The error band of `exact`, or an estimator's confidence interval; else NaN.
+    stderr : float
+        An estimator's standard error; else NaN.
+    replications : int
+        Behind an estimate; else 0.
+    status : str
+        `ok`, `imprecise` or `not_applicable`.
+    reason : str
+        Why it is not `ok`.
+
+    Examples
+    --------
+    >>> import ruinkernels as rk
+    >>> result = rk.ruin_probability(10, rk.Pareto(2.5, 1), rho=0.1, method="de_vylder")
+    >>> print(result.psi, result.status, result.reason)
+    nan not_applicable needs a finite third moment
+    """
 
     psi: Array
     lower: Array
@@ -139,12 +165,41 @@ def ruin_probability(
     method: str = "exact",
     **settings: Any,
 ) -> Result:
-    """The probability of ruin by `horizon` from capital `u`.
+    """The probability that a compound Poisson surplus falls below zero by a horizon.
 
-    Give one pricing keyword: `rho`, `loss_ratio`, `premium`, `variance_loading` or
-    `risk_aversion`. `delta`, it, `horizon` and `u` may be arrays; the result has their shapes, in
-    that order. Other keywords are the method's options, `tolerance`, `seed`, `replications`,
-    `confidence` and `rel_halfwidth` (which makes `replications` a maximum).
+    Parameters
+    ----------
+    u : float or array
+        Initial capital.
+    distribution : Law
+        The law of a claim.
+    delta : float or array
+        Force of interest.
+    horizon : float or array
+        In the unit of time of `claim_rate`; infinite by default.
+    claim_rate : float
+        Claims per unit of time.
+    volatility : float
+        Of the log return on the surplus.
+    method : str
+        One of those that `ruinsweep list methods` prints for the surplus model.
+    **settings
+        Exactly one price, as a number or an array: `rho`, `loss_ratio`, `premium`,
+        `variance_loading` or `risk_aversion`. Then any of the method's options, `tolerance`,
+        `seed`, `replications`, `confidence` and `rel_halfwidth`, which makes `replications` a
+        maximum.
+
+    Returns
+    -------
+    Result
+        With the shapes of `delta`, the price, `horizon` and `u`, in that order.
+
+    Examples
+    --------
+    >>> import ruinkernels as rk
+    >>> result = rk.ruin_probability([0, 10], rk.Exponential(rate=1), rho=0.25)
+    >>> result.psi.round(6).tolist(), result.status.tolist()
+    ([0.8, 0.108268], ['ok', 'ok'])
     """
     axes = {"u": u, "distribution": distribution, "delta": delta, "horizon": horizon}
     axes |= {"claim_rate": claim_rate, "volatility": volatility}
@@ -162,9 +217,38 @@ def insolvency_probability(
     method: str = "exact",
     **settings: Any,
 ) -> Result:
-    """The probability that a closed life portfolio is insolvent within `years`.
+    """The probability that a closed life portfolio is insolvent within some years.
 
-    Give `premium` or `pricing_interest`. Other keywords are as for `ruin_probability`.
+    Parameters
+    ----------
+    lives : int
+        The number insured. Each pays at the start of a year, and a death costs 1 at its end.
+    mortality : Mortality
+        Their life table.
+    age : int
+        Their age at the start.
+    years : int or array
+        How many year-ends are examined.
+    u : float or array
+        The opening reserve, in benefits.
+    interest : float
+        The yearly rate that the reserve earns.
+    method : str
+        One of those that `ruinsweep list methods` prints for the life model.
+    **settings
+        Exactly one of `premium` and `pricing_interest`; the rest as for `ruin_probability`.
+
+    Returns
+    -------
+    Result
+        With the shapes of `years` and `u`, in that order.
+
+    Examples
+    --------
+    >>> import ruinkernels as rk
+    >>> table = rk.Mortality([0.01], first_age=40)
+    >>> print(rk.insolvency_probability(50, table, age=40, premium=0.02).psi.round(6))
+    0.089435
     """
     axes = {"lives": lives, "mortality": mortality, "age": age, "years": years, "u": u}
     return solve(LIFE, method, axes | {"interest": interest} | settings)
@@ -173,17 +257,63 @@ def insolvency_probability(
 def sum_tail_probability(
     u: ArrayLike, distribution: Law, n: int, *, method: str = "exact", **settings: Any
 ) -> Result:
-    """The probability that `n` claims add up to more than `u`; keywords as `ruin_probability`."""
+    """The probability that some independent claims add up to more than a level.
+
+    Parameters
+    ----------
+    u : float or array
+        The level.
+    distribution : Law
+        The law of a claim.
+    n : int
+        The number of claims.
+    method : str
+        One of those that `ruinsweep list methods` prints for the sum model.
+    **settings
+        As for `ruin_probability`, with no price.
+
+    Returns
+    -------
+    Result
+        With the shape of `u`.
+
+    Examples
+    --------
+    >>> import ruinkernels as rk
+    >>> print(rk.sum_tail_probability(1.5, rk.Uniform(0, 1), n=2).psi.round(6))
+    0.125
+    """
     return solve(SUM, method, {"u": u, "distribution": distribution, "n": n} | settings)
 
 
 def diffusion_ruin_probability(
     u: ArrayLike, drift: Coefficient, variance: Coefficient, horizon: float, tolerance: float = 1e-6
 ) -> Result:
-    """The chance that dU = drift(t, U) dt + sqrt(variance(t, U)) dW reaches 0 by a finite horizon.
+    """The probability that dU = drift(t, U) dt + sqrt(variance(t, U)) dW reaches 0 by a horizon.
 
-    Both functions take a time and an array of reserves, and should be smooth. The variance must be
-    positive, at a reserve of 0 too.
+    Parameters
+    ----------
+    u : float or array
+        The reserve at the start.
+    drift, variance : callable
+        Smooth functions of a time and an array of reserves. The variance must be positive, at a
+        reserve of 0 too.
+    horizon : float
+        Finite.
+    tolerance : float
+        The relative accuracy asked for.
+
+    Returns
+    -------
+    Result
+        With the shape of `u`, and an error band.
+
+    Examples
+    --------
+    >>> import ruinkernels as rk
+    >>> result = rk.diffusion_ruin_probability(1, lambda t, x: 0, lambda t, x: 1, horizon=1)
+    >>> print(result.psi.round(4))
+    0.3173
     """
     levels = SURPLUS.axis("u").check(u).ravel()
 
@@ -194,7 +324,7 @@ def diffusion_ruin_probability(
         return values
 
     psi, error = first_passage(
-        drift, checked_variance, levels, positive("horizon", horizon), tolerance / 3
+        drift, checked_variance, levels, positive("horizon", horizon), tolerance / DIFFUSION_SAFETY
     )
-    error = np.where(error < 0.1, error * psi, 1.0)
+    error = np.where(error < TRUSTED_ERROR, error * psi, 1.0)
     return Result._of(with_error(psi, error, tolerance), np.shape(u))

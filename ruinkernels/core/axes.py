@@ -11,10 +11,9 @@ from numpy.typing import ArrayLike
 
 from ruinkernels.checks import ParameterError
 from ruinkernels.core.identity import Identified
-from ruinkernels.floats import Array
+from ruinkernels.floats import LARGEST_VALUE, Array
 
 LARGEST_WHOLE = 1e15  # a float holds every whole number up to here
-LARGEST_VALUE = 1e100  # its cube is still finite
 
 
 def units(axes: Mapping[str, Array], whole: tuple[str, ...]) -> Iterator[tuple[slice, ...]]:

@@ -9,6 +9,8 @@ import numpy as np
 
 from ruinkernels.floats import SMALLEST, Array
 
+NEAR_UNDERFLOW = 1e10 * SMALLEST  # below this, underflow alone can widen a band past 1e-10
+
 
 class Status(IntEnum):
     PENDING = 0
@@ -80,7 +82,7 @@ def banded(psi: Any, lower: Any, upper: Any, tolerance: float, cause: str = "") 
     cells = Cells(psi.shape, {"psi": psi, "lower": lower, "upper": upper})
     wide = ~(np.maximum(upper - psi, psi - lower) <= tolerance * psi)
     if wide.any():
-        tiny = wide & (upper < 1e10 * SMALLEST)
+        tiny = wide & (upper < NEAR_UNDERFLOW)
         cells.mark(tiny, Status.IMPRECISE, "psi is below the range of floating point")
         cells.mark(wide, Status.IMPRECISE, cause or "the error band is wider than the tolerance")
     return cells

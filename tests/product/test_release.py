@@ -20,55 +20,81 @@ from ruinkernels.laws import FAMILIES
 from sweeps import mortality, schema
 from sweeps.data import source
 from sweeps.loader import bundled
+from tests.support.api_page import NOT_BUILT_BY_USERS, public
 from tests.support.common import DATA, invoke
 from tests.support.runs import answer
 
-MEMBERS = {
-    "Law": "tail log_tail integrated_tail moment mgf",
-    "Mortality": "makeham",
-    "Result": "psi lower upper stderr replications status reason",
-    "Sweep": "name cells definition",
+SECTIONS = {
+    "definition": schema.Definition,
+    "simulation": schema.Simulation,
+    "range": schema.Range,
+    "claims": source.ClaimKeys,
+    "life_table": source.LifeKeys,
+    "qx": mortality.Listed,
+    "makeham": mortality.Makeham,
+    "force": mortality.Force,
+    "local": profiles.Local,
+    "address": profiles.Address,
 }
-SECTIONS = (
-    *(schema.Definition, schema.Simulation, schema.Range, source.ClaimKeys, source.LifeKeys),
-    *(mortality.Listed, mortality.Makeham, mortality.Force, profiles.Local, profiles.Address),
-)
 
 
-def call(function):
-    signature = inspect.signature(function)
-    bare = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
-    return str(signature.replace(parameters=bare, return_annotation=signature.empty))
+def call(name, function):
+    """A line for the name, and one for each parameter with its place and its default."""
+    yield name
+    for place, p in enumerate(inspect.signature(function).parameters.values()):
+        bare = p.replace(annotation=p.empty)
+        yield f"{name} {place}:{bare}" if p.kind == p.POSITIONAL_OR_KEYWORD else f"{name} {bare}"
+
+
+def python_names():
+    for name, item in public():
+        if item.__name__ in NOT_BUILT_BY_USERS:
+            yield name
+        else:
+            yield from call(name, item)
+    result, sweep = (
+        ruinkernels.ruin_probability(0, ruinkernels.Exponential(1), rho=1),
+        sweeps.load("mixture"),
+    )
+    yield from (f"Result.{name}" for name in vars(result))
+    yield from (f"Sweep.{name}" for name in ("name", "cells") if hasattr(sweep, name))
+
+
+def definition_names():
+    for name, model in MODELS.items():
+        yield from (f"axis {name} {axis.name}={axis.default}" for axis in model.axes)
+        for method in model.listed_methods:
+            yield f"method {name} {method.name}"
+            for option in method.options:
+                yield f"method {name} {method.name} {option.name} default {option.default}"
+                yield from (
+                    f"method {name} {method.name} {option.name} {c}" for c in option.choices
+                )
+    for kind, section in SECTIONS.items():
+        yield from (f"key {kind} {key}" for key in section.model_fields)
+    yield from (f"family {name}" for name in sorted(FAMILIES))
+    yield from (f"queue {name}" for name in profiles.QUEUES)
+    yield from (f"study {name}" for name in bundled())
 
 
 def surface():
-    for package in (pipeline, sweeps, ruinkernels):
-        for name in package.__all__:
-            public = getattr(package, name)
-            built_by_users = name not in ("Result", "Sweep")
-            yield f"{package.__name__}.{name}{call(public) * built_by_users}"
-            for member in MEMBERS.get(name, "").split():
-                if member in getattr(public, "__dataclass_fields__", ()):
-                    yield f"{name}.{member}"
-                else:
-                    found = getattr(public, member)
-                    yield f"{name}.{member}{call(found) if callable(found) else ''}"
+    yield from python_names()
     for name, command in typer.main.get_command(app).commands.items():
+        yield f"ruinsweep {name}"
         flags = (flag for p in command.params for flag in p.opts if flag.startswith("-"))
-        yield " ".join(["ruinsweep", name, *flags])
-    for name, model in MODELS.items():
-        yield " ".join(["axes", name, *(f"{axis.name}={axis.default}" for axis in model.axes)])
-        for method in model.listed_methods:
-            options = (f"{o.name}={'|'.join(o.choices) or o.number}" for o in method.options)
-            yield " ".join(["method", name, method.name, *options])
-    yield from (" ".join(["keys", *section.model_fields]) for section in SECTIONS)
-    yield " ".join(["families", *sorted(FAMILIES)])
-    yield " ".join(["queues", *profiles.QUEUES])
-    yield " ".join(["studies", *bundled()])
+        yield from (f"ruinsweep {name} {flag}" for flag in flags)
+    yield from definition_names()
 
 
-def test_the_public_surface_is_the_pinned_one():
-    assert list(surface()) == (DATA / "public.txt").read_text().splitlines()
+def test_every_released_name_is_still_there():
+    assert set((DATA / "public.txt").read_text().splitlines()) - set(surface()) == set()
+
+
+def test_no_public_function_gains_a_parameter_that_old_calls_lack():
+    released = (DATA / "public.txt").read_text().splitlines()
+    for line in set(python_names()) - set(released):
+        name, _, parameter = line.partition(" ")
+        assert name not in released or "=" in parameter or "*" in parameter, line
 
 
 @pytest.fixture
@@ -94,6 +120,15 @@ def test_format_1_is_solved_again_from_its_stored_claims(stored):
     )
     claims = ruinkernels.Empirical(np.arange(1, 251) / 100)
     assert ruinkernels.ruin_probability(row["u"], claims, rho=0.2).psi == pytest.approx(0.1, 1e-5)
+
+
+def test_the_columns_of_capital_stay(stored):
+    (row,) = answer(
+        "capital", stored, "--psi", 0.3, "method=simulation", "distribution=lomax", "horizon=inf"
+    )
+    assert " ".join(row).startswith(
+        "method distribution claim_rate volatility delta rho horizon u lower upper status reason"
+    )
 
 
 def test_format_1_records_rebuild_the_cube(stored):

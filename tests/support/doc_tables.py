@@ -7,8 +7,12 @@ from pipeline.cli.listings import family_rows, options_text, study_rows
 from pipeline.cube.format import VARIABLES
 from ruinkernels.core.model import MODELS
 from ruinkernels.laws.fitting import FITS
+from ruinkernels.models.life import exact as life_exact
+from ruinkernels.models.sums import exact as sum_exact
+from ruinkernels.models.surplus.exact import routes as surplus_routes
 from ruinkernels.models.surplus.needs import CLASSICAL, PROFITABLE
 from sweeps.data.source import ClaimKeys, FileKeys, LifeKeys
+from tests.support import api_page
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -40,6 +44,20 @@ def methods(name):
         yield code([method.name]), method.kind, method.summary + options, needs
 
 
+def routes():
+    yield "model", "route", "needs"
+    tables = {
+        "surplus, infinite horizon": surplus_routes.INFINITE_HORIZON_ROUTES,
+        "surplus, finite horizon": surplus_routes.FINITE_HORIZON_ROUTES,
+        "life": life_exact.ROUTES,
+        "sum": sum_exact.ROUTES,
+    }
+    for model, table in tables.items():
+        for route in table:
+            needs = "; ".join(need.what for need in route.needs)
+            yield model if route is table[0] else "", route.name, needs
+
+
 def families():
     yield "family", "parameters", "meaning", "`fit`"
     for name, parameters, meaning in family_rows():
@@ -64,13 +82,16 @@ def file_keys():
 
 
 TABLES = {
-    table.__name__: table for table in (axes, methods, families, studies, variables, file_keys)
+    table.__name__: table
+    for table in (axes, methods, routes, families, studies, variables, file_keys)
 }
 
 
 def refreshed(text):
     def table(match):
         name, *arguments = match[2].split()
+        if name == "api":
+            return match[1] + api_page.page(*arguments) + match[3]
         header, *rows = TABLES[name](*arguments)
         rows = [header, ["---"] * len(header), *rows]
         lines = (" | ".join(cell.replace("|", "\\|") for cell in row) for row in rows)
