@@ -60,7 +60,7 @@ def _family(name: str, law: type[Law]) -> Schema:
         properties |= _section(ClaimKeys)["properties"]
     if name in FITS:
         properties["fit"] = {"anyOf": [_ref("claims"), _object({"values": numbers}, "values")]}
-    return _object(properties, "family", description=law.__doc__)
+    return _object(properties, "family", description=law.__doc__ and law.__doc__.split("\n")[0])
 
 
 def _method(method: Method[Any]) -> list[Schema]:

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,14 +23,77 @@ from ruinkernels.laws.atoms import (
 from ruinkernels.laws.tail_mesh import tail_mesh
 
 FAMILIES: dict[str, type["Law"]] = {}
-SEARCHED_FOR_JUMPS = 2.0 ** np.arange(-120, 240, 0.5)  # in typical claims
+# The edges from which the search for jumps starts, in typical claims: 1e-36 to 1e72.
+SEARCHED_FOR_JUMPS = 2.0 ** np.arange(-120, 240, 0.5)
+SHARE_TOLERANCE = 1e-6  # relative, between an atom's stated share and the tail's jump there
+NEAR_OVERFLOW = 1e308  # stands in for an infinite x, of which a family's formula may make NaN
+
+
+class TiltedMoments(NamedTuple):
+    """log M(r) and its first two derivatives: the mean and variance of the law tilted by r."""
+
+    log_mgf: float
+    mean: float
+    variance: float
+
+
+INFINITE_MOMENTS = TiltedMoments(math.inf, math.inf, math.inf)
+
+
+class _Fault(NamedTuple):
+    cause: str
+    hint: str
 
 
 class Law(Identified, ABC):
     """A claim size distribution on [0, inf).
 
-    `class Mine(Law, family="mine")` adds a family. Its constructor's annotated arguments are the
-    keys of a definition, and must be kept as attributes of the same names.
+    A subclass must define `_log_tail(x)`, which gives log P(X > x) for an array of x >= 0. Moments,
+    the integrated tail, the generating function and sampling all follow from it. The subclass may
+    declare the attributes below, and should wherever a default is untrue of it: they are not
+    worked out from the tail. It may also give closed forms, as `_log_density`,
+    `_log_integrated_tail`, `_moment`, `_mgf_excess` and `tilted_moments`.
+
+    Atoms are not declared. They are read off the tail's jumps at 0, `low`, `high` and `kinks`.
+    A law whose tail jumps anywhere else is refused with a `ParameterError` when it is used.
+
+    Parameters
+    ----------
+    family : str, optional
+        A keyword of the class statement: `class Mine(Law, family="mine")` lets a definition name
+        the law. The constructor's annotated arguments are then the definition's keys, and must be
+        kept as attributes of the same names.
+
+    Attributes
+    ----------
+    low, high : float
+        The ends of the support; by default 0 and infinity.
+    kinks : array_like
+        The places inside the support where the tail jumps or is not smooth; by default none.
+    mgf_limit : float
+        E[exp(r X)] is finite for r below this. The default, 0, means a heavy tail, to which the
+        methods that need an adjustment coefficient do not apply.
+    tail_index : float
+        Moments of this order and above are infinite. By default all are finite.
+
+    Examples
+    --------
+    Exponential claims, paid up to a limit. The tail's jump at `high` is an atom.
+
+    >>> import ruinkernels as rk
+    >>> class Capped(rk.Law):
+    ...     mgf_limit = float("inf")
+    ...
+    ...     def __init__(self, limit: float):
+    ...         self.limit = self.high = limit
+    ...
+    ...     def _log_tail(self, x):
+    ...         return -x
+    >>> law = Capped(2.0)
+    >>> round(law.moment(1), 6)
+    0.864665
+    >>> law.atoms.sizes.tolist(), law.atoms.shares.round(6).tolist()
+    ([2.0], [0.135335])
     """
 
     family: ClassVar[str]
@@ -56,32 +119,75 @@ class Law(Identified, ABC):
         return tail_mesh(self).log_integral_from(x)
 
     def _moment(self, order: float) -> float:
+        """E[X^order] = order int x^(order - 1) P(X > x) dx."""
         mesh = tail_mesh(self)
         head = float(mesh.edges[1])  # the tail is flat there, and x^(order - 1) may not be
-        return head**order * float(self.tail(0.0)) + order * math.exp(
-            mesh.log_integral(order - 1, first_cell=1)
-        )
+        rest = math.exp(mesh.log_integral(order - 1, first_segment=1))
+        return head**order * float(self.tail(0.0)) + order * rest
 
     def _mgf_excess(self, r: float) -> float:
+        """(M(r) - 1) / r = int exp(r x) P(X > x) dx."""
         return float(np.exp(tail_mesh(self, r).log_integral()))
 
-    def tilted_moments(self, r: float) -> tuple[float, float, float]:
-        """log M(r) and its first two derivatives, for 0 < r <= `mgf_limit`."""
+    def tilted_moments(self, r: float) -> TiltedMoments:
+        """log M(r) and its first two derivatives, for 0 < r <= `mgf_limit`.
+
+        With I_k = int x^k exp(r x) P(X > x) dx,
+
+            M = 1 + r I_0,    M' = I_0 + r I_1,    M'' = 2 I_1 + r I_2
+
+        A subclass may return a plain triple, so callers unpack the result and use no field's name.
+        """
         mesh = tail_mesh(self, r)
         zeroth, first, second = (mesh.log_integral(power) for power in range(3))
         log_mgf = float(np.logaddexp(0, math.log(r) + zeroth))
         mean = math.exp(zeroth - log_mgf) + r * math.exp(first - log_mgf)
         square = 2 * math.exp(first - log_mgf) + r * math.exp(second - log_mgf)
-        return log_mgf, mean, square - mean**2
+        return TiltedMoments(log_mgf, mean, square - mean**2)
 
     def log_tail(self, x: ArrayLike) -> Array:
+        """log P(X > x), which stays accurate where the tail itself underflows.
+
+        Parameters
+        ----------
+        x : array_like
+            Claim sizes.
+
+        Returns
+        -------
+        ndarray
+            In the shape of `x`: 0 for a negative x, and -inf from `high` on.
+
+        Examples
+        --------
+        >>> import ruinkernels as rk
+        >>> rk.Exponential(rate=2).log_tail([1, 1000]).tolist()
+        [-2.0, -2000.0]
+        """
         x = np.asarray(x, dtype=float)
         with np.errstate(all="ignore"):
-            inside = np.minimum(self._log_tail(np.clip(x, 0, 1e308)), 0)
+            inside = np.minimum(self._log_tail(np.clip(x, 0, NEAR_OVERFLOW)), 0)
         return np.where(x < 0, 0.0, np.where(x >= self.high, -np.inf, inside))
 
     def tail(self, x: ArrayLike) -> Array:
-        """P(X > x), computed directly."""
+        """P(X > x), computed directly and not as 1 - cdf, so that small values keep their digits.
+
+        Parameters
+        ----------
+        x : array_like
+            Claim sizes.
+
+        Returns
+        -------
+        ndarray
+            In the shape of `x`. An atom at x is not counted.
+
+        Examples
+        --------
+        >>> import ruinkernels as rk
+        >>> rk.Pareto(shape=2, scale=1).tail([0, 1, 9]).round(6).tolist()
+        [1.0, 0.25, 0.01]
+        """
         return np.exp(self.log_tail(x))
 
     def log_density(self, x: ArrayLike) -> Array:
@@ -94,16 +200,51 @@ class Law(Identified, ABC):
         if self.tail_index <= 1:
             return np.full(x.shape, np.inf)
         with np.errstate(all="ignore"):
-            inside = self._log_integrated_tail(np.clip(x, self.low, 1e308))
-            flat = np.log(np.maximum(self.low - x, 0))
+            inside = self._log_integrated_tail(np.clip(x, self.low, NEAR_OVERFLOW))
+            flat = np.log(np.maximum(self.low - x, 0))  # the tail is 1 up to `low`
             return np.where(x >= self.high, -np.inf, np.logaddexp(inside, flat))
 
     def integrated_tail(self, x: ArrayLike) -> Array:
-        """E[(X - x)+], the integral of the tail from x on."""
+        """E[(X - x)+], the integral of the tail from x on.
+
+        Parameters
+        ----------
+        x : array_like
+            Retentions: the part of a claim up to x is not counted.
+
+        Returns
+        -------
+        ndarray
+            In the shape of `x`; infinite if the mean is.
+
+        Examples
+        --------
+        >>> import ruinkernels as rk
+        >>> rk.Pareto(shape=2, scale=1).integrated_tail([0, 3]).round(6).tolist()
+        [1.0, 0.25]
+        """
         return np.exp(self.log_integrated_tail(x))
 
     def moment(self, order: float) -> float:
-        """E[X^order], infinite where it is."""
+        """E[X^order], infinite where it is.
+
+        Parameters
+        ----------
+        order : float
+            Positive, and not necessarily whole.
+
+        Returns
+        -------
+        float
+            Infinite from `tail_index` on, and where the moment overflows.
+
+        Examples
+        --------
+        >>> import ruinkernels as rk
+        >>> law = rk.Pareto(shape=3, scale=2)
+        >>> [round(law.moment(order), 6) for order in (1, 2, 3)]
+        [1.0, 4.0, inf]
+        """
         if order >= self.tail_index:
             return math.inf
         try:
@@ -125,11 +266,30 @@ class Law(Identified, ABC):
             return math.inf
 
     def mgf(self, r: float) -> float:
-        """M(r) = E[exp(r X)], infinite where it is."""
+        """M(r) = E[exp(r X)], infinite where it is.
+
+        Parameters
+        ----------
+        r : float
+            0 or more.
+
+        Returns
+        -------
+        float
+            Infinite above `mgf_limit`, and where M overflows.
+
+        Examples
+        --------
+        >>> import ruinkernels as rk
+        >>> law = rk.Exponential(rate=2)
+        >>> round(law.mgf(1), 6), law.mgf(3)
+        (2.0, inf)
+        """
         return 1 + r * self.mgf_excess(r)
 
     @cached_property
     def m1(self) -> float:
+        """The mean claim."""
         return self.moment(1)
 
     @cached_property
@@ -182,6 +342,7 @@ class Law(Identified, ABC):
 
     @cached_property
     def lattice(self) -> Lattice | None:
+        """The span of which every claim is a multiple, if there is one."""
         sizes, _ = self.atoms
         return lattice_of(sizes) if self.is_discrete else None
 
@@ -191,16 +352,15 @@ class Law(Identified, ABC):
             raise ParameterError("distribution", *self._fault)
 
     @cached_property
-    def _fault(self) -> tuple[str, str] | None:
+    def _fault(self) -> _Fault | None:
         sizes, shares = self.atoms
         if self.tail(0.0) == 0:
-            return "has no claims above 0", "give a tail that starts above 0"
+            return _Fault("has no claims above 0", "give a tail that starts above 0")
         found = atoms_at(self.tail, sizes[sizes > 0])
-        if not (np.array_equal(sizes, found.sizes) and np.allclose(shares, found.shares, 1e-6, 0)):
-            return (
-                "has `atoms` that are not its tail's jumps",
-                "list their places in `kinks` instead",
-            )
+        same_places = np.array_equal(sizes, found.sizes)
+        if not (same_places and np.allclose(shares, found.shares, rtol=SHARE_TOLERANCE, atol=0)):
+            cause = "has `atoms` that are not its tail's jumps"
+            return _Fault(cause, "list their places in `kinks` instead")
         place = find_jump(self.tail, self.typical * SEARCHED_FOR_JUMPS, sizes)
         if place is None:
             return None
@@ -208,12 +368,12 @@ class Law(Identified, ABC):
             "make that place the law's `low` or `high`, or one of its `kinks`; and let the tail be "
             "P(X > x), which has already fallen there"
         )
-        return f"has a tail that jumps at {place:.12g}, where it declares no atom", hint
+        return _Fault(f"has a tail that jumps at {place:.12g}, where it declares no atom", hint)
 
     @cached_property
     def typical(self) -> float:
         """A power of two near the size that one claim in ten exceeds."""
-        sizes = 2.0 ** np.arange(-400, 960, 1)
+        sizes = 2.0 ** np.arange(-400, 960, 1)  # 1e-120 to 1e289: wider than any law's scale
         past = self.log_tail(sizes) <= self.log_tail(0.0) - math.log(10)
         return float(sizes[np.argmax(past)] if past.any() else sizes[-1])
 
@@ -235,8 +395,11 @@ class ContinuousLaw(Law):
 
 
 class _Excess(ContinuousLaw):
+    """A law moved left, so that it starts at 0."""
+
     def __init__(self, law: Law) -> None:
-        self.law, self.high = law, law.high - law.low
+        self.law = law
+        self.high = law.high - law.low
 
     def _log_tail(self, x: Array) -> Array:
         return self.law.log_tail(x + self.law.low)

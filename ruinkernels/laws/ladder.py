@@ -1,4 +1,9 @@
-"""The law of a ladder height: the amount by which a new record loss beats the last."""
+"""The law of a ladder height: the amount by which a new maximum of the loss passes the last.
+
+With T(y) = P(X > y), a ladder height H under a tilt has
+
+    P(H > x) = int_x^inf exp(tilt y) T(y) dy / int_0^inf exp(tilt y) T(y) dy
+"""
 
 import math
 from functools import cached_property, lru_cache
@@ -16,7 +21,8 @@ class Ladder(ContinuousLaw):
 
     def __init__(self, claims: Law, tilt: float = 0.0) -> None:
         self.claims, self.tilt = claims, tilt
-        self.high, self.tail_index = claims.high, claims.tail_index - 1
+        self.high = claims.high
+        self.tail_index = claims.tail_index - 1
         self.mgf_limit = claims.mgf_limit - tilt
 
     @property
@@ -28,18 +34,25 @@ class Ladder(ContinuousLaw):
         return float(self._log_beyond(np.zeros(1))[0])
 
     def _log_beyond(self, x: Array) -> Array:
+        """log of the integral from x on, up to a factor that does not depend on x."""
         if self.tilt == 0:
             return self.claims.log_integrated_tail(x)
         if not self.claims.is_discrete:
             return tail_mesh(self.claims, self.tilt).log_integral_from(x)
-        sizes = self.claims.breaks
-        starts = np.append(0.0, sizes[:-1])
-        heights = self.claims.log_tail(starts) + self.tilt * sizes
-        steps = heights + np.log(-np.expm1(self.tilt * (starts - sizes)))
-        beyond = np.append(np.logaddexp.accumulate(steps[::-1])[::-1][1:], -np.inf)
-        step = np.minimum(np.searchsorted(sizes, x, side="right"), len(sizes) - 1)
-        part = heights[step] + np.log(-np.expm1(self.tilt * np.minimum(x - sizes[step], 0)))
-        return np.logaddexp(part, beyond[step])
+        return self._log_beyond_for_atoms(x)
+
+    def _log_beyond_for_atoms(self, x: Array) -> Array:
+        """T is flat from one atom a to the next, b. That segment's integral, times the tilt, is
+        T(a) exp(tilt b) (1 - exp(tilt (a - b)))."""
+        ends = self.claims.breaks
+        starts = np.append(0.0, ends[:-1])
+        log_at_end = self.claims.log_tail(starts) + self.tilt * ends
+        log_whole = log_at_end + np.log(-np.expm1(self.tilt * (starts - ends)))
+        log_later = np.append(np.logaddexp.accumulate(log_whole[::-1])[::-1][1:], -np.inf)
+        segment = np.minimum(np.searchsorted(ends, x, side="right"), len(ends) - 1)
+        before_end = np.minimum(x - ends[segment], 0)
+        log_rest = log_at_end[segment] + np.log(-np.expm1(self.tilt * before_end))
+        return np.logaddexp(log_rest, log_later[segment])
 
     def _log_tail(self, x: Array) -> Array:
         return self._log_beyond(x) - self._log_mass
@@ -52,6 +65,7 @@ class Ladder(ContinuousLaw):
 
 @lru_cache(maxsize=64)
 def ladder_law(claims: Law, tilt: float = 0.0) -> Law:
+    """The ladder height's law, which for exponential claims is exponential again."""
     if isinstance(claims, Exponential) and not math.isclose(tilt, claims.rate):
         return Exponential(claims.rate - tilt)
     return Ladder(claims, tilt)

@@ -1,6 +1,7 @@
 """Gauss rules, and functions held as a Legendre series on each piece of a mesh."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -8,16 +9,28 @@ from numpy.polynomial import legendre
 from ruinkernels.floats import Array
 
 
+class GaussRule(NamedTuple):
+    nodes: Array
+    weights: Array
+
+
+class Location(NamedTuple):
+    piece: Array  # an index into the mesh
+    place: Array  # within that piece, from -1 at its left end to 1 at its right
+
+
 @cache
-def gauss(points: int) -> tuple[Array, Array]:
+def gauss(points: int) -> GaussRule:
     """Gauss-Legendre nodes and weights on [0, 1], right to the last bit or two."""
     nodes = legendre.leggauss(points)[0].astype(np.longdouble)
     # The library's weights are off by 1e-14, which a small safety loading would amplify.
+    # Two Newton steps on the Legendre polynomial, in extended precision, mend that.
     for _ in range(2):
         values = legendre.legvander(nodes, points)
         slope = points * (values[:, -2] - nodes * values[:, -1]) / (1 - nodes**2)
         nodes = nodes - values[:, -1] / slope
-    return ((nodes + 1) / 2).astype(float), (1 / ((1 - nodes**2) * slope**2)).astype(float)
+    weights = 1 / ((1 - nodes**2) * slope**2)
+    return GaussRule(((nodes + 1) / 2).astype(float), weights.astype(float))
 
 
 @cache
@@ -28,11 +41,11 @@ def legendre_transform(points: int) -> Array:
     return (basis * weights[:, None] * (2 * np.arange(points) + 1)).astype(float)
 
 
-def locate(edges: Array, x: Array) -> tuple[Array, Array]:
-    """The piece that holds each x, and x's place in it on [-1, 1]."""
+def locate(edges: Array, x: Array) -> Location:
+    """Where each x lies. One outside the mesh is moved to the nearer end."""
     piece = np.clip(np.searchsorted(edges, x, side="right") - 1, 0, len(edges) - 2)
     place = 2 * (x - edges[piece]) / (edges[piece + 1] - edges[piece]) - 1
-    return piece, np.clip(place, -1, 1)
+    return Location(piece, np.clip(place, -1, 1))
 
 
 def piecewise_legendre(edges: Array, coefficients: Array, x: Array) -> Array:

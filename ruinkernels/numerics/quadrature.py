@@ -1,4 +1,11 @@
-"""Many integrals of positive functions at once, adaptively and in logarithms."""
+"""Many integrals of positive functions at once, adaptively and in logarithms.
+
+An integral is a *row*, and its range is cut into *panels*. Each round
+
+1. fits a Legendre series to the integrand on every open panel, scaled by its peak there;
+2. takes the first term as the panel's integral, and the last two as the doubt about it;
+3. halves the panels whose doubt matters beside their row's total, and settles the others.
+"""
 
 from collections.abc import Callable
 
@@ -7,9 +14,13 @@ import numpy as np
 from ruinkernels.floats import EPSILON, Array
 from ruinkernels.numerics.legendre import gauss, legendre_transform
 
-POINTS = 20
+POINTS = 20  # in a panel: more cost more in each round, and need fewer rounds
+# Budgets of time and memory. At either, the open panels are settled as they are.
 MAX_ROUNDS = 40
 MAX_PANELS = 400_000
+# Rounding moves x by EPSILON x. A doubt within this many such moves is noise, which halving does
+# not lessen.
+ROUNDING_MARGIN = 20
 
 
 def log_integrals(
@@ -26,22 +37,22 @@ def log_integrals(
     the error is about the square of that.
     """
     rows = np.arange(len(left)) if rows is None else rows
-    nodes, _ = gauss(POINTS)
+    nodes = gauss(POINTS).nodes
     settled = np.full(rows.max() + 1, -np.inf)
     for remaining in range(MAX_ROUNDS, -1, -1):
         width = right - left
         logs = log_integrand(left[:, None] + width[:, None] * nodes, rows)
         with np.errstate(all="ignore"):
-            scale = np.maximum(logs.max(axis=1), -1e300)
+            scale = np.maximum(logs.max(axis=1), -1e300)  # finite, even where the integrand is 0
             series = np.exp(logs - scale[:, None]) @ legendre_transform(POINTS)
             parts = scale + np.log(series[:, 0] * width)
             doubts = scale + np.log(np.abs(series[:, -2:]).sum(axis=1) * width)
             totals = settled.copy()
             np.logaddexp.at(totals, rows, parts)
             split = doubts > totals[rows] + np.log(tolerance)
-            # Halving does not lessen the noise from rounding x itself.
-            split &= doubts > parts + np.log(20 * EPSILON * np.abs(left) / width)
-            split &= remaining > 0 and len(left) < MAX_PANELS
+            split &= doubts > parts + np.log(ROUNDING_MARGIN * EPSILON * np.abs(left) / width)
+            if remaining == 0 or len(left) >= MAX_PANELS:
+                split[:] = False
             np.logaddexp.at(settled, rows[~split], parts[~split])
         if not split.any():
             break

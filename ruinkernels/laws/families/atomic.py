@@ -9,14 +9,17 @@ import numpy as np
 from ruinkernels.checks import ParameterError, non_negative_array, normalised, probability_vector
 from ruinkernels.floats import Array
 from ruinkernels.laws.atoms import Atoms
-from ruinkernels.laws.base import Law
+from ruinkernels.laws.base import Law, TiltedMoments
 
 
 def _sum_from_right(terms: Array) -> Array:
+    """Each term plus all later ones, and a closing 0."""
     return np.append(np.cumsum(terms[::-1], dtype=np.longdouble)[::-1], 0).astype(float)
 
 
 class AtomicLaw(Law):
+    """Distinct ascending `sizes` with their `shares`. Every integral is a finite sum."""
+
     mgf_limit = math.inf
     is_discrete = True
 
@@ -41,6 +44,7 @@ class AtomicLaw(Law):
         return np.log(self.at_least[np.searchsorted(self.sizes, x, side="right")])
 
     def _log_integrated_tail(self, x: Array) -> Array:
+        # The area under the tail's steps from each size on, plus that from x to the next size.
         beyond = _sum_from_right(self.at_least[1:-1] * np.diff(self.sizes))
         following = np.minimum(np.searchsorted(self.sizes, x, side="right"), len(self.sizes) - 1)
         return np.log(beyond[following] + self.at_least[following] * (self.sizes[following] - x))
@@ -51,18 +55,35 @@ class AtomicLaw(Law):
     def _mgf_excess(self, r: float) -> float:
         return (self.shares * np.expm1(r * self.sizes)).sum() / r
 
-    def tilted_moments(self, r: float) -> tuple[float, float, float]:
-        tilted = self.shares * np.exp(r * (self.sizes - self.high))
+    def tilted_moments(self, r: float) -> TiltedMoments:
+        tilted = self.shares * np.exp(r * (self.sizes - self.high))  # scaled, so none overflows
         total = tilted.sum()
         mean = float((tilted * self.sizes).sum() / total)
         variance = float((tilted * (self.sizes - mean) ** 2).sum() / total)
-        if r * self.high < 1:
-            return math.log1p(r * self.mgf_excess(r)), mean, variance
-        return math.log(total) + r * self.high, mean, variance
+        if r * self.high < 1:  # where the other form cancels
+            log_mgf = math.log1p(r * self.mgf_excess(r))
+        else:
+            log_mgf = math.log(total) + r * self.high
+        return TiltedMoments(log_mgf, mean, variance)
 
 
 class Discrete(AtomicLaw, family="discrete"):
-    """Each of `values` with its probability."""
+    """Each of `values` with its probability.
+
+    Parameters
+    ----------
+    values : sequence of float
+        Claim sizes of 0 or more, not all 0, in any order. Equal ones are merged.
+    probabilities : sequence of float
+        One for each value. They must sum to 1.
+
+    Examples
+    --------
+    >>> import ruinkernels as rk
+    >>> law = rk.Discrete([1, 2, 5], [0.5, 0.3, 0.2])
+    >>> round(law.moment(1), 6), round(float(law.tail(2)), 6)
+    (2.1, 0.2)
+    """
 
     def __init__(
         self, values: Sequence[float] | Array, probabilities: Sequence[float] | Array
@@ -73,7 +94,22 @@ class Discrete(AtomicLaw, family="discrete"):
 
 
 class Empirical(AtomicLaw, family="empirical"):
-    """Observed claims, all equally likely."""
+    """Observed claims, all equally likely.
+
+    No claim exceeds the largest observed, so the tail is light whatever law the data came from.
+
+    Parameters
+    ----------
+    values : sequence of float
+        Claims of 0 or more, not all 0, in any order.
+
+    Examples
+    --------
+    >>> import ruinkernels as rk
+    >>> law = rk.Empirical([3, 1, 1, 7])
+    >>> round(law.moment(1), 6), round(float(law.tail(1)), 6)
+    (3.0, 0.5)
+    """
 
     def __init__(self, values: Sequence[float] | Array) -> None:
         self.values = np.sort(non_negative_array("values", values))

@@ -40,7 +40,22 @@ def scipy_family(name: str) -> tuple[Any, list[str]]:
 
 
 class ScipyLaw(ContinuousLaw, family="scipy"):
-    """The `scipy.stats` law `name`, with `params` by name or in SciPy's order."""
+    """The `scipy.stats` law `name`, with `params` by name or in SciPy's order.
+
+    Parameters
+    ----------
+    name : str
+        A continuous law of `scipy.stats`. With these `params` it must give no negative claims.
+    params : mapping or sequence of float, optional
+        All its shape parameters, then `loc` and `scale` if they are not 0 and 1.
+
+    Examples
+    --------
+    >>> import ruinkernels as rk
+    >>> law = rk.ScipyLaw("fisk", {"c": 3, "scale": 2})
+    >>> law.tail([2, 4]).round(6).tolist()
+    [0.5, 0.111111]
+    """
 
     def __init__(self, name: str, params: Mapping[str, float] | Sequence[float] = ()) -> None:
         family, names = scipy_family(name)
