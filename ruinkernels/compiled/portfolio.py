@@ -1,10 +1,28 @@
 """Kernels of the life model."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ruinkernels.compiled.elementary import multiply_add
 from ruinkernels.compiled.jit import kernel
 from ruinkernels.floats import Array
+
+
+class Spans(NamedTuple):
+    """For each row of a grid, the columns from `start` up to `stop`, whose mass is carried on."""
+
+    start: Array
+    stop: Array
+
+
+class Moves(NamedTuple):
+    """Each move adds a row of one grid, weighted and shifted right, to a row of the next."""
+
+    source_row: Array
+    target_row: Array
+    shift: Array
+    weight: Array
 
 
 @kernel
@@ -18,10 +36,13 @@ def yearly_losses(
 ) -> Array:
     """The present value of losses, by year and path; path i has the death probabilities q[rows[i]].
 
+        loss in year m = sum over y <= m of deaths[y] death_cost[y] - alive[m] income[m]
+
     All paths draw one year before any draws the next, so a year does not depend on how many follow.
     """
     out = np.empty((len(income), len(rows)))
-    alive, paid = np.full(len(rows), lives), np.zeros(len(rows))
+    alive = np.full(len(rows), lives)
+    paid = np.zeros(len(rows))
     for year in range(len(income)):
         for i in range(len(rows)):
             deaths = generator.binomial(alive[i], q[rows[i], year])
@@ -32,21 +53,16 @@ def yearly_losses(
 
 
 @kernel
-def shift_and_add(
-    source: Array,
-    spans: Array,
-    target: Array,
-    sources: Array,
-    targets: Array,
-    shifts: Array,
-    weights: Array,
-) -> None:
-    """target[targets[k]] gains weights[k] times source[sources[k]], moved right by shifts[k].
+def shift_and_add(source: Array, spans: Spans, target: Array, moves: Moves) -> None:
+    """For each move, target[target_row, j + shift] += weight source[source_row, j].
 
-    Only columns `spans[row]` of a source row hold mass.
+    Here j runs over the source row's span.
     """
-    for k in range(len(weights)):
-        start, stop, weight = spans[sources[k], 0], spans[sources[k], 1], weights[k]
-        part, into = source[sources[k], start:stop], target[targets[k], start + shifts[k] :]
+    for k in range(len(moves.weight)):
+        row, weight = moves.source_row[k], moves.weight[k]
+        start = spans.start[row]
+        # Slices that both count from 0 let the loop vectorise.
+        part = source[row, start : spans.stop[row]]
+        into = target[moves.target_row[k], start + moves.shift[k] :]
         for i in range(len(part)):
             into[i] = multiply_add(weight, part[i], into[i])

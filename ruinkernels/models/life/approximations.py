@@ -1,4 +1,8 @@
-"""Approximations and bounds. In one year x = (u + n c)(1 + i) deaths can be paid; a = x / n."""
+"""Approximations and bounds. In one year x = (u + n c)(1 + i) deaths can be paid; a = x / n.
+
+Here n is the number of lives, c the premium and i the interest. The deaths are Binomial(n, q), and
+the one-year formulas are for their chance of exceeding x. Those for several years rest on `rates`.
+"""
 
 import math
 from collections.abc import Callable
@@ -16,14 +20,17 @@ UNCERTAIN = Need[Portfolio]("a death probability between 0 and 1", lambda p: 0 <
 
 
 def _share(p: Portfolio) -> Array:
+    """a, the share of the lives whose deaths can be paid."""
     return (p.u / p.lives + p.premium) * (1 + p.interest)
 
 
 def _lattice_share(p: Portfolio) -> Array:
+    """The least share of deaths that cannot be paid: (floor(x) + 1) / n."""
     return (p.affordable_deaths + 1) / p.lives
 
 
 def _premium_share(p: Portfolio) -> Array:
+    """b, which is a without the opening reserve."""
     return np.array(p.premium * (1 + p.interest))
 
 
@@ -37,14 +44,14 @@ def _rate(a: Array, q: float) -> Array:
 
 
 def _tilt(a: Array, q: float) -> Array:
+    """h, the tilt that turns the death probability q into a."""
     return special.logit(a) - special.logit(q)
 
 
 def _blackwell_hodges(p: Portfolio, a: Array) -> Array:
     q, n = p.q[0], p.lives
-    return np.exp(-n * _rate(a, q)) / (
-        -np.expm1(-_tilt(a, q)) * np.sqrt(2 * math.pi * n * a * (1 - a))
-    )
+    denominator = -np.expm1(-_tilt(a, q)) * np.sqrt(2 * math.pi * n * a * (1 - a))
+    return np.exp(-n * _rate(a, q)) / denominator
 
 
 @LIFE.method("approximation", ONE_YEAR, UNCERTAIN, inner=LIFE.vector)
@@ -91,10 +98,10 @@ def petrov(p: Portfolio) -> Array:
 
     The factor is exp(-h s - s^2 / (2 n b (1 - b))), with s = u (1 + i).
     """
-    b, s = _premium_share(p), p.u * (1 + p.interest)
-    return _blackwell_hodges(p, b) * np.exp(
-        -_tilt(b, p.q[0]) * s - s**2 / (2 * p.lives * b * (1 - b))
-    )
+    b = _premium_share(p)
+    s = p.u * (1 + p.interest)
+    factor = np.exp(-_tilt(b, p.q[0]) * s - s**2 / (2 * p.lives * b * (1 - b)))
+    return _blackwell_hodges(p, b) * factor
 
 
 def _yearly_bounds(p: Portfolio) -> Array:

@@ -1,4 +1,14 @@
-"""`exact` for the life model: the recursion while it is cheap, then a lattice or a grid."""
+"""`exact` for the life model: the recursion while it is cheap, then a lattice or a grid.
+
+psi within k years is the sum of the chances of first insolvency in years 1 to k.
+
+1. Without interest, and for several years, try one pass over a lattice of premiums.
+2. Otherwise follow the histories of deaths for as many years as the budget allows.
+3. Hand the states that are left to a grid: a coarse pilot pass, then a pass rounded down and one
+   rounded up for the band, then two split passes for the value.
+
+Pruning only loses mass, so its allowance is added to the upper end of the band.
+"""
 
 import math
 from dataclasses import replace
@@ -7,19 +17,29 @@ import numpy as np
 
 from ruinkernels.core.cells import Cells, banded
 from ruinkernels.core.method import Need
-from ruinkernels.core.routes import Bounds, Route, first_answer
+from ruinkernels.core.routes import Bounds, Route, Solution, first_answer
 from ruinkernels.floats import SMALLEST, Array
-from ruinkernels.models.life.grid import MAX_CELLS, GridPass, Rounding
+from ruinkernels.models.life.grid import MAX_NODES, GridPass, Rounding
 from ruinkernels.models.life.model import LIFE, Portfolio
 from ruinkernels.models.life.pruning import Pruner
 from ruinkernels.models.life.rates import chernoff_rates
 from ruinkernels.models.life.recursion import States, recurse
 
-EXACT_THRESHOLD = 1e-19
-GRID_THRESHOLD = 1e-8  # for each unit of the step: pruning need only be small beside the band
-GRID_WORK, MAX_WORK = 1.2e10, 1.6e11  # multiplications in one pass
-FINEST_STEP = 2e-5
+# The worth below which a state is dropped. Lower is slower, and higher widens the band.
+EXACT_THRESHOLD = 1e-19  # ten million such states add up to less than `ROUNDING`
+GRID_THRESHOLD = 1e-8  # times the step: pruning need only be small beside the band
+LEAST_SCALE = 1e-6  # of Chernoff's bound: a pilot's value is not followed below this
+# Budgets of time, in multiplications for one pass: what a grid aims at, and where a pass gives up.
+GRID_WORK = 1.2e10
+MAX_WORK = 1.6e11
+NODE_HEADROOM = 4  # a grid aims this many times below `MAX_NODES`, as the pilot only predicts it
+FINEST_STEP = 2e-5  # in benefits; a small portfolio stops here and leaves its budget unspent
+# The pilot's step, in benefits. Past this many lives it grows as the spread of the losses does.
+PILOT_STEP = 0.1
+PILOT_LIVES = 625
+# Relative allowances for floating point: in sums of positive masses, and in Chernoff's bound.
 ROUNDING = 2e-12
+BOUND_ROUNDING = 1e-6
 
 
 def _by_year(known: list[float], found: GridPass, years: int) -> Array:
@@ -28,42 +48,61 @@ def _by_year(known: list[float], found: GridPass, years: int) -> Array:
     return np.cumsum(ruin + [math.nan] * (years - len(ruin)))
 
 
-def _on_grid(
-    pruner: Pruner, known: list[float], states: States, pilot: GridPass
-) -> tuple[Array, Array, Array]:
-    """An estimate and two bounds, on as fine a grid as the budget allows."""
+def _pilot(pruner: Pruner, states: States) -> GridPass:
+    """A coarse pass, to learn the size of psi and the cost of a grid."""
+    step = PILOT_STEP * max(1.0, math.sqrt(pruner.p.lives) / math.sqrt(PILOT_LIVES))
+    own = replace(pruner, threshold=GRID_THRESHOLD * step)
+    return GridPass(own, step, "split", budget=MAX_WORK / 2).run(states)
+
+
+def _affordable_step(pilot: GridPass) -> float:
+    """Work and nodes both grow as 1 / step. The pilot splits, and so makes every move twice."""
+    by_time = 2 * GRID_WORK / max(pilot.work, 1)
+    by_memory = MAX_NODES / NODE_HEADROOM / max(pilot.most_nodes, 1)
+    refinement = max(min(by_time, by_memory), 1)
+    return max(pilot.step / refinement, FINEST_STEP)
+
+
+def _on_grid(pruner: Pruner, known: list[float], states: States) -> Bounds:
+    """On as fine a grid as the budget allows. `known` is for the years before that of `states`."""
     years = len(pruner.p.q)
-    refinement = min(2 * GRID_WORK / max(pilot.work, 1), MAX_CELLS / 4 / max(pilot.most_cells, 1))
-    step = max(pilot.step / max(refinement, 1), FINEST_STEP)
-    scale = np.fmin(np.maximum(_by_year(known, pilot, years), 1e-6 * pruner.scale), pruner.scale)
-    scale = np.maximum.accumulate(scale)
+    pilot = _pilot(pruner, states)
+    step = _affordable_step(pilot)
+    # Chernoff's bound may be far above psi, so pruning is now measured against the pilot's value.
+    rough_psi = np.maximum(_by_year(known, pilot, years), LEAST_SCALE * pruner.scale)
+    scale = np.maximum.accumulate(np.fmin(rough_psi, pruner.scale))
 
-    def solve(step: float, rounding: Rounding) -> tuple[Array, Array]:
+    def solve(step: float, rounding: Rounding) -> Solution:
+        """The error is that of pruning alone."""
         own = replace(pruner, scale=scale, threshold=GRID_THRESHOLD * step, lost=0.0)
-        return _by_year(
-            known, GridPass(own, step, rounding, MAX_WORK).run(states), years
-        ), own.lost * scale
+        found = GridPass(own, step, rounding, budget=MAX_WORK).run(states)
+        return Solution(_by_year(known, found, years), own.lost * scale)
 
-    (lower, _), (upper, lost) = solve(step, "down"), solve(step, "up")
-    fine, coarse = solve(2 * step, "split")[0], solve(4 * step, "split")[0]
-    # The split's error is of second order in the step.
-    return np.where(coarse > 0, fine * np.cbrt(fine / coarse), fine), lower, upper + lost
+    down, up = solve(step, "down"), solve(step, "up")
+    fine, coarse = solve(2 * step, "split").psi, solve(4 * step, "split").psi
+    # The split's error is of second order in the step, so log psi is extrapolated to a step of 0.
+    psi = np.where(coarse > 0, fine * np.cbrt(fine / coarse), fine)
+    return Bounds(psi, lower=down.psi, upper=up.psi + up.error)
 
 
 def _pruner(p: Portfolio) -> Pruner:
     """Errors are relative to Chernoff's bound for the next of the years that are asked for."""
-    bound, wanted = _chernoff_bound(p), np.sort(p.years) - 1
-    scale = np.maximum(bound[wanted[np.searchsorted(wanted, np.arange(len(bound)))]], SMALLEST)
+    bound = _chernoff_bound(p)
+    wanted = np.sort(p.years) - 1
+    next_wanted = wanted[np.searchsorted(wanted, np.arange(len(bound)))]
+    scale = np.maximum(bound[next_wanted], SMALLEST)
     return Pruner(p, chernoff_rates(p, p.u.item()), scale, EXACT_THRESHOLD)
 
 
 def _chernoff_bound(p: Portfolio) -> Array:
+    """On psi, by year."""
     return np.minimum(np.cumsum(np.exp(chernoff_rates(p, p.u.item()).log_bounds)), 1)
 
 
 def _solve_on_lattice(p: Portfolio, tolerance: float) -> Bounds | None:
-    pruner, start = _pruner(p), States(0, np.array([p.lives]), np.zeros(1), np.ones(1))
-    lattice = GridPass(pruner, p.premium, "exact", MAX_WORK).run(start)
+    pruner = _pruner(p)
+    start = States.opening(p.lives)
+    lattice = GridPass(pruner, step=p.premium, rounding="exact", budget=MAX_WORK).run(start)
     if len(lattice.ruin) < len(p.q):
         return None
     psi = np.cumsum(lattice.ruin)
@@ -74,16 +113,14 @@ def _solve_by_recursion(p: Portfolio, tolerance: float) -> Bounds:
     pruner = _pruner(p)
     ruin, states = recurse(pruner)
     lost = pruner.lost * pruner.scale
+    reached = np.cumsum(ruin)
     if len(ruin) == len(p.q):
-        return Bounds(np.cumsum(ruin), np.cumsum(ruin), np.cumsum(ruin) + lost)
-    rough = 0.1 * max(1.0, math.sqrt(p.lives) / 25)
-    pilot = GridPass(
-        replace(pruner, threshold=GRID_THRESHOLD * rough), rough, "split", MAX_WORK / 2
-    ).run(states)
-    psi, lower, upper = _on_grid(pruner, ruin[:-1], states, pilot)
-    for values in (psi, lower, upper):
-        values[: len(ruin)] = np.cumsum(ruin)
-    return Bounds(psi, lower, upper + lost)
+        return Bounds(reached, reached, reached + lost)
+    # The grid starts with the recursion's last year again, for which the recursion's value stands.
+    grid = _on_grid(pruner, ruin[:-1], states)
+    for values in (grid.psi, grid.lower, grid.upper):
+        values[: len(ruin)] = reached
+    return Bounds(grid.psi, grid.lower, grid.upper + lost)
 
 
 NO_INTEREST = Need[Portfolio]("no interest", lambda p: p.interest == 0)
@@ -96,6 +133,7 @@ ROUTES: list[Route[Portfolio, Bounds]] = [
 
 
 def _cost(p: Portfolio) -> float:
+    """Seconds: a fixed part, and the passes up to their budget. A lattice needs one of the five."""
     return 5e-3 + min(1e-5 * len(p.q) ** 3 * math.sqrt(p.lives), 15) * (1 if p.interest else 0.2)
 
 
@@ -106,9 +144,9 @@ def exact(p: Portfolio, tolerance: float) -> Cells:
     psi, lower, upper, _ = first_answer(ROUTES, p, tolerance)
     # Where the budget ran out, the years before and Chernoff's bound are all that is known.
     lower = np.fmax.accumulate(lower) * (1 - ROUNDING)
-    upper = np.fmin(upper * (1 + ROUNDING), bound * (1 + 1e-6)) + SMALLEST
+    upper = np.fmin(upper * (1 + ROUNDING), bound * (1 + BOUND_ROUNDING)) + SMALLEST
     psi = np.where(np.isnan(psi), np.sqrt(lower) * np.sqrt(upper), psi)
-    upper[np.maximum.accumulate(rates.log_bounds) == -np.inf] = 0
+    upper[np.maximum.accumulate(rates.log_bounds) == -np.inf] = 0  # insolvency cannot happen yet
     index = p.years[:, None] - 1
     return banded(
         psi[index],

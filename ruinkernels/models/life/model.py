@@ -1,4 +1,15 @@
-"""Insolvency of `lives` policies that pay a premium at the start of each year and 1 on death."""
+"""Insolvency of `lives` policies that pay a premium at the start of each year and 1 on death.
+
+With premium c, interest i and D_y deaths among the L_y lives that start year y, the reserve is
+
+    R_0 = u,    R_y = (R_{y-1} + c L_y) (1 + i) - D_y
+
+and psi is the chance that some R_y is below 0. In present values, R_m < 0 exactly when the loss
+
+    S_m = sum over y <= m of D_y death_cost[y] - L_{m+1} income[m]
+
+exceeds u. The code counts years from 0.
+"""
 
 import math
 from collections.abc import Mapping
@@ -17,6 +28,8 @@ from ruinkernels.floats import EPSILON, Array
 from ruinkernels.models.life.mortality import Mortality
 from ruinkernels.numerics.decimals import typed_decimal
 
+MAX_LOG_DISCOUNT = 400  # over all years; products of such factors must stay below exp(709)
+
 
 @dataclass(frozen=True, eq=False)
 class Portfolio(Problem):
@@ -32,18 +45,17 @@ class Portfolio(Problem):
     @classmethod
     def from_axes(cls, axes: Mapping[str, Any]) -> "Portfolio":
         table, age = axes["mortality"], int(axes["age"])
-        premium = (
-            axes["premium"]
-            if "premium" in axes
-            else table.net_level_premium(age, axes["pricing_interest"])
-        )
+        if "premium" in axes:
+            premium = axes["premium"]
+        else:
+            premium = table.net_level_premium(age, axes["pricing_interest"])
         return cls(
-            int(axes["lives"]),
-            table.from_age(age),
-            premium,
-            axes["interest"],
-            axes["years"].astype(int),
-            axes["u"],
+            lives=int(axes["lives"]),
+            qx=table.from_age(age),
+            premium=premium,
+            interest=axes["interest"],
+            years=axes["years"].astype(int),
+            u=axes["u"],
         )
 
     def at(self, u: Array) -> "Portfolio":
@@ -74,6 +86,7 @@ class Portfolio(Problem):
     @cached_property
     def rounding(self) -> Array:
         """By year: a present value of losses within this of u is a tie, and so solvent."""
+        # A few roundings for each year summed, of terms no larger than `lives` times `sizes`.
         sizes = self.income + np.maximum.accumulate(np.abs(self.death_cost + self.income))
         return 4 * EPSILON * (np.arange(len(self.q)) + 4) * self.lives * sizes
 
@@ -93,11 +106,8 @@ class Portfolio(Problem):
 
 def _check_table(axes: Mapping[str, Any]) -> None:
     table: Mortality = axes["mortality"]
-    youngest, oldest, years = (
-        int(np.min(axes["age"])),
-        int(np.max(axes["age"])),
-        int(np.max(axes["years"])),
-    )
+    youngest, oldest = int(np.min(axes["age"])), int(np.max(axes["age"]))
+    years = int(np.max(axes["years"]))
     ages = f"the table has ages {table.first_age} to {table.oldest}"
     if youngest < table.first_age or oldest > table.oldest:
         age = youngest if youngest < table.first_age else oldest
@@ -115,11 +125,9 @@ def _check_table(axes: Mapping[str, Any]) -> None:
         raise ParameterError(
             "mortality", cause, f"close it with `last_age: {table.oldest + 1}`, or give `premium`"
         )
-    for name in {"interest", "pricing_interest"} & set(axes):
-        if (
-            np.abs(np.log1p(axes[name])).max() * (years if name == "interest" else len(table.qx))
-            > 400
-        ):
+    years_discounted = {"interest": years, "pricing_interest": len(table.qx)}
+    for name, count in years_discounted.items():
+        if name in axes and np.abs(np.log1p(axes[name])).max() * count > MAX_LOG_DISCOUNT:
             raise ParameterError(
                 name, "is too far from 0", "give a yearly rate, such as 0.04 or 4%"
             )

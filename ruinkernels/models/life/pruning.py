@@ -1,16 +1,45 @@
 """Which states of a portfolio matter, and a bound on what dropping the others loses.
 
 A state is the number alive and W, the present value of the deaths so far. From the start of year y
-it is insolvent at the end of year m with a chance of at most exp(t_m (W - u)) G_{m,y}^alive.
+it is insolvent at the end of year m with a chance of at most exp(t_m (W - u)) G_{m,y}^alive,
+with t and G as in `rates`. Its *worth* for year m is its mass times that bound, over the size of
+psi. What is worth less than a threshold is dropped, and the worth dropped widens the band upwards.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ruinkernels.floats import Array
 from ruinkernels.models.life.model import Portfolio
 from ruinkernels.models.life.rates import Rates
+
+MAX_LOG_WORTH = 600  # either way, so that a worth can be summed and divided within floating point
+
+
+class Branches(NamedTuple):
+    """One entry for each state and each number of deaths that is followed from it."""
+
+    parent: Array  # the state's index
+    deaths: Array
+
+
+class DeathRanges(NamedTuple):
+    """For each state, the numbers of deaths to follow; none where `most` is below `least`."""
+
+    least: Array
+    most: Array
+
+    @property
+    def lengths(self) -> Array:
+        return np.maximum(self.most - self.least + 1, 0)
+
+    def branches(self) -> Branches:
+        lengths = self.lengths
+        parent = np.repeat(np.arange(len(lengths)), lengths)
+        first_branch = np.cumsum(lengths) - lengths
+        return Branches(parent, np.arange(len(parent)) + (self.least - first_branch)[parent])
 
 
 @dataclass
@@ -23,40 +52,34 @@ class Pruner:
 
     def worth(self, year: int, alive: Array, paid: Array, mass: Array) -> Array:
         """Mass times that bound over the scale; the last axis is for the years from `year` on."""
-        rates = self.rates
-        logs = (paid - self.p.u.item())[..., None] * rates.tilts[year:] + alive[
-            ..., None
-        ] * rates.log_mgf[year:, year]
-        logs += np.log(mass)[..., None] - np.where(
-            rates.log_bounds[year:] > -np.inf, np.log(self.scale[year:]), np.inf
-        )
-        return np.exp(np.clip(logs, -600, 600))
+        tilts, log_mgf = self.rates.tilts[year:], self.rates.log_mgf[year:, year]
+        logs = (paid - self.p.u.item())[..., None] * tilts + alive[..., None] * log_mgf
+        possible = self.rates.log_bounds[year:] > -np.inf
+        log_scale = np.where(possible, np.log(self.scale[year:]), np.inf)
+        logs += np.log(mass)[..., None] - log_scale
+        return np.exp(np.clip(logs, -MAX_LOG_WORTH, MAX_LOG_WORTH))
 
-    def death_counts(self, year: int, alive: Array, worth: Array) -> tuple[Array, Array]:
-        """For each state, the least and the greatest number of deaths that matter this year.
+    def death_ranges(self, year: int, alive: Array, worth: Array) -> DeathRanges:
+        """For each state, the numbers of deaths that matter this year. Adds the rest to `lost`.
 
-        Under tilt m the deaths are binomial, and Bernstein's inequality bounds both their tails.
+        A state's worth for year m is shared among its branches as the deaths are under tilt m,
+        which is binomially. Each tail is cut where its chance is exp(-depth) = threshold / worth.
+        Bernstein's inequality gives that distance from the mean, and below the mean Chernoff's
+        sqrt(2 depth mean) may be shorter. The range kept covers those of all years m.
         """
         q = self.rates.tilted_q[year:, year]
         depth = np.log(np.maximum(worth / self.threshold, 1))
         mean = alive[:, None] * q
-        reach = depth / 3 + np.sqrt(depth**2 / 9 + 2 * depth * mean * (1 - q))
+        above = depth / 3 + np.sqrt(depth**2 / 9 + 2 * depth * mean * (1 - q))
+        below = np.minimum(above, np.sqrt(2 * depth * mean))
         matters = depth > 0
         self.lost += float(np.where(matters, 2 * self.threshold, worth).sum())
-        least = np.where(matters, mean - np.minimum(reach, np.sqrt(2 * depth * mean)), np.inf).min(
-            axis=1
+        least = np.where(matters, mean - below, np.inf).min(axis=1)
+        most = np.where(matters, mean + above, -1).max(axis=1)
+        return DeathRanges(
+            least=np.clip(np.floor(least), 0, alive + 1).astype(int),
+            most=np.minimum(np.ceil(most), alive).astype(int),
         )
-        most = np.where(matters, mean + reach, -1).max(axis=1)
-        return np.clip(np.floor(least), 0, alive + 1).astype(int), np.minimum(
-            np.ceil(most), alive
-        ).astype(int)
-
-
-def expand(least: Array, most: Array) -> tuple[Array, Array]:
-    """Each state's index, repeated, beside each of its death counts."""
-    counts = np.maximum(most - least + 1, 0)
-    state = np.repeat(np.arange(len(counts)), counts)
-    return state, np.arange(len(state)) + (least + counts - np.cumsum(counts))[state]
 
 
 def binomial_chances(deaths: Array, alive: Array, q: float) -> Array:

@@ -1,15 +1,32 @@
-"""Follows every history of deaths that matters, for as many years as their number allows."""
+"""Follows every history of deaths that matters, for as many years as their number allows.
+
+A state with L alive and the reserve R can pay d = floor((R + c L) (1 + i)) deaths this year, so
+
+    P(first insolvent this year) = sum over the solvent states of mass P(Binomial(L, q) > d)
+
+It is right at any interest, but the states multiply from year to year. In each year:
+
+1. Find each state's d, in exact decimals where it is close, and add up that sum.
+2. Branch on the numbers of deaths up to d that matter, or stop if they are too many.
+3. Drop the new states that are worth less than the pruner's threshold.
+"""
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ruinkernels.floats import Array
-from ruinkernels.models.life.pruning import Pruner, binomial_chances, expand
+from ruinkernels.models.life.model import Portfolio
+from ruinkernels.models.life.pruning import Branches, DeathRanges, Pruner, binomial_chances
 
-MAX_WORK = 3e7  # histories times the years left
+# A budget of time and memory for one year: histories times the years left, since each has a worth
+# for every such year. The rest of a history's cost counts as `OVERHEAD_YEARS` more.
+MAX_WORK = 3e7
+OVERHEAD_YEARS = 6
+TIE_MARGIN = 100  # roundings; too many only sends more reserves to exact arithmetic
 
 
 @dataclass(frozen=True)
@@ -18,55 +35,73 @@ class States:
 
     year: int
     alive: Array
-    paid: Array
+    paid: Array  # the present value of the deaths so far
     mass: Array
 
+    @classmethod
+    def opening(cls, lives: int) -> "States":
+        return cls(year=0, alive=np.array([lives]), paid=np.zeros(1), mass=np.ones(1))
 
-def _affordable(
-    pruner: Pruner, states: States, reserve: Array, history: list[tuple[Array, Array]]
-) -> Array:
+
+class Progress(NamedTuple):
+    ruin: list[float]  # the chance of first insolvency in each year reached
+    states: States  # as the last of those years begins
+
+
+def _yearly_deaths(history: list[Branches], state: int) -> list[int]:
+    """The deaths that led to a state, from the first year on."""
+    deaths = []
+    for branches in reversed(history):
+        deaths.append(int(branches.deaths[state]))
+        state = branches.parent[state]
+    return deaths[::-1]
+
+
+def _affordable(p: Portfolio, states: States, reserve: Array, history: list[Branches]) -> Array:
     """How many deaths each reserve can pay. Near a tie, exact decimals decide."""
-    p, counts = pruner.p, np.floor(np.minimum(reserve, states.alive))
-    doubt = 100 * p.rounding[states.year] * (1 + p.interest) ** (states.year + 1)
-    for i in np.flatnonzero(
-        (np.abs(reserve - np.rint(reserve)) <= doubt) & (reserve < states.alive + 1)
-    ):
-        deaths, state = [], i
-        for parents, died in reversed(history):
-            deaths.append(int(died[state]))
-            state = parents[state]
-        counts[i] = min(
-            math.floor(p.reserve_before_claims(p.u.item(), deaths[::-1])), states.alive[i]
-        )
+    counts = np.floor(np.minimum(reserve, states.alive))
+    doubt = TIE_MARGIN * p.rounding[states.year] * (1 + p.interest) ** (states.year + 1)
+    near_tie = (np.abs(reserve - np.rint(reserve)) <= doubt) & (reserve < states.alive + 1)
+    for state in np.flatnonzero(near_tie).tolist():
+        exact_reserve = p.reserve_before_claims(p.u.item(), _yearly_deaths(history, state))
+        counts[state] = min(math.floor(exact_reserve), states.alive[state])
     return counts.astype(int)
 
 
-def recurse(pruner: Pruner) -> tuple[list[float], States]:
-    """The chance of first insolvency in each year reached, and the states as the last begins."""
+def _ruin_this_year(states: States, affordable: Array, q: float) -> float:
+    # The binomial tail as an incomplete beta function, which keeps its digits when it is tiny.
+    beyond = special.betainc(affordable + 1, np.maximum(states.alive - affordable, 1), q)
+    return float((states.mass * np.where(affordable < states.alive, beyond, 0)).sum())
+
+
+def recurse(pruner: Pruner) -> Progress:
+    """Up to the last year, or to the first after which the budget would be passed."""
     p = pruner.p
-    states = States(0, np.array([p.lives]), np.zeros(1), np.ones(1))
-    reserve, history, ruin = p.u.astype(float), list[tuple[Array, Array]](), []
+    states = States.opening(p.lives)
+    reserve = p.u.astype(float)
+    history: list[Branches] = []
+    ruin = []
     for year, q in enumerate(p.q):
-        alive = states.alive
-        reserve = (reserve + p.premium * alive) * (1 + p.interest)
-        most = _affordable(pruner, states, reserve, history)
-        beyond = special.betainc(most + 1, np.maximum(alive - most, 1), q)
-        ruin.append(float((states.mass * np.where(most < alive, beyond, 0)).sum()))
+        reserve = (reserve + p.premium * states.alive) * (1 + p.interest)
+        affordable = _affordable(p, states, reserve, history)
+        ruin.append(_ruin_this_year(states, affordable, q))
         if year + 1 == len(p.q):
             break
-        least, last = pruner.death_counts(
-            year, alive, pruner.worth(year, alive, states.paid, states.mass)
-        )
-        last = np.minimum(last, most)
-        if np.maximum(last - least + 1, 0).sum() * (len(p.q) - year + 6) > MAX_WORK:
+
+        worth = pruner.worth(year, states.alive, states.paid, states.mass)
+        least, most = pruner.death_ranges(year, states.alive, worth)
+        solvent = DeathRanges(least, np.minimum(most, affordable))
+        if solvent.lengths.sum() * (len(p.q) - year + OVERHEAD_YEARS) > MAX_WORK:
             break
-        parents, deaths = expand(least, last)
-        mass = states.mass[parents] * binomial_chances(deaths, alive[parents], q)
-        alive, paid = alive[parents] - deaths, states.paid[parents] + deaths * p.death_cost[year]
+        parent, deaths = solvent.branches()
+        mass = states.mass[parent] * binomial_chances(deaths, states.alive[parent], q)
+        alive = states.alive[parent] - deaths
+        paid = states.paid[parent] + deaths * p.death_cost[year]
+
         worth = pruner.worth(year + 1, alive, paid, mass).sum(axis=1)
         kept = worth > pruner.threshold
         pruner.lost += float(worth[~kept].sum())
         states = States(year + 1, alive[kept], paid[kept], mass[kept])
-        reserve = (reserve[parents] - deaths)[kept]
-        history.append((parents[kept], deaths[kept]))
-    return ruin, states
+        reserve = (reserve[parent] - deaths)[kept]
+        history.append(Branches(parent[kept], deaths[kept]))
+    return Progress(ruin, states)
