@@ -1,53 +1,81 @@
 """Normal and large-deviation approximations. K is the logarithm of the generating function."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ruinkernels.core.method import Need
 from ruinkernels.floats import Array
+from ruinkernels.laws import Law
 from ruinkernels.models.sums.model import SUM, Sum
 from ruinkernels.numerics.roots import increasing_root
 
 LIGHT_TAIL = Need[Sum]("a light tail", lambda s: s.law.light_tailed)
+# Above the mean, in standard deviations of the sum. At the mean z and w vanish, and near it
+# 1 / z - 1 / w is lost to rounding.
+LEAST_DISTANCE = 1e-4
 
 
-def _threshold(s: Sum) -> tuple[Sum, Array]:
-    """The problem, and the least sum that counts: on a lattice, its first point above u."""
+class _Threshold(NamedTuple):
+    problem: Sum  # in whole numbers, if the claims are on a lattice
+    x: Array  # the least sum that counts: u, or on a lattice its first point above u
+
+
+class _Saddle(NamedTuple):
+    """At the t for which n K'(t) = x; NaN where there is none."""
+
+    rate: Array  # I = t x - n K(t)
+    z: Array  # t sqrt(n K''(t)); on a lattice the first factor is 1 - exp(-t)
+
+
+def _threshold(s: Sum) -> _Threshold:
     whole = s.in_whole_numbers
-    return (whole, whole.u + 1) if whole else (s, s.u)
+    if whole is None:
+        return _Threshold(s, s.u)
+    return _Threshold(whole, whole.u + 1)
 
 
 def _has_saddle(s: Sum) -> Array:
     s, x = _threshold(s)
     spread = math.sqrt(s.n * max(s.law.moment(2) - s.law.m1**2, 0))
-    return (x > s.n * s.law.m1 + 1e-4 * spread) & (x < s.n * s.law.high)
+    return (x > s.n * s.law.m1 + LEAST_DISTANCE * spread) & (x < s.n * s.law.high)
 
 
 SADDLE = Need[Sum]("u above the mean of the sum and below its largest value", _has_saddle)
 
 
-def _saddle(s: Sum) -> tuple[Array, Array]:
-    """I = t x - n K(t) and z = t sqrt(n K''(t)), where n K'(t) = x; NaN where there is no t."""
+def _tilt_for_mean(law: Law, target: float) -> float:
+    """The t with K'(t) = `target`; NaN if there is none."""
+
+    def gap(t: float) -> float:
+        if t == 0:
+            return law.m1 - target
+        _, mean, _ = law.tilted_moments(t)
+        return mean - target
+
+    return increasing_root(gap, start=1 / law.typical, limit=law.mgf_limit)
+
+
+def _saddle(s: Sum) -> _Saddle:
     lattice = s.in_whole_numbers is not None
     s, levels = _threshold(s)
-    law, rates, widths = s.law, np.full(len(levels), np.nan), np.full(len(levels), np.nan)
+    law = s.law
+    saddle = _Saddle(rate=np.full(len(levels), np.nan), z=np.full(len(levels), np.nan))
     for i in np.flatnonzero((levels > s.n * law.m1) & (levels < s.n * law.high)):
         target = levels[i] / s.n
-
-        def gap(t: float, target: float = target) -> float:
-            return (law.tilted_moments(t)[1] if t else law.m1) - target
-
-        t = increasing_root(gap, 1 / law.typical, law.mgf_limit)
+        t = _tilt_for_mean(law, target)
         if t > 0:
             log_mgf, _, variance = law.tilted_moments(t)
-            rates[i] = s.n * (t * target - log_mgf)
-            widths[i] = (-math.expm1(-t) if lattice else t) * math.sqrt(s.n * max(variance, 0))
-    return rates, widths
+            saddle.rate[i] = s.n * (t * target - log_mgf)
+            factor = -math.expm1(-t) if lattice else t
+            saddle.z[i] = factor * math.sqrt(s.n * max(variance, 0))
+    return saddle
 
 
 def _cost(s: Sum) -> float:
+    """Seconds: a root search for each level."""
     return 3e-4 * len(s.u)
 
 
@@ -66,12 +94,13 @@ def normal(s: Sum) -> Array:
 @SUM.method("bound", LIGHT_TAIL, inner=("u",), cost=_cost)
 def chernoff(s: Sum) -> Array:
     """exp(-I) with I = t x - n K(t) and n K'(t) = x; x is u, or the next lattice point above it."""
-    rates, _ = _saddle(s)
+    rate = _saddle(s).rate
     s, x = _threshold(s)
     top = s.n * s.law.high
     _, shares = s.law.atoms
     all_largest = shares[-1] ** s.n if s.law.has_atoms else 0.0
-    return np.where(x >= top, all_largest * (s.u < top), np.exp(-np.nan_to_num(rates)))
+    at_top = np.where(s.u < top, all_largest, 0.0)  # exact: every claim must be the largest
+    return np.where(x >= top, at_top, np.exp(-np.nan_to_num(rate)))
 
 
 @SUM.method("approximation", LIGHT_TAIL, SADDLE, inner=("u",), cost=_cost)
@@ -86,6 +115,7 @@ def lugannani_rice(s: Sum) -> Array:
     """1 - Phi(w) + phi(w) (1 / z - 1 / w) with w = sqrt(2 I); usually within 1%."""
     rate, z = _saddle(s)
     w = np.sqrt(2 * rate)
+    # exp(-I) is taken out of both terms, so that neither underflows before their sum does.
     return np.exp(-rate) * (
         special.erfcx(w / math.sqrt(2)) / 2 + (1 / z - 1 / w) / math.sqrt(2 * math.pi)
     )

@@ -1,4 +1,4 @@
-"""`exact` for the sum model."""
+"""`exact` for the sum model: P(X_1 + ... + X_n > u) by the first of `ROUTES` that answers."""
 
 import math
 
@@ -7,19 +7,25 @@ import numpy as np
 from ruinkernels.core.cells import Cells, banded
 from ruinkernels.core.method import Need
 from ruinkernels.core.routes import Bounds, Route, Solution, first_answer
-from ruinkernels.floats import EPSILON, SMALLEST, Array
+from ruinkernels.floats import EPSILON, SMALLEST
 from ruinkernels.laws import Discrete, Gamma, InverseGaussian, Law, Uniform
 from ruinkernels.models.sums.doubling import Unresolved, solve_by_doubling
-from ruinkernels.models.sums.lattice import enumerate_sums, rounding_bounds, solve_whole_numbers
+from ruinkernels.models.sums.enumeration import enumerate_sums
+from ruinkernels.models.sums.lattice import LEAST_MASS, solve_whole_numbers
 from ruinkernels.models.sums.model import SUM, Sum
+from ruinkernels.models.sums.rounding import rounding_bounds
 from ruinkernels.numerics.decimals import typed_decimal
 
-MAX_UNIFORM_TERMS = 30_000
+MAX_UNIFORM_TERMS = 30_000  # a budget of time: the recursion costs up to the square of this
+LEAST_LOG = -800  # stands in for -inf; its exponential is 0 too
+SLOPE_STEP = 1e-9  # relative, for a difference quotient: far above rounding, and still local
+NO_LARGEST_CLAIM = 1e200  # stands in for an infinite `high`, which has no decimal
 
 
 def _uniform(law: Law, n: int, u: float) -> float:
     """F_k(x) = (x F_{k-1}(x) + (k - x) F_{k-1}(x - 1)) / k, for the shortfall from the largest sum.
 
+    F_k is the distribution function of a sum of k uniforms on [0, 1].
     The textbook alternating sum cancels; this is a weighted mean.
     """
     low, high = typed_decimal(law.low), typed_decimal(law.high)
@@ -31,11 +37,12 @@ def _uniform(law: Law, n: int, u: float) -> float:
     for k in range(1, n + 1):
         share = np.clip(x[:-1] / k, 0, 1)
         below[:-1] = share * below[:-1] + (1 - share) * below[1:]
-        below[below < 1e-305] = 0
+        below[below < LEAST_MASS] = 0
     return float(below[0])
 
 
 def _closed_under_sums(law: Law, n: int) -> Law | None:
+    """The law of the sum, where it is of the claims' own family."""
     if isinstance(law, Gamma):
         return Gamma(n * law.shape, law.rate)
     if isinstance(law, InverseGaussian):
@@ -43,7 +50,7 @@ def _closed_under_sums(law: Law, n: int) -> Law | None:
     return law if n == 1 else None
 
 
-def _bounds(found: tuple[Array, Array] | None) -> Bounds | None:
+def _bounds(found: Solution | None) -> Bounds | None:
     if found is None:
         return None
     psi, error = found
@@ -54,17 +61,21 @@ def _bounds(found: tuple[Array, Array] | None) -> Bounds | None:
 def _solve_closed(s: Sum, tolerance: float) -> Bounds | None:
     total = _closed_under_sums(s.law, s.n)
     assert total is not None  # the route's need
-    logs = np.maximum(total.log_tail(s.u), -800)
-    # What the rounding of the parameters does to the tail.
-    steepness = np.abs(logs - np.maximum(total.log_tail(s.u * (1 - 1e-9)), -800)) / 1e-9
+    logs = np.maximum(total.log_tail(s.u), LEAST_LOG)
+    # Rounding the parameters acts like rounding u, so it counts by the slope of log psi in log u.
+    nearby = np.maximum(total.log_tail(s.u * (1 - SLOPE_STEP)), LEAST_LOG)
+    steepness = np.abs(logs - nearby) / SLOPE_STEP
     if total.has_atoms:
         steepness[:] = 0
     psi = np.exp(logs)
-    return _bounds(Solution(psi, psi * (1e-13 + 64 * EPSILON * (steepness - logs))))
+    # Margins for the special function itself, and for the roundings of u and of the logarithm.
+    relative = 1e-13 + 64 * EPSILON * (steepness - logs)
+    return _bounds(Solution(psi, psi * relative))
 
 
 def _solve_uniform(s: Sum, tolerance: float) -> Bounds | None:
     psi = np.array([_uniform(s.law, s.n, u) for u in s.u])
+    # Each of the n weighted means adds a few roundings.
     return _bounds(Solution(psi, 16 * EPSILON * (s.n + 4) * psi))
 
 
@@ -87,9 +98,13 @@ def _solve_density(s: Sum, tolerance: float) -> Bounds | None:
 
 
 def _solve_rounded(s: Sum, tolerance: float) -> Bounds:
-    psi, lower, upper = np.array([rounding_bounds(s.law, s.n, u) for u in s.u]).T
-    limit = "only bounds from rounding the claims are within reach"
-    return Bounds(psi, lower, upper + SMALLEST, limit)
+    by_level = [rounding_bounds(s.law, s.n, u) for u in s.u]
+    return Bounds(
+        psi=np.array([found.psi for found in by_level]),
+        lower=np.array([found.lower for found in by_level]),
+        upper=np.array([found.upper for found in by_level]) + SMALLEST,
+        limit="only bounds from rounding the claims are within reach",
+    )
 
 
 CLOSED = Need[Sum](
@@ -117,13 +132,14 @@ ROUTES: list[Route[Sum, Bounds]] = [
 
 
 def _cost(s: Sum) -> float:
+    """Seconds: one tail, or a convolution for each doubling."""
     return 1e-4 if _closed_under_sums(s.law, s.n) else 0.2 * math.log2(s.n)
 
 
 @SUM.method("exact", inner=("u",), joint=("u",), cost=_cost)
 def exact(s: Sum, tolerance: float) -> Cells:
     """A closed form, a lattice convolution or repeated doubling; failing those, rounding bounds."""
-    impossible = s.u >= float(s.n * typed_decimal(min(s.law.high, 1e200)))
+    impossible = s.u >= float(s.n * typed_decimal(min(s.law.high, NO_LARGEST_CLAIM)))
     found = first_answer(ROUTES, s, tolerance)
     lower, upper = np.where(impossible, 0, found.lower), np.where(impossible, 0, found.upper)
     return banded(found.psi, lower, upper, tolerance, found.limit)

@@ -1,137 +1,134 @@
-"""Sums of whole numbers, and the bounds that rounding any law to them gives."""
+"""The tail of a sum of n whole numbers, from the n-fold convolution of their masses p.
+
+Low levels are convolved directly. Only the masses up to the level are needed, and every term is
+positive, so the error is relative. The n claims are reached by doubling and adding one.
+
+A high level x takes an FFT, whose error is absolute and would swamp a small tail. So the masses
+are first tilted to p_k exp(t k) / M(t), with the t that puts the mean of the sum at the level. If
+P_t is the law of the tilted sum,
+
+    P(sum > x) = M(t)^n exp(-t x) sum over s > x of exp(-t (s - x)) P_t(s)
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from ruinkernels.core.routes import Solution
 from ruinkernels.floats import EPSILON, Array
-from ruinkernels.laws import Discrete, Law
-from ruinkernels.numerics.decimals import typed_decimal
+from ruinkernels.laws import Discrete
 from ruinkernels.numerics.roots import increasing_root
 
-DIRECT_POINTS = 30_000
-FFT_POINTS = 2**22
-MAX_OUTCOMES = 4_000_000
+DIRECT_POINTS = 30_000  # a budget of time: a direct convolution costs the square of this
+FFT_POINTS = 2**22  # a budget of memory: 32 MB for each array
+LEAST_MASS = 1e-305  # less is dropped, because arithmetic near underflow is slow
 
 
-def _directly(masses: Array, beyond: float, n: int) -> Array:
-    """P(sum > k) for each k of `masses`, from positive terms; `beyond` is the mass past them."""
+class Truncated(NamedTuple):
+    """A law on the whole numbers, known in detail up to some top level."""
 
-    def tails(masses: Array, beyond: float) -> Array:
-        return np.cumsum(np.append(beyond, masses[:0:-1]))[::-1]
+    masses: Array  # of 0, 1, ..., top
+    beyond: float  # the mass past the top
 
-    def trimmed(p: Array) -> Array:
-        return np.trim_zeros(np.where(p > 1e-305, p, 0), "b") if p.max() > 1e-305 else np.zeros(1)
-
-    def add(a: tuple[Array, float], b: tuple[Array, float]) -> tuple[Array, float]:
-        both = np.zeros(2 * len(masses))
-        product = np.convolve(trimmed(a[0]), trimmed(b[0]))
-        both[: len(product)] = product
-        return both[: len(masses)], a[1] + float((a[0] * tails(*b)[::-1]).sum())
-
-    one = total = masses, beyond
-    for bit in bin(n)[3:]:
-        total = add(total, total)
-        total = add(total, one) if bit == "1" else total
-    return tails(*total)
+    def tails(self) -> Array:
+        """P(X > k) for k = 0, 1, ..., top."""
+        return np.cumsum(np.append(self.beyond, self.masses[:0:-1]))[::-1]
 
 
-def _fft_length(largest: float, n: int) -> float:
+def _trimmed(masses: Array) -> Array:
+    if masses.max() > LEAST_MASS:
+        return np.trim_zeros(np.where(masses > LEAST_MASS, masses, 0), "b")
+    return np.zeros(1)
+
+
+def _add(a: Truncated, b: Truncated) -> Truncated:
+    """The sum passes the top if A does, or if A = k and B > top - k."""
+    length = len(a.masses)
+    product = np.convolve(_trimmed(a.masses), _trimmed(b.masses))
+    masses = np.zeros(2 * length)
+    masses[: len(product)] = product
+    return Truncated(masses[:length], a.beyond + float((a.masses * b.tails()[::-1]).sum()))
+
+
+def convolve_directly(one: Truncated, n: int) -> Array:
+    """P(sum > k) for k = 0, 1, ..., top."""
+    total = one
+    for bit in f"{n:b}"[1:]:
+        total = _add(total, total)
+        if bit == "1":
+            total = _add(total, one)
+    return total.tails()
+
+
+def fft_length(largest: float, n: int) -> float:
     """Past 10 largest sqrt(n) from the mean, Hoeffding leaves under exp(-200) to wrap around."""
     return largest * min(n, 20 * math.sqrt(n)) + 2
 
 
-def _by_tilted_fft(law: Discrete, n: int, level: float) -> tuple[float, float]:
-    """P(sum > level) and its error. The tilt moves the bulk, where an FFT is accurate, to there."""
+def _tilt_for_mean(law: Discrete, target: float) -> float:
+    def gap(tilt: float) -> float:
+        _, mean, _ = law.tilted_moments(tilt)
+        return mean - target
+
+    return increasing_root(gap, start=1 / law.high, limit=math.inf)
+
+
+def convolve_by_tilted_fft(law: Discrete, n: int, level: float) -> Solution:
+    """P(sum > level) for one whole level."""
     from scipy import fft
 
     if level >= n * law.high or level < n * law.low:
-        return float(level < n * law.high), 0.0
-    target, tilt, log_mgf, mean = (level + 0.5) / n, 0.0, 0.0, law.m1
+        return Solution(np.array(float(level < n * law.high)), np.array(0.0))
+    target = (level + 0.5) / n
     if target > law.m1:
-        tilt = increasing_root(lambda t: law.tilted_moments(t)[1] - target, 1 / law.high, math.inf)
+        tilt = _tilt_for_mean(law, target)
         log_mgf, mean, _ = law.tilted_moments(tilt)
-    length = fft.next_fast_len(int(_fft_length(law.high, n)), real=True)
+    else:  # the tail is not small
+        tilt = log_mgf = 0.0
+        mean = law.m1
+    length = fft.next_fast_len(int(fft_length(law.high, n)), real=True)
     masses = np.bincount(law.sizes.astype(int), law.shares * np.exp(tilt * law.sizes - log_mgf))
     transform = fft.rfft(masses, length)
     tilted = fft.irfft(transform**n, length)
+
+    # The FFT knows a sum only modulo `length`, so it is read as one in a window around the mean.
     first = int(np.clip(n * mean - length // 2, 0, max(n * law.high - length + 1, 0)))
     sums = np.arange(max(first, int(level) + 1), first + length)
     weights = np.exp(-tilt * (sums - level))
     scale = math.exp(n * log_mgf - tilt * level)
     psi = scale * float((tilted[sums % length] * weights).sum())
-    noise = (
-        40 * EPSILON * n * math.sqrt((np.abs(transform) ** (2 * n - 2)).mean() * (weights**2).sum())
-    )
-    return psi, scale * noise + 8 * EPSILON * (n + tilt * level) * abs(psi)
+
+    # The power multiplies a rounding of the transform by n |transform|^(n - 1), and Parseval's
+    # identity carries that to the weighted sum. The factors 40 and 8 are margins, not derived.
+    mean_square_gain = (np.abs(transform) ** (2 * n - 2)).mean()
+    noise = 40 * EPSILON * n * math.sqrt(mean_square_gain * (weights**2).sum())
+    rounding_of_scale = 8 * EPSILON * (n + tilt * level) * abs(psi)
+    return Solution(np.array(psi), np.array(scale * noise + rounding_of_scale))
 
 
-def solve_whole_numbers(law: Discrete, n: int, levels: Array) -> tuple[Array, Array] | None:
-    """The tail and its error; None where the lattice is too long."""
-    psi, error = (levels < 0).astype(float), np.zeros(len(levels))
-    open_levels = (levels >= 0) & (levels < n * law.high)
-    near = open_levels & (levels < DIRECT_POINTS)
-    if near.any():
-        top = int(levels[near].max())
-        inside = law.sizes <= top
-        masses = np.bincount(law.sizes[inside].astype(int), law.shares[inside], top + 1).astype(
-            float
-        )
-        psi[near] = _directly(masses, float(law.tail(top)), n)[levels[near].astype(int)]
-        error[near] = 4 * EPSILON * (n + 8) * (4 + math.sqrt(top)) * psi[near] + 1e-300 * n * top
-    for i in np.flatnonzero(open_levels & ~near):
-        if _fft_length(law.high, n) > FFT_POINTS:
+def _solve_low_levels(law: Discrete, n: int, levels: Array) -> Solution:
+    top = int(levels.max())
+    inside = law.sizes <= top
+    masses = np.bincount(law.sizes[inside].astype(int), law.shares[inside], minlength=top + 1)
+    one = Truncated(masses.astype(float), beyond=float(law.tail(top)))
+    psi = convolve_directly(one, n)[levels.astype(int)]
+    # Roundings add up over the n claims, and like a random walk over the terms of a convolution.
+    relative = 4 * EPSILON * (n + 8) * (4 + math.sqrt(top))
+    dropped = 1e-300 * n * top  # covers the masses below `LEAST_MASS`
+    return Solution(psi, relative * psi + dropped)
+
+
+def solve_whole_numbers(law: Discrete, n: int, levels: Array) -> Solution | None:
+    """P(sum > level) for each whole level; None where the lattice is too long."""
+    psi = (levels < 0).astype(float)
+    error = np.zeros(len(levels))
+    uncertain = (levels >= 0) & (levels < n * law.high)
+    low = uncertain & (levels < DIRECT_POINTS)
+    if low.any():
+        psi[low], error[low] = _solve_low_levels(law, n, levels[low])
+    for i in np.flatnonzero(uncertain & ~low):
+        if fft_length(law.high, n) > FFT_POINTS:
             return None
-        psi[i], error[i] = _by_tilted_fft(law, n, levels[i])
-    return psi, error
-
-
-def enumerate_sums(sizes: Array, shares: Array, n: int, u: Array) -> tuple[Array, Array] | None:
-    """For few atoms on no short lattice: every distinct sum, in exact decimals."""
-    if (
-        len(sizes) ** 2 > MAX_OUTCOMES
-        or math.comb(n + len(sizes) - 1, n) * len(sizes) * n > 5 * MAX_OUTCOMES
-    ):
-        return None
-    decimals = [typed_decimal(size) for size in sizes]
-    unit = math.lcm(*(size.denominator for size in decimals))
-    steps = np.array([int(size * unit) for size in decimals], dtype=object)
-    steps = steps.astype(np.int64) if steps[-1] * n < 2**62 else steps
-    sums, masses = steps, shares
-    for _ in range(n - 1):
-        sums, which = np.unique(np.add.outer(sums, steps), return_inverse=True)
-        masses = np.bincount(which.ravel(), np.outer(masses, shares).ravel())
-    limits = (min(math.floor(typed_decimal(level) * unit), int(sums[-1])) for level in u)
-    psi = np.array([masses[sums > limit].sum() for limit in limits])
-    return psi, 4 * EPSILON * (n * len(sizes) + 20) * psi
-
-
-def rounding_bounds(law: Law, n: int, u: float) -> tuple[float, float, float]:
-    """An estimate, and bounds from rounding every claim down and up to a fine grid."""
-    if u >= n * law.high:
-        return 0.0, 0.0, 0.0
-    # With an atom at the least claim, the least sum itself has a chance.
-    if typed_decimal(u) < n * typed_decimal(law.low) if law.has_atoms else u <= n * law.low:
-        return 1.0, 1.0, 1.0
-    if math.isfinite(law.high):
-        points = int(FFT_POINTS / 2 / _fft_length(1, n))
-        step = law.high / max(points, 1)
-    else:
-        points = DIRECT_POINTS // 3
-        step = u / (points - 1)
-    grid = step * np.arange(points + 1)
-    if law.has_atoms and math.isinf(law.high):
-        grid[points - 1] = u  # rounding must not put an atom at u on its far side
-    tails = law.tail(grid)
-    masses = np.maximum(-np.diff(tails, prepend=1.0), 0)  # of the claim rounded up
-    # Rounded down it is one step less, so the sum is n steps less.
-    levels = u / step + np.array([n + 1, n / 2, 0])
-    if math.isfinite(law.high):
-        rounded = Discrete(np.arange(points + 2), np.append(masses, tails[-1]))
-        (lower, below), (middle, _), (upper, above) = (
-            _by_tilted_fft(rounded, n, x // 1) for x in levels
-        )
-        return middle, lower - below, upper + above
-    up = _directly(masses, tails[-1], n)[points - 1]
-    down = _directly(np.append(masses[:2].sum(), masses[2:]), tails[-1], n)[points - 1]
-    return math.sqrt(up * down) or up / 2, down * (1 - 1e-9), up * (1 + 1e-9)
+        psi[i], error[i] = convolve_by_tilted_fft(law, n, levels[i])
+    return Solution(psi, error)

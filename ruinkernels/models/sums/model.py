@@ -40,6 +40,7 @@ class Sum(Problem):
         if self.law.lattice is None:
             return None
         span, multiples = self.law.lattice
+        # A single size is not moved to 0, because a law needs a positive claim.
         least = int(multiples[0]) if len(multiples) > 1 else 0
         step = int(np.gcd.reduce(multiples - least))
         levels = [(typed_decimal(u) / span - self.n * least) // step for u in self.u]

@@ -7,7 +7,7 @@ from scipy import special, stats
 
 import ruinkernels as rk
 from ruinkernels.core.model import MODELS
-from ruinkernels.models.sums.lattice import rounding_bounds
+from ruinkernels.models.sums.rounding import rounding_bounds
 from tests.support.agreement import assert_agrees
 from tests.support.common import LAWS, family_of, law_of, lines
 
@@ -25,7 +25,7 @@ def test_reference_values(line):
 def test_every_family_and_every_estimator(law):
     u = 5 * law.m1 * np.array([0.9, 1.21])
     exact = rk.sum_tail_probability(u, law, 5)
-    lower, upper = rounding_bounds(law, 5, u[1])[1:]
+    _, lower, upper, _ = rounding_bounds(law, 5, u[1])
     assert (exact.status == "ok").all() or not (law.has_density or law.is_discrete)
     assert lower <= exact.psi[1] <= upper < 1.02 * lower
     for name in MODELS["sum"].estimators[1:]:
