@@ -1,4 +1,8 @@
-"""Branch-free `log` and `exp`, which LLVM can vectorise where the C library's cannot be."""
+"""Branch-free `log` and `exp`, which LLVM can vectorise where the C library's cannot be.
+
+Each splits off a power of two by working on the bits of a float (a sign, 11 bits of exponent with
+a bias of 1023, and 52 of mantissa), and takes a polynomial of what is left.
+"""
 
 import math
 from typing import Any
@@ -9,9 +13,12 @@ from numba.extending import intrinsic
 
 from ruinkernels.compiled.jit import inline
 
+# log 2 in two parts. The first ends in zero bits, so its product with an exponent is exact.
 LN2_HIGH, LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
-SQRT_HALF_BITS, ONE_BITS = 0x3FE6A09E667F3BCD, 0x3FF0000000000000
+SQRT_HALF_BITS = 0x3FE6A09E667F3BCD  # the float sqrt(1/2), read as an integer
+ONE_BITS = 0x3FF0000000000000  # and the float 1
+MANTISSA = 2**52 - 1  # masks all but the mantissa
 # From mpmath's `chebyfit`: (2 atanh(s) - 2 s) / s^3 in s^2 up to 0.02944, and exp within 0.34658.
 ATANH_SERIES = (
     0.1308675766695207,
@@ -73,8 +80,8 @@ def _add_in_any_order(context: Any, a: Any, b: Any) -> Any:
 
 
 add_in_any_order: Any = _add_in_any_order  # lets a sum vectorise
-bits_of: Any = _bits
-float_of: Any = _float
+bits_of: Any = _bits  # a float's 64 bits as an integer
+float_of: Any = _float  # and back
 multiply_add: Any = _multiply_add  # a b + c, fused where the processor can
 
 
@@ -92,10 +99,12 @@ def _series(coefficients: Any, x: float) -> float:
 @inline
 def log(x: float) -> float:
     """For positive normal x: k log 2 + 2 atanh(s), with x = 2^k (1 + s) / (1 - s)."""
+    # The shift makes the exponent step at sqrt(2), so that 1 + f = x / 2^k is centred on 1.
     shifted = bits_of(x) + (ONE_BITS - SQRT_HALF_BITS)
     biased = np.int64(np.uint64(shifted) >> np.uint64(52))
+    # As the mantissa of 2^52 an integer becomes a float, with no conversion instruction.
     k = float_of(biased | bits_of(2.0**52)) - (2.0**52 + 1023)
-    f = float_of((shifted & (2**52 - 1)) + SQRT_HALF_BITS) - 1.0
+    f = float_of((shifted & MANTISSA) + SQRT_HALF_BITS) - 1.0
     s = f / (2.0 + f)
     square = s * s
     rest = multiply_add(s, multiply_add(square, _series(ATANH_SERIES, square), -f), f)
@@ -104,11 +113,12 @@ def log(x: float) -> float:
 
 @inline
 def exp(x: float) -> float:
-    """For x up to 709; 0 below -708."""
+    """2^k exp(r), with x = k log 2 + r. For x up to 709; 0 below -708, where normal floats end."""
     rounded = multiply_add(x, 1 / math.log(2), ROUNDER)
     k = rounded - ROUNDER
     r = multiply_add(k, -LN2_LOW, multiply_add(k, -LN2_HIGH, x))
-    value = _series(EXP_SERIES, r) * float_of((bits_of(rounded) + 1023) << 52)
+    power_of_two = float_of((bits_of(rounded) + 1023) << 52)
+    value = _series(EXP_SERIES, r) * power_of_two
     return value if x > -708.0 else 0.0
 
 

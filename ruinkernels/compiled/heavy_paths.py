@@ -1,6 +1,10 @@
-"""Paths that condition on one large claim. The claim rate is the unit of time."""
+"""Paths that condition on one large claim. The claim rate is the unit of time.
+
+These are the kernels of `largest_claim` and of the ladder estimators, which give the formulas.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +22,32 @@ from ruinkernels.compiled.streams import (
 )
 from ruinkernels.floats import Array
 
-# The claim's cumulative hazard and its inverse, then the same for a ladder height.
-Tables = tuple[Table, Table, Table, Table]
+# A difference of two hazards, each tabulated to 1e-10, keeps five digits down to this size.
+LEAST_DROP = 1e-5
+
+
+class Tables(NamedTuple):
+    """The cumulative hazard and its inverse, of a claim and of a ladder height."""
+
+    claim_hazards: Table
+    claim_quantiles: Table
+    height_hazards: Table
+    height_quantiles: Table
+
+
+class AroundExtraClaim(NamedTuple):
+    """What is kept of each path. Money is discounted, and the extra claim itself is left out."""
+
+    largest: Array  # the largest claim, or 0
+    before: Array  # the greatest net loss before the extra claim's moment
+    after: Array  # and from that moment to the horizon
+    claims: Array  # their number
+
+
+class _LadderStep(NamedTuple):
+    chance: float  # that a ladder step meets the conditions under which this one was drawn
+    height: float  # by how much the loss passes its old maximum
+    depth: float  # how far below that maximum it was just before
 
 
 @kernel
@@ -31,18 +59,21 @@ def around_extra_claim(
     premium: float,
     growth: float,
     horizon: float,
-) -> Array:
-    """For each path, its largest discounted claim, its greatest discounted net loss before and
-    after the moment of an extra claim, and its number of claims."""
-    out = np.zeros((4, len(moments)))
+) -> AroundExtraClaim:
+    """Paths up to the horizon, each split at its own moment."""
+    paths = len(moments)
+    out = AroundExtraClaim(np.zeros(paths), np.zeros(paths), np.zeros(paths), np.zeros(paths))
     wait, claim = np.empty(LANES), np.empty(LANES)
-    for start in range(0, len(moments), LANES):
-        state, count = seeded(key, first + start), min(LANES, len(moments) - start)
+    for start in range(0, paths, LANES):
+        state = seeded(key, first + start)
+        count = min(LANES, paths - start)
         moment = moments[start : start + count]
-        time, book, paid_before = np.zeros(LANES), open_books(1)[0], np.zeros(LANES)
+        claims = out.claims[start : start + count]
+        book = open_books(1)[0]
         discount, paid, annuity = book[DISCOUNT], book[PAID], book[ANNUITY]
-        largest, before, after = np.zeros(LANES), np.zeros(LANES), np.full(LANES, -np.inf)
-        running, claims = count, out[3, start : start + count]
+        time, paid_before, largest = np.zeros(LANES), np.zeros(LANES), np.zeros(LANES)
+        before, after = np.zeros(LANES), np.full(LANES, -np.inf)
+        running = count
         while running:
             fill_exponential(state, count, wait)
             fill_claims(state, sampler, count, claim)
@@ -57,35 +88,45 @@ def around_extra_claim(
                 largest[lane] = raised(largest[lane], size)
                 paid_before[lane] += size if time[lane] < moment[lane] else 0.0
             for lane in range(count):
-                loss, early = paid[lane] - premium * annuity[lane], time[lane] < moment[lane]
+                loss = paid[lane] - premium * annuity[lane]
+                early = time[lane] < moment[lane]
                 late = (not early) & (time[lane] <= horizon)
                 before[lane] = raised(before[lane], loss if early else 0.0)
                 after[lane] = raised(after[lane], loss if late else -np.inf)
         for lane in range(count):
             span = -math.expm1(-growth * moment[lane]) / growth if growth > 0 else moment[lane]
-            out[0, start + lane], out[1, start + lane] = largest[lane], before[lane]
-            out[2, start + lane] = max(after[lane], paid_before[lane] - premium * span)
+            loss_at_moment = paid_before[lane] - premium * span
+            out.largest[start + lane] = largest[lane]
+            out.before[start + lane] = before[lane]
+            out.after[start + lane] = max(after[lane], loss_at_moment)
     return out
 
 
 @kernel
 def _ladder_step(
     state: Array, tables: Tables, mean: float, least: float, cap: float
-) -> tuple[float, float, float]:
-    """The chance of a record higher than `least` from a depth of at most `cap`, over the chance of
-    any record; and the height and the depth of one such."""
-    hazard = look_up(tables[2], least)
-    drop = look_up(tables[2], least + cap) - hazard
+) -> _LadderStep:
+    """A ladder step, given that its height exceeds `least` and its depth is at most `cap`.
+
+    With I the tail of a ladder height, P(height > y, depth > z) = I(y + z). That gives the depth by
+    inversion. The claim is then one above `least` + depth, and the height is the claim less the
+    depth. `mean` is the mean claim.
+    """
+    hazard = look_up(tables.height_hazards, least)
+    drop = look_up(tables.height_hazards, least + cap) - hazard
     draw = next_uniform(state, 0)
-    if drop > 1e-5 * max(hazard, 1.0):
+    if drop > LEAST_DROP * max(hazard, 1.0):
         share = -math.expm1(-drop)
         chance = elementary.exp(-hazard) * share
-        depth = min(max(look_up(tables[3], hazard - math.log1p(-draw * share)) - least, 0.0), cap)
+        reach = look_up(tables.height_quantiles, hazard - math.log1p(-draw * share))
+        depth = min(max(reach - least, 0.0), cap)
     else:  # the difference would be mostly table error, and the tail is flat over the cap
-        chance = min(cap, 1e300) * elementary.exp(-look_up(tables[0], least + cap / 2)) / mean
+        tail = elementary.exp(-look_up(tables.claim_hazards, least + cap / 2))
+        chance = min(cap, 1e300) * tail / mean  # an infinite cap times no tail must give 0
         depth = draw * cap
-    claim = look_up(tables[1], look_up(tables[0], least + depth) + next_exponential(state, 1))
-    return chance, max(claim - depth, least), depth
+    claim_hazard = look_up(tables.claim_hazards, least + depth) + next_exponential(state, 1)
+    claim = look_up(tables.claim_quantiles, claim_hazard)
+    return _LadderStep(chance, max(claim - depth, least), depth)
 
 
 @kernel
@@ -100,28 +141,43 @@ def ladder_replications(
     horizon: float,
     cap: float,
 ) -> Array:
-    """N g(max(u - T, B)) where the records up to ruin all come by the horizon, else 0."""
+    """N g(max(u - T, B)) where the ladder steps up to ruin all come by the horizon, else 0.
+
+    N is `counts[path]`, T and B are the total and the largest of N - 1 heights, and g(y) is the
+    chance that a step is higher than y from a depth of at most `cap`.
+    """
     out = np.zeros(len(counts))
     heights, depths = np.empty(counts.max()), np.empty(counts.max())
     state = seeded(key, first)
     for path in range(len(counts)):
-        last, total, largest = counts[path] - 1, 0.0, 0.0
+        last = counts[path] - 1
+        total = largest = 0.0
         for k in range(last):
-            _, heights[k], depths[k] = _ladder_step(state, tables, mean, 0.0, cap)
-            total, largest = total + heights[k], max(largest, heights[k])
-        chance, height, depth = _ladder_step(state, tables, mean, max(largest, u - total), cap)
+            step = _ladder_step(state, tables, mean, 0.0, cap)
+            heights[k], depths[k] = step.height, step.depth
+            total += step.height
+            largest = max(largest, step.height)
+
+        # One more step is the highest and takes the total past u. It may be any of the N.
+        highest = _ladder_step(state, tables, mean, max(largest, u - total), cap)
         place = int(next_uniform(state, 2) * counts[path])
         heights[last], depths[last] = heights[place], depths[place]
-        heights[place], depths[place] = height, depth
+        heights[place], depths[place] = highest.height, highest.depth
+
+        # Steps after ruin need not come in time.
         total = fall = 0.0
         for k in range(last + 1):
-            total, fall = total + heights[k], fall + depths[k]
+            total += heights[k]
+            fall += depths[k]
             if total > u:
                 break
-        # The records take as long as a fresh surplus needs to gain their depths.
-        needed, time = fall / premium, next_exponential(state, 0)
-        while time < needed <= horizon:
-            needed += look_up(tables[1], next_exponential(state, 1)) / premium
-            time += next_exponential(state, 0)
-        out[path] = counts[path] * chance if needed <= horizon else 0.0
+
+        # The steps take as long as a fresh surplus needs to gain their depths. Each claim that
+        # comes before then puts the end off by the time that it takes to earn.
+        needed = fall / premium
+        next_claim = next_exponential(state, 0)
+        while next_claim < needed <= horizon:
+            needed += look_up(tables.claim_quantiles, next_exponential(state, 1)) / premium
+            next_claim += next_exponential(state, 0)
+        out[path] = counts[path] * highest.chance if needed <= horizon else 0.0
     return out

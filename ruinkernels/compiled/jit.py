@@ -24,6 +24,7 @@ def _package_digest() -> str:
 
 
 _DIGEST = _package_digest()
+# With NumPy's error model a division does not test for zero, which would stop a loop vectorising.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
 
@@ -42,10 +43,15 @@ def inline(function: Callable[..., Any]) -> Any:
 
 
 class _Compiling(event.Listener, threading.local):
-    """Follows each thread's outermost hold of Numba's compiler lock."""
+    """Follows each thread's outermost hold of Numba's compiler lock.
+
+    It times the hold, and if there is a `lock_path` keeps other processes waiting meanwhile.
+    """
 
     lock_path: ClassVar[Path | None] = None
-    depth, seconds, started = 0, 0.0, 0.0
+    depth = 0  # the lock is taken again for each kernel that a kernel calls
+    seconds = 0.0  # of all finished holds
+    started = 0.0
     lock: TextIO | None = None
 
     def on_start(self, _: Any) -> None:
@@ -53,6 +59,7 @@ class _Compiling(event.Listener, threading.local):
         if self.depth == 1:
             self.started = time.thread_time()
             if self.lock_path:
+                # Without a file lock, as on Windows, each process compiles for itself.
                 with suppress(OSError, ImportError):
                     import fcntl
 

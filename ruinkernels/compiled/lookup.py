@@ -1,28 +1,49 @@
 """Reads the tables that `sampling.law_tables` builds, so that one kernel serves every claim law.
 
-A table is (first, cells, edges, pieces). The exponent and four leading mantissa bits of x, less
-`first`, pick a row of `cells`: a quintic in the remaining bits. A row of NaN sends the search to
-the finer `pieces` between `edges`. The first and last rows hold the values outside the range.
+Each octave of x > 0 is cut into 16 equal segments. The exponent and the four leading mantissa bits
+of x thus name its segment, and the other bits are its place z in [0, 1) there: no search is needed.
+The value is a quintic in z. Where one quintic is not enough, the segment's row holds NaN, and a
+binary search finds the finer piece that x lies in.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ruinkernels.compiled.elementary import ONE_BITS, bits_of, float_of, multiply_add
+from ruinkernels.compiled.elementary import MANTISSA, ONE_BITS, bits_of, float_of, multiply_add
 from ruinkernels.compiled.jit import inline, kernel
 from ruinkernels.compiled.streams import fill_exponential, fill_uniform
 from ruinkernels.floats import Array
 
-Table = tuple[int, Array, Array, Array]
-# (form, offset, scale, table): a claim is offset + scale times a variate of this form.
-Sampler = tuple[int, float, float, Table]
-EXPONENTIAL, UNIFORM, TABULATED = range(3)
-TERMS, CELL_BITS = 6, 4
-SHIFT = 52 - CELL_BITS
+EXPONENTIAL, UNIFORM, TABULATED = range(3)  # the forms of a `Sampler`
+TERMS = 6  # of a quintic, from the highest power down
+SEGMENT_BITS = 4  # more would need fewer searches, but more of the cache
+SHIFT = 52 - SEGMENT_BITS  # leaves of a float the number of its segment
+
+
+class Table(NamedTuple):
+    """A function of x >= 0, piecewise quintic. Rows of `TERMS` coefficients are stored flat."""
+
+    first: int  # the number of the segment in row 0
+    segments: Array  # a row for each; the first and last hold the values outside the range
+    edges: Array  # of the pieces; every edge of a segment is among them
+    pieces: Array  # a row for each
+
+
+class Sampler(NamedTuple):
+    """A claim is `offset` + `scale` times a variate of this `form`."""
+
+    form: int
+    offset: float
+    scale: float
+    quantiles: Table  # the size at each cumulative hazard, whatever the form
 
 
 @inline
 def _quintic(rows: Array, start: int, z: float) -> float:
-    at, square = np.uint64(start), z * z
+    at = np.uint64(start)  # unsigned, so that Numba does not test for a negative index
+    square = z * z
     high = multiply_add(rows[at], z, rows[at + np.uint64(1)])
     middle = multiply_add(rows[at + np.uint64(2)], z, rows[at + np.uint64(3)])
     low = multiply_add(rows[at + np.uint64(4)], z, rows[at + np.uint64(5)])
@@ -30,14 +51,14 @@ def _quintic(rows: Array, start: int, z: float) -> float:
 
 
 @inline
-def _cell_start(first: int, last: int, x: float) -> int:
-    cell = int(np.int64(np.uint64(bits_of(abs(x))) >> np.uint64(SHIFT))) - first
-    return TERMS * min(max(cell, 0), last)
+def _row_start(first: int, last: int, x: float) -> int:
+    row = int(np.int64(np.uint64(bits_of(abs(x))) >> np.uint64(SHIFT))) - first
+    return TERMS * min(max(row, 0), last)
 
 
 @inline
-def _place_in_cell(x: float) -> float:
-    return float_of(((bits_of(x) << CELL_BITS) & (2**52 - 1)) | ONE_BITS) - 1.0
+def _place_in_segment(x: float) -> float:
+    return float_of(((bits_of(x) << SEGMENT_BITS) & MANTISSA) | ONE_BITS) - 1.0
 
 
 @kernel
@@ -46,7 +67,10 @@ def interval_of(edges: Array, x: float) -> int:
     low, high = 0, len(edges) - 1
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (middle, high) if edges[middle] <= x else (low, middle)
+        if edges[middle] <= x:
+            low = middle
+        else:
+            high = middle
     return low
 
 
@@ -58,35 +82,40 @@ def _from_piece(edges: Array, pieces: Array, x: float) -> float:
 
 @inline
 def look_up(table: Table, x: float) -> float:
-    start = _cell_start(table[0], len(table[1]) // TERMS - 1, x)
-    value = _quintic(table[1], start, _place_in_cell(x))
-    return value if value == value else _from_piece(table[2], table[3], x)
+    start = _row_start(table.first, len(table.segments) // TERMS - 1, x)
+    value = _quintic(table.segments, start, _place_in_segment(x))
+    return _from_piece(table.edges, table.pieces, x) if math.isnan(value) else value
 
 
 @kernel
 def look_up_in_place(table: Table, values: Array, count: int) -> None:
     """In passes, so that all but the reading of rows runs on vector instructions."""
-    first, cells, edges, pieces = table
-    last = len(cells) // TERMS - 1
+    first, segments, edges, pieces = table
+    last = len(segments) // TERMS - 1
     starts, found = np.empty(count, dtype=np.int64), np.empty(count)
     for i in range(count):
-        starts[i], found[i] = _cell_start(first, last, values[i]), _place_in_cell(values[i])
+        starts[i] = _row_start(first, last, values[i])
+        found[i] = _place_in_segment(values[i])
     for i in range(count):
-        found[i] = _quintic(cells, starts[i], found[i])
-    refined = 0
+        found[i] = _quintic(segments, starts[i], found[i])
+    unresolved = 0
     for i in range(count):
-        refined += found[i] != found[i]
-    for i in range(count if refined else 0):
-        if found[i] != found[i]:
-            found[i] = _from_piece(edges, pieces, values[i])
+        unresolved += math.isnan(found[i])
+    if unresolved:
+        for i in range(count):
+            if math.isnan(found[i]):
+                found[i] = _from_piece(edges, pieces, values[i])
     for i in range(count):
         values[i] = found[i]
 
 
 @kernel
 def invert(table: Table, targets: Array) -> Array:
-    """For an increasing table, the least x at which it exceeds each target."""
-    edges = table[2]
+    """For an increasing table, the least x at which it exceeds each target.
+
+    Positive floats are ordered as their bits are, so bisecting those ends at neighbouring floats.
+    """
+    edges = table.edges
     out = np.empty(len(targets))
     for i in range(len(targets)):
         low, high = bits_of(edges[0]), bits_of(edges[-1])

@@ -9,21 +9,29 @@ from ruinkernels.compiled.jit import kernel
 from ruinkernels.floats import Array
 
 CHAINS = 32  # sums run in this many fixed chains, which vectorise without reordering
+# Limits of floating point: with these, the scale and its inverse are both normal floats.
+LEAST_VALUE = 1e-305
+LEAST_EXPONENT = -1012
 
 
 @kernel
 def central_moments(values: Array) -> tuple[float, float, float, float, float]:
-    """A power of two near the largest value, then the mean and the sums of the second to
-    fourth powers of the deviations, all in that unit: squares of 1e-200 would underflow."""
+    """A tally's `scale`, `mean`, `m2`, `m3` and `m4`.
+
+    The scale is the power of two just above the largest value. The rest are of the values divided
+    by it, because squares of 1e-200 would underflow.
+    """
     largest, sums = np.zeros(CHAINS), np.zeros((4, CHAINS))
     first, second, third, fourth = sums[0], sums[1], sums[2], sums[3]
     for start in range(0, len(values), CHAINS):
         part = values[start : start + CHAINS]
         for i in range(len(part)):
             largest[i] = elementary.raised(largest[i], abs(part[i]))
-            first[i] += part[i] - values[0]
-    scale = math.ldexp(1.0, max(math.frexp(max(largest.max(), 1e-305))[1], -1012))
-    mean, per_scale = values[0] + first.sum() / len(values), 1 / scale
+            first[i] += part[i] - values[0]  # so that equal values have an exact mean
+    _, exponent = math.frexp(max(largest.max(), LEAST_VALUE))
+    scale = math.ldexp(1.0, max(exponent, LEAST_EXPONENT))
+    per_scale = 1 / scale
+    mean = values[0] + first.sum() / len(values)
     for start in range(0, len(values), CHAINS):
         part = values[start : start + CHAINS]
         for i in range(len(part)):

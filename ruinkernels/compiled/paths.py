@@ -1,7 +1,11 @@
 """Paths advanced in lockstep, a lane each, so that every step runs on vector instructions.
 
-Each path has a stream of its own, because its length depends on the grid. The claim rate is the
-unit of time.
+The claim rate is the unit of time. With claims X_i at times t_i, the discounted net loss is
+
+    loss(t) = sum_{t_i <= t} exp(-growth t_i) X_i - premium (1 - exp(-growth t)) / growth
+
+and a surplus that starts at u is ruined once this exceeds u. So the greatest loss of one path, its
+peak, answers every u. Each path has a stream of its own, because its length depends on the grid.
 """
 
 import math
@@ -23,12 +27,20 @@ from ruinkernels.compiled.streams import (
 )
 from ruinkernels.floats import Array
 
+# Trades the cost of looking for finished paths against the claims drawn for them in vain.
 STEPS_BETWEEN_CHECKS = 6
+# The rows of a book, which holds for one growth and each lane, at its latest claim: the discount
+# factor, the discounted claims so far, and the present value of a premium of 1 so far.
 DISCOUNT, PAID, ANNUITY = range(3)
+# 1 - exp(-z) cancels at a small z = growth time. Below `SERIES_REACH` three terms of its series are
+# right to z^3 / 24 = 4e-14. From `SMALL_GROWTH` on, the loss is at most 2e-11 of the mean wait.
+SERIES_REACH = 1e-4
+SMALL_GROWTH = 1e-5
 
 
 @inline
 def last_finite(horizons: Array) -> float:
+    """Of ascending, distinct horizons; 0 if none is finite."""
     if horizons[-1] < math.inf:
         return horizons[-1]
     return horizons[-2] if len(horizons) > 1 else 0.0
@@ -48,13 +60,16 @@ def accrue(time: Array, claim: Array, growth: float, count: int, book: Array) ->
     for lane in range(count):
         paid[lane] = multiply_add(discount[lane], claim[lane], paid[lane])
         annuity[lane] = (1 - discount[lane]) * (1 / growth)
-    for lane in range(count if growth < 1e-5 else 0):  # 1 - discount cancels at first
-        z = growth * time[lane]
-        annuity[lane] = time[lane] * (1 - z * (1 / 2 - z * (1 / 6))) if z < 1e-4 else annuity[lane]
+    if growth < SMALL_GROWTH:
+        for lane in range(count):
+            z = growth * time[lane]
+            series = time[lane] * (1 - z * (1 / 2 - z * (1 / 6)))
+            annuity[lane] = series if z < SERIES_REACH else annuity[lane]
 
 
 @kernel
 def open_books(number: int) -> Array:
+    """Books at time 0, by growth, row and lane."""
     books = np.zeros((number, 3, LANES))
     for k in range(number):
         for lane in range(LANES):
@@ -68,14 +83,15 @@ def _raise_peaks(
     books: Array,
     premiums: Array,
     horizons: Array,
-    first: int,
+    passed: int,
     count: int,
     peaks: Array,
 ) -> None:
+    """Enter the latest losses in `peaks`. Every lane is beyond the first `passed` horizons."""
     for g in range(len(books)):
         paid, annuity = books[g, PAID], books[g, ANNUITY]
         for c in range(len(premiums)):
-            for h in range(first, len(horizons)):
+            for h in range(passed, len(horizons)):
                 peak, premium, horizon = peaks[g, c, h], premiums[c], horizons[h]
                 for lane in range(count):
                     loss = multiply_add(-premium, annuity[lane], paid[lane])
@@ -94,7 +110,10 @@ def _find_open(
     count: int,
     is_open: Array,
 ) -> None:
-    """Whether a lane can still change some cell."""
+    """Whether a lane can still change some cell. `end` is the last finite horizon.
+
+    A path is exposed while the surplus that would just have survived its peak is below `safe`.
+    """
     for lane in range(count):
         is_open[lane] = 0
     for g in range(len(books)):
@@ -142,17 +161,23 @@ def greatest_losses(
     surplus that just survived the greatest loss would now be `safe` (-inf where there is no
     infinite horizon).
     """
-    shape = len(growths), len(premiums), len(horizons)
-    out = np.empty((shape[0] * shape[1] * shape[2], paths))
+    n_growths, n_premiums, n_horizons = len(growths), len(premiums), len(horizons)
+    out = np.empty((n_growths * n_premiums * n_horizons, paths))
     end = last_finite(horizons)
-    wait, claim, is_open = np.empty(LANES), np.empty(LANES), np.empty(LANES, dtype=np.int64)
+    wait, claim = np.empty(LANES), np.empty(LANES)
+    is_open = np.empty(LANES, dtype=np.int64)
     closed = np.empty(LANES, dtype=np.uint64)
     for start in range(0, paths, LANES):
-        state, count = seeded(key, first + start), min(LANES, paths - start)
-        path, time, passed = np.arange(start, start + LANES).view(np.uint64), np.zeros(LANES), 0
-        books, peaks = open_books(len(growths)), np.zeros((shape[0], shape[1], shape[2], LANES))
+        state = seeded(key, first + start)
+        count = min(LANES, paths - start)
+        path = np.arange(start, start + LANES).view(np.uint64)  # the one that each lane holds
+        time = np.zeros(LANES)
+        books = open_books(n_growths)
+        peaks = np.zeros((n_growths, n_premiums, n_horizons, LANES))
         book_rows, peak_rows = books.reshape(-1, LANES), peaks.reshape(-1, LANES)
+        passed = 0
         while count:
+            # Advance every lane by a few claims.
             width = padded(count)
             for _ in range(STEPS_BETWEEN_CHECKS):
                 fill_exponential(state, width, wait)
@@ -162,11 +187,16 @@ def greatest_losses(
                 for g in range(len(growths)):
                     accrue(time, claim, growths[g], width, books[g])
                 _raise_peaks(time, books, premiums, horizons, passed, width, peaks)
-            _find_open(time, books, peaks, premiums, end, u_max, safe, width, is_open)
+
+            # A horizon that all lanes have left behind needs no more work.
             early = 0
             for lane in range(count):
                 early += time[lane] <= horizons[passed]
-            passed = min(passed + (early == 0), len(horizons) - 1)
+            if early == 0:
+                passed = min(passed + 1, n_horizons - 1)
+
+            # Hand in the finished paths, and keep the others in the first lanes.
+            _find_open(time, books, peaks, premiums, end, u_max, safe, width, is_open)
             ended = _list_closed(is_open, count, closed)
             for row in range(len(peak_rows)):
                 for k in range(ended):
@@ -178,7 +208,7 @@ def greatest_losses(
                 _fill_gaps(path.reshape(1, LANES), closed, ended, count)
                 _fill_gaps(time.reshape(1, LANES), closed, ended, count)
             count -= ended
-    return out.reshape(shape[0], shape[1], shape[2], paths)
+    return out.reshape(n_growths, n_premiums, n_horizons, paths)
 
 
 @kernel
@@ -208,22 +238,25 @@ def greatest_losses_with_volatility(
         lane = path % LANES
         if path and not lane:
             state = seeded(key, first + path)
-        time, loss, discount = 0.0, 0.0, 1.0
+        time = loss = 0.0
+        discount = 1.0
         while out[last, path] <= u_max:
-            if time > end and not out[last, path] - loss < safe * discount:
+            exposed = out[last, path] - loss < safe * discount
+            if time > end and not exposed:
                 break
             wait = next_exponential(state, lane)
             steps = int(wait / longest_step) + 1
             step = wait / steps
             mean_income = premium * step * math.exp(volatility**2 * step / 12)
             for _ in range(steps):
+                # The change in the log discount factor is normal, by Box and Muller's method.
                 radius = volatility * math.sqrt(2 * step * next_exponential(state, lane))
                 change = -growth * step + radius * math.cos(math.pi * next_uniform(state, lane))
                 factor = math.expm1(change)
                 loss -= mean_income * discount * (factor / change if change != 0 else 1.0)
                 discount *= 1 + factor
             time += wait
-            loss += discount * look_up(sampler[3], next_exponential(state, lane))
+            loss += discount * look_up(sampler.quantiles, next_exponential(state, lane))
             for h in range(last + 1):
                 if time <= horizons[h] and loss > out[h, path]:
                     out[h, path] = loss
@@ -236,9 +269,12 @@ def overshoots(key: Array, first: int, paths: int, sampler: Sampler, levels: Arr
     out = np.empty((len(levels), paths))
     step = np.empty(LANES)
     for start in range(0, paths, LANES):
-        state, count = seeded(key, first + start), min(LANES, paths - start)
-        path, total = np.arange(start, start + LANES), np.zeros(LANES)
-        passed, target = np.zeros(LANES, dtype=np.int64), np.full(LANES, levels[0])
+        state = seeded(key, first + start)
+        count = min(LANES, paths - start)
+        path = np.arange(start, start + LANES)  # the one that each lane holds
+        total = np.zeros(LANES)
+        passed = np.zeros(LANES, dtype=np.int64)  # how many levels
+        target = np.full(LANES, levels[0])  # the next of them
         while count:
             fill_claims(state, sampler, padded(count), step)
             crossings = 0
@@ -254,7 +290,7 @@ def overshoots(key: Array, first: int, paths: int, sampler: Sampler, levels: Arr
                     out[passed[lane], path[lane]] = total[lane] - target[lane]
                     passed[lane] += 1
                     target[lane] = levels[passed[lane]] if passed[lane] < len(levels) else np.inf
-                if passed[lane] == len(levels):
+                if passed[lane] == len(levels):  # finished: the last lane takes its place
                     count -= 1
                     move_lane(state, count, lane)
                     path[lane], total[lane] = path[count], total[count]

@@ -11,8 +11,11 @@ from ruinkernels.compiled.elementary import ONE_BITS, float_of
 from ruinkernels.compiled.jit import inline, kernel
 from ruinkernels.floats import Array
 
+# Replications that advance together: enough to spread a loop's overhead, few enough for their rows
+# to stay in the fastest cache. Another number would give other draws.
 LANES = 256
-WARM_UP = 12
+WARM_UP = 12  # outputs discarded after seeding, as in NumPy's SFC64
+VECTOR = 16  # lanes that a vectorised loop may take in one turn; a power of two
 U = np.uint64
 
 
@@ -59,6 +62,7 @@ def seeded(key: Array, first: int) -> Array:
     """Lanes for the replications from `first` on."""
     state = np.empty(4 * LANES, dtype=np.uint64)
     for lane in range(LANES):
+        # SplitMix64, whose increment is 2^64 over the golden ratio, sets neighbours far apart.
         index = _scramble(key[0] + U(first + lane) * U(0x9E3779B97F4A7C15))
         state[lane], state[lane + LANES] = index, key[1] ^ index
         state[lane + 2 * LANES], state[lane + 3 * LANES] = key[2], U(1)
@@ -76,8 +80,8 @@ def move_lane(state: Array, source: int, target: int) -> None:
 
 @kernel
 def padded(count: int) -> int:
-    """Whole vectors are quicker than a few lanes less, and a finished lane does no harm."""
-    return (count + 15) & -16
+    """`count` rounded up to whole vectors, which are quicker. A finished lane does no harm."""
+    return (count + VECTOR - 1) & -VECTOR
 
 
 @kernel
@@ -95,7 +99,9 @@ def fill_exponential(state: Array, count: int, out: Array) -> None:
 
 @kernel
 def uniforms(key: Array, first: int, count: int) -> Array:
-    state, out = seeded(key, first), np.empty(count + LANES)
+    """`count` draws, taken from the lanes in turn."""
+    state = seeded(key, first)
+    out = np.empty(count + LANES)
     for start in range(0, count, LANES):
         fill_uniform(state, LANES, out[start:])
     return out[:count]

@@ -5,44 +5,81 @@ E alone, so it needs no density and serves every claim law.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ruinkernels.compiled import elementary
-from ruinkernels.compiled.jit import inline, kernel
-from ruinkernels.compiled.lookup import Sampler, Table, fill_claims, look_up, look_up_in_place
-from ruinkernels.compiled.streams import LANES, fill_uniform, next_uniform, seeded
+from ruinkernels.compiled.jit import kernel
+from ruinkernels.compiled.lookup import Sampler, Table, fill_claims, look_up_in_place
+from ruinkernels.compiled.streams import LANES, fill_uniform, seeded
 from ruinkernels.floats import Array
 
-# (form, w, q, theta). TWISTED: with chance w, E is -log q plus an exponential of rate 1 - theta,
-# else E is below -log q. HEAVY: with chance w, E has the density 1 / (1 + E)^2.
-Proposal = tuple[int, float, float, float]
-PLAIN, TWISTED, HEAVY = range(3)
-TOTAL, LARGEST, TIES, LOG_RATIO = range(4)
+PLAIN, TWISTED, HEAVY = range(3)  # the forms of a `Proposal`
+DIGIT_BITS = 12  # of the radix sort: one pass serves counts below 4096, and its table is small
+LAST_DIGIT = 2**DIGIT_BITS - 1
+
+
+class Proposal(NamedTuple):
+    """The law from which a term's hazard E is drawn, in place of the density exp(-E).
+
+    TWISTED: with chance w, E is -log q plus an exponential of rate 1 - theta; else it keeps its
+    own law below -log q. HEAVY: with chance w, E has the density 1 / (1 + E)^2; else its own.
+    The likelihood ratio of one term is
+
+        TWISTED, above -log q:  q / (w (1 - theta)) exp(-theta (E + log q))
+        TWISTED, below:         (1 - q) / (1 - w)
+        HEAVY:                  1 / (1 - w + w exp(E) / (1 + E)^2)
+    """
+
+    form: int
+    w: float = 0.0
+    q: float = 0.0
+    theta: float = 0.0
+
+
+class Sums(NamedTuple):
+    """What is kept of each replication's terms."""
+
+    total: Array
+    largest: Array  # 0 if there are no terms
+    ties: Array  # how many terms equal the largest
+    log_ratio: Array  # the logarithm of the likelihood ratio of all the terms
+
+
+class WeightedCounts(NamedTuple):
+    counts: Array
+    ratios: Array  # the likelihood ratio of each
 
 
 @kernel
 def _twisted_hazards(
     state: Array, proposal: Proposal, count: int, out: Array, log_ratios: Array
 ) -> None:
-    _, w, q, theta = proposal
-    stretch, squeeze, per_w = 1 / (1 - theta), (1 - q) / max(1 - w, 1e-300), 1 / w
+    """A hazard from each lane into `out`; its log likelihood ratio is added to `log_ratios`."""
+    w, q = proposal.w, proposal.q
+    per_w = 1 / w
+    stretch = 1 / (1 - proposal.theta)
+    squeeze = (1 - q) / max(1 - w, 1e-300)  # at w = 1 nothing is drawn below the threshold
     threshold = -elementary.log(q)
-    above, below = elementary.log(q * per_w * stretch), elementary.log(max(squeeze, 1e-300))
+    log_above = elementary.log(q * per_w * stretch)
+    log_below = elementary.log(max(squeeze, 1e-300))
     fill_uniform(state, count, out)
-    if w != q:
+    if w != q:  # map (0, w) to (0, q), and (w, 1) to (q, 1)
         for i in range(count):
             out[i] = out[i] * (q * per_w) if out[i] < w else q + (out[i] - w) * squeeze
     for i in range(count):
         out[i] = -elementary.log(out[i])
     for i in range(count):
-        twisted, extra = out[i] > threshold, (out[i] - threshold) * (stretch - 1)
-        log_ratios[i] += above - extra if twisted else below
+        twisted = out[i] > threshold
+        extra = (out[i] - threshold) * (stretch - 1)
+        log_ratios[i] += log_above - extra if twisted else log_below
         out[i] += extra if twisted else 0.0
 
 
 @kernel
 def _heavy_hazards(state: Array, w: float, count: int, out: Array, log_ratios: Array) -> None:
+    """As `_twisted_hazards`, for a HEAVY proposal. Its clamps keep `log` and `exp` in range."""
     fill_uniform(state, count, out)
     for i in range(count):
         v = out[i]
@@ -55,14 +92,16 @@ def _heavy_hazards(state: Array, w: float, count: int, out: Array, log_ratios: A
 @kernel
 def draw_sums(
     key: Array, first: int, counts: Array, sampler: Sampler, proposal: Proposal, drop_largest: bool
-) -> Array:
-    """Rows TOTAL, LARGEST, TIES (terms equal to the largest) and LOG_RATIO of `counts[i]` terms.
+) -> Sums:
+    """Replication i sums `counts[i]` terms, less the largest of them if `drop_largest`.
 
     Lanes are filled in order of falling count, so that each round works on a prefix of them.
     """
-    out = np.empty((4, len(counts)))
+    size = len(counts)
+    out = Sums(np.empty(size), np.empty(size), np.empty(size), np.empty(size))
     order = _falling_order(counts)
-    state, terms = seeded(key, first), np.empty(LANES)
+    state = seeded(key, first)
+    terms = np.empty(LANES)
     for start in range(0, len(counts), LANES):
         group = order[start : start + LANES]
         count = len(group)
@@ -71,14 +110,14 @@ def draw_sums(
         for drawn in range(counts[group[0]]):
             while counts[group[count - 1]] <= drawn:
                 count -= 1
-            if proposal[0] == PLAIN:
+            if proposal.form == PLAIN:
                 fill_claims(state, sampler, count, terms)
             else:
-                if proposal[0] == TWISTED:
+                if proposal.form == TWISTED:
                     _twisted_hazards(state, proposal, count, terms, log_ratio)
                 else:
-                    _heavy_hazards(state, proposal[1], count, terms, log_ratio)
-                look_up_in_place(sampler[3], terms, count)
+                    _heavy_hazards(state, proposal.w, count, terms, log_ratio)
+                look_up_in_place(sampler.quantiles, terms, count)
             if drop_largest:  # hold the largest so far back, and count the other instead
                 for i in range(count):
                     terms[i], held[i] = min(terms[i], held[i]), elementary.raised(held[i], terms[i])
@@ -87,62 +126,76 @@ def draw_sums(
             for i in range(count):
                 term, most = terms[i], largest[i]
                 total[i] += term
+                # With no branch: a new largest term restarts the count, and an equal one adds 1.
                 ties[i] = ties[i] * (0.0 if term > most else 1.0) + (1.0 if term >= most else 0.0)
                 largest[i] = elementary.raised(most, term)
         for i in range(len(group)):
             place = np.uint64(group[i])
-            out[TOTAL, place], out[LARGEST, place] = total[i], largest[i]
-            out[TIES, place], out[LOG_RATIO, place] = ties[i], log_ratio[i]
+            out.total[place] = total[i]
+            out.largest[place] = largest[i]
+            out.ties[place] = ties[i]
+            out.log_ratio[place] = log_ratio[i]
     return out
 
 
 @kernel
 def _falling_order(counts: Array) -> Array:
-    """A radix sort, twelve bits at a time."""
-    order, most, shift = np.arange(len(counts)), counts.max(), 0
+    """The indices of `counts` from the largest down, by a radix sort."""
+    order = np.arange(len(counts))
+    most = counts.max()
+    shift = 0
     while most >> shift:
-        digits = min(most >> shift, 4095)
-        starts, sorted_order = np.zeros(digits + 2, dtype=np.int64), np.empty_like(order)
+        digits = min(most >> shift, LAST_DIGIT)
+        starts = np.zeros(digits + 2, dtype=np.int64)
+        sorted_order = np.empty_like(order)
         for i in order:
-            starts[digits - ((counts[i] >> shift) & 4095) + 1] += 1
+            starts[digits - ((counts[i] >> shift) & LAST_DIGIT) + 1] += 1
         for digit in range(digits):
             starts[digit + 1] += starts[digit]
         for i in order:
-            digit = digits - ((counts[i] >> shift) & 4095)
+            digit = digits - ((counts[i] >> shift) & LAST_DIGIT)
             sorted_order[starts[digit]] = i
             starts[digit] += 1
-        order, shift = sorted_order, shift + 12
+        order = sorted_order
+        shift += DIGIT_BITS
     return order
 
 
 @kernel
 def geometric_counts(draws: Array, load: float) -> Array:
     """Counts from 1 on with P(N > n) = load^n, from uniform draws."""
-    counts, scale = np.empty(len(draws), dtype=np.int64), 1 / math.log(load)
+    counts = np.empty(len(draws), dtype=np.int64)
+    scale = 1 / math.log(load)
     for i in range(len(draws)):
         counts[i] = 1 + int(elementary.log(draws[i]) * scale)
     return counts
 
 
 @kernel
-def mixed_counts(draws: Array, load: float, share: float, stretch: float) -> tuple[Array, Array]:
-    """As `geometric_counts`, but a `share` of them with the load's `stretch`-th root; and the
-    likelihood ratio of each count."""
-    counts, ratios = np.empty(len(draws), dtype=np.int64), np.empty(len(draws))
+def mixed_counts(draws: Array, load: float, share: float, stretch: float) -> WeightedCounts:
+    """As `geometric_counts`, but a `share` of them are about `stretch` times as large.
+
+    Those have the load a = load^(1 / stretch), so the likelihood ratio of a count N is
+
+        1 / (1 - share + share (1 - a) / (1 - load) (a / load)^(N - 1))
+    """
     log_load = math.log(load)
+    further = np.empty(len(draws))  # N - 1, as a float so that the loops vectorise
     for i in range(len(draws)):
+        # One draw picks the law, and rescaled to (0, 1) gives the count too.
         long = draws[i] < share
         draw = draws[i] * (1 / share) if long else (1 - draws[i]) * (1 / (1 - share))
-        ratios[i] = np.floor(elementary.log(draw) * ((stretch if long else 1.0) * (1 / log_load)))
+        scale = (stretch if long else 1.0) * (1 / log_load)
+        further[i] = np.floor(elementary.log(draw) * scale)
+    counts = np.empty(len(draws), dtype=np.int64)
     for i in range(len(draws)):
-        counts[i] = 1 + int(ratios[i])
-    at_one, slope = (
-        share * math.expm1(log_load / stretch) / (load - 1),
-        log_load * (1 / stretch - 1),
-    )
+        counts[i] = 1 + int(further[i])
+    at_one = share * math.expm1(log_load / stretch) / (load - 1)
+    slope = log_load * (1 / stretch - 1)
+    ratios = np.empty(len(draws))
     for i in range(len(draws)):
-        ratios[i] = 1 / (1 - share + at_one * elementary.exp(slope * ratios[i]))
-    return counts, ratios
+        ratios[i] = 1 / (1 - share + at_one * elementary.exp(slope * further[i]))
+    return WeightedCounts(counts, ratios)
 
 
 @kernel
@@ -155,50 +208,3 @@ def tail_beyond(hazards: Table, u: float, total: Array, least: Array) -> Array:
     for i in range(len(out)):
         out[i] = elementary.exp(-out[i])
     return out
-
-
-@inline
-def pick(cumulative: Array, guide: Array, draw: float) -> int:
-    """The first place at which `cumulative` exceeds a uniform draw."""
-    place = guide[int(draw * len(guide))]
-    while cumulative[place] <= draw:
-        place += 1
-    return place
-
-
-@inline
-def draw_in_band(quantiles: Table, start: float, share: float, draw: float) -> float:
-    """A term given that its hazard is in a band, which holds `share` of the tail at `start`."""
-    return look_up(quantiles, start - math.log1p(-share * draw))
-
-
-@kernel
-def draw_tilted_sums(
-    key: Array,
-    first: int,
-    counts: Array,
-    rows: Array,
-    quantiles: Table,
-    bands: Array,
-    cumulative: Array,
-    guide: Array,
-) -> tuple[Array, Array, Array]:
-    """Sums of terms whose bands follow a row of `cumulative`; `bands` is (start, share, size).
-
-    Gives rows TOTAL, LARGEST and TIES; the total of the bands' sizes; and the highest band.
-    """
-    out, nominal = np.zeros((3, len(counts))), np.zeros(len(counts))
-    highest = np.zeros(len(counts), dtype=np.int64)
-    state = seeded(key, first)
-    for i in range(len(counts)):
-        chances, guides = cumulative[rows[i]], guide[rows[i]]
-        total = largest = ties = 0.0
-        for _ in range(counts[i]):
-            band = pick(chances, guides, next_uniform(state, 0))
-            term = draw_in_band(quantiles, bands[0, band], bands[1, band], next_uniform(state, 1))
-            ties = 1.0 if term > largest else ties + (term == largest)
-            total, largest = total + term, max(largest, term)
-            nominal[i] += bands[2, band]
-            highest[i] = max(highest[i], band)
-        out[TOTAL, i], out[LARGEST, i], out[TIES, i] = total, largest, ties
-    return out, nominal, highest

@@ -1,1 +1,1 @@
-"""Simulation machinery that the models share: streams, tables, tallies and estimators of sums."""
+"""Simulation machinery that the models share: streams, tables, tallies and intervals."""

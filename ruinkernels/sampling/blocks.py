@@ -19,19 +19,28 @@ from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.intervals import CARRIED, FEW_HITS, estimate, meets_target
 from ruinkernels.sampling.tally import Tally, merge
 
-Block = tuple[int, int]
+Block = tuple[int, int]  # its first replication, and the one after its last
 DEFAULT_REPLICATIONS = 100_000
 DEFAULT_CONFIDENCE = 0.95
 MISSED = "missed its target within `max_replications`"
 REASONS = (FEW_HITS, CARRIED, MISSED)  # those that arise only when blocks are merged
+# Round counts, so that a usual `replications` ends a block. Stored work depends on every edge.
 _FIRST_EDGES = (10_000, 20_000, 50_000, 100_000, 200_000, 300_000, 500_000, 700_000, 1_000_000)
+# Later blocks are a multiple of this size, and grow by it every `_GROW_EVERY` replications: small
+# enough to share among workers, yet few enough to store.
+_LATER_SIZE = 500_000
+_GROW_EVERY = 50_000_000
+# A round starts at this multiple of the last one's start, or later. Less would waste fewer
+# replications past a target, but wait for the scheduler more often.
+_ROUND_GROWTH = 1.3
 
 
 def blocks(replications: int) -> Iterator[Block]:
+    """The blocks of a run, in order. Only the last may end short of an edge."""
     first = 0
     while first < replications:
-        later = 500_000 * max(1, first // 50_000_000)
-        edge = next((edge for edge in _FIRST_EDGES if edge > first), first + later)
+        later_size = _LATER_SIZE * max(1, first // _GROW_EVERY)
+        edge = next((edge for edge in _FIRST_EDGES if edge > first), first + later_size)
         yield first, min(edge, replications)
         first = edge
 
@@ -49,9 +58,10 @@ def run_block(
     # A model's first labelled axis enters a stream through `Batch.key`; any other only when given.
     entries = (value.key for axis, value in problem.departures.items() if axis.labelled)
     stream = "|".join([str(seed), method.name, *entries])
+    first, stop = block
 
     def tallies() -> Iterator[Tally]:
-        for batch in Batch(stream, block[0], block[1] - block[0]).pieces():
+        for batch in Batch(stream, first, stop - first).pieces():
             checkpoint()
             tally = Tally.of(method.evaluate(problem, batch=batch, **options))
             yield tally
@@ -77,19 +87,24 @@ class Precision:
     def rounds(self) -> list[list[Block]]:
         """Blocks in groups, after each of which the target is tested."""
         groups: list[list[Block]] = []
-        for block in blocks(self.replications):
-            if not groups or (self.rel_halfwidth and block[0] >= 1.3 * groups[-1][0][0]):
+        round_start = 0
+        for first, stop in blocks(self.replications):
+            if not groups or (self.rel_halfwidth and first >= _ROUND_GROWTH * round_start):
                 groups.append([])
-            groups[-1].append(block)
+                round_start = first
+            groups[-1].append((first, stop))
         return groups
 
     def settle(self, shape: tuple[int, ...], tally_of: Callable[[Block], Tally]) -> Settled:
         """Estimates from the blocks at hand.
 
-        A cell that lacks a block in the round it has reached stays pending.
+        Blocks are merged round by round. A cell leaves with its estimate after the first round in
+        which it meets the target, or after the last. A cell that lacks a block in the round it has
+        reached stays pending.
         """
         result = Cells(shape, {"status": np.array(Status.PENDING, dtype=np.int8)})
-        running, needed = np.ones(shape, dtype=bool), {}
+        running = np.ones(shape, dtype=bool)
+        needed: dict[Block, Array] = {}
         total: Tally | None = None
         for group in self.rounds():
             waiting = np.zeros(shape, dtype=bool)
@@ -97,7 +112,8 @@ class Precision:
                 tally = tally_of(block)
                 missing = running & (tally["status"] == Status.PENDING)
                 if missing.any():
-                    needed[block], waiting = missing, waiting | missing
+                    needed[block] = missing
+                    waiting = waiting | missing
                 ended = running & (tally["status"] >= Status.NOT_APPLICABLE)
                 if ended.any():
                     result.put(ended, tally.select(ended, ("status", "reason")))
@@ -106,14 +122,21 @@ class Precision:
             running = running & ~waiting
             if total is None or not running.any():
                 break
-            cells, done = estimate(total, self.confidence), running
-            if self.rel_halfwidth and group[-1][1] < self.replications:
-                done = running & meets_target(cells, self.rel_halfwidth)
-            elif self.rel_halfwidth:
-                short = ~meets_target(cells, self.rel_halfwidth)
-                cells.mark(short, Status.IMPRECISE, MISSED)
+            cells = estimate(total, self.confidence)
+            _, reached = group[-1]
+            done = running & self._may_stop(cells, reached)
             result.put(done, cells.select(done))
             running = running & ~done
             if not running.any():
                 break
         return Settled(result, needed)
+
+    def _may_stop(self, cells: Cells, reached: int) -> Array | bool:
+        """Where `reached` replications will do. At the limit, marks cells short of the target."""
+        if not self.rel_halfwidth:
+            return True
+        met = meets_target(cells, self.rel_halfwidth)
+        if reached < self.replications:
+            return met
+        cells.mark(~met, Status.IMPRECISE, MISSED)
+        return True

@@ -1,6 +1,16 @@
-"""From a tally to an estimate, its confidence interval, and whether that can be trusted."""
+"""From a tally to an estimate, its confidence interval, and whether that can be trusted.
+
+Replications that are either 0 or the ceiling get a binomial interval. Weighted ones get:
+
+1. The normal interval psi +- z stderr, lengthened on the side of the sample's skew.
+2. A test of whether a few replications carry the estimate, which makes it `imprecise`.
+3. Room for outcomes too rare to have been drawn.
+
+The upper end of either kind then rises by the bias of paths that were stopped early.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -9,17 +19,51 @@ from ruinkernels.core.cells import Cells, Status
 from ruinkernels.floats import SMALLEST, Array
 from ruinkernels.sampling.tally import Tally
 
-FEWEST_HITS = 10
+FEWEST_HITS = 10  # with fewer, the standard error is about a third of the estimate or more
 FEW_HITS = f"fewer than {FEWEST_HITS} hits"
 CARRIED = "a few replications carry the estimate"
 # The relative variance of the sample variance: about 1 over the number of replications that
 # carry it. Measured coverage falls below 93% when fewer than a few dozen do.
 MAX_VARIANCE_OF_VARIANCE = 0.025
+# The next four trade the coverage of `ok` intervals against how many are `ok`, and how short. They
+# are not derived; `benchmarks/coverage.py` shows their effect.
+SUSPECT_STRICTNESS = 8  # divides the limit above where a pilot run was unsteady
+FEWEST_WEIGHTED = 100  # replications, below which their fourth moment says too little
 MOST_HIDDEN = 0.1  # of an `ok` estimate, unless its interval is that wide anyway
 SKEW_SAFETY = 3.0  # a sample that missed the large values understates its own skewness
+TABLE_ERROR = 1e-9  # relative; ten times the accuracy of the sampling tables' hazards
+ROUNDING = 1e-13  # a relative standard error below this is that of equal values, rounded
 
 
-def _binomial_interval(hits: Array, count: Array, z: float, miss: float) -> tuple[Array, Array]:
+class _Interval(NamedTuple):
+    lower: Array
+    upper: Array
+
+
+class _Mean(NamedTuple):
+    """The sample mean, and how far it may be off."""
+
+    psi: Array
+    stderr: Array
+    half: Array  # the half-width of the normal interval
+    constant: Array  # whether all replications were equal
+    unseen: Array  # outcomes that were never drawn have a chance below this
+
+
+def _mean_of(tally: Tally, z: float, miss: float) -> _Mean:
+    count = tally.count
+    psi = tally.mean * tally.scale
+    stderr = np.sqrt(tally.m2 / (count * np.maximum(count - 1, 1))) * tally.scale
+    return _Mean(
+        psi=psi,
+        stderr=stderr,
+        half=z * stderr + TABLE_ERROR * np.abs(psi),
+        constant=~(stderr > ROUNDING * np.abs(psi)),
+        unseen=-np.expm1(math.log(miss) / count),  # solves (1 - unseen)^count = miss
+    )
+
+
+def _binomial_interval(hits: Array, count: Array, z: float, miss: float) -> _Interval:
     """Wilson's interval; Clopper and Pearson's at few hits or misses, where Wilson's is short."""
     hits, count = np.broadcast_arrays(hits, count)
     centre = (hits + z * z / 2) / (count + z * z)
@@ -29,7 +73,43 @@ def _binomial_interval(hits: Array, count: Array, z: float, miss: float) -> tupl
     k, n = hits[few], count[few]
     lower[few] = np.where(k > 0, special.betaincinv(k, n - k + 1, miss), 0)
     upper[few] = np.where(k < n, special.betaincinv(k + 1, n - k, 1 - miss), 1)
-    return lower, upper
+    return _Interval(lower, upper)
+
+
+def _skewed_interval(tally: Tally, mean: _Mean, z: float) -> _Interval:
+    """The normal interval, with Cornish and Fisher's term added on the side of the skew.
+
+    A mean that is skewed to the right is mostly low, and then its standard error is too.
+    """
+    skewness = np.nan_to_num(tally.m3 / tally.m2**1.5)  # of the mean, not of one replication
+    lean = SKEW_SAFETY * (2 * z * z + 1) / 6 * skewness * mean.stderr
+    return _Interval(
+        lower=mean.psi - mean.half + np.minimum(lean, 0),
+        upper=mean.psi + mean.half + np.maximum(lean, 0),
+    )
+
+
+def _is_carried(tally: Tally, mean: _Mean) -> Array:
+    """Where the estimate hangs on a few replications, drawn or not."""
+    psi = mean.psi
+    limit = MAX_VARIANCE_OF_VARIANCE / np.where(tally.suspect == 1, SUSPECT_STRICTNESS, 1)
+    steady = ~mean.constant & (tally.m4 / tally.m2**2 - 1 / tally.count <= limit)
+    # Equal values are believed only at the ceiling, where no larger one can have been missed.
+    steady |= mean.constant & (psi > 0) & (np.abs(psi - tally.ceiling) <= TABLE_ERROR * psi)
+    too_few = tally.count < FEWEST_WEIGHTED
+    below_floor = psi + 2 * mean.half < tally.floor
+    hides_much = mean.unseen * tally.hidden > np.maximum(2 * mean.half, MOST_HIDDEN * psi)
+    weighted = tally.indicator != 1
+    return (weighted & (~steady | too_few | below_floor)) | hides_much
+
+
+def _allow_for_unseen(interval: _Interval, tally: Tally, mean: _Mean, carried: Array) -> _Interval:
+    """Widen by outcomes that were never drawn, which are worth between 0 and the ceiling."""
+    lower, upper = interval
+    upper = np.fmax(upper, mean.psi + mean.unseen * tally.hidden)  # NaN where no tilt hides any
+    upper = np.where(carried, np.maximum(upper, tally.floor) + mean.unseen * tally.ceiling, upper)
+    lower = np.where(carried | mean.constant, lower - mean.unseen * np.abs(mean.psi), lower)
+    return _Interval(lower, upper)
 
 
 def estimate(tally: Tally, confidence: float) -> Cells:
@@ -38,43 +118,30 @@ def estimate(tally: Tally, confidence: float) -> Cells:
     cells = Cells(tally.shape, {k: v for k, v in tally.data.items() if k in kept}, [*tally.reasons])
     if tally.is_empty:
         return cells
-    count, ceiling, m2 = tally.count, tally.ceiling, tally.m2
-    miss = (1 - confidence) / 2
+    miss = (1 - confidence) / 2  # on each side
     z = -float(special.ndtri(miss))
+    count, ceiling = tally.count, tally.ceiling
+    indicator = tally.indicator == 1
     with np.errstate(all="ignore"):
-        psi = tally.mean * tally.scale
-        stderr = np.sqrt(m2 / (count * np.maximum(count - 1, 1))) * tally.scale
-        indicator = tally.indicator == 1
-        hits = np.where(indicator, np.rint(psi / ceiling * count), np.nan)
-        least, most = _binomial_interval(hits, count, z, miss)
-        # Sampling tables are right to 1e-10 in the hazard.
-        half = z * stderr + 1e-9 * np.abs(psi)
-        # A skewed mean is mostly low, and then its standard error is too (Cornish-Fisher).
-        lean = SKEW_SAFETY * (2 * z * z + 1) / 6 * np.nan_to_num(tally.m3 / m2**1.5) * stderr
-        lower, upper = psi - half + np.minimum(lean, 0), psi + half + np.maximum(lean, 0)
-        constant = ~(stderr > 1e-13 * np.abs(psi))
-        limit = MAX_VARIANCE_OF_VARIANCE / np.where(tally.suspect == 1, 8, 1)
-        steady = ~constant & (tally.m4 / m2**2 - 1 / count <= limit)
-        steady |= constant & (psi > 0) & (np.abs(psi - ceiling) <= 1e-9 * psi)
-        carried = ~indicator & (~steady | (count < 100) | (psi + 2 * half < tally.floor))
-        # Outcomes never seen have a chance below this, and are worth at most the ceiling.
-        unseen = -np.expm1(math.log(miss) / count)
-        hidden = unseen * tally.hidden
-        carried |= hidden > np.maximum(2 * half, MOST_HIDDEN * psi)
-        upper = np.fmax(upper, psi + hidden)
-        upper = np.where(carried, np.maximum(upper, tally.floor) + unseen * ceiling, upper)
-        lower = np.where(carried | constant, lower - unseen * np.abs(psi), lower)
-        lower = np.where(indicator, ceiling * least, lower)
-        upper = np.where(indicator, ceiling * most, upper) + tally.bias + SMALLEST
-    cells.data |= {"psi": psi, "stderr": stderr, "replications": np.nan_to_num(count)}
-    cells.data["lower"] = np.minimum(np.clip(lower, 0, 1), np.maximum(psi, 0))
-    cells.data["upper"] = np.maximum(np.clip(upper, 0, 1), psi)
+        mean = _mean_of(tally, z, miss)
+        hits = np.where(indicator, np.rint(mean.psi / ceiling * count), np.nan)
+        binomial = _binomial_interval(hits, count, z, miss)
+        carried = _is_carried(tally, mean)
+        weighted = _allow_for_unseen(_skewed_interval(tally, mean, z), tally, mean, carried)
+        lower = np.where(indicator, ceiling * binomial.lower, weighted.lower)
+        upper = np.where(indicator, ceiling * binomial.upper, weighted.upper)
+        upper = upper + tally.bias + SMALLEST
+    cells.data |= {"psi": mean.psi, "stderr": mean.stderr, "replications": np.nan_to_num(count)}
+    # An unbiased estimate may leave [0, 1]. The interval follows it above 1, but not below 0.
+    cells.data["lower"] = np.minimum(np.clip(lower, 0, 1), np.maximum(mean.psi, 0))
+    cells.data["upper"] = np.maximum(np.clip(upper, 0, 1), mean.psi)
     cells.mark(hits < FEWEST_HITS, Status.IMPRECISE, FEW_HITS)
     cells.mark(carried, Status.IMPRECISE, CARRIED)
     return cells
 
 
 def meets_target(cells: Cells, rel_halfwidth: float) -> Array:
+    """Where an estimate is `ok`, and half its interval is at most that share of it."""
     with np.errstate(invalid="ignore"):
         narrow = cells["upper"] - cells["lower"] <= 2 * rel_halfwidth * cells["psi"]
     return narrow & (cells["status"] == Status.OK)

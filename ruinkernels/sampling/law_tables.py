@@ -1,5 +1,9 @@
 """A law's cumulative hazard H = -log tail and its inverse, as tables for the kernels.
 
+The inverse of H at a standard exponential draw is a claim, and exp(-H) is the tail. A table starts
+from the segments of `compiled.lookup`, cut at the law's kinks. Each piece gets the quintic through
+six Chebyshev points, and is halved until that also fits at five other points.
+
 H is tabulated to `ACCURACY` max(1, H) and its inverse to a relative `ACCURACY`, out to H = 1500.
 Atoms are tabulated exactly.
 """
@@ -7,6 +11,7 @@ Atoms are tabulated exactly.
 import math
 from collections.abc import Callable
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,71 +22,102 @@ from ruinkernels.laws import Exponential, Law, Uniform
 from ruinkernels.laws.atoms import just_below
 from ruinkernels.laws.tail_mesh import LARGEST
 
-ACCURACY = 1e-10
-DEEPEST = 1500.0
-MAX_PIECES = 200_000
-MAX_KINKS = 50_000
+ACCURACY = 1e-10  # far below any standard error that a simulation can reach
+DEEPEST = 1500.0  # twice the hazard at which a tail underflows: a tilt can draw beyond that one
+MAX_PIECES = 200_000  # a budget of memory, about 11 MB; a rougher function is fitted less well
+MAX_KINKS = 50_000  # leaves most of that budget to the halving
+NARROWEST = 64 * EPSILON  # relative; a narrower piece has too few floats to fit, and is constant
+# No fit can beat the rounding of x times the function's slope. It may miss by this multiple.
+ROUNDING_SLACK = 20
+FLAT_HAZARD = 1e-13  # H is taken as constant until it has risen by this, well within `ACCURACY`
+LEAST_HAZARD = 2.0**-34  # and so is its inverse below this, which has a chance under `ACCURACY`
+SMALL_SIZE = 1e-3  # of a typical claim; below it the inverse's accuracy is absolute
+
+# Places in a piece, from 0 to 1: Chebyshev's points, and some that lie between and outside them.
 _NODES = (1 - np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS)) / 2
 _CHECKS = np.array([0.002, 0.25, 0.5, 0.75, 0.998])
-_FIT = np.linalg.inv(np.vander(_NODES)).T
-_AT_CHECKS = np.vander(_CHECKS, TERMS).T
+_FIT = np.linalg.inv(np.vander(_NODES)).T  # from values at the nodes to coefficients
+_AT_CHECKS = np.vander(_CHECKS, TERMS).T  # from coefficients to values at the checks
 
 
-def _cell_edges(low: float, high: float) -> tuple[int, Array]:
-    first, last = np.array([low, high]).view(np.int64) >> SHIFT
-    return int(first), (np.arange(first, last + 2) << SHIFT).view(np.float64)
+class _Pieces(NamedTuple):
+    edges: Array
+    quintics: Array  # a row for each piece, with the constant term last
 
 
-def _assemble(low: float, high: float, edges: Array, pieces: Array, outside: tuple) -> Table:
-    first, cell_edges = _cell_edges(low, high)
-    start = np.searchsorted(edges, cell_edges)
-    cells = np.zeros((len(cell_edges) + 1, TERMS))
-    cells[1:-1] = np.where((np.diff(start) == 1)[:, None], pieces[start[:-1]], np.nan)
-    cells[[0, -1], -1] = outside
-    return first - 1, cells.ravel(), edges, pieces.ravel()
+def _segment_of(x: float) -> int:
+    return int(np.float64(x).view(np.int64) >> SHIFT)
 
 
-def _smooth_table(
-    function: Callable[[Array], Array], low: float, high: float, kinks: Array, floor: float
-) -> tuple[Array, Array]:
-    """Edges and quintics, bisected until within `ACCURACY` max(floor, |value|)."""
-    edges = _cell_edges(low, high)[1]
-    edges = np.union1d(edges, kinks[(kinks > edges[0]) & (kinks < edges[-1])])
+def _segment_edges(low: float, high: float) -> Array:
+    """Of all segments from the one that holds `low` to the one that holds `high`."""
+    numbers = np.arange(_segment_of(low), _segment_of(high) + 2)
+    return (numbers << SHIFT).view(np.float64)
+
+
+def _first_edges(low: float, high: float, cuts: Array) -> Array:
+    edges = _segment_edges(low, high)
+    return np.union1d(edges, cuts[(cuts > edges[0]) & (cuts < edges[-1])])
+
+
+def _assemble(low: float, high: float, pieces: _Pieces, *, below: float, above: float) -> Table:
+    """A segment that is one piece gets its quintic; any other gets NaN, which asks for a search."""
+    segment_edges = _segment_edges(low, high)
+    first_piece = np.searchsorted(pieces.edges, segment_edges)
+    is_whole = np.diff(first_piece) == 1
+    segments = np.zeros((len(segment_edges) + 1, TERMS))
+    segments[1:-1] = np.where(is_whole[:, None], pieces.quintics[first_piece[:-1]], np.nan)
+    segments[0, -1], segments[-1, -1] = below, above
+    return Table(
+        first=_segment_of(low) - 1,
+        segments=segments.ravel(),
+        edges=pieces.edges,
+        pieces=pieces.quintics.ravel(),
+    )
+
+
+def _fit_pieces(function: Callable[[Array], Array], edges: Array, floor: float) -> _Pieces:
+    """Quintics between these edges, halved until within `ACCURACY` max(floor, |value|)."""
     left, right = edges[:-1], edges[1:]
     starts: list[Array] = []
-    pieces = []
+    quintics = []
     while len(left):
         width = right - left
         values = function(left[:, None] + width[:, None] * np.append(_NODES, _CHECKS))
+        # Fitted as differences from the first value, so that a flat stretch comes out exact.
         fitted = (values[:, :TERMS] - values[:, :1]) @ _FIT
         fitted[:, -1] += values[:, 0]
+
         misfit = np.abs(fitted @ _AT_CHECKS - values[:, TERMS:]).max(axis=1)
-        rounding = 20 * EPSILON * np.ptp(values, axis=1) * right / width
+        rounding = ROUNDING_SLACK * EPSILON * np.ptp(values, axis=1) * right / width
         good = misfit <= ACCURACY * np.maximum(floor, np.abs(values[:, 0])) + rounding
-        tiny = width <= 64 * EPSILON * right
         if sum(map(len, starts)) + 2 * len(left) > MAX_PIECES:
             good[:] = True
-        fitted[tiny, :-1], fitted[tiny, -1] = 0, values[tiny, 2]
+        tiny = width <= NARROWEST * right
+        fitted[tiny, :-1] = 0
+        fitted[tiny, -1] = values[tiny, 2]  # at a node near the middle
         good |= tiny
+
         starts.append(left[good])
-        pieces.append(fitted[good])
+        quintics.append(fitted[good])
         middle = (left + width / 2)[~good]
         left, right = np.append(left[~good], middle), np.append(middle, right[~good])
-    order = np.argsort(np.concatenate(starts))
-    return np.append(np.concatenate(starts)[order], edges[-1]), np.concatenate(pieces)[order]
+    all_starts = np.concatenate(starts)
+    order = np.argsort(all_starts)
+    return _Pieces(np.append(all_starts[order], edges[-1]), np.concatenate(quintics)[order])
 
 
 def _step_table(jumps: Array, values: Array, low: float, high: float) -> Table:
     """values[k] from jumps[k - 1] on."""
-    edges = _cell_edges(low, high)[1]
-    edges = np.union1d(edges, jumps[(jumps > edges[0]) & (jumps < edges[-1])])
-    pieces = np.zeros((len(edges) - 1, TERMS))
-    pieces[:, -1] = values[np.searchsorted(jumps, edges[:-1], side="right")]
-    below = values[np.searchsorted(jumps, 0.0, side="right")]
-    return _assemble(low, high, edges, pieces, (below, values[-1]))
+    edges = _first_edges(low, high, jumps)
+    constants = np.zeros((len(edges) - 1, TERMS))
+    constants[:, -1] = values[np.searchsorted(jumps, edges[:-1], side="right")]
+    at_zero = values[np.searchsorted(jumps, 0.0, side="right")]
+    return _assemble(low, high, _Pieces(edges, constants), below=at_zero, above=values[-1])
 
 
 def hazard(law: Law, x: Array) -> Array:
+    """H(x) from the law itself, up to `DEEPEST`."""
     return np.minimum(-law.log_tail(x), DEEPEST)
 
 
@@ -91,55 +127,70 @@ def _table_breaks(law: Law) -> Array:
 
 
 def _hazard_at_zero(law: Law) -> float:
-    return float(hazard(law, np.zeros(1))[0]) + 0.0 if law.has_atoms else 0.0
+    if not law.has_atoms:
+        return 0.0
+    return float(hazard(law, np.zeros(1))[0]) + 0.0  # turns -0.0 into 0.0
+
+
+def _hazard_range(law: Law, at_zero: float) -> tuple[float, float]:
+    """Powers of two between which H rises from its value at 0 to `DEEPEST`."""
+    # However slowly H starts, the table keeps clear of underflow and within 200 octaves of a claim.
+    sizes = 2.0 ** np.arange(-900, math.log2(LARGEST))
+    sizes = sizes[sizes >= law.typical * 2.0**-200]
+    hazards = hazard(law, sizes)
+    last_flat = int(np.searchsorted(hazards, at_zero + FLAT_HAZARD)) - 1
+    first_deepest = int(np.argmax(np.append(hazards, DEEPEST) >= DEEPEST))
+    return sizes[max(last_flat, 0)], sizes[min(first_deepest, len(sizes) - 1)]
 
 
 @lru_cache(maxsize=32)
 def hazard_table(law: Law) -> Table:
+    """The cumulative hazard at each size."""
     if law.is_discrete:
         atoms, _ = law.atoms
         return _step_table(atoms, np.append(0.0, hazard(law, atoms)), law.breaks[0] / 2, atoms[-1])
     at_zero = _hazard_at_zero(law)
-    sizes = 2.0 ** np.arange(-900, math.log2(LARGEST))
-    sizes = sizes[sizes >= law.typical * 2.0**-200]
-    hazards = hazard(law, sizes)
-    low = sizes[max(int(np.searchsorted(hazards, at_zero + 1e-13)) - 1, 0)]
-    high = sizes[min(int(np.argmax(np.append(hazards, DEEPEST) >= DEEPEST)), len(sizes) - 1)]
-    edges, pieces = _smooth_table(lambda x: hazard(law, x), low, high, _table_breaks(law), 1.0)
-    return _assemble(low, high, edges, pieces, (at_zero, DEEPEST))
+    low, high = _hazard_range(law, at_zero)
+    edges = _first_edges(low, high, _table_breaks(law))
+    pieces = _fit_pieces(lambda x: hazard(law, x), edges, floor=1.0)
+    return _assemble(low, high, pieces, below=at_zero, above=DEEPEST)
 
 
 @lru_cache(maxsize=32)
 def quantile_table(law: Law) -> Table:
     """The size at which the cumulative hazard reaches its argument."""
-    low = 2.0**-34
     atoms, _ = law.atoms
     if law.is_discrete:
-        return _step_table(hazard(law, atoms[:-1]), atoms, low, DEEPEST)
-    hazards, at_zero = hazard_table(law), _hazard_at_zero(law)
+        return _step_table(hazard(law, atoms[:-1]), atoms, LEAST_HAZARD, DEEPEST)
+    hazards = hazard_table(law)
+    at_zero = _hazard_at_zero(law)
 
     def quantile(levels: Array) -> Array:
-        flat = np.minimum(levels, DEEPEST * (1 - 1e-9)).ravel()
+        flat = np.minimum(levels, DEEPEST * (1 - 1e-9)).ravel()  # a level that H still exceeds
         sizes = np.minimum(lookup.invert(hazards, flat), law.high)
         return np.where(flat < at_zero, 0.0, sizes).reshape(levels.shape)
 
     # An atom is a flat stretch. With an edge at each end its size comes back to the last bit, and
     # the estimators rely on that to see a tie.
     kinks = hazard(law, np.concatenate([_table_breaks(law), atoms, just_below(atoms)]))
-    edges, pieces = _smooth_table(quantile, low, DEEPEST, kinks, 1e-3 * law.typical)
-    return _assemble(low, DEEPEST, edges, pieces, tuple(quantile(edges[[0, -1]])))
+    edges = _first_edges(LEAST_HAZARD, DEEPEST, kinks)
+    pieces = _fit_pieces(quantile, edges, floor=SMALL_SIZE * law.typical)
+    below, above = quantile(pieces.edges[[0, -1]])
+    return _assemble(LEAST_HAZARD, DEEPEST, pieces, below=below, above=above)
 
 
 def sampler(law: Law) -> Sampler:
+    """How a kernel draws from the law. Two families are quicker without their table."""
     table = quantile_table(law)
     if isinstance(law, Exponential):
-        return lookup.EXPONENTIAL, 0.0, 1 / law.rate, table
+        return Sampler(lookup.EXPONENTIAL, offset=0.0, scale=1 / law.rate, quantiles=table)
     if isinstance(law, Uniform):
-        return lookup.UNIFORM, law.low, law.width, table
-    return lookup.TABULATED, 0.0, 1.0, table
+        return Sampler(lookup.UNIFORM, offset=law.low, scale=law.width, quantiles=table)
+    return Sampler(lookup.TABULATED, offset=0.0, scale=1.0, quantiles=table)
 
 
 def quantiles(law: Law, hazards: Array) -> Array:
+    """The sizes at these cumulative hazards, as a kernel would read them."""
     sizes = np.array(hazards, dtype=float)
     lookup.look_up_in_place(quantile_table(law), sizes.reshape(-1), sizes.size)
     return sizes

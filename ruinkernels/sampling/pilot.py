@@ -14,7 +14,14 @@ from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.intervals import FEWEST_HITS
 from ruinkernels.sampling.tally import Tally
 
-PILOT = Batch("pilot", 0, 4000)  # not the user's stream, so the choice cannot bias the result
+# Not the user's stream, so the choice cannot bias the result. Its size trades time against the
+# chance of seeing a rare route to ruin.
+PILOT = Batch("pilot", 0, 4000)
+# m4 / m2^2 is about 1 over the number of replications that carry the variance. An estimator needs
+# five of them to be chosen for its variance, and ten not to be suspect. Neither figure is derived.
+STEADY = 0.2
+BEYOND_SUSPICION = 0.1
+MARGIN = 4  # standard errors on each of two estimates: a wider gap is not put down to chance
 
 
 class Chosen(NamedTuple):
@@ -24,7 +31,8 @@ class Chosen(NamedTuple):
 
 def run_over_u(method: Method[P], at: Callable[[Array], P], u: Array, batch: Batch) -> Tally:
     """An estimator's tallies along u, whether or not one call of it serves them all."""
-    tally, options = Tally(u.shape), method.resolve_options({})
+    tally = Tally(u.shape)
+    options = method.resolve_options({})
     step = len(u) if "u" in method.inner else 1
     for start in range(0, len(u), step):
         part = cast(Tally, method.compute(at(u[start : start + step]), batch, **options))
@@ -62,10 +70,15 @@ def best_by_pilot(methods: Sequence[Method[P]], at: Callable[[Array], P], u: Arr
         np.array([pilot[name] for pilot in pilots])
         for name in ("scale", "mean", "m2", "m4", "indicator")
     )
-    psi, stderr = mean * scale, np.sqrt(m2) / PILOT.size * scale
-    steady = np.where(indicator == 1, psi * PILOT.size >= FEWEST_HITS, m4 < 0.2 * m2**2)
-    steady &= (psi > 0) & (psi + 4 * stderr >= (psi - 4 * stderr).max(axis=0))
-    spread = np.where(steady, stderr / psi, np.inf)
-    best = np.where(steady.any(axis=0), spread.argmin(axis=0), (psi - stderr).argmax(axis=0))
-    suspect = ~(steady & (m4 < 0.1 * m2**2))[best, np.arange(len(u))]
+    psi = mean * scale
+    stderr = np.sqrt(m2) / PILOT.size * scale
+    steady = np.where(indicator == 1, psi * PILOT.size >= FEWEST_HITS, m4 < STEADY * m2**2)
+    not_low = psi + MARGIN * stderr >= (psi - MARGIN * stderr).max(axis=0)
+    eligible = steady & (psi > 0) & not_low
+
+    most_precise = np.where(eligible, stderr / psi, np.inf).argmin(axis=0)
+    highest = (psi - stderr).argmax(axis=0)
+    best = np.where(eligible.any(axis=0), most_precise, highest)
+    trusted = eligible & (m4 < BEYOND_SUSPICION * m2**2)
+    suspect = ~trusted[best, np.arange(len(u))]
     return Chosen([methods[index].name for index in best], suspect)

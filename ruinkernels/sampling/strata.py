@@ -1,65 +1,92 @@
-"""Tilting any law exactly: cut it into bands, reweight the bands, leave each band's inside alone.
+"""Tilting any law exactly: cut it into strata, reweight those, and leave their insides alone.
 
-The likelihood ratio of a draw is then that of its band, with no integral to approximate.
+Stratum j has the chance p_j and the nominal size x_j. Under the tilt r it is drawn with the chance
+
+    p_j exp(r x_j) / M(r),    where M(r) = sum_j p_j exp(r x_j).
+
+The likelihood ratio of a draw is then M(r) exp(-r x_j), with no integral to approximate. So the
+choice of strata sways only the variance. They are ranges of the cumulative hazard, not of the size,
+which lets one set suit every law, with or without atoms.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from ruinkernels.compiled.tilted_sums import SearchTables, StrataArrays
 from ruinkernels.floats import Array
 from ruinkernels.laws import Law
 from ruinkernels.sampling.law_tables import hazard, quantiles
 
-GUIDE = 512
+GUIDE = 512  # entries of a guide: more shorten the search for a stratum, but take more of the cache
+LAST_START = 900  # a hazard well beyond 745, where a tail underflows
+MOST_BREAKS = 500  # a budget of time: only a law's largest atoms and kinks start strata
+LEAST_LOG_CHANCE = -700  # keeps a chance a normal float
+# Narrower strata follow a true exponential tilt more closely, and take longer to reweight.
 _HAZARDS = np.concatenate(
     [
         [0],
-        np.geomspace(1e-7, 0.02, 20),
-        np.expm1(np.arange(0.04, 2.6, 0.02)),
-        np.arange(13, 900, 0.5),
+        np.geomspace(1e-7, 0.02, 20),  # the smallest claims
+        np.expm1(np.arange(0.04, 2.6, 0.02)),  # the body, in widths from 0.02 to 0.26
+        np.arange(13, LAST_START, 0.5),  # the far tail
     ]
 )
 
 
+class Tilted(NamedTuple):
+    """Strata under several tilts."""
+
+    log_mgf: Array  # log M(r), for each tilt
+    chances: Array  # by tilt and stratum
+
+
 @dataclass(frozen=True)
-class Bands:
+class Strata:
     starts: Array  # the cumulative hazard at which each begins
     shares: Array  # its part of the tail from there
-    sizes: Array  # its median
+    sizes: Array  # its median, which serves as its nominal size
 
     @classmethod
-    def of(cls, law: Law, cuts: Array | None = None) -> "Bands":
-        """Narrow bands, with more cuts at the given sizes, and none past the last of those."""
-        starts = np.append(_HAZARDS, hazard(law, law.breaks[-500:]))
+    def of(cls, law: Law, cuts: Array | None = None) -> "Strata":
+        """Narrow strata, with more cuts at the given sizes, and none past the last of those."""
+        starts = np.append(_HAZARDS, hazard(law, law.breaks[-MOST_BREAKS:]))
         if cuts is not None:
             starts = np.append(starts[starts < hazard(law, cuts[-1:])], hazard(law, cuts))
-        starts = np.unique(np.append(starts[starts < 900], 0.0))
-        sizes = quantiles(law, starts)
-        starts = starts[: np.searchsorted(sizes, law.high * (1 - 1e-9)) + 1]
+        starts = np.unique(np.append(starts[starts < LAST_START], 0.0))
+        # One stratum holds all that is at the top of a bounded law, within the tables' error.
+        at_top = np.searchsorted(quantiles(law, starts), law.high * (1 - 1e-9))
+        starts = starts[: at_top + 1]
         shares = np.append(-np.expm1(-np.diff(starts)), 1.0)
-        return cls(starts, shares, quantiles(law, starts - np.log1p(-shares / 2)))
+        return cls(starts, shares, sizes=quantiles(law, starts - np.log1p(-shares / 2)))
 
     @property
     def log_masses(self) -> Array:
         return np.log(self.shares) - self.starts
 
-    def as_array(self) -> Array:
-        return np.array([self.starts, self.shares, self.sizes])
+    @property
+    def arrays(self) -> StrataArrays:
+        return StrataArrays(self.starts, self.shares, self.sizes)
 
-    def tilt(self, rates: Array, last: Array | int | None = None) -> tuple[Array, Array]:
-        """For each rate, log E[exp(rate size); band <= last] and the bands' tilted chances."""
+    def tilt(self, rates: Array, last: Array | int | None = None) -> Tilted:
+        """Under each tilt in `rates`. With `last`, both M and the draws stop at that stratum."""
         logs = self.log_masses + rates[:, None] * self.sizes
         if last is not None:
-            logs[np.arange(len(self.sizes)) > np.broadcast_to(last, rates.shape)[:, None]] = -np.inf
+            cut_off = np.arange(len(self.sizes)) > np.broadcast_to(last, rates.shape)[:, None]
+            logs[cut_off] = -np.inf
         log_mgf = special.logsumexp(logs, axis=1)
-        return log_mgf, np.exp(np.maximum(logs - log_mgf[:, None], -700))
+        return Tilted(log_mgf, np.exp(np.maximum(logs - log_mgf[:, None], LEAST_LOG_CHANCE)))
+
+    def mean_sizes(self, tilted: Tilted) -> Array:
+        """M'(r) / M(r): the mean nominal size under each tilt."""
+        return (tilted.chances * self.sizes).sum(axis=1)
 
 
-def search_tables(chances: Array) -> tuple[Array, Array]:
+def search_tables(chances: Array) -> SearchTables:
     """Cumulative chances by row, and where the search for each 1/`GUIDE` of them starts."""
     cumulative = np.cumsum(chances, axis=1)
     cumulative /= cumulative[:, -1:]
     marks = np.arange(GUIDE) / GUIDE
-    return cumulative, np.array([np.searchsorted(row, marks, side="right") for row in cumulative])
+    guide = np.array([np.searchsorted(row, marks, side="right") for row in cumulative])
+    return SearchTables(cumulative, guide)

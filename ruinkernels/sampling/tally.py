@@ -1,7 +1,7 @@
 """Summaries of replications that can be merged, so that blocks of them are stored and reused."""
 
 from collections.abc import Iterable
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +26,13 @@ class _Field:
         tally.data[self.name] = np.asarray(values, dtype=float)
 
 
+class Moments(NamedTuple):
+    mean: Array
+    m2: Array
+    m3: Array
+    m4: Array
+
+
 class Tally(Cells):
     """What is kept of each cell's replications. Every field broadcasts to `shape`."""
 
@@ -33,7 +40,7 @@ class Tally(Cells):
 
     count = _Field()
     scale = _Field()  # a power of two, so that psi = 1e-200 can be squared
-    mean = _Field()  # in units of `scale`, as are the next three
+    mean = _Field()  # of the replications over `scale`, as are the next three
     m2 = _Field()  # sums of the second to fourth powers of the deviations from the mean
     m3 = _Field()
     m4 = _Field()
@@ -55,10 +62,12 @@ class Tally(Cells):
         """So it is where the method does not apply, or nothing is stored yet."""
         return self.RESULT not in self.data
 
-    def moments_in(self, scale: Array) -> tuple[Array, ...]:
-        """`mean`, `m2`, `m3` and `m4` in another unit."""
-        moments = self.mean, self.m2, self.m3, self.m4
-        return tuple(m * (self.scale / scale) ** power for power, m in enumerate(moments, 1))
+    def moments_in(self, scale: Array) -> Moments:
+        """The moments of the replications over another scale."""
+        ratio = self.scale / scale
+        return Moments(
+            self.mean * ratio, self.m2 * ratio**2, self.m3 * ratio**3, self.m4 * ratio**4
+        )
 
 
 def tally_values(
@@ -74,7 +83,8 @@ def tally_values(
     moments = np.array([central_moments(row) for row in rows])
     tally = Tally((len(moments),))
     tally.scale, tally.mean, tally.m2, tally.m3, tally.m4 = moments.T
-    tally.count, tally.indicator = count, 0
+    tally.count = count
+    tally.indicator = 0
     tally.ceiling, tally.floor, tally.bias = ceiling, floor, bias
     if hidden is not None:
         tally.hidden = hidden
@@ -83,15 +93,20 @@ def tally_values(
 
 def tally_hits(hits: Array, count: int, ceiling: float = 1.0, bias: ArrayLike = 0.0) -> Tally:
     """From the number of replications that were `ceiling` and not 0."""
-    share, tally = hits / count, Tally(hits.shape)
-    tally.scale, tally.mean, tally.m2 = 1.0, ceiling * share, ceiling**2 * hits * (1 - share)
+    share = hits / count
+    tally = Tally(hits.shape)
+    tally.scale = 1.0
+    tally.mean = ceiling * share
+    tally.m2 = ceiling**2 * hits * (1 - share)
     tally.m3 = tally.m4 = 0.0  # the binomial interval needs neither
-    tally.count, tally.indicator = count, 1
+    tally.count = count
+    tally.indicator = 1
     tally.ceiling, tally.floor, tally.bias = ceiling, 0.0, bias
     return tally
 
 
 def count_above(values: Array, levels: Array) -> Array:
+    """How many of the values exceed each level."""
     if len(levels) <= MOST_LEVELS_TO_SCAN:
         return np.array([np.count_nonzero(values > level) for level in levels])
     return len(values) - np.searchsorted(np.sort(values), levels, side="right")
@@ -101,18 +116,22 @@ def merge(earlier: Tally, later: Tally) -> Tally:
     """Pebay's update of central moments. The order of merging is part of the result's bits."""
     if earlier.is_empty or later.is_empty:
         return earlier
-    scale, count = np.maximum(earlier.scale, later.scale), earlier.count + later.count
-    mean_a, a2, a3, a4 = earlier.moments_in(scale)
-    mean_b, b2, b3, b4 = later.moments_in(scale)
-    p, q, gap = earlier.count / count, later.count / count, mean_b - mean_a
+    scale = np.maximum(earlier.scale, later.scale)
+    count = earlier.count + later.count
+    a, b = earlier.moments_in(scale), later.moments_in(scale)
+    p, q = earlier.count / count, later.count / count
+    gap = b.mean - a.mean
     between = count * p * q * gap**2
-    m4 = a4 + b4 + between * gap**2 * (p * p - p * q + q * q)
-    m4 += 6 * gap**2 * (p * p * b2 + q * q * a2) + 4 * gap * (p * b3 - q * a3)
-    m3 = a3 + b3 + between * gap * (p - q) + 3 * gap * (p * b2 - q * a2)
+    m4 = a.m4 + b.m4 + between * gap**2 * (p * p - p * q + q * q)
+    m4 += 6 * gap**2 * (p * p * b.m2 + q * q * a.m2) + 4 * gap * (p * b.m3 - q * a.m3)
 
     merged = Tally(earlier.shape, dict(earlier.data), list(earlier.reasons))
-    merged.scale, merged.count, merged.mean = scale, count, mean_a + q * gap
-    merged.m2, merged.m3, merged.m4 = a2 + b2 + between, m3, m4
+    merged.scale = scale
+    merged.count = count
+    merged.mean = a.mean + q * gap
+    merged.m2 = a.m2 + b.m2 + between
+    merged.m3 = a.m3 + b.m3 + between * gap * (p - q) + 3 * gap * (p * b.m2 - q * a.m2)
+    merged.m4 = m4
     merged.bias = p * earlier.bias + q * later.bias
     if "seconds" in earlier.data:
         merged.data["seconds"] = earlier.data["seconds"] + later.data["seconds"]

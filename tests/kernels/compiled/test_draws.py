@@ -11,14 +11,18 @@ from tests.support.agreement import BATCH, LEAST_P
 
 @pytest.mark.parametrize(
     "proposal",
-    [(sums.TWISTED, 1.0, 1.0, 0.7), (sums.TWISTED, 0.3, 0.05, 0.8), (sums.HEAVY, 0.4, 0.0, 0.0)],
+    [
+        sums.Proposal(sums.TWISTED, w=1.0, q=1.0, theta=0.7),
+        sums.Proposal(sums.TWISTED, w=0.3, q=0.05, theta=0.8),
+        sums.Proposal(sums.HEAVY, w=0.4),
+    ],
 )
 def test_weighted_proposals_give_back_the_law(proposal):
     drawn = RandomSum(rk.Exponential(1), np.zeros(1)).draw(
         BATCH, np.ones(BATCH.size, dtype=int), proposal
     )
     for x in (0, 0.5, 3, 15):
-        values = np.exp(drawn[sums.LOG_RATIO]) * (drawn[sums.TOTAL] > x)
+        values = np.exp(drawn.log_ratio) * (drawn.total > x)
         assert abs(values.mean() - np.exp(-x)) < 4 * stats.sem(values)
 
 
@@ -41,5 +45,5 @@ def test_binomial_sampler(lives, q):
 def test_counts_are_geometric_and_sorted_whatever_their_size():
     counts = sums.geometric_counts(BATCH.uniforms("law", "count"), 0.999)
     assert abs(counts.mean() - 1000) < 4 * stats.sem(counts) and counts.max() > 4096
-    totals = RandomSum(rk.Discrete([1], [1]), np.zeros(1)).draw(BATCH, counts)[sums.TOTAL]
+    totals = RandomSum(rk.Discrete([1], [1]), np.zeros(1)).draw(BATCH, counts).total
     np.testing.assert_array_equal(totals, counts)

@@ -3,7 +3,6 @@ import pytest
 from scipy import stats
 
 import ruinkernels as rk
-from ruinkernels.compiled import sums
 from ruinkernels.laws.ladder import Ladder
 from ruinkernels.random_sums.problem import RandomSum
 from ruinkernels.sampling import law_tables
@@ -27,7 +26,7 @@ def assert_follows(draws, law):
 @pytest.mark.parametrize("law", LAWS + LADDERS, ids=repr)
 def test_sampler_fits_its_law(law):
     assert_follows(
-        RandomSum(law, np.zeros(1)).draw(BATCH, np.ones(BATCH.size, dtype=int))[sums.TOTAL], law
+        RandomSum(law, np.zeros(1)).draw(BATCH, np.ones(BATCH.size, dtype=int)).total, law
     )
 
 

@@ -11,7 +11,8 @@ from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.pilot import Chosen, best_by_pilot, run_chosen
 from ruinkernels.sampling.tally import Tally
 
-COMMON = 0.3  # where a bound on psi is above this, plain paths are as good and serve every u
+# Where a bound on psi is above this, plain paths are as good and serve every u. It is not derived.
+COMMON = 0.3
 
 
 def _applicable(s: Surplus, *names: str) -> list[str]:
@@ -19,7 +20,7 @@ def _applicable(s: Surplus, *names: str) -> list[str]:
 
 
 def _candidates(s: Surplus) -> list[str]:
-    """For one horizon. `crude` serves whatever the others do not."""
+    """For one horizon; a pilot run decides among several. `crude` serves what no other does."""
     endless = math.isinf(s.horizon)
     if endless and s.ruin_is_certain:
         return ["crude"]
@@ -32,21 +33,26 @@ def _candidates(s: Surplus) -> list[str]:
 
 @lru_cache(maxsize=256)
 def _choose(s: Surplus) -> Chosen:
-    names, at = _candidates(s), partial(s.at, s.horizons)
+    names = _candidates(s)
+    at = partial(s.at, s.horizons)
     if len(names) > 1:
         return best_by_pilot([SURPLUS.methods[name] for name in names], at, s.u)
-    if names == ["local_tilting"] and 1 <= s.horizon * s.claim_rate < math.inf:
+    # With less than one claim expected by the horizon, a high bound need not make ruin common.
+    if names == ["local_tilting"] and 1 <= s.scaled.times.item() < math.inf:
         return Chosen(["crude" if rough_bound(at(u)) > COMMON else "local_tilting" for u in s.u])
     return Chosen(names * len(s.u))
 
 
 def _cost(s: Surplus) -> float:
+    """Seconds for a replication of each horizon's last candidate, with no pilot run to choose."""
     total = 0.0
     for horizon in s.horizons:
         part = s.at(horizon, s.u)
         method = SURPLUS.methods[_candidates(part)[-1]]
-        shared = "u" in method.inner
-        total += method.cost(part) if shared else len(s.u) * method.cost(s.at(horizon, s.u.max()))
+        if "u" in method.inner:
+            total += method.cost(part)
+        else:
+            total += len(s.u) * method.cost(s.at(horizon, s.u.max()))
     return total
 
 

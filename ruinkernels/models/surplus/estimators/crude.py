@@ -1,8 +1,13 @@
-"""Plain Monte Carlo, and the bounds that let an endless path stop."""
+"""Plain Monte Carlo, and the bounds that let an endless path stop.
+
+A path is ruined when its greatest discounted net loss exceeds u. Its claims do not depend on the
+interest, the premium, the horizon or u, so one set of paths serves a whole grid of them.
+"""
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,93 +24,168 @@ from ruinkernels.sampling.law_tables import sampler
 from ruinkernels.sampling.tally import Tally, count_above, tally_hits
 
 OPT_IN_AXES = ("volatility",)  # `simulation` falls back on `crude`, and so supports these too
-STOPPING_BIAS = 1e-7
+STOPPING_BIAS = 1e-7  # one hit in ten million paths; less would make every endless path longer
+# With volatility, the most variance and the most drift of the log return over a step of the time
+# grid. They trade time against the noise that a step leaves out of the premium's present value.
 STEP_VARIANCE = 1e-3
+STEP_DRIFT = 0.02
 LOSSES_AT_ONCE = 48  # for each path; more would leave the processor's cache
+# Markov's bound takes a moment of at most this share of the tail index, where moments end.
+SHARE_OF_TAIL_INDEX = 0.9
+FLOORS = 4.0 ** np.arange(10)  # tried for Lundberg's bound, in mean claims above break-even
+
+
+def _markov_level(s: Surplus) -> float:
+    """From Markov's inequality for D^p, where D is the present value of all future claims.
+
+    For p <= 1, E[D^p] <= lam E[X^p] / decay, with decay = p delta - (p volatility)^2 / 2.
+    """
+    power = min(1.0, SHARE_OF_TAIL_INDEX * s.law.tail_index)
+    if s.volatility:
+        power = min(power, s.delta / s.volatility**2)  # where the decay is greatest
+    decay = power * s.delta - (power * s.volatility) ** 2 / 2
+    log_level = math.log(s.claim_rate * s.law.moment(power) / (decay * STOPPING_BIAS)) / power
+    return math.exp(min(log_level, 690))  # short of overflow
+
+
+def _lundberg_level(s: Surplus, floor: float) -> float:
+    """From Lundberg's bound on ever falling to `floor`, with the income held at its value there."""
+    loading = (s.premium + s.delta * floor) / (s.claim_rate * s.law.m1) - 1
+    return floor - math.log(STOPPING_BIAS) / adjustment_coefficient(s.law, loading)
 
 
 def safe_level(s: Surplus) -> float:
     """A surplus from which ruin is less likely than `STOPPING_BIAS`: the least of three bounds."""
     law, rate, delta = s.law, s.claim_rate, s.delta
-    # Markov's inequality for a power of the discounted claims that has a finite mean.
-    power = min(1.0, 0.9 * law.tail_index, delta / s.volatility**2 if s.volatility else 1.0)
-    decay = power * delta - (power * s.volatility) ** 2 / 2
-    log_level = math.log(rate * law.moment(power) / (decay * STOPPING_BIAS)) / power
-    levels = [math.exp(min(log_level, 690))]
+    levels = [_markov_level(s)]
     if not s.volatility and math.isfinite(law.moment(2)):
-        # Above the break-even level the premium covers the mean claims; Kolmogorov bounds the rest.
+        # Above the break-even level the income covers the mean claims. Kolmogorov's inequality
+        # bounds the rest, whose present value has the variance lam E[X^2] / (2 delta).
         even = max(0.0, rate * law.m1 - s.premium) / delta
         levels.append(even + math.sqrt(rate * law.moment(2) / (2 * delta * STOPPING_BIAS)))
-        for floor in even + law.m1 * 4.0 ** np.arange(10 * law.light_tailed):
-            loading = (s.premium + delta * floor) / (rate * law.m1) - 1
-            levels.append(floor - math.log(STOPPING_BIAS) / adjustment_coefficient(law, loading))
+        if law.light_tailed:
+            levels += [_lundberg_level(s, floor) for floor in even + law.m1 * FLOORS]
     return float(np.nanmin(levels))
 
 
-def _path_hits(s: Surplus, batch: Batch, step_variance: float) -> Array:
-    """With an infinite horizon, for positive interest only."""
-    rate, order = s.claim_rate, np.argsort(s.horizons)
-    safe = np.full(s.shape[:2], -np.inf)
-    for index, one in s.economies() if np.isinf(s.horizons).any() else ():
-        safe[index] = safe_level(one)
-    draws = batch.key(s.law.key, "path"), batch.first, batch.size, sampler(s.law)
-    levels = s.horizons[order] * rate, s.u.max()
+def _safe_levels(s: Surplus) -> Array:
+    """By interest and price; -inf where there is no infinite horizon to stop short of."""
+    safe = np.full((len(s.deltas), len(s.prices)), -np.inf)
+    if np.isinf(s.horizons).any():
+        for index, one in s.economies():
+            safe[index] = safe_level(one)
+    return safe
+
+
+def _greatest_losses(s: Surplus, batch: Batch, step_variance: float) -> Array:
+    """Of each path, for ascending horizons. With volatility, for one economy only."""
+    key = batch.key(s.law.key, "path")
+    rate = s.claim_rate
     if s.volatility:
-        longest = rate * min(step_variance / s.volatility**2, 0.02 / max(s.delta, 1e-300))
-        model = s.delta / rate, s.premium / rate, *levels, safe.item()
-        losses = paths.greatest_losses_with_volatility(
-            *draws, *model, s.volatility / math.sqrt(rate), longest
+        scaled = s.scaled
+        longest = min(step_variance / s.volatility**2, STEP_DRIFT / max(s.delta, 1e-300))
+        return paths.greatest_losses_with_volatility(
+            key,
+            batch.first,
+            batch.size,
+            sampler(s.law),
+            growth=scaled.growth,
+            premium=scaled.premium,
+            horizons=np.sort(scaled.times),
+            u_max=s.u.max(),
+            safe=_safe_levels(s).item(),
+            volatility=s.volatility / math.sqrt(rate),
+            longest_step=rate * longest,
         )
-    else:
-        losses = paths.greatest_losses(
-            *draws, s.deltas / rate, s.premiums.ravel() / rate, *levels, safe
-        )
+    # `Surplus.scaled` holds one economy, and these paths serve many.
+    return paths.greatest_losses(
+        key,
+        batch.first,
+        batch.size,
+        sampler(s.law),
+        growths=s.deltas / rate,
+        premiums=s.premiums.ravel() / rate,
+        horizons=np.sort(s.horizons) * rate,
+        u_max=s.u.max(),
+        safe=_safe_levels(s),
+    )
+
+
+def _path_hits(s: Surplus, batch: Batch, step_variance: float) -> Array:
+    """The ruined paths of each cell. With an infinite horizon, for positive interest only."""
+    losses = _greatest_losses(s, batch, step_variance)
     hits = np.array([count_above(row, s.u) for row in losses.reshape(-1, batch.size)])
-    return hits.reshape(s.shape)[:, :, np.argsort(order)]
+    horizon_ranks = np.argsort(np.argsort(s.horizons))
+    return hits.reshape(s.shape)[:, :, horizon_ranks]
 
 
-def _shared_paths(s: Surplus) -> Iterator[tuple[tuple[Array, ...], Surplus]]:
-    """The parts of a grid that one set of paths serves. Volatility's time grid is not shared."""
-    room = 1 if s.volatility else max(LOSSES_AT_ONCE // len(s.horizons), 1)
-    prices = min(room, len(s.prices))
-    with_interest, finite = s.deltas > 0, np.isfinite(s.horizons)
-    for deltas, horizons in ((with_interest, finite | True), (~with_interest, finite)):
-        rows, columns = np.flatnonzero(deltas), np.flatnonzero(horizons)
-        for i in range(0, len(rows) if len(columns) else 0, room // prices):
-            for j in range(0, len(s.prices), prices):
-                index = (
-                    rows[i : i + room // prices],
-                    np.arange(len(s.prices))[j : j + prices],
-                    columns,
-                )
-                part = replace(s, deltas=s.deltas[index[0]], prices=s.prices[index[1]])
-                yield np.ix_(*index), part.at(s.horizons[columns], s.u)
+class _Subgrid(NamedTuple):
+    """Indices along three axes of a problem."""
+
+    deltas: Array
+    prices: Array
+    horizons: Array
+
+    def of(self, s: Surplus) -> Surplus:
+        return replace(
+            s,
+            deltas=s.deltas[self.deltas],
+            prices=s.prices[self.prices],
+            horizons=s.horizons[self.horizons],
+        )
+
+
+def _split(s: Surplus, deltas: Array, horizons: Array) -> Iterator[_Subgrid]:
+    """These indices with every price, in parts of about `LOSSES_AT_ONCE` losses a path at most.
+
+    Volatility's time grid is not shared, so it takes one economy at a time.
+    """
+    economies = 1 if s.volatility else max(LOSSES_AT_ONCE // len(s.horizons), 1)
+    prices = np.arange(len(s.prices))
+    prices_at_once = min(economies, len(prices))
+    deltas_at_once = economies // prices_at_once
+    for i in range(0, len(deltas), deltas_at_once):
+        for j in range(0, len(prices), prices_at_once):
+            yield _Subgrid(deltas[i : i + deltas_at_once], prices[j : j + prices_at_once], horizons)
+
+
+def _shared_paths(s: Surplus) -> Iterator[_Subgrid]:
+    """The parts of a grid that one set of paths serves. Without interest, no path is endless."""
+    with_interest = s.deltas > 0
+    yield from _split(s, np.flatnonzero(with_interest), np.arange(len(s.horizons)))
+    finite = np.flatnonzero(np.isfinite(s.horizons))
+    if len(finite):
+        yield from _split(s, np.flatnonzero(~with_interest), finite)
 
 
 def _path_length(s: Surplus) -> float:
     """About how many claims the longest path needs."""
     span = float(s.horizons[np.isfinite(s.horizons)].max(initial=0))
     if s.delta > 0 and np.isinf(s.horizons).any():
+        # The time in which interest takes a claim, and the net income's present value, to safety.
         start = s.law.typical + max(s.premium - s.claim_rate * s.law.m1, 0) / s.delta
         span = max(span, math.log1p(safe_level(s) / start) / s.delta)
-    return span * s.claim_rate + 4
+    return span * s.claim_rate + 4  # a path runs on for a few claims until it is next checked
 
 
 def _cost(s: Surplus) -> float:
+    """Seconds for a replication: counting its hits, its claims, and any sums of ladder heights.
+
+    A claim costs its draw, a discount for each interest and a peak for each loss. With volatility
+    it costs the steps of the time grid instead, for each economy apart.
+    """
     deltas, prices, horizons, _ = s.shape
     # The least interest has the longest paths.
-    slowest = replace(
-        s,
-        deltas=np.sort(s.deltas[s.deltas > 0] if s.deltas.any() else s.deltas)[:1],
-        prices=s.prices[:1],
-    )
-    step = 5e-9 + deltas * (2e-9 + 4e-10 * prices * horizons)
+    interests = s.deltas[s.deltas > 0] if s.deltas.any() else s.deltas
+    slowest = replace(s, deltas=np.sort(interests)[:1], prices=s.prices[:1])
     if s.volatility:
-        step = deltas * prices * 7e-8 * (1 + s.volatility**2 / (STEP_VARIANCE * s.claim_rate))
+        claim = deltas * prices * 7e-8 * (1 + s.volatility**2 / (STEP_VARIANCE * s.claim_rate))
+    else:
+        claim = 5e-9 + deltas * (2e-9 + 4e-10 * prices * horizons)
     ladders = 0.0
     if s.deltas.min() == 0 and np.isinf(s.horizons).any():
         ladders = float((3e-8 + 6e-9 / s.loadings[s.loadings > 0]).sum())
-    return 2e-8 * deltas * prices * horizons + step * _path_length(slowest) + ladders
+    return 2e-8 * deltas * prices * horizons + claim * _path_length(slowest) + ladders
 
 
 @SURPLUS.method(
@@ -122,13 +202,18 @@ def crude(s: Surplus, batch: Batch, step_variance: float) -> Tally:
     interest such a path stops once ruin is less likely than 1e-7, and the interval allows for
     that. `step_variance` is the variance of the log return over one step of its time grid.
     """
-    tally, endless = Tally(s.shape), np.isinf(s.horizons)
-    for index, part in _shared_paths(s):
+    tally = Tally(s.shape)
+    for subgrid in _shared_paths(s):
+        part = subgrid.of(s)
+        hits = _path_hits(part, batch, step_variance)
         bias = np.where(np.isinf(part.horizons), STOPPING_BIAS, 0)[:, None]
-        tally.put(index, tally_hits(_path_hits(part, batch, step_variance), batch.size, bias=bias))
-    for economy, one in s.economies() if endless.any() else ():
-        if one.ruin_is_certain:
-            tally.put((*economy, endless), tally_hits(np.full(s.u.shape, batch.size), batch.size))
-        elif one.delta == 0:
-            tally.put((*economy, endless), count_hits(as_random_sum(one), batch))
+        tally.put(np.ix_(*subgrid), tally_hits(hits, batch.size, bias=bias))
+    endless = np.isinf(s.horizons)
+    if endless.any():
+        for economy, one in s.economies():
+            if one.ruin_is_certain:
+                all_paths = np.full(s.u.shape, batch.size)
+                tally.put((*economy, endless), tally_hits(all_paths, batch.size))
+            elif one.delta == 0:
+                tally.put((*economy, endless), count_hits(as_random_sum(one), batch))
     return tally

@@ -9,7 +9,11 @@ from ruinkernels.random_sums.problem import RandomSum
 
 
 def as_random_sum(s: Surplus) -> RandomSum:
-    """Pollaczek-Khinchine: the greatest loss is a geometric sum of ladder heights."""
+    """Pollaczek-Khinchine: the greatest loss is a geometric sum of ladder heights.
+
+    Each further ladder step comes with the chance load = 1 / (1 + rho). So psi is the load times
+    P(Y_1 + ... + Y_N > u), where N counts the steps given that there is one.
+    """
     return RandomSum(ladder_law(s.law), s.u, load=1 / (1 + s.rho))
 
 

@@ -1,127 +1,188 @@
-"""The estimator that tilts by the Lundberg exponent of each level."""
+"""The estimator that tilts by the Lundberg exponent of each level.
+
+Here the mean time between claims is the unit of time, and the income at the level x is
+premium + growth x. Under the tilt r, claims come at the rate M(r), so the surplus falls at the
+speed M'(r) - income. The tilt r(x) of a level solves
+
+    M(r) - 1 - r income = haste
+
+and psi is then about exp(haste horizon - int_0^u r(x) dx) at most. For each cell:
+
+1. Find the least haste >= 0 at which the surplus falls from u to ruin within the horizon.
+2. Integrate r(x) over a fine grid of levels, up to where ruin has become negligible.
+3. Merge those levels into layers, each with its mean tilt, and draw paths through them.
+"""
 
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ruinkernels.compiled.tilted_paths import tilted_descents
+from ruinkernels.compiled.tilted_sums import SearchTables
 from ruinkernels.core.method import Need
 from ruinkernels.floats import Array
 from ruinkernels.laws import Law
 from ruinkernels.models.surplus.model import SURPLUS
 from ruinkernels.models.surplus.needs import LIGHT_TAIL
 from ruinkernels.models.surplus.problem import Surplus
+from ruinkernels.numerics.bisection import bisect, geometric_mean
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.law_tables import quantile_table
-from ruinkernels.sampling.strata import Bands, search_tables
+from ruinkernels.sampling.strata import Strata, search_tables
 from ruinkernels.sampling.tally import Tally, tally_values
 
-LAYERS = 96
-HEADROOM = 40.0  # the last layer ends where the bound has fallen by exp of this
+# Any tilt is unbiased. So these figures, and the grids of tilts and levels below, trade only the
+# variance against the time to set a cell up. None is derived.
+LAYERS = 96  # at most; each has its own search tables
+DESCENT_LEVELS = 64  # over which the time of a descent is averaged
+MOST_LOG_MGF = 40  # no tilt may multiply the claim rate by more than exp of this
+LEAST_HASTE, MOST_HASTE = 1e-3, 1e4  # the bracket of the haste, times the horizon
+BISECTIONS = 20  # narrow that bracket to a relative 2e-5
+
+# The last layer ends where the bound has fallen by exp of this, to 4e-18 of its value at u. A path
+# that gets there counts as safe, and the interval allows for that.
+HEADROOM = 40.0
+# Over the bound, which a value can exceed since layers and strata only follow r(x). Not derived.
+CEILING_MARGIN = 20
 
 
 @dataclass(frozen=True)
 class _Curve:
-    """M(r) - 1 and M'(r) of the banded law on a dense grid of tilts. Any tilt is unbiased, so
-    interpolation on this grid costs efficiency at worst."""
+    """The generating function M of a law's strata, on a dense grid of tilts."""
 
-    bands: Bands
+    strata: Strata
     tilts: Array
-    excess: Array
-    slope: Array
+    excess: Array  # M(r) - 1
+    slope: Array  # M'(r): the mean outgo in a unit of time under that tilt
 
     def tilt_at(self, income: Array, haste: float) -> Array:
-        """The root of M(r) - 1 - r income = haste."""
+        """The root of M(r) - 1 - r income = haste, or 0 where there is no positive one."""
         return np.interp(income, (self.excess - haste) / self.tilts, self.tilts, left=0.0)
+
+    def slope_at(self, tilts: Array) -> Array:
+        return np.interp(tilts, self.tilts, self.slope)
 
 
 @lru_cache(maxsize=16)
 def _curve(law: Law) -> _Curve:
-    bands = Bands.of(law)
+    strata = Strata.of(law)
     tilts = np.geomspace(1e-7, 1e3, 900) / max(law.m1, law.typical)
     if math.isfinite(law.mgf_limit):
+        # M may be steep near its end, so from halfway on the grid closes in on that.
         near = law.mgf_limit * (1 - np.geomspace(1e-4, 0.5, 200))
         tilts = np.unique(np.concatenate([tilts[tilts < near[-1]], near, [law.mgf_limit]]))
-    log_mgf, chances = bands.tilt(tilts)
-    usable = log_mgf < 40
-    mgf = np.exp(log_mgf[usable])
-    slope = mgf * (chances[usable] * bands.sizes).sum(axis=1)
-    return _Curve(bands, tilts[usable], np.expm1(log_mgf[usable]), slope)
+    tilted = strata.tilt(tilts)
+    usable = tilted.log_mgf < MOST_LOG_MGF
+    log_mgf = tilted.log_mgf[usable]
+    slope = np.exp(log_mgf) * strata.mean_sizes(tilted)[usable]
+    return _Curve(strata, tilts[usable], excess=np.expm1(log_mgf), slope=slope)
 
 
 def _haste(curve: _Curve, income: Array, distance: float, horizon: float) -> float:
-    """The least haste at which the tilted surplus falls through `distance` within the horizon."""
+    """The least haste at which the tilted surplus falls through `distance` within the horizon.
 
-    def too_slow(haste: float) -> bool:
-        speed = np.interp(curve.tilt_at(income, haste), curve.tilts, curve.slope) - income
-        return bool(speed.min() <= 0 or np.mean(distance / speed) > horizon)
+    `income` is that at evenly spaced levels on the way.
+    """
 
-    if math.isinf(horizon) or not too_slow(0.0):
+    def in_time(haste: float) -> bool:
+        speed = curve.slope_at(curve.tilt_at(income, haste)) - income
+        return not (speed.min() <= 0 or np.mean(distance / speed) > horizon)
+
+    if math.isinf(horizon) or in_time(0.0):
         return 0.0
-    low, high = 1e-3 / horizon, 1e4 / horizon
-    for _ in range(20):
-        middle = math.sqrt(low * high)
-        low, high = (middle, high) if too_slow(middle) else (low, middle)
-    return low
+    low, high = LEAST_HASTE / horizon, MOST_HASTE / horizon
+    return bisect(in_time, low, high, steps=BISECTIONS, midpoint=geometric_mean)
+
+
+def _fine_levels(mean_claim: float, growth: float, u: float) -> Array:
+    """Even steps up to u, then growing ones until far above both u and any break-even level."""
+    reach = 1e7 * (u + mean_claim) + mean_claim / (growth or 1)
+    above = np.geomspace(mean_claim / 50, reach, 3000)
+    return np.unique(np.concatenate([np.linspace(0, u, 1000), u + above]))
+
+
+def _layer_edges(curve: _Curve, tilts: Array) -> Array:
+    """The indices of the fine levels that bound the layers, given the tilts between the levels.
+
+    Layers take equal steps in log M'(r), which measures a tilt's effect on the claims.
+    """
+    effect = np.log(curve.slope_at(tilts))
+    progress = effect - effect[0] + 1e-12  # a constant tilt gives one layer, and not 0 / 0
+    layer = np.floor(progress / progress[-1] * (LAYERS - 1))
+    return np.concatenate([[0], np.flatnonzero(np.diff(layer)) + 1, [len(tilts)]])
 
 
 @dataclass(frozen=True)
 class Layers:
-    """The tilt of each layer of levels; `bound` and `bias` are probabilities."""
+    """The tilt as a step function of the level."""
 
     tops: Array
     tilts: Array
-    bound: float
-    bias: float
+    bound: float  # about the Chernoff bound on psi
+    bias: float  # the same from the last top, where paths are given up
     claims: float  # about as many as a path takes
 
 
 @lru_cache(maxsize=512)
 def layers_for(law: Law, premium: float, growth: float, u: float, horizon: float) -> Layers:
-    curve, distance = _curve(law), u + law.m1
-    below = (np.arange(64) + 0.5) / 64 * distance
-    haste = _haste(curve, premium + growth * below, distance, horizon)
-    steps = np.geomspace(law.m1 / 50, 1e7 * distance + law.m1 / (growth or 1), 3000)
-    levels = np.unique(np.concatenate([np.linspace(0, u, 1000), u + steps]))
+    """The layers of one cell, by the steps in this module's docstring."""
+    curve = _curve(law)
+    distance = u + law.m1  # ruin overshoots 0 by about a claim
+    on_the_way = (np.arange(DESCENT_LEVELS) + 0.5) / DESCENT_LEVELS * distance
+    income = premium + growth * on_the_way
+    haste = _haste(curve, income, distance, horizon)
+
+    levels = _fine_levels(law.m1, growth, u)
     tilts = curve.tilt_at(premium + growth * (levels[1:] + levels[:-1]) / 2, haste)
-    exponent = np.append(0, np.cumsum(tilts * np.diff(levels)))
+    exponent = np.append(0, np.cumsum(tilts * np.diff(levels)))  # int_0^level r(x) dx
     at_u = float(np.interp(u, levels, exponent))
     end = min(int(np.searchsorted(exponent, at_u + HEADROOM)) + 1, len(tilts))
-    # A new layer wherever the tilt has moved by a share of its effect on one claim.
-    effect = np.log(np.interp(tilts[:end], curve.tilts, curve.slope))
-    progress = effect - effect[0] + 1e-12
-    marks = np.floor(progress / progress[-1] * (LAYERS - 1))
-    last = np.append(np.flatnonzero(np.diff(marks)) + 1, end)
-    edges = np.append(0, last)
-    layer_tilts = np.diff(exponent[edges]) / np.diff(levels[edges])
-    spare = haste * horizon if haste else 0.0
-    speeds = np.interp(curve.tilt_at(premium + growth * below, haste), curve.tilts, curve.slope)
-    drift = np.abs(speeds - premium - growth * below) + law.moment(2) / (2 * distance)
-    claims = min(float(np.mean(distance / drift)), horizon) + 5
-    bound, bias = (math.exp(min(spare - x, 0)) for x in (at_u, exponent[end]))
-    return Layers(levels[last], layer_tilts, bound, bias, claims)
+    edges = _layer_edges(curve, tilts[:end])
+
+    # For the cost alone. Where the drift vanishes, diffusion still covers the distance.
+    outgo = curve.slope_at(curve.tilt_at(income, haste))
+    speed = np.abs(outgo - premium - growth * on_the_way) + law.moment(2) / (2 * distance)
+    claims = min(float(np.mean(distance / speed)), horizon) + 5
+
+    time_term = haste * horizon if haste else 0.0  # an infinite horizon has no haste
+    return Layers(
+        tops=levels[edges[1:]],
+        tilts=np.diff(exponent[edges]) / np.diff(levels[edges]),
+        bound=math.exp(min(time_term - at_u, 0)),
+        bias=math.exp(min(time_term - exponent[end], 0)),
+        claims=claims,
+    )
 
 
-def _layers(s: Surplus, u: float, horizon: float) -> Layers:
-    rate = s.claim_rate
-    return layers_for(s.law, s.premium / rate, s.delta / rate, float(u), float(horizon) * rate)
+def _layers(s: Surplus) -> Layers:
+    """For the largest u and the longest horizon."""
+    scaled = s.scaled
+    u, horizon = float(s.u.max()), float(scaled.times.max())
+    return layers_for(s.law, scaled.premium, scaled.growth, u, horizon)
 
 
 def rough_bound(s: Surplus) -> float:
     """About the Chernoff bound on psi for one u and one horizon."""
-    return _layers(s, s.u.item(), s.horizon).bound
+    return _layers(s).bound
+
+
+class _TiltedClaims(NamedTuple):
+    rates: Array  # M(r) in each layer
+    search: SearchTables
 
 
 @lru_cache(maxsize=8)
-def _claim_tables(law: Law, tilts: tuple[float, ...]) -> tuple[Array, Array, Array]:
-    log_mgf, chances = _curve(law).bands.tilt(np.array(tilts))
-    return np.exp(log_mgf), *search_tables(chances)
+def _tilted_claims(law: Law, tilts: tuple[float, ...]) -> _TiltedClaims:
+    tilted = _curve(law).strata.tilt(np.array(tilts))
+    return _TiltedClaims(np.exp(tilted.log_mgf), search_tables(tilted.chances))
 
 
 def descent_cost(s: Surplus) -> float:
-    return 6e-8 * len(s.u) * len(s.horizons) * _layers(s, s.u.max(), s.horizons.max()).claims
+    """Seconds for a replication: for each cell, the claims of the longest descent."""
+    return 6e-8 * len(s.u) * len(s.horizons) * _layers(s).claims
 
 
 RUIN_IN_DOUBT = Need[Surplus](
@@ -134,30 +195,40 @@ RUIN_IN_DOUBT = Need[Surplus](
 def local_tilting(s: Surplus, batch: Batch) -> Tally:
     """Importance sampling for light tails, with the tilt that suits the income at each level.
 
-    The tilt r at level x solves lam (M(r) - 1) - r p(x) = s, where s >= 0 is the least that makes
-    the mean descent fit in the horizon. The tilt is a step function of the level and of the claim,
-    and the weight matches it exactly.
+    The tilt r at level x solves lam (M(r) - 1) - r (c + delta x) = s, where s >= 0 is the least
+    that makes the mean descent fit in the horizon. The tilt is a step function of the level and of
+    the claim, and the weight matches it exactly.
+
+    Stratum j of the claim law has the chance p_j and the nominal size x_j. While the surplus is in
+    layer i, claims come at the rate lam M_i, and from stratum j with the chance
+
+        p_j exp(r_i x_j) / M_i,    M_i = sum_j p_j exp(r_i x_j)
+
+    A path that is ruined in time, after a time t_i in each layer, has the value
+
+        exp(lam sum_i (M_i - 1) t_i - sum over its claims of r_i x_j)
+
+    which is its likelihood ratio. One that outlasts the horizon or the last layer has the value 0.
     """
-    u, rate = s.u.item(), s.claim_rate
-    layers = _layers(s, u, s.horizon)
-    rates, cumulative, guide = _claim_tables(s.law, tuple(layers.tilts))
+    scaled = s.scaled
+    layers = _layers(s)
+    claims = _tilted_claims(s.law, tuple(layers.tilts))
     values = tilted_descents(
         batch.key(s.law.key),
         batch.first,
         batch.size,
-        u,
-        s.horizon * rate,
-        s.premium / rate,
-        s.delta / rate,
-        layers.tops,
-        layers.tilts,
-        rates,
-        quantile_table(s.law),
-        _curve(s.law).bands.as_array(),
-        cumulative,
-        guide,
+        u=s.u.item(),
+        horizon=scaled.times.item(),
+        premium=scaled.premium,
+        growth=scaled.growth,
+        tops=layers.tops,
+        tilts=layers.tilts,
+        rates=claims.rates,
+        quantiles=quantile_table(s.law),
+        strata=_curve(s.law).strata.arrays,
+        search=claims.search,
     )
-    ceiling = min(1.0, 20 * layers.bound)
+    ceiling = min(1.0, CEILING_MARGIN * layers.bound)
     return tally_values(
         [values], batch.size, ceiling=ceiling, hidden=layers.bound, bias=layers.bias
     )

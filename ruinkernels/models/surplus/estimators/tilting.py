@@ -1,4 +1,13 @@
-"""Siegmund's importance sampler, for a light tail."""
+"""Siegmund's importance sampler, for a light tail and no interest.
+
+Under the tilt by the adjustment coefficient R, ruin is certain, and a path's likelihood ratio at
+ruin is exp(-R W), where W is its loss then. So
+
+    psi(u) = exp(-R u) E[exp(-R (W - u))]
+
+W is the first sum of ladder heights above u. Under the tilt, a height has a density proportional to
+exp(R y) P(X > y).
+"""
 
 import math
 from collections.abc import Iterator
@@ -12,24 +21,40 @@ from ruinkernels.floats import Array
 from ruinkernels.laws.ladder import ladder_law
 from ruinkernels.models.surplus.estimators.local_tilting import descent_cost, local_tilting
 from ruinkernels.models.surplus.model import SURPLUS
-from ruinkernels.models.surplus.needs import (
-    LIGHT_TAIL,
-    NO_INTEREST,
-)
+from ruinkernels.models.surplus.needs import LIGHT_TAIL, NO_INTEREST
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.law_tables import sampler
 from ruinkernels.sampling.tally import Tally, tally_values
 
-LEVELS_AT_ONCE = 200
-UNDERFLOW = 720.0
+LEVELS_AT_ONCE = 200  # a budget of memory: their overshoots take 40 MB in a full batch
+UNDERFLOW = 720.0  # beyond this R u every value is 0 in floating point, so no sum need go further
 
 
 def _tilting_cost(s: Surplus) -> float:
+    """Seconds for a replication: its overhead, its ladder heights, and a value for each u."""
     if math.isfinite(s.horizon):
         return descent_cost(s)
     distance = min(s.u.max(), UNDERFLOW / s.coefficients.item())
     return 3e-8 + 1e-8 * (distance * s.law.m1 / s.law.moment(2) + len(s.u))
+
+
+def _finite_horizon(s: Surplus, batch: Batch) -> Tally:
+    tally = Tally(s.u.shape)
+    for i, u in enumerate(s.u):
+        tally.put(slice(i, i + 1), local_tilting(s.at(s.horizons, u), batch))
+    return tally
+
+
+def _replications(s: Surplus, batch: Batch, r: float, levels: Array) -> Iterator[Array]:
+    """exp(-R W) for each ascending level. All levels see the same ladder heights."""
+    heights = sampler(ladder_law(s.law, r))
+    key = batch.key(s.law.key)
+    for start in range(0, len(levels), LEVELS_AT_ONCE):
+        some = levels[start : start + LEVELS_AT_ONCE]
+        excesses = overshoots(key, batch.first, batch.size, heights, some)
+        for u, excess in zip(some, excesses, strict=True):
+            yield exponentials(excess, r, -r * u)
 
 
 @SURPLUS.method(
@@ -49,27 +74,16 @@ def _tilting_cost(s: Surplus) -> float:
 def tilting(s: Surplus, batch: Batch) -> Tally:
     """Siegmund's importance sampler: exp(-R W), W the loss at ruin under the tilt R.
 
-    Only the records of the loss matter, so it draws those: tilted ladder heights. A finite horizon
-    takes whole paths, with the tilt that brings ruin in time, for each u apart.
+    Only the ladder steps of the loss matter, so it draws their tilted heights. A finite horizon
+    takes whole paths, with the tilt that brings ruin in time, for each u apart: `local_tilting`.
     """
     if math.isfinite(s.horizon):
-        tally = Tally(s.u.shape)
-        for i, u in enumerate(s.u):
-            tally.put(slice(i, i + 1), local_tilting(s.at(s.horizons, u), batch))
-        return tally
+        return _finite_horizon(s, batch)
     r = s.coefficients.item()
-    heights, key = sampler(ladder_law(s.law, r)), batch.key(s.law.key)
     order = np.argsort(s.u)
     levels = np.minimum(s.u[order], UNDERFLOW / r)
-
-    def rows() -> Iterator[Array]:
-        for start in range(0, len(levels), LEVELS_AT_ONCE):
-            some = levels[start : start + LEVELS_AT_ONCE]
-            for u, excess in zip(
-                some, overshoots(key, batch.first, batch.size, heights, some), strict=True
-            ):
-                yield exponentials(excess, r, -r * u)
-
-    tally, bounds = Tally(s.u.shape), np.exp(-r * levels)
-    tally.put(order, tally_values(rows(), batch.size, ceiling=bounds, hidden=bounds))
+    bounds = np.exp(-r * levels)  # Lundberg's, which no replication exceeds
+    rows = _replications(s, batch, r, levels)
+    tally = Tally(s.u.shape)
+    tally.put(order, tally_values(rows, batch.size, ceiling=bounds, hidden=bounds))
     return tally
