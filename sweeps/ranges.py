@@ -11,6 +11,11 @@ from sweeps import limits, spelling
 from sweeps.errors import Place
 from sweeps.schema import Range, validated
 
+# A value within this share of a step from `stop` is `stop` itself, missed by a rounded step.
+STEP_SLACK = Decimal("1e-9")
+# Logarithmic values are rounded to these digits, which hide how processors differ in the last bits.
+LOG_DIGITS = 12
+
 
 def _too_long(place: Place) -> Exception:
     return place.error(f"has more than the limit of {limits.AXIS_LENGTH:,} values", "use fewer")
@@ -30,7 +35,7 @@ def _expand(data: Any, place: Place) -> list[float]:
         if spec.num is None or min(start, stop) <= 0:
             raise place.error("is logarithmic", "give `num`, and a `start` and `stop` above 0")
         inside = np.geomspace(spec.start, spec.stop, spec.num)[1:-1]
-        return [spec.start, *(float(f"{value:.12g}") for value in inside), spec.stop]
+        return [spec.start, *(float(f"{value:.{LOG_DIGITS}g}") for value in inside), spec.stop]
     if spec.num is not None:
         return [float(start + (stop - start) * k / max(spec.num - 1, 1)) for k in range(spec.num)]
     if stop < start:
@@ -39,7 +44,7 @@ def _expand(data: Any, place: Place) -> list[float]:
     steps = (stop - start) / step
     if steps >= limits.AXIS_LENGTH:
         raise _too_long(place)
-    before_stop = int(steps - Decimal("1e-9")) + 1
+    before_stop = int(steps - STEP_SLACK) + 1
     return [*(float(start + step * k) for k in range(before_stop)), spec.stop]
 
 
@@ -55,14 +60,15 @@ def axis_values(data: Any, place: Place) -> Array:
         values = []
         for index, item in enumerate(data):
             here = place / index
-            values += (
-                _expand(item, here) if isinstance(item, Mapping) else [spelling.number(item, here)]
-            )
+            if isinstance(item, Mapping):
+                values += _expand(item, here)
+            else:
+                values.append(spelling.number(item, here))
             if len(values) > limits.AXIS_LENGTH:
                 break
     if len(values) > limits.AXIS_LENGTH:
         raise _too_long(place)
-    return np.unique(values) + 0.0
+    return np.unique(values) + 0.0  # the sum turns -0.0 into 0.0
 
 
 def format_number(value: float) -> str:

@@ -25,6 +25,7 @@ def _whole(value: Any) -> int:
 
 
 def _text(value: Any) -> Any:
+    """A number becomes text. What is not one value is left for pydantic to judge."""
     return value if value is None or isinstance(value, list | dict) else str(value)
 
 
@@ -80,22 +81,30 @@ class Definition(Section):
 SectionType = TypeVar("SectionType", bound=Section)
 
 
+def _literal_choices(annotation: object) -> tuple[str, ...]:
+    """The words of a `Literal`, also of an optional one; none for any other type."""
+    for option in (annotation, *get_args(annotation)):
+        if get_origin(option) is Literal:
+            return get_args(option)
+    return ()
+
+
 def validated(
     section: type[SectionType], data: Any, place: Place
 ) -> tuple[SectionType, dict[str, Place]]:
     """The section and the place of each key, or an error in the product's words."""
     values, places = spelling.keys(data, section.model_fields, place)
     for name, value in values.items():
-        words = section.model_fields[name].annotation
-        for option in (words, *get_args(words)) if value is not None else ():
-            if get_origin(option) is Literal:
-                values[name] = spelling.choice(value, get_args(option), places[name], "choice")
+        choices = _literal_choices(section.model_fields[name].annotation)
+        if choices and value is not None:
+            values[name] = spelling.choice(value, choices, places[name], "choice")
     try:
         return section.model_validate(values), places
     except ValidationError as invalid:
         error = invalid.errors()[0]
     name = str(error["loc"][0])
-    here, value = places.get(name, place / name), values.get(name)
+    here = places.get(name, place / name)
+    value = values.get(name)
     if error["type"] == "missing":
         raise here.error("is missing", f"add `{name}:`")
     if error["type"] == "value_error":

@@ -11,10 +11,15 @@ from typing import Any
 from ruinkernels.checks import suggest
 from sweeps.errors import Place, shown
 
+LARGEST_NUMBER = 1e308  # just inside the range of floats, which a Python integer can leave
+LONGEST_NUMBER = 400  # characters: room for the largest float written out
+COMPARED_CHARACTERS = 100  # of an unknown name, in the search for a similar one
+
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
 _DECIMAL = rf"[-+]?(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?[0-9]{{1,3}})?"
-_NUMBER = re.compile(rf"({_DECIMAL})(?: *(%)| */ *({_DECIMAL}))?")
-_INFINITY = re.compile(r"([-+]?)(?:\.?inf|infinity|infinite|∞)", re.IGNORECASE)
+_NUMBER = re.compile(rf"(?P<value>{_DECIMAL})(?: *(?P<percent>%)| */ *(?P<divisor>{_DECIMAL}))?")
+_INFINITY = re.compile(r"(?P<sign>[-+]?)(?:\.?inf|infinity|infinite|∞)", re.IGNORECASE)
+# The names that a symbol may stand for.
 _SYMBOLS = {
     "ρ": ("rho",),
     "δ": ("delta",),
@@ -26,26 +31,27 @@ _SYMBOLS = {
 
 
 def parse_number(value: Any) -> float:
-    """Raises ValueError with the cause."""
+    """From a number, or text such as 0.05, 5%, 2/3 or inf. Raises ValueError with the cause."""
     if isinstance(value, Real | Decimal) and not isinstance(value, bool):
         size: Any = abs(value)
-        if not size <= 1e308 and size != math.inf:
+        if not (size <= LARGEST_NUMBER or size == math.inf):  # so NaN is refused too
             raise ValueError("is not a usable number")
         return float(value)
     if not isinstance(value, str):
         raise ValueError("has no value" if value is None else f"is {shown(value)}, not a number")
     text = value.strip().replace("−", "-")
     if infinity := _INFINITY.fullmatch(text):
-        return float(infinity[1] + "inf")
-    if not (match := _NUMBER.fullmatch(text[:400])) or len(text) > 400:
+        return float(infinity["sign"] + "inf")
+    if len(text) > LONGEST_NUMBER or not (match := _NUMBER.fullmatch(text)):
         raise ValueError(f"is {shown(value)}, not a number")
-    if match[2] or match[3]:
-        divisor = Decimal(match[3] or 100)
+    if match["percent"] or match["divisor"]:
+        # In decimal arithmetic, so that 0.7% is the same float as 0.007.
+        divisor = Decimal(match["divisor"] or 100)
         if not divisor:
             raise ValueError(f"is {shown(value)}, a division by zero")
-        result = float(Decimal(match[1]) / divisor)
+        result = float(Decimal(match["value"]) / divisor)
     else:
-        result = float(match[1])
+        result = float(match["value"])
     if math.isinf(result):
         raise ValueError(f"is {shown(value)}, which is too large")
     return result
@@ -69,7 +75,7 @@ def numbers(values: Any, place: Place) -> list[float]:
         raise place.error("is not a list of numbers", "write one in brackets, such as [1, 2.5]")
     try:
         return [parse_number(value) for value in values]
-    except ValueError:
+    except ValueError:  # once more, slowly, to say which item it is
         return [number(value, place / index) for index, value in enumerate(values)]
 
 
@@ -79,8 +85,13 @@ def folded(name: object) -> str:
 
 
 def find(name: object, choices: Iterable[str]) -> str | None:
+    """The choice that this name spells, loosely or as a Greek symbol."""
     wanted = {folded(name), *map(folded, _SYMBOLS.get(folded(name), ()))}
     return next((choice for choice in choices if folded(choice) in wanted), None)
+
+
+def _suggestion(name: object, choices: list[str]) -> str:
+    return suggest(str(name).casefold()[:COMPARED_CHARACTERS], choices)
 
 
 def choice(name: object, choices: Iterable[str], place: Place, noun: str) -> str:
@@ -88,7 +99,7 @@ def choice(name: object, choices: Iterable[str], place: Place, noun: str) -> str
     if isinstance(name, str) and (found := find(name, choices)):
         return found
     cause = "has no value" if name is None else f"is {shown(name)}, which is not a known {noun}"
-    raise place.error(cause, suggest(str(name).casefold()[:100], choices))
+    raise place.error(cause, _suggestion(name, choices))
 
 
 def mapping(value: Any, place: Place) -> Mapping[Any, Any]:
@@ -105,14 +116,16 @@ def keys(
 
     `misplaced` holds a hint for each key that belongs somewhere else.
     """
-    choices, misplaced = list(choices), misplaced or {}
+    choices = list(choices)
+    misplaced = misplaced or {}
     values: dict[str, Any] = {}
     places: dict[str, Place] = {}
     for key, item in mapping(value, place).items():
-        here, name = place / str(key), find(key, choices)
+        here = place / str(key)
+        name = find(key, choices)
         if name is None:
             stray = find(key, misplaced)
-            hint = misplaced[stray] if stray else suggest(str(key).casefold()[:100], choices)
+            hint = misplaced[stray] if stray else _suggestion(key, choices)
             raise here.error("is not a known key", hint)
         if name in values:
             raise here.error(f"is given twice, also as `{places[name].path[-1]}`", "keep one")

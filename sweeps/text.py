@@ -9,7 +9,11 @@ from typing import BinaryIO
 
 from sweeps.errors import InputError
 
-_MARKS = (
+READ_BYTES = 2**20  # at a time
+SAMPLE_BYTES = 4000  # in which to look for UTF-16
+LEAST_LIKENESS = 0.7  # of a name to be offered for a missing one, on difflib's scale of 0 to 1
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -24,7 +28,7 @@ def name_hint(path: Path) -> str:
         names = {name.casefold(): name for name in os.listdir(path.parent) if name != path.name}
     except (OSError, ValueError):
         names = {}
-    nearest = difflib.get_close_matches(path.name.casefold(), names, n=1, cutoff=0.7)
+    nearest = difflib.get_close_matches(path.name.casefold(), names, n=1, cutoff=LEAST_LIKENESS)
     if nearest and not os.path.lexists(path):
         return f"did you mean {path.with_name(names[nearest[0]])}?"
     return "check its name and place"
@@ -34,7 +38,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
             too_large = path.stat().st_size > limit
-            content = b"" if too_large else b"".join(_blocks(file, limit))
+            content = b"" if too_large else b"".join(_portions(file, limit))
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path} cannot be read: {cause}", name_hint(path)) from None
@@ -44,18 +48,19 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
-def _blocks(file: BinaryIO, limit: int) -> Iterator[bytes]:
+def _portions(file: BinaryIO, limit: int) -> Iterator[bytes]:
     """A pipe has no size to ask for, so reading itself stops at the limit."""
-    while limit >= 0 and (block := file.read(1 << 20)):
-        limit -= len(block)
-        yield block
+    while limit >= 0 and (portion := file.read(READ_BYTES)):
+        limit -= len(portion)
+        yield portion
 
 
 def _guess_encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
-    start = content[:4000]
+    # In UTF-16 every other byte of Latin text is zero: the second of each pair, if little-endian.
+    start = content[:SAMPLE_BYTES]
     if start.count(0) > len(start) / 4:
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     try:
@@ -73,6 +78,7 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> str:
         text = content.decode(chosen, "replace" if chosen == "cp1252" else "strict")
     except (UnicodeError, LookupError, ValueError):
         raise InputError(f"{name} cannot be read as {chosen} text", "save it as UTF-8") from None
+    # A repeated byte order mark; the end-of-file mark of DOS, and padding.
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{name} is not a text file", "save it as plain text, in UTF-8")

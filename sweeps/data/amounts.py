@@ -1,8 +1,13 @@
-"""Numbers in a data file: decimal commas, thousands separators and currency signs."""
+"""Numbers in a data file: decimal commas, thousands separators and currency signs.
+
+One field cannot always tell its decimal mark: 1,250 may be 1250 or 1.25. So each field is read both
+ways, and the column as a whole decides.
+"""
 
 import math
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,19 +15,25 @@ from ruinkernels.floats import Array
 from sweeps.data.source import Source
 from sweeps.errors import shown
 
-Cell = str | float
+Field = str | float  # only a workbook holds floats
+LONGEST_AMOUNT = 60  # characters; longer text is not worth a search by _AMOUNT
+_MARKS = ".,"
 _CODES = "AUD|BRL|CAD|CHF|CNY|CZK|DKK|EUR|GBP|HKD|HUF|INR|JPY|KRW|MXN|NOK|NZD|PLN|SEK|SGD|USD|ZAR"
 _CURRENCY = rf"(?:[A-Z]{{0,3}}[$¢-¥\u20a0-\u20cf]|{_CODES}|[Kk]r\.?|zł|Kč|Ft|S?Fr\.?)"
+# Digits with all that accounts put around them: the apostrophe that makes Excel keep text, a minus
+# or brackets on either side of the currency, and the `,-` that stands for no cents.
 _AMOUNT = re.compile(
     rf"'?(?P<open>\()?(?P<sign>[-+−–])?\s?(?P<before>{_CURRENCY})?\s*(?P<inner>[-+−–(])?"
     rf"(?P<digits>[.,]?[0-9](?:[0-9.,'’_\s]*[0-9.])?(?:[eE][-+]?[0-9]{{1,3}})?)(?:[.,]--?)?"
     rf"\s*(?P<after>{_CURRENCY}|%)?(?P<close>[-)])?"
 )
+# Short cuts for the commonest fields.
 _PLAIN = re.compile(r"[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]{1,3})?")
 _PLAIN_COMMA = re.compile(r"[0-9]{1,30},[0-9]{1,2}")
 
 
 def _convention(point: str, group: str) -> re.Pattern[str]:
+    """Digits with this decimal mark, grouped in threes, as in India (12,34,567), or not at all."""
     threes = rf"[1-9][0-9]{{0,2}}(?P<gap>[{group}'’_\s])(?:[0-9]{{3}}(?P=gap))*[0-9]{{3}}"
     lakhs = rf"[1-9][0-9]?(?:{group}[0-9]{{2}})+{group}[0-9]{{3}}"
     return re.compile(
@@ -30,77 +41,105 @@ def _convention(point: str, group: str) -> re.Pattern[str]:
     )
 
 
-_CONVENTIONS = {".": _convention(r"\.", ","), ",": _convention(",", r"\.")}
+_CONVENTIONS = {".": _convention(point=r"\.", group=","), ",": _convention(point=",", group=r"\.")}
+
+
+class Readings(NamedTuple):
+    """A field's value under each decimal mark, NaN where it has none."""
+
+    with_point: float
+    with_comma: float
+    symbol: str  # of a currency, or %
 
 
 def _read(digits: str, decimal: str) -> float:
     if not (match := _CONVENTIONS[decimal].fullmatch(digits)):
         return math.nan
-    return float(
-        f"0{re.sub('[^0-9]', '', match['whole'])}.{match['part'] or 0}{match['power'] or ''}"
-    )
+    whole = re.sub("[^0-9]", "", match["whole"])
+    return float(f"0{whole}.{match['part'] or 0}{match['power'] or ''}")
 
 
-def readings(cell: Cell) -> tuple[float, float, str]:
-    """The value with a decimal point and with a decimal comma, NaN where it has none; its unit."""
-    if not isinstance(cell, str):
-        return cell, cell, ""
-    if _PLAIN.fullmatch(cell) and cell[-4:-3] != ".":
-        return float(cell), math.nan if "." in cell else float(cell), ""
-    if _PLAIN_COMMA.fullmatch(cell):
-        return math.nan, float(cell.replace(",", ".")), ""
-    if len(cell) > 60 or not (match := _AMOUNT.fullmatch(cell)):
+def _read_both_ways(field: Field) -> tuple[float, float, str]:
+    """`Readings` as a bare tuple, which is quicker to build for each row of a long column."""
+    if not isinstance(field, str):
+        return field, field, ""
+    point_may_group = field[-4:-3] == "."  # as in 1.250
+    if _PLAIN.fullmatch(field) and not point_may_group:
+        value = float(field)
+        return value, math.nan if "." in field else value, ""
+    if _PLAIN_COMMA.fullmatch(field):
+        return math.nan, float(field.replace(",", ".")), ""
+    if len(field) > LONGEST_AMOUNT or not (match := _AMOUNT.fullmatch(field)):
         return math.nan, math.nan, ""
-    marks = {match[name] for name in ("open", "sign", "inner", "close")} - {None, "+"}
-    unit = match["before"] or match["after"] or ""
-    factor = (-1 if marks else 1) * (0.01 if unit == "%" else 1)
-    return factor * _read(match["digits"], "."), factor * _read(match["digits"], ","), unit
+    negative = any(match[name] not in (None, "+") for name in ("open", "sign", "inner", "close"))
+    symbol = match["before"] or match["after"] or ""
+    factor = 0.01 if symbol == "%" else 1.0
+    if negative:
+        factor = -factor
+    digits = match["digits"]
+    return factor * _read(digits, "."), factor * _read(digits, ","), symbol
 
 
-def is_number(cell: Cell) -> bool:
-    point, comma, _ = readings(cell)
-    return not (math.isnan(point) and math.isnan(comma))
+def readings(field: Field) -> Readings:
+    return Readings(*_read_both_ways(field))
+
+
+def is_number(field: Field) -> bool:
+    with_point, with_comma, _ = _read_both_ways(field)
+    return not (math.isnan(with_point) and math.isnan(with_comma))
+
+
+def _refuse_unreadable(
+    source: Source, fields: Sequence[Field], lines: Sequence[int], unreadable: Array, mark: str
+) -> None:
+    misfits = unreadable[:, _MARKS.index(mark)]
+    if not misfits.any():
+        return
+    row = int(misfits.argmax())
+    if unreadable[row].all():
+        cause = f"{shown(fields[row])} is not a number"
+        raise source.error(cause, "correct it, or leave the cell empty to skip it", lines[row])
+    cause = f"{shown(fields[row])} does not have `{mark}` as its decimal mark, as the column has"
+    raise source.error(cause, "write all numbers one way, or check `decimal`", lines[row])
+
+
+def _refuse_mixed_symbols(source: Source, lines: Sequence[int], first_rows: dict[str, int]) -> None:
+    symbols = [symbol for symbol in first_rows if symbol]
+    if len(symbols) > 1:
+        first, second = symbols[:2]
+        cause = f"amounts are in both {first} and {second}"
+        raise source.error(cause, "convert them to one unit", lines[first_rows[second]])
 
 
 def read_column(
     source: Source,
-    cells: Sequence[Cell],
+    fields: Sequence[Field],
     lines: Sequence[int],
+    *,
     point_is_decimal: bool,
     percentages: bool = False,
 ) -> Array:
-    """One convention must fit the whole column. With `point_is_decimal`, 1.250 is not ambiguous."""
-    values, units = np.empty((len(cells), 2)), dict[str, int]()
-    for i, cell in enumerate(cells):
-        values[i, 0], values[i, 1], unit = readings(cell)
-        units.setdefault(unit, i)
+    """The numbers under the source's decimal mark, or else under the one that fits them all.
+
+    If both marks fit and give different numbers, that is an error. With `point_is_decimal`, 1.250
+    is not ambiguous.
+    """
+    values = np.empty((len(fields), len(_MARKS)))  # a column for each decimal mark
+    with_point, with_comma = values.T
+    first_rows: dict[str, int] = {}  # of each symbol
+    for row, field in enumerate(fields):
+        with_point[row], with_comma[row], symbol = _read_both_ways(field)
+        first_rows.setdefault(symbol, row)
     unreadable = ~np.isfinite(values)
-    if "%" in units and not percentages:
-        unreadable[units["%"]] = True
-    side = ".,".index(source.decimal) if source.decimal else int(unreadable.sum(axis=0).argmin())
-    if unreadable[:, side].any():
-        i = int(unreadable[:, side].argmax())
-        if unreadable[i].all():
-            raise source.error(
-                f"{shown(cells[i])} is not a number",
-                "correct it, or leave the cell empty to skip it",
-                lines[i],
-            )
-        cause = (
-            f"{shown(cells[i])} does not have `{'.,'[side]}` as its decimal mark, as the column has"
-        )
-        raise source.error(cause, "write all numbers one way, or check `decimal`", lines[i])
-    if len(named := [unit for unit in units if unit]) > 1:
-        raise source.error(
-            f"amounts are in both {named[0]} and {named[1]}",
-            "convert them to one unit",
-            lines[units[named[1]]],
-        )
+    if "%" in first_rows and not percentages:
+        unreadable[first_rows["%"]] = True
+    mark = source.decimal or _MARKS[unreadable.sum(axis=0).argmin()]
+    _refuse_unreadable(source, fields, lines, unreadable, mark)
+    _refuse_mixed_symbols(source, lines, first_rows)
     if not source.decimal and not unreadable.any():
-        for i in np.flatnonzero(values[:, 0] != values[:, 1]).tolist():
-            if not point_is_decimal or "," in str(cells[i]):
-                cause = f"{shown(cells[i])} could be {values[i, 0]:.12g} or {values[i, 1]:.12g}"
-                raise source.error(
-                    cause, 'give the decimal mark: `decimal: "."` or `decimal: ","`', lines[i]
-                )
-    return values[:, side]
+        for row in np.flatnonzero(with_point != with_comma).tolist():
+            if not point_is_decimal or "," in str(fields[row]):
+                choices = f"{with_point[row]:.12g} or {with_comma[row]:.12g}"
+                hint = 'give the decimal mark: `decimal: "."` or `decimal: ","`'
+                raise source.error(f"{shown(fields[row])} could be {choices}", hint, lines[row])
+    return with_point if mark == "." else with_comma

@@ -1,4 +1,4 @@
-"""Splits a text file into rows of cells."""
+"""Splits a text file into rows of fields, and detects its delimiter if none is given."""
 
 import csv
 import io
@@ -11,7 +11,8 @@ from sweeps.data.amounts import is_number
 from sweeps.data.source import Source
 from sweeps.spelling import folded
 
-WHITESPACE, NONE = " ", "\0"
+WHITESPACE = " "  # stands for any run of spaces and tabs
+NONE = "\0"  # splits nothing, because decoded text never holds it
 _NAMES = {
     "tab": "\t",
     "\\t": "\t",
@@ -21,35 +22,43 @@ _NAMES = {
     "comma": ",",
     "semicolon": ";",
 }
+# Detection looks only at the start of a file, so that it takes no longer for a large one.
 SAMPLE_LINES = 400
+SAMPLE_CHARACTERS = 2_000_000
+LINE_CHARACTERS = 100_000  # below the 131,072 of a field at which `csv` gives up
+LONE_SHARE = 0.75  # of the lines must be single numbers; the rest may be notes or slips
 
 
-def _fields(lines: Iterable[str], delimiter: str) -> Any:
+def _reader(lines: Iterable[str], delimiter: str) -> Any:
     if delimiter == WHITESPACE:
         lines = (line.replace("\t", " ").strip() for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
 def _split(line: str, delimiter: str) -> list[str]:
-    return [cell.strip() for cell in next(_fields([line[:100_000]], delimiter), [])]
+    return [field.strip() for field in next(_reader([line[:LINE_CHARACTERS]], delimiter), [])]
 
 
 def _lone_numbers(source: Source, header: str | None, data: list[str]) -> str:
-    """Each line reads as one number. Is `1,250` or `1 250` two cells all the same?"""
+    """The delimiter of lines that each read as one number: `1,250` or `1 250` may yet be two."""
     column = folded(source.keys.column or "")
     for delimiter, word in ((",", "comma"), (WHITESPACE, "whitespace")):
         rows = [_split(line, delimiter) for line in data]
         widths = {len(row) for row in rows}
-        names = _split(header, delimiter) if header else []
-        if widths == {1} or not all(is_number(cell) for row in rows for cell in row):
-            continue
-        if header and (len(names) not in widths - {1} or folded(header) == column):
+        if widths == {1} or not all(is_number(field) for row in rows for field in row):
             continue
         if delimiter == "," and source.decimal == ",":
             continue
-        if header and (delimiter == "," or column in map(folded, names)):
-            return delimiter
-        if len(widths) == 1 and not (source.decimal and column in ("", "1")):
+        if header:
+            names = _split(header, delimiter)
+            splits_alike = len(names) > 1 and len(names) in widths
+            if not splits_alike or folded(header) == column:
+                continue
+            # A space in a header may be part of one name, unless the user asks for a word of it.
+            if delimiter == "," or column in map(folded, names):
+                return delimiter
+        said_to_be_one_number = source.decimal and column in ("", "1")
+        if len(widths) == 1 and not said_to_be_one_number:
             hint = (
                 f"for columns add `delimiter: {word}`; "
                 'for one number add `decimal: ","` or `decimal: "."`'
@@ -58,63 +67,71 @@ def _lone_numbers(source: Source, header: str | None, data: list[str]) -> str:
     return NONE
 
 
-def _detect(source: Source, sample: list[str]) -> str:
-    def most(lines: list[str], delimiter: str) -> bool:
-        return sum(len(_split(line.strip(" "), delimiter)) > 1 for line in lines) > len(lines) / 2
+def _splits_most(lines: list[str], delimiter: str) -> bool:
+    return sum(len(_split(line.strip(" "), delimiter)) > 1 for line in lines) > len(lines) / 2
 
+
+def _is_lone_number(line: str) -> bool:
+    has_quoted_field = '",' in line  # without its quotes, "1",250 would pass for one number
+    return is_number("".join(_split(line, NONE))) and not has_quoted_field
+
+
+def _has_commas_only_in_numbers(line: str) -> bool:
+    """Whether spaces split the line and leave each comma inside a number, as in `1,5 2,5`."""
+    row = _split(line, WHITESPACE)
+    return len(row) > 1 and all(is_number(field) for field in row if "," in field)
+
+
+def _detect(source: Source, sample: list[str]) -> str:
+    """Tabs, semicolons and bars come first: unlike commas and spaces, no number holds them."""
     body = [line for line in sample if re.search("[0-9]", line)] or sample
     body = body[len(body) // 2 :]  # past any title
     for delimiter in "\t;|":
-        if most(body, delimiter):
+        if _splits_most(body, delimiter):
             return delimiter
-    lone = [is_number("".join(_split(line, NONE))) and '",' not in line for line in sample]
-    if any(lone) and sum(lone) >= 0.75 * (len(lone) - lone.index(True)):
-        first = lone.index(True)
-        data = [line.strip() for line, is_lone in zip(sample, lone, strict=True) if is_lone]
-        return _lone_numbers(source, sample[first - 1] if first else None, data)
-    # Commas inside numbers, with spaces between those, are decimal commas.
-    spaced = all(
-        len(row := _split(line, WHITESPACE)) > 1 and all(is_number(c) for c in row if "," in c)
-        for line in body
-    )
-    if most(body, ",") and not spaced:
+    lone = [index for index, line in enumerate(sample) if _is_lone_number(line)]
+    if lone and len(lone) >= LONE_SHARE * (len(sample) - lone[0]):
+        header = sample[lone[0] - 1] if lone[0] > 0 else None
+        return _lone_numbers(source, header, [sample[index].strip() for index in lone])
+    decimal_commas = all(map(_has_commas_only_in_numbers, body))
+    if _splits_most(body, ",") and not decimal_commas:
         return ","
-    return WHITESPACE if most(body, WHITESPACE) else NONE
+    return WHITESPACE if _splits_most(body, WHITESPACE) else NONE
+
+
+def _swallowed_rows(field: str, delimiter: str, width: int) -> bool:
+    """Whether a field of several lines holds what looks like rows of the table."""
+    later = (line.split(delimiter) for line in field.split("\n")[1:])
+    return any(len(row) >= width and any(is_number(part.strip()) for part in row) for row in later)
+
+
+def _numbered_rows(source: Source, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    reader = _reader(io.StringIO(text), delimiter)
+    line = 1
+    try:
+        for row in reader:
+            # A stray quote swallows the rows after it, up to the next quote.
+            spans_lines = reader.line_num > line
+            if spans_lines and any(_swallowed_rows(field, delimiter, len(row)) for field in row):
+                raise csv.Error("a quote is not closed")
+            yield line, [field.strip() for field in row]
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise source.error(f"the row cannot be split: {error}", "check its quotes", line) from None
 
 
 def split_text(source: Source, text: str) -> tuple[str, Iterator[tuple[int, list[str]]]]:
     """The delimiter, and each row with its line number."""
     delimiter = source.keys.delimiter
-    if declared := re.match(r'"?sep=(.)"?.*', text, re.IGNORECASE):
-        delimiter, text = delimiter or declared[1], text[declared.end() :]
+    if declared := re.match(r'"?sep=(?P<delimiter>.)"?.*', text, re.IGNORECASE):  # as Excel reads
+        delimiter = delimiter or declared["delimiter"]
+        text = text[declared.end() :]
     if delimiter is None:
-        filled = (line for line in text[:2_000_000].split("\n") if line.strip())
+        filled = (line for line in text[:SAMPLE_CHARACTERS].split("\n") if line.strip())
         delimiter = _detect(source, list(itertools.islice(filled, SAMPLE_LINES)))
     delimiter = _NAMES.get(delimiter.lower(), delimiter)
     if len(delimiter) != 1 or delimiter in '"\n\r':
         raise (source.place / "delimiter").error(
             "is not one character", "give one in quotes, or tab, whitespace or none"
         )
-
-    def rows() -> Iterator[tuple[int, list[str]]]:
-        reader, line = _fields(io.StringIO(text), delimiter), 1
-        try:
-            for row in reader:
-                # A stray quote swallows the rows after it, up to the next quote.
-                if reader.line_num > line and any(
-                    _swallowed(cell, delimiter, len(row)) for cell in row
-                ):
-                    raise csv.Error("a quote is not closed")
-                yield line, [cell.strip() for cell in row]
-                line = reader.line_num + 1
-        except csv.Error as error:
-            raise source.error(
-                f"the row cannot be split: {error}", "check its quotes", line
-            ) from None
-
-    return delimiter, rows()
-
-
-def _swallowed(cell: str, delimiter: str, width: int) -> bool:
-    later = (line.split(delimiter) for line in cell.split("\n")[1:])
-    return any(len(row) >= width and any(is_number(part.strip()) for part in row) for row in later)
+    return delimiter, _numbered_rows(source, text, delimiter)

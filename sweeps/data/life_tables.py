@@ -74,7 +74,7 @@ def _age_column(table: Table) -> int | None:
     counting = [
         k
         for k in range(table.width)
-        if np.all(np.diff([_age_of(c) for c in table.cells(k)[:20]]) == 1)
+        if np.all(np.diff([_age_of(c) for c in table.fields(k)[:20]]) == 1)
     ]
     if not table.header and len(counting) == 1 and table.width > 1:
         return counting[0]
@@ -112,9 +112,9 @@ def _value_column(table: Table, ages: int | None) -> int:
 
 def _by_age(table: Table, column: int) -> tuple[Table, int]:
     """The rows in order of age, and the first age."""
-    source, ages = table.source, np.array([_age_of(cell) for cell in table.cells(column)])
+    source, ages = table.source, np.array([_age_of(cell) for cell in table.fields(column)])
     if (bad := ~(np.isfinite(ages) & (ages >= 0) & (ages == np.floor(ages)))).any():
-        cause = f"{shown(text_of(table.cells(column)[bad.argmax()]))} is not a whole age"
+        cause = f"{shown(text_of(table.fields(column)[bad.argmax()]))} is not a whole age"
         raise source.error(cause, "give one row for each year of age", table.lines[bad.argmax()])
     order = np.argsort(ages, kind="stable")
     table, ages = (
@@ -125,10 +125,10 @@ def _by_age(table: Table, column: int) -> tuple[Table, int]:
         keys = [
             k
             for k in range(table.width)
-            if k != column and 1 < len(set(table.cells(k))) <= np.sum(ages == ages[repeats[0]])
+            if k != column and 1 < len(set(table.fields(k))) <= np.sum(ages == ages[repeats[0]])
         ]
         example = (
-            ", ".join(f"{table.name(k)}: {text_of(table.cells(k)[0])}" for k in keys)
+            ", ".join(f"{table.name(k)}: {text_of(table.fields(k)[0])}" for k in keys)
             or "COLUMN: VALUE"
         )
         raise source.error(
@@ -192,10 +192,10 @@ def read_life_table(source: Source) -> tuple[Array, int, dict[str, Any]]:
             "give `column` the one with the table",
         )
     if ages is not None:
-        pairs = zip(table.cells(ages), table.cells(column), strict=True)
+        pairs = zip(table.fields(ages), table.fields(column), strict=True)
         # A row with neither an age nor a value is a footnote.
         table = table.keep([value != "" or not np.isnan(_age_of(age)) for age, value in pairs])
-    if all(cell in MISSING for cell in table.cells(column)):
+    if all(cell in MISSING for cell in table.fields(column)):
         raise source.error(f"column {shown(table.name(column))} holds no values", "check `column`")
     if ages is not None:
         table, first_age = _by_age(table, ages)
@@ -203,7 +203,7 @@ def read_life_table(source: Source) -> tuple[Array, int, dict[str, Any]]:
             raise source.error(
                 f"its ages start at {first_age}, not {keys.first_age}", "remove `first_age`"
             )
-    cells = table.cells(column)
+    cells = table.fields(column)
     start = next(k for k, cell in enumerate(cells) if cell not in MISSING)
     end = next((k for k in range(start, len(cells)) if cells[k] in MISSING), len(cells))
     if cells[end : end + 1] == [""] and any(cell not in MISSING for cell in cells[end:]):

@@ -37,18 +37,18 @@ class LifeKeys(FileKeys):
 
 @dataclass(frozen=True)
 class Source:
-    keys: Any
+    """A data file as a definition refers to it."""
+
+    keys: Any  # ClaimKeys or LifeKeys
     place: Place  # of the entry in the definition
 
     @property
     def path(self) -> Path:
         name = self.keys.file
         direct = self.place.folder / os.path.expanduser(name)
-        return (
-            direct
-            if "\\" not in name or os.path.exists(direct)
-            else self.place.folder / name.replace("\\", "/")
-        )
+        if "\\" in name and not os.path.exists(direct):  # the definition was written on Windows
+            return self.place.folder / name.replace("\\", "/")
+        return direct
 
     @property
     def decimal(self) -> str | None:

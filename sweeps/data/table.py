@@ -2,12 +2,13 @@
 
 import itertools
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from ruinkernels.checks import suggest
 from ruinkernels.floats import Array
 from sweeps import limits
-from sweeps.data.amounts import Cell, is_number, read_column, readings
+from sweeps.data.amounts import Field, is_number, read_column, readings
 from sweeps.data.delimited import WHITESPACE, split_text
 from sweeps.data.source import Source
 from sweeps.data.workbook import workbook_rows
@@ -15,35 +16,95 @@ from sweeps.errors import InputError, shown
 from sweeps.spelling import folded
 from sweeps.text import decode, read_bytes
 
-HEAD_ROWS = 300
-Row = tuple[Cell, ...]
+# The layout is judged from the first rows, so that it takes no longer for a large file.
+HEAD_ROWS = 300  # the header must be among these
+WIDTH_ROWS = 3 * HEAD_ROWS  # enough for the data to outvote the titles above it
+ROWS_UNDER_A_HEADER = 3  # that must hold numbers under a word, for it to count as a column's name
+MOST_NUMBERED_COLUMNS = 1000  # a larger number, such as a year, can only be a column's name
+LISTED_COLUMNS = 40  # in a hint
+LISTED_VALUES = 12
+# How files start.
+OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
+ZIP_SIGNATURE = b"PK\x03\x04"  # an xlsx file is a zip archive
+
+Row = tuple[Field, ...]
 
 
-def text_of(cell: Cell) -> str:
-    return cell if isinstance(cell, str) else f"{cell:.15g}"
+def text_of(field: Field) -> str:
+    return field if isinstance(field, str) else f"{field:.15g}"
+
+
+def _has_number(row: Row) -> bool:
+    return any(map(is_number, row))
+
+
+def _is_caption(row: Row) -> bool:
+    """As in `Year:, 2024`, above the table."""
+    return text_of(row[0]).endswith(":")
+
+
+def _names_columns(row: Row, later: list[Row]) -> bool:
+    """Whether the row has a word where all the `later` rows have a number."""
+    words = (k for k, field in enumerate(row) if field != "" and not is_number(field))
+    return bool(later) and any(
+        all(k < len(below) and is_number(below[k]) for below in later) for k in words
+    )
+
+
+def _is_data(head: list[Row], index: int, width: int) -> bool:
+    """Whether this row holds data, and is neither a title nor a header."""
+    row = head[index]
+    is_full = len(row) >= width
+    if _is_caption(row) or not (is_full or is_number(row[0])):
+        return False
+    if len(row) == 1 and width == 1:
+        # Mostly digits: a mistyped first amount must be reported, and not taken for a header.
+        text = text_of(row[0])
+        if sum(c.isdigit() for c in text) > len(text) / 2:
+            return True
+    if not _has_number(row):
+        return False
+    under_a_header = (
+        index > 0 and len(head[index - 1]) >= width and not _has_number(head[index - 1])
+    )
+    if under_a_header:
+        return True
+    # A header may hold numbers, such as years, but has words where the data has none.
+    return is_full and not _names_columns(row, head[index + 1 : index + 1 + ROWS_UNDER_A_HEADER])
+
+
+def _listing(values: list[str]) -> str:
+    if len(values) > LISTED_VALUES:
+        values = [*values[:8], "...", values[-1]]
+    return ", ".join(values)
 
 
 @dataclass(frozen=True)
 class Table:
-    """Rows without their trailing empty cells; empty rows are left out."""
+    """Rows without their trailing empty fields; empty rows are left out."""
 
     source: Source
     rows: list[Row]
-    lines: list[int]
+    lines: list[int]  # of each row in the file, for messages
     delimiter: str | None  # None for a workbook
     header: tuple[str, ...] = ()
-    preamble: tuple[Row, ...] = ()
+    preamble: tuple[Row, ...] = ()  # the rows above the data, the header included
 
     @property
     def width(self) -> int:
-        widths = Counter(len(row) for row in self.rows[: 3 * HEAD_ROWS] if any(map(is_number, row)))
-        return len(self.header) or max(widths, key=lambda width: (widths[width], width), default=1)
+        """That of the header, or else the commonest among rows with numbers."""
+        if self.header:
+            return len(self.header)
+        widths = Counter(len(row) for row in self.rows[:WIDTH_ROWS] if _has_number(row))
+        return max(widths, key=lambda width: (widths[width], width), default=1)
 
     def name(self, column: int) -> str:
-        named = column < len(self.header) and self.header[column]
-        return named or str(column + 1)
+        """From the header, or else the column's number from 1."""
+        if column < len(self.header) and self.header[column]:
+            return self.header[column]
+        return str(column + 1)
 
-    def cells(self, column: int) -> list[Cell]:
+    def fields(self, column: int) -> list[Field]:
         return [row[column] if column < len(row) else "" for row in self.rows]
 
     def keep(self, wanted: list[bool]) -> "Table":
@@ -51,186 +112,203 @@ class Table:
         return replace(self, rows=rows, lines=list(itertools.compress(self.lines, wanted)))
 
     def numeric_columns(self) -> list[int]:
+        """Those in which at least half of the values are numbers. A lone point is no value."""
         head = replace(self, rows=self.rows[:HEAD_ROWS])
-        filled = (
-            [cell for cell in head.cells(column) if cell not in ("", ".")]
-            for column in range(self.width)
-        )
-        return [
-            k
-            for k, cells in enumerate(filled)
-            if cells and sum(map(is_number, cells)) >= len(cells) / 2
-        ]
+        columns = []
+        for column in range(self.width):
+            filled = [field for field in head.fields(column) if field not in ("", ".")]
+            if filled and sum(map(is_number, filled)) >= len(filled) / 2:
+                columns.append(column)
+        return columns
 
     def numbers(self, column: int, percentages: bool = False) -> Array:
-        # In a file split by commas, a point does not group thousands.
         return read_column(
-            self.source, self.cells(column), self.lines, self.delimiter == ",", percentages
+            self.source,
+            self.fields(column),
+            self.lines,
+            point_is_decimal=self.delimiter == ",",  # in such a file no point groups thousands
+            percentages=percentages,
         )
 
     def column(self, wanted: str, key: str) -> int:
-        """By name, or else by number from 1."""
+        """By exact name, by folded name, or else by number from 1. `key` is named in errors."""
         matches = [k for k, name in enumerate(self.header) if name == wanted.strip()]
-        matches = matches or [
-            k for k, name in enumerate(self.header) if folded(name) == folded(wanted) != ""
-        ]
+        if not matches and folded(wanted):
+            matches = [k for k, name in enumerate(self.header) if folded(name) == folded(wanted)]
         if len(matches) > 1:
             numbers = " and ".join(str(k + 1) for k in matches)
             raise self.source.error(
                 f"columns {numbers} are all called {shown(wanted)}", f"give `{key}` as a number"
             )
-        if matches or (wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= self.width):
-            return matches[0] if matches else int(wanted) - 1
-        hint = (
-            suggest(wanted, [name for name in self.header[:40] if name])
-            if self.header
-            else "it has no header"
-        )
+        if matches:
+            return matches[0]
+        # The length is tested first because `int` refuses thousands of digits.
+        if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= self.width:
+            return int(wanted) - 1
+        hint = "it has no header"
+        if self.header:
+            hint = suggest(wanted, [name for name in self.header[:LISTED_COLUMNS] if name])
         raise self.source.error(
             f"there is no column {shown(wanted)}",
             f"{hint}; or give `{key}` a number from 1 to {self.width}",
         )
 
-    def under(self, header: int | None, first: int | None = None) -> "Table":
-        """The rows below this header row, or without one from `first` on."""
-        start = first or 0 if header is None else header + 1
-        names = () if header is None else tuple(map(text_of, self.rows[header]))
-        rows, lines = self.rows[start:], self.lines[start:]
-        if (
-            names
-            and self.delimiter in (WHITESPACE, "\t")
-            and rows
-            and all(
-                len(row) == len(names) + 1 and text_of(row[0]) == str(k)
-                for k, row in enumerate(rows[:HEAD_ROWS], 1)
-            )
-        ):
-            names = ("", *names)  # R leaves its column of row numbers out of the header
-        table = Table(self.source, rows, lines, self.delimiter, names, tuple(self.rows[:start]))
-        width = table.width
-        for row, line in zip(rows, lines, strict=True) if self.delimiter else ():
-            # Cells that have slipped sideways would put another number in the column.
+    def under(self, header: int) -> "Table":
+        """The rows below the one of this index, which names their columns."""
+        names = tuple(map(text_of, self.rows[header]))
+        if self._has_unnamed_row_numbers(header):
+            names = ("", *names)
+        return self._from_row(header + 1, names)
+
+    def _has_unnamed_row_numbers(self, header: int) -> bool:
+        """R numbers the rows that it writes, and leaves that column out of the header."""
+        below = self.rows[header + 1 : header + 1 + HEAD_ROWS]
+        if self.delimiter not in (WHITESPACE, "\t") or not below:
+            return False
+        return all(
+            len(row) == len(self.rows[header]) + 1 and text_of(row[0]) == str(number)
+            for number, row in enumerate(below, 1)
+        )
+
+    def _from_row(self, start: int, names: tuple[str, ...] = ()) -> "Table":
+        table = replace(
+            self,
+            rows=self.rows[start:],
+            lines=self.lines[start:],
+            header=names,
+            preamble=tuple(self.rows[:start]),
+        )
+        if self.delimiter is not None:
+            table._refuse_slipped_rows()
+        return table
+
+    def _refuse_slipped_rows(self) -> None:
+        """Fields that have slipped sideways would put another number in the column."""
+        width = self.width
+        for row, line in zip(self.rows, self.lines, strict=True):
+            # Between spaces an empty field leaves no trace, so there a short row is suspect too.
             slipped = len(row) > width or (len(row) < width and self.delimiter == WHITESPACE)
-            if slipped and any(map(is_number, row)):
+            if slipped and _has_number(row):
                 hint = "put quotes around a cell that holds the delimiter, or set `delimiter`"
                 raise self.source.error(
                     f"the row has {len(row)} cells, and the table {width} columns", hint, line
                 )
-        return table
 
     def headed(self, names: list[str]) -> "Table":
         """Under the row that holds one of these names, or else as the rows' shape suggests."""
-        positions = {"", *map(str, range(min(self.width, 1000) + 1))}
-        wanted, found = {folded(name) for name in names} - positions, None
+        header = self._header_by_name(names)
+        if header is not None:
+            return self.under(header)
+        width = self.width
+        first = self._first_data_row(width)
+        # A header may lack one name, but a single field above several columns is a title.
+        least_names = width if width <= 2 else width - 1
+        if first > 0 and len(self.rows[first - 1]) >= least_names:
+            return self.under(first - 1)
+        return self._from_row(first)
+
+    def _header_by_name(self, names: list[str]) -> int | None:
+        """The last row before the data that holds one of the names: a title may hold it too."""
+        width = self.width
+        column_numbers = map(str, range(min(width, MOST_NUMBERED_COLUMNS) + 1))
+        wanted = {folded(name) for name in names} - {"", *column_numbers}
+        found = None
         for index, row in enumerate(self.rows[:HEAD_ROWS]):
             # A number, such as a year, names a column only in the table's first full row.
-            first = not any(len(earlier) >= len(row) for earlier in self.rows[:index])
-            cells = {
-                folded(text_of(cell))
-                for cell in row
-                if not is_number(cell) or (first and not is_number(row[0]))
+            widest_yet = all(len(earlier) < len(row) for earlier in self.rows[:index])
+            numbers_are_names = widest_yet and not is_number(row[0])
+            held = {
+                folded(text_of(field)) for field in row if numbers_are_names or not is_number(field)
             }
-            if wanted & cells and not text_of(row[0]).endswith(":"):
-                found = index  # a title may repeat the name, so the last before the data counts
+            if wanted & held and not _is_caption(row):
+                found = index
             elif found is not None:
-                full = len(row) >= len(self.rows[found]) > 1 or len(row) == 1 == self.width
-                if full and any(map(is_number, row)):
+                fills_header = len(row) >= len(self.rows[found]) > 1
+                fills_only_column = len(row) == 1 and width == 1
+                if (fills_header or fills_only_column) and _has_number(row):
                     break
-        return self.under(*self._by_shape()) if found is None else self.under(found)
+        return found
 
-    def _by_shape(self) -> tuple[int | None, int | None]:
-        width, head = self.width, self.rows[:HEAD_ROWS]
-
-        def is_data(index: int) -> bool:
-            row = head[index]
-            if len(row) < width and not is_number(row[0]) or text_of(row[0]).endswith(":"):
-                return False
-            # A header may hold numbers, such as years, but has words where the data has none.
-            later = head[index + 1 : index + 4]
-            words = (k for k, cell in enumerate(row) if cell != "" and not is_number(cell))
-            heads = any(later and all(k < len(r) and is_number(r[k]) for r in later) for k in words)
-            under_header = (
-                index > 0
-                and len(head[index - 1]) >= width
-                and not any(map(is_number, head[index - 1]))
-            )
-            mistyped = (
-                len(row) == 1
-                and sum(c.isdigit() for c in text_of(row[0])) > len(text_of(row[0])) / 2
-            )
-            return (
-                any(map(is_number, row))
-                and (under_header or not heads)
-                and (len(row) >= width or under_header)
-            ) or (mistyped and width == 1)
-
-        first = next(filter(is_data, range(len(head))), None)
-        if first is None:
-            raise self.source.error(
-                "there are no numbers in it", "check the file, and its `delimiter`"
-            )
-        has_header = first > 0 and len(head[first - 1]) >= min(width, max(width - 1, 2))
-        return (first - 1, None) if has_header else (None, first)
+    def _first_data_row(self, width: int) -> int:
+        head = self.rows[:HEAD_ROWS]
+        for index in range(len(head)):
+            if _is_data(head, index, width):
+                return index
+        raise self.source.error("there are no numbers in it", "check the file, and its `delimiter`")
 
     def filtered(self) -> "Table":
+        """The rows that match `where`, as text in any case or as numbers."""
         table = self
         for name, wanted in (self.source.keys.where or {}).items():
-            cells, number = table.cells(self.column(name, "where")), readings(wanted)[0]
-            texts = {cell: text_of(cell) for cell in cells}
-            same = {
-                cell
-                for cell, text in texts.items()
-                if text.casefold() == wanted.strip().casefold() or readings(cell)[0] == number
+            fields = table.fields(self.column(name, "where"))
+            number = readings(wanted).with_point
+            texts = {field: text_of(field) for field in fields}
+            matching = {
+                field
+                for field, text in texts.items()
+                if text.casefold() == wanted.strip().casefold()
+                or readings(field).with_point == number
             }
-            if not same:
-                values = list(dict.fromkeys(texts.values()))
-                listing = ", ".join(
-                    values if len(values) <= 12 else [*values[:8], "...", values[-1]]
-                )
+            if not matching:
                 raise self.source.error(
                     f"no row has {shown(wanted)} under {shown(name)}",
-                    f"give `where` one of {listing}",
+                    f"give `where` one of {_listing(list(dict.fromkeys(texts.values())))}",
                 )
-            table = table.keep([cell in same for cell in cells])
+            table = table.keep([field in matching for field in fields])
         return table
 
 
-def read_table(source: Source) -> Table:
+def _content(source: Source) -> bytes | str:
+    """The bytes of a workbook, or the text of any other file."""
     try:
         content = read_bytes(source.path, limits.DATA_BYTES)
-        if content.startswith(b"\xd0\xcf\x11\xe0"):
+        if content.startswith(OLD_EXCEL_SIGNATURE):
             raise InputError(
                 f"{source.path} is an old or an encrypted Excel file", "save it as xlsx or CSV"
             )
-        text = (
-            None
-            if content.startswith(b"PK\x03\x04")
-            else decode(content, str(source.path), source.keys.encoding)
-        )
+        if content.startswith(ZIP_SIGNATURE):
+            return content
+        return decode(content, str(source.path), source.keys.encoding)
     except InputError as error:
         raise (source.place / "file").error(
             f"cannot be used: {error.message}", error.hint
         ) from None
-    too_large = source.error(
+
+
+def _too_large(source: Source) -> InputError:
+    return source.error(
         f"it passes the limit of {limits.DATA_ROWS:,} rows or {limits.DATA_FIELDS:,} cells",
         "keep only the column and the rows needed",
     )
-    if text is not None and (
-        text.count("\n") > limits.DATA_ROWS or max(map(text.count, ",;\t|")) > limits.DATA_FIELDS
-    ):
-        raise too_large
-    delimiter, numbered = (
-        (None, workbook_rows(source, content)) if text is None else split_text(source, text)
-    )
-    table, fields = Table(source, [], [], delimiter), 0
-    for line, row in numbered:
-        if (fields := fields + len(row)) > limits.DATA_FIELDS:
-            raise too_large
-        while row and row[-1] == "":
-            row.pop()
-        if row:
-            table.rows.append(tuple(row))
+
+
+def _collect(
+    source: Source, numbered_rows: Iterable[tuple[int, Sequence[Field]]], delimiter: str | None
+) -> Table:
+    table = Table(source, rows=[], lines=[], delimiter=delimiter)
+    field_count = 0
+    for line, row in numbered_rows:
+        end = len(row)
+        field_count += end
+        if field_count > limits.DATA_FIELDS:
+            raise _too_large(source)
+        while end and row[end - 1] == "":
+            end -= 1
+        if end:
+            table.rows.append(tuple(row[:end]))
             table.lines.append(line)
     if not table.rows:
         raise source.error("it is empty", "check the file")
     return table
+
+
+def read_table(source: Source) -> Table:
+    """Every row of the file, titles included. `Table.headed` then finds the header."""
+    content = _content(source)
+    if isinstance(content, bytes):
+        return _collect(source, workbook_rows(source, content), delimiter=None)
+    most_delimiters = max(map(content.count, ",;\t|"))
+    if content.count("\n") > limits.DATA_ROWS or most_delimiters > limits.DATA_FIELDS:
+        raise _too_large(source)
+    delimiter, numbered_rows = split_text(source, content)
+    return _collect(source, numbered_rows, delimiter)

@@ -1,4 +1,4 @@
-"""Reads one sheet of an xlsx file as rows of cells. Formulas are never evaluated."""
+"""Reads one sheet of an xlsx file as rows of fields. Formulas are never evaluated."""
 
 import io
 import itertools
@@ -9,16 +9,16 @@ from typing import Any
 
 from ruinkernels.checks import suggest
 from sweeps import limits
-from sweeps.data.amounts import Cell
+from sweeps.data.amounts import Field
 from sweeps.data.source import Source
 from sweeps.errors import InputError, shown
 from sweeps.spelling import find, folded
 
-SHEET_ROWS = 1_048_576
-HEAD_ROWS = 50
+SHEET_ROWS = 1_048_576  # Excel's own limit; a damaged file can claim more
+HEAD_ROWS = 50  # of each sheet are searched for the column's name
 
 
-def _cell(value: Any) -> Cell:
+def _field(value: Any) -> Field:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     return "" if value is None else str(value).strip()
@@ -29,38 +29,42 @@ def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
     return itertools.islice(sheet.iter_rows(values_only=True), SHEET_ROWS)
 
 
+def _head_values(sheet: Any) -> list[object]:
+    rows = itertools.islice(_rows(sheet), HEAD_ROWS)
+    return [value for row in rows for value in row if value is not None]
+
+
+def _named_sheet(source: Source, wanted: str, names: list[str]) -> str:
+    """By exact name, by folded name, or else by number from 1."""
+    if wanted in names:
+        return wanted
+    numbered = {str(number): name for number, name in enumerate(names, 1)}
+    if name := find(wanted, names) or numbered.get(wanted):
+        return name
+    raise source.error(f"there is no sheet {shown(wanted)}", suggest(wanted, names))
+
+
 def _choose_sheet(source: Source, book: Any) -> str:
-    names = [sheet.title for sheet in book.worksheets]
-    if (wanted := source.keys.sheet) is not None:
-        numbered = dict(zip(map(str, itertools.count(1)), names, strict=False))
-        if name := (wanted if wanted in names else find(wanted, names) or numbered.get(wanted)):
-            return str(name)
-        raise source.error(f"there is no sheet {shown(wanted)}", suggest(wanted, names))
-    heads = {
-        name: [
-            c
-            for row in itertools.islice(_rows(book[name]), HEAD_ROWS)
-            for c in row
-            if c is not None
+    """The one asked for, or else the only one that holds the column, or the only one in use."""
+    names: list[str] = [sheet.title for sheet in book.worksheets]
+    if source.keys.sheet is not None:
+        return _named_sheet(source, source.keys.sheet, names)
+    heads = {name: _head_values(book[name]) for name in names}
+    candidates = [name for name in names if heads[name]] or names[:1]
+    if column := folded(source.keys.column or ""):
+        with_column = [
+            name
+            for name in candidates
+            if any(isinstance(value, str) and folded(value) == column for value in heads[name])
         ]
-        for name in names
-    }
-    filled = [name for name in names if heads[name]] or names[:1]
-    column = folded(source.keys.column or "")
-    named = [
-        name
-        for name in filled
-        if column and any(isinstance(c, str) and folded(c) == column for c in heads[name])
-    ]
-    if len(named or filled) > 1:
-        raise source.error(
-            "several sheets could be meant",
-            "add `sheet:` with one of " + ", ".join(named or filled),
-        )
-    return str((named or filled)[0])
+        candidates = with_column or candidates
+    if len(candidates) > 1:
+        hint = "add `sheet:` with one of " + ", ".join(candidates)
+        raise source.error("several sheets could be meant", hint)
+    return candidates[0]
 
 
-def _read(source: Source, content: bytes) -> Iterator[tuple[int, list[Cell]]]:
+def _read(source: Source, content: bytes) -> Iterator[tuple[int, list[Field]]]:
     from openpyxl import load_workbook
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -71,17 +75,20 @@ def _read(source: Source, content: bytes) -> Iterator[tuple[int, list[Cell]]]:
             )
     book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     name = _choose_sheet(source, book)
-    formulas = enumerate(_rows(load_workbook(io.BytesIO(content), read_only=True)[name]), 1)
+    # A second pass gives formulas in place of their values. It reads on only when it is asked.
+    as_written = enumerate(_rows(load_workbook(io.BytesIO(content), read_only=True)[name]), 1)
     for line, row in enumerate(_rows(book[name]), 1):
         if None in row:  # a formula that was saved without its value must not pass for empty
-            written = next(cells for number, cells in formulas if number == line)
+            formulas = next(written for number, written in as_written if number == line)
             row = tuple(
-                w if value is None else value for value, w in zip(row, written, strict=True)
+                formula if value is None else value
+                for value, formula in zip(row, formulas, strict=True)
             )
-        yield line, [_cell(value) for value in row]
+        yield line, [_field(value) for value in row]
 
 
-def workbook_rows(source: Source, content: bytes) -> Iterator[tuple[int, list[Cell]]]:
+def workbook_rows(source: Source, content: bytes) -> Iterator[tuple[int, list[Field]]]:
+    """Each row with its number in the sheet."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions that do not matter here
