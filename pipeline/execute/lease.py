@@ -23,8 +23,12 @@ from sweeps import InputError
 
 HEARTBEAT = ".progress.json"
 BEAT_SECONDS = 1.0
+# A driver on another host counts as dead after this long without a beat. A longer time would
+# forgive a slower store, and keep a resumed run waiting longer.
 SILENCE_SECONDS = 20.0
-SETTLING_SECONDS = 0.5
+STALE_SECONDS = 3600  # a beat this old needs no watching: no two clocks should differ by so much
+SETTLING_SECONDS = 0.5  # for the first beat of a rival that started at the same moment to land
+START_TIME_SLACK = 2  # seconds by which two readings of one process's start may differ
 
 
 def _read(folder: Folder) -> dict[str, Any] | None:
@@ -35,15 +39,14 @@ def _read(folder: Folder) -> dict[str, Any] | None:
 
 
 def _lives_here(beat: dict[str, Any]) -> bool | None:
-    """Whether the driver lives, if it is on this host."""
+    """Whether the driver lives; None if it is on another host."""
     if beat["host"] != socket.gethostname():
         return None
     try:
         process = psutil.Process(beat["pid"])
-        return bool(
-            abs(process.create_time() - beat["started"]) < 2
-            and process.status() != psutil.STATUS_ZOMBIE
-        )
+        # The number of a dead process may have gone to a new one.
+        same = abs(process.create_time() - beat["started"]) < START_TIME_SLACK
+        return bool(same and process.status() != psutil.STATUS_ZOMBIE)
     except psutil.Error:
         return False
 
@@ -52,10 +55,10 @@ def last_heartbeat(folder: Folder) -> dict[str, Any] | None:
     """Of a run that has not ended in good order, with `running` saying whether it goes on."""
     if (beat := _read(folder)) is None:
         return None
-    lives = _lives_here(beat)
-    return beat | {
-        "running": time.time() - beat["time"] < SILENCE_SECONDS if lives is None else lives
-    }
+    running = _lives_here(beat)
+    if running is None:
+        running = time.time() - beat["time"] < SILENCE_SECONDS
+    return beat | {"running": running}
 
 
 def _refusal(folder: Folder) -> InputError:
@@ -68,14 +71,14 @@ def _refusal(folder: Folder) -> InputError:
 
 
 def _lock(folder: Folder, stack: ExitStack) -> bool:
+    """Lock the folder until `stack` closes. False where there are no locks."""
     if not isinstance(folder, DiskFolder):
         return False
     try:
         import fcntl
 
-        fcntl.flock(
-            stack.enter_context((folder.path / MARKER).open("a")), fcntl.LOCK_EX | fcntl.LOCK_NB
-        )
+        marker = stack.enter_context((folder.path / MARKER).open("a"))
+        fcntl.flock(marker, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         raise _refusal(folder) from None
     except (OSError, ImportError):
@@ -84,13 +87,16 @@ def _lock(folder: Folder, stack: ExitStack) -> bool:
 
 
 def _wait_for_silence(folder: Folder, locked: bool, progress: Progress) -> None:
-    """Watching for a change needs no agreement between two hosts' clocks."""
+    """Return once an earlier driver is known to be gone, and refuse if it is not.
+
+    One on another host is watched for a change, which needs no agreement between two clocks.
+    """
     if (beat := _read(folder)) is None:
         return
     lives = _lives_here(beat)
     if lives and not locked:
         raise _refusal(folder)
-    if lives is None and time.time() - beat["time"] < 3600:  # a lock may not span hosts
+    if lives is None and time.time() - beat["time"] < STALE_SECONDS:  # a lock may not span hosts
         progress.say(f"checking whether the run on {beat['host']} is still alive")
         deadline = time.monotonic() + SILENCE_SECONDS
         while time.monotonic() < deadline:
@@ -114,14 +120,12 @@ def lease(folder: Folder, progress: Progress) -> Iterator[Callable[[], bool]]:
 
     def beat() -> None:
         with suppress(OSError):  # a full disk is reported by the work itself
-            folder.write(
-                HEARTBEAT,
-                json.dumps(me | progress.snapshot() | {"time": time.time()}).encode(),
-                durable=False,
-            )
+            content = json.dumps(me | progress.snapshot() | {"time": time.time()})
+            folder.write(HEARTBEAT, content.encode(), durable=False)
 
     def holding() -> bool:
-        return bool((_read(folder) or me)["run"] == me["run"])
+        latest = _read(folder)
+        return not latest or latest["run"] == me["run"]
 
     def keep_beating() -> None:
         while not ended.wait(BEAT_SECONDS):

@@ -9,11 +9,13 @@ from pipeline.plan.jobs import Job, Plan
 
 
 class Progress:
+    """Counts tasks, but measures the fraction done in the seconds that the plan gives to each."""
+
     def __init__(self, say: Callable[[str], None] = lambda message: None) -> None:
         self.say = say
         self.stage = "planning"
         self.tasks = self.tasks_done = 0
-        self._work = self._work_done = 0.0
+        self._seconds = self._seconds_done = 0.0
         self._started = time.monotonic()
         self._lock = threading.Lock()
 
@@ -21,21 +23,23 @@ class Progress:
         if not self.tasks:
             self._started = time.monotonic()
         self.tasks += len(plan.jobs)
-        self._work += plan.total_seconds
+        self._seconds += plan.total_seconds
         self.stage = "computing"
 
     def advance(self, job: Job, whole: bool = True) -> None:
+        """Count this work as done. Only a `whole` job counts as a task too."""
         with self._lock:
-            self.tasks_done += whole
-            self._work_done += sum(piece.seconds for piece in job)
+            if whole:
+                self.tasks_done += 1
+            self._seconds_done += sum(piece.seconds for piece in job)
 
     @property
     def fraction(self) -> float:
-        return min(self._work_done / self._work, 1.0) if self._work else 0.0
+        return min(self._seconds_done / self._seconds, 1.0) if self._seconds else 0.0
 
     @property
     def seconds_left(self) -> float | None:
-        if not self._work_done or self.stage != "computing":
+        if not self._seconds_done or self.stage != "computing":
             return None
         return (time.monotonic() - self._started) * (1 / self.fraction - 1)
 
@@ -45,19 +49,20 @@ class Progress:
 
 
 def duration(seconds: float) -> str:
-    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+    """In the largest unit of time of which there are at least two."""
+    for word, length in (("days", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * length:
-            return f"{seconds / length:,.0f} {unit}"
+            return f"{seconds / length:,.0f} {word}"
     return f"{seconds:.0f} s" if seconds >= 2 else f"{seconds:.1f} s"
 
 
 def describe(snapshot: dict[str, Any]) -> str:
     if not snapshot["tasks"]:
         return str(snapshot["stage"])
-    left = snapshot["seconds_left"]
-    counts = (
-        f"{snapshot['tasks_done']:,} of {snapshot['tasks']:,} tasks ({snapshot['fraction']:.0%})"
+    text = (
+        f"{snapshot['stage']}: {snapshot['tasks_done']:,} of {snapshot['tasks']:,} tasks "
+        f"({snapshot['fraction']:.0%})"
     )
-    return f"{snapshot['stage']}: {counts}" + (
-        "" if left is None else f", about {duration(left)} left"
-    )
+    if (left := snapshot["seconds_left"]) is not None:
+        text += f", about {duration(left)} left"
+    return text

@@ -16,7 +16,9 @@ from urllib.request import url2pathname
 from pipeline.extras import require
 from sweeps import InputError
 
-PARTIAL = ".partial"
+PARTIAL = ".partial"  # ends the name of a file that is being written, or that a dead writer left
+MOST_RETRIES = 5  # more would outlast a longer outage, but report a wrong address later
+MESSAGE_CHARACTERS = 300  # an object store's error can hold a whole page of XML
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Folder(ABC):
 
     @abstractmethod
     def write(self, name: str, *pieces: Any, durable: bool = True) -> None:
-        """All of the file appears at once, or none of it."""
+        """All of the file appears at once, or none of it. A `durable` one survives a power cut."""
 
     @abstractmethod
     def names(self) -> list[str]:
@@ -109,9 +111,10 @@ def _object_store(url: str) -> Any:
     """Credentials and the endpoint come from this process's own environment."""
     stores = require("obstore.store", "s3", "an object-store address")
     endpoint = os.environ.get("AWS_ENDPOINT_URL") or os.environ.get("AWS_ENDPOINT", "")
-    retry = {"max_retries": 5}
     return stores.from_url(
-        url, client_options={"allow_http": endpoint.startswith("http://")}, retry_config=retry
+        url,
+        client_options={"allow_http": endpoint.startswith("http://")},
+        retry_config={"max_retries": MOST_RETRIES},
     )
 
 
@@ -122,7 +125,8 @@ class ObjectFolder(Folder):
         try:
             yield _object_store(self.address)
         except errors.BaseError as error:
-            raise OSError(f"{self.address}: {str(error).splitlines()[0][:300]}") from None
+            cause = str(error).splitlines()[0][:MESSAGE_CHARACTERS]
+            raise OSError(f"{self.address}: {cause}") from None
 
     def read(self, name: str) -> bytes:
         with self._store() as store:
@@ -151,7 +155,7 @@ class ObjectFolder(Folder):
     def remove(self, name: str) -> None:
         with self._store() as store, suppress(FileNotFoundError):
             inside = [entry["path"] for page in store.list(name) for entry in page]
-            store.delete(inside or name)
+            store.delete(inside or name)  # a name with nothing inside is a file's
 
     def zarr_store(self, read_only: bool = False) -> Any:
         from zarr.storage import ObjectStore
@@ -161,20 +165,21 @@ class ObjectFolder(Folder):
 
 
 def open_folder(location: str | os.PathLike[str]) -> Folder:
+    """From a path, a file:// or an s3:// address. The folder need not exist."""
     address = os.fspath(location)
-    if "://" in address:
-        url = urlsplit(address)
-        if url.scheme == "file":  # as a path, it gets atomic writes
-            return open_folder(url2pathname(url.path))
-        if url.scheme != "s3":
-            raise InputError(
-                f"`{url.scheme}://` addresses are not supported",
-                "give a folder, or s3://BUCKET/PREFIX",
-            )
-        if "@" in address or url.query:
-            raise InputError(
-                "the object-store address holds credentials",
-                "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY instead",
-            )
-        return ObjectFolder(address.rstrip("/"))
-    return DiskFolder(os.path.abspath(os.path.expanduser(address)))
+    if "://" not in address:
+        return DiskFolder(os.path.abspath(os.path.expanduser(address)))
+    url = urlsplit(address)
+    if url.scheme == "file":  # as a path, it gets atomic writes
+        return open_folder(url2pathname(url.path))
+    if url.scheme != "s3":
+        raise InputError(
+            f"`{url.scheme}://` addresses are not supported",
+            "give a folder, or s3://BUCKET/PREFIX",
+        )
+    if "@" in address or url.query:
+        raise InputError(
+            "the object-store address holds credentials",
+            "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY instead",
+        )
+    return ObjectFolder(address.rstrip("/"))

@@ -13,11 +13,14 @@ from pipeline.store.records import FAILED, SUFFIX
 from pipeline.versions import FORMAT_VERSION
 from sweeps import InputError
 
-CUBE, REPORT, RECORDS = "cube.zarr", "report.html", "records"
-MARKER = ".ruinsweep"
-NEW_CUBE, OLD_CUBE = ".cube.new", ".cube.old"
+CUBE = "cube.zarr"
+REPORT = "report.html"
+RECORDS = "records"
+MARKER = ".ruinsweep"  # an empty file that says that the folder is ours; a driver locks it
+NEW_CUBE = ".cube.new"  # the next cube, while it is written
+OLD_CUBE = ".cube.old"  # the last one, while the two change places
 METADATA = ".zmetadata"
-LITTER = {".DS_Store", "Thumbs.db", "lost+found"}
+LITTER = {".DS_Store", "Thumbs.db", "lost+found"}  # what systems leave in an empty folder
 
 
 def cube_attributes(cube: Folder) -> dict[str, Any] | None:
@@ -47,16 +50,22 @@ class ResultFolder:
     def cube(self) -> Folder:
         return self.root / CUBE
 
+    def _is_empty_or_ours(self) -> bool:
+        names = {n for n in self.root.names() if n not in LITTER and not n.endswith(PARTIAL)}
+        if cube_attributes(self.cube) is not None or MARKER in names or not names:
+            return True
+        # A copy may have left out the hidden marker and the cube.
+        if names <= {RECORDS, REPORT}:
+            return any(name.endswith(SUFFIX) for name in self.records.names())
+        return False
+
     def check(self) -> None:
         """Refuse a folder that holds anything but results."""
         try:
-            names = [n for n in self.root.names() if n not in LITTER and not n.endswith(PARTIAL)]
-            ours = cube_attributes(self.cube) is not None or MARKER in names
-            if names and not ours and set(names) <= {RECORDS, REPORT}:
-                ours = any(name.endswith(SUFFIX) for name in self.records.names())
+            usable = self._is_empty_or_ours()
         except OSError as error:
             raise unusable(self.root, error) from None
-        if names and not ours:
+        if not usable:
             cause = f"{self.root} is not empty, and is not a result folder"
             raise InputError(cause, "choose a new or an empty folder with --out")
 
@@ -93,6 +102,8 @@ class ResultFolder:
     def replacing_cube(self) -> Iterator[Folder]:
         """An empty place for the next cube. A reader sees the old one, the new one or an error."""
         if not isinstance(self.root, DiskFolder):
+            # An object store cannot rename. The metadata goes first, so that no reader takes what
+            # is left for a cube.
             for name in (METADATA, ".zgroup"):
                 self.cube.remove(name)
             self.root.remove(REPORT)

@@ -15,14 +15,8 @@ from distributed.deploy import ProcessInterface
 
 from pipeline.errors import RunError
 from pipeline.execute.cluster.executor import RemoteExecutor
-from pipeline.execute.cluster.profiles import (
-    Address,
-    Local,
-    Profile,
-    Queue,
-    queue_classes,
-    walltime_seconds,
-)
+from pipeline.execute.cluster.profiles import Address, Local, Profile
+from pipeline.execute.cluster.queues import Queue, cluster_class, walltime_seconds
 from pipeline.execute.cluster.scaling import scale_with_work
 from pipeline.parallel import available_cores
 from sweeps import InputError
@@ -30,37 +24,53 @@ from sweeps import InputError
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 # A terminal sends Ctrl-C to the workers too, but it is the driver that must stop them.
 IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
+CONNECT_SECONDS = 30  # a scheduler that runs answers at once, so a wrong address is not waited out
+# A worker retires before the queue would kill its job, early enough to finish its task and to make
+# up for its own slow start. The margin is a share of the walltime, within these seconds.
+RETIREMENT_SHARE = 0.15
+LEAST_RETIREMENT_MARGIN, MOST_RETIREMENT_MARGIN = 20, 600
+# Keywords that are left out of a job built only for its script.
+_NOT_FOR_A_TRIAL_JOB = (
+    "scheduler_options",
+    "shared_temp_directory",
+    "silence_logs",
+    "log_directory",
+)
+
+
+def _lifetime_flags(walltime: int) -> list[str]:
+    margin = max(RETIREMENT_SHARE * walltime, LEAST_RETIREMENT_MARGIN)
+    margin = min(margin, MOST_RETIREMENT_MARGIN, walltime / 2)
+    stagger = margin / 4  # so that the workers do not all leave at once
+    return ["--lifetime", f"{walltime - margin:.0f}s", "--lifetime-stagger", f"{stagger:.0f}s"]
+
+
+def _worker_flags(profile: Queue) -> list[str]:
+    """The user's own, and ours where those do not say otherwise."""
+    flags = list(profile.setting("worker_extra_args") or [])
+    given = {word.split("=")[0] for item in flags for word in item.split()}
+    if "--dashboard-address" not in given:
+        flags += ["--dashboard-address", LOOPBACK["dashboard_address"]]
+    walltime = walltime_seconds(profile.kind, str(profile.setting("walltime")))
+    if walltime and "--lifetime" not in given:
+        flags += _lifetime_flags(walltime)
+    return flags
 
 
 def _queue_arguments(profile: Queue) -> dict[str, Any]:
     """dask-jobqueue's keywords."""
-    options, setting = dict(profile.options), profile.setting
-
+    options = dict(profile.options)
     # One thread to a process: a unit that kills its worker then takes no bystander with it.
-    options["processes"] = setting("processes") or setting("cores")
+    options["processes"] = profile.setting("processes") or profile.setting("cores")
     # `python -m` would put the job's folder, and a user's own pipeline.py, on the path.
     options["job_script_prologue"] = [
         "export PYTHONSAFEPATH=1",
-        *(setting("job_script_prologue") or []),
+        *(profile.setting("job_script_prologue") or []),
     ]
-    extra = list(setting("worker_extra_args") or [])
-    flags = {word.split("=")[0] for item in extra for word in item.split()}
-    if "--dashboard-address" not in flags:
-        extra += ["--dashboard-address", LOOPBACK["dashboard_address"]]
-    if "--lifetime" not in flags and (
-        limit := walltime_seconds(profile.kind, str(setting("walltime")))
-    ):
-        margin = min(max(0.15 * limit, 20), 600, limit / 2)
-        extra += [
-            "--lifetime",
-            f"{limit - margin:.0f}s",
-            "--lifetime-stagger",
-            f"{margin / 4:.0f}s",
-        ]
-    options["worker_extra_args"] = extra
+    options["worker_extra_args"] = _worker_flags(profile)
     options["scheduler_options"] = {
         "dashboard_address": LOOPBACK["dashboard_address"],
-        **(setting("scheduler_options") or {}),
+        **(profile.setting("scheduler_options") or {}),
     }
     return options
 
@@ -70,12 +80,7 @@ def job_script(profile: Profile) -> str | None:
     if not isinstance(profile, Queue):
         return None
     options = _queue_arguments(profile)
-    for name in (
-        "scheduler_options",
-        "shared_temp_directory",
-        "silence_logs",
-        "log_directory",
-    ):
+    for name in _NOT_FOR_A_TRIAL_JOB:
         options.pop(name, None)
     options.setdefault("protocol", "tls" if profile.tls else "tcp")
     if profile.tls:
@@ -83,9 +88,8 @@ def job_script(profile: Profile) -> str | None:
             f"--tls-{part} TEMPORARY_{part.upper()}" for part in ("ca-file", "cert", "key")
         ]
     try:
-        job = queue_classes(profile.kind)[1](
-            f"{options['protocol']}://SCHEDULER", name="NAME", **options
-        )
+        job_class = cluster_class(profile.kind).job_cls
+        job = job_class(f"{options['protocol']}://SCHEDULER", name="NAME", **options)
         return str(job.job_script())
     except (ValueError, TypeError, KeyError, AttributeError) as error:
         raise profile.place.error(
@@ -101,9 +105,10 @@ def _temporary_credentials(profile: Queue, stack: ExitStack) -> Any:
     folder = Path(
         stack.enter_context(tempfile.TemporaryDirectory(prefix="tls-", dir=shared.absolute()))
     )
-    made, cert, key = Security.temporary(), folder / "cert.pem", folder / "key.pem"
+    made = Security.temporary()
+    cert, key = folder / "cert.pem", folder / "key.pem"
     for path, text in ((cert, made.tls_worker_cert), (key, made.tls_worker_key)):
-        path.touch(0o600)
+        path.touch(mode=0o600)
         path.write_text(text)
     files = {"tls_ca_file": str(cert)}
     for role in ("client", "scheduler", "worker"):
@@ -111,18 +116,10 @@ def _temporary_credentials(profile: Queue, stack: ExitStack) -> Any:
     return Security(require_encryption=True, **files)
 
 
-def _start_queue(profile: Queue, stack: ExitStack) -> Any:
-    cluster_class, job = queue_classes(profile.kind)
-    if shutil.which(job.submit_command.split()[0]) is None:
-        cause = f"needs `{job.submit_command}`, which is not on this machine's path"
-        raise profile.place.error(cause, "run ruinsweep on the cluster's login node")
-    options = _queue_arguments(profile)
-    if profile.tls:
-        options["security"] = _temporary_credentials(profile, stack)
-    cluster = stack.enter_context(cluster_class(**options))
+def _submit_first_job(cluster: Any, profile: Queue) -> None:
+    """Adaptive scaling would only log a refusal, and try again for ever."""
 
-    async def submit_first_job() -> None:
-        """Adaptive scaling would only log a refusal, and try again for ever."""
+    async def submit() -> None:
         cluster.scale(jobs=1)
         try:
             await cluster
@@ -132,51 +129,69 @@ def _start_queue(profile: Queue, stack: ExitStack) -> Any:
                 await ProcessInterface.close(refused)
             raise
 
-    logging.disable()
+    logging.disable()  # a refusal is reported once, below
     try:
-        cluster.sync(submit_first_job)
+        cluster.sync(submit)
     except RuntimeError as error:
-        answer = str(error).rpartition("stderr:")[2].strip()
+        _, _, answer = str(error).rpartition("stderr:")
         raise profile.place.error(
-            f"was refused by the queue: {answer}", "check its keys with --dry-run"
+            f"was refused by the queue: {answer.strip()}", "check its keys with --dry-run"
         ) from None
     finally:
         logging.disable(logging.NOTSET)
-    scale_with_work(cluster, options["processes"], profile.jobs.min, profile.jobs.max)
-    return cluster
+
+
+def _start_queue(profile: Queue, stack: ExitStack) -> Client:
+    queue_cluster = cluster_class(profile.kind)
+    command = queue_cluster.job_cls.submit_command
+    if shutil.which(command.split()[0]) is None:
+        cause = f"needs `{command}`, which is not on this machine's path"
+        raise profile.place.error(cause, "run ruinsweep on the cluster's login node")
+    options = _queue_arguments(profile)
+    if profile.tls:
+        options["security"] = _temporary_credentials(profile, stack)
+    cluster = stack.enter_context(queue_cluster(**options))
+    _submit_first_job(cluster, profile)
+    scale_with_work(cluster, options["processes"], least=profile.jobs.min, most=profile.jobs.max)
+    return Client(cluster, set_as_default=False)
+
+
+def _start_local(profile: Local, stack: ExitStack) -> Client:
+    # After this long a local cluster stops restarting a worker that keeps dying.
+    stack.enter_context(dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}))
+    cluster = LocalCluster(
+        n_workers=profile.workers or available_cores(),
+        threads_per_worker=1,
+        memory_limit=profile.memory_limit,
+        worker_dashboard_address=LOOPBACK["dashboard_address"],
+        silence_logs=logging.CRITICAL,
+        preload=[IGNORE_CTRL_C],
+        **LOOPBACK,
+    )
+    return Client(stack.enter_context(cluster), set_as_default=False)
+
+
+def _join_running(profile: Address) -> Client:
+    tls_files = profile.model_dump(exclude={"address", "worker_timeout"}, exclude_none=True)
+    return Client(
+        profile.address,
+        security=Security(require_encryption=True, **tls_files) if tls_files else None,
+        timeout=min(profile.worker_timeout, CONNECT_SECONDS),
+        set_as_default=False,
+    )
 
 
 @contextmanager
-def _connected(profile: Profile) -> Iterator[Any]:
+def _connected(profile: Profile) -> Iterator[Client]:
     with ExitStack() as stack:
         try:
             if isinstance(profile, Address):
-                files = profile.model_dump(exclude={"address", "worker_timeout"}, exclude_none=True)
-                security = Security(require_encryption=True, **files) if files else None
-                client = Client(
-                    profile.address,
-                    security=security,
-                    timeout=min(profile.worker_timeout, 30),
-                    set_as_default=False,
-                )
+                client = _join_running(profile)
             elif isinstance(profile, Local):
-                # After this long a local cluster stops restarting a worker that keeps dying.
-                stack.enter_context(
-                    dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"})
-                )
-                cluster = LocalCluster(
-                    n_workers=profile.workers or available_cores(),
-                    threads_per_worker=1,
-                    memory_limit=profile.memory_limit,
-                    worker_dashboard_address=LOOPBACK["dashboard_address"],
-                    silence_logs=logging.CRITICAL,
-                    preload=[IGNORE_CTRL_C],
-                    **LOOPBACK,
-                )
-                client = Client(stack.enter_context(cluster), set_as_default=False)
+                client = _start_local(profile, stack)
             else:
-                client = Client(_start_queue(profile, stack), set_as_default=False)
-        except InputError:
+                client = _start_queue(profile, stack)
+        except InputError:  # a ValueError too, but already in our words
             raise
         except (OSError, RuntimeError, ValueError, TypeError) as error:
             cause = str(error.__cause__ or error).strip().split("\n")[0]

@@ -21,14 +21,18 @@ def _job_of_state(worker: Any) -> str:
 
 
 class ByWholeJobs(Adaptive):
-    """Dask's own scaling never notices that such a job has ended, so it submits no successor. It
-    also cancels a whole job when one of its workers is idle."""
+    """Scaling for jobs of several workers.
+
+    Dask's own never notices that such a job has ended, so it submits no successor. It also cancels
+    a whole job when one of its workers is idle.
+    """
 
     def __init__(self, cluster: Any, **options: Any) -> None:
         self.last_seen: dict[str, float] = {}
         super().__init__(cluster, worker_key=_job_of_state, **options)
 
     async def target(self) -> int:
+        """How many workers Dask wants, after dropping the jobs whose workers have all gone."""
         now = time.monotonic()
         self.last_seen |= {_job_of(str(name)): now for name in self.observed}
         ended = {job for job, seen in self.last_seen.items() if now - seen > ABSENCE_SECONDS}

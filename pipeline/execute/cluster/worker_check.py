@@ -10,11 +10,16 @@ from pipeline.store.backends import PARTIAL, Folder
 from pipeline.versions import installation
 from sweeps import InputError
 
-NAMED_WORKERS = 5
+NAMED_WORKERS = 5  # in a message, for each fault
 
 
 def _probe_for(address: str, token: str, wanted: dict[str, str]) -> Callable[[], str]:
-    """A nested function travels by value, so it runs where ruinsweep is missing too."""
+    """A function for a worker to run, which gives its fault in words, or nothing.
+
+    The worker must have the `wanted` versions, find the driver's file `token` in the folder at
+    `address`, and write there. A nested function travels by value, so it runs where ruinsweep is
+    missing too.
+    """
 
     def probe() -> str:
         try:
@@ -28,7 +33,8 @@ def _probe_for(address: str, token: str, wanted: dict[str, str]) -> Callable[[],
         try:
             import uuid
 
-            folder, mine = open_folder(address), uuid.uuid4().hex + token
+            folder = open_folder(address)
+            mine = uuid.uuid4().hex + token
             folder.read(token)
             folder.write(mine, b"")
             folder.remove(mine)
@@ -39,8 +45,18 @@ def _probe_for(address: str, token: str, wanted: dict[str, str]) -> Callable[[],
     return probe
 
 
+def _fault_line(fault: str, workers: list[str]) -> str:
+    names = ", ".join(workers[:NAMED_WORKERS])
+    if len(workers) > NAMED_WORKERS:
+        names += " and others"
+    return f"worker {names} {fault}"
+
+
 def check_workers(client: Any, workers: list[str], records: Folder, begun: bool) -> set[str]:
-    """Those that passed. One that died meanwhile is left out; any other fault is an error."""
+    """Those that passed. One that died meanwhile is left out; any other fault is an error.
+
+    That error is bad input, unless the work has `begun`.
+    """
     if not workers:
         return set()
     token = f".{uuid.uuid4().hex}{PARTIAL}"
@@ -55,11 +71,9 @@ def check_workers(client: Any, workers: list[str], records: Folder, begun: bool)
         if answer:
             faults[answer].append(worker)
     if faults:
-        lines = (
-            f"worker {', '.join(some[:NAMED_WORKERS])}"
-            f"{' and others' * (len(some) > NAMED_WORKERS)} {fault}"
-            for fault, some in faults.items()
-        )
+        message = "\n".join(_fault_line(fault, some) for fault, some in faults.items())
         hint = "install the same versions everywhere, and give --out a place that all share"
-        raise (RunError if begun else InputError)("\n".join(lines), hint)
+        if begun:
+            raise RunError(message, hint)
+        raise InputError(message, hint)
     return set(answers)
