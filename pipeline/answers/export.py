@@ -7,22 +7,22 @@ from pathlib import Path
 
 import xarray as xr
 
-from pipeline.answers.rows import as_dicts, column_blocks, write_csv, write_json
+from pipeline.answers.rows import as_dicts, column_slabs, write_csv, write_json
 from pipeline.extras import require
 from pipeline.grid import chunk_shape
 from sweeps import InputError
 
-SHEET_ROWS = 1_048_575
+SHEET_ROWS = 1_048_575  # the 2^20 rows of an Excel sheet, less the header
 
 
 def _csv(cube: xr.Dataset, path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
-        write_csv(column_blocks(cube), file)
+        write_csv(column_slabs(cube), file)
 
 
 def _json(cube: xr.Dataset, path: Path) -> None:
     with path.open("w", encoding="utf-8") as file:
-        write_json(column_blocks(cube), file)
+        write_json(column_slabs(cube), file)
 
 
 def _xlsx(cube: xr.Dataset, path: Path) -> None:
@@ -38,22 +38,21 @@ def _xlsx(cube: xr.Dataset, path: Path) -> None:
     sheet = book.create_sheet("results")
 
     def text(value: str) -> object:
-        cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("?", value))
-        cell.data_type = "s"  # never a formula
-        return cell
+        field = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("?", value))
+        field.data_type = "s"  # never a formula
+        return field
 
-    for number, row in enumerate(as_dicts(column_blocks(cube))):
-        if not number:
+    for number, row in enumerate(as_dicts(column_slabs(cube))):
+        if number == 0:
             sheet.append(list(row))
         sheet.append([text(value) if isinstance(value, str) else value for value in row.values()])
     book.save(path)
 
 
 def _parquet(cube: xr.Dataset, path: Path) -> None:
-    arrow, parquet = (
-        require(name, "parquet", "Parquet") for name in ("pyarrow", "pyarrow.parquet")
-    )
-    tables = (arrow.table(columns) for columns in column_blocks(cube))
+    arrow = require("pyarrow", "parquet", "Parquet")
+    parquet = require("pyarrow.parquet", "parquet", "Parquet")
+    tables = (arrow.table(columns) for columns in column_slabs(cube))
     first = next(tables)
     with parquet.ParquetWriter(path, first.schema) as writer:
         writer.write_table(first)

@@ -1,4 +1,4 @@
-"""A cube as flat rows, a block at a time, and those rows as text."""
+"""A cube as flat rows, a slab at a time, and those rows as text."""
 
 import csv
 import json
@@ -8,28 +8,28 @@ from typing import Any, TextIO
 
 import numpy as np
 import xarray as xr
-from rich.cells import cell_len
 
+from pipeline.answers.text_table import TextColumn, aligned_lines
 from pipeline.cube.format import CODE_LISTS, VARIABLES
 from pipeline.cube.reading import axis_names, blocks_of, model_of
 from ruinkernels.core.cells import STATUS_WORDS
 from ruinkernels.floats import Array
 
-Columns = dict[str, Array]
-BLOCK_ROWS = 2**16
+Columns = dict[str, Array]  # the rows of one slab, by column
+SLAB_ROWS = 2**16  # a budget of memory: a slab's values all become Python objects at once
 
 
-def column_blocks(cube: xr.Dataset) -> Iterator[Columns]:
+def column_slabs(cube: xr.Dataset) -> Iterator[Columns]:
     """Axes, then variables, with codes as words."""
     derived = [d.name for d in model_of(cube).derived if d.name in cube]
     names = axis_names(cube) | {name: name for name in (*VARIABLES, *derived)}
     words = {name: cube[name].attrs[attribute] for name, attribute in CODE_LISTS.items()}
     words["status"] = STATUS_WORDS
-    for block in blocks_of(cube, BLOCK_ROWS):
-        part = cube.isel(block)
-        sizes = dict(part["psi"].sizes)
+    for spans in blocks_of(cube, SLAB_ROWS):
+        slab = cube.isel(spans)
+        sizes = dict(slab["psi"].sizes)
         columns = {
-            key: part[name].variable.load().set_dims(sizes).values.ravel()
+            key: slab[name].variable.load().set_dims(sizes).values.ravel()
             for key, name in names.items()
         }
         yield columns | {
@@ -37,9 +37,9 @@ def column_blocks(cube: xr.Dataset) -> Iterator[Columns]:
         }
 
 
-def as_dicts(blocks: Iterable[Columns]) -> Iterator[dict[str, Any]]:
+def as_dicts(slabs: Iterable[Columns]) -> Iterator[dict[str, Any]]:
     """With None for NaN and for empty text, and infinity as text."""
-    for columns in blocks:
+    for columns in slabs:
         for row in zip(*(values.tolist() for values in columns.values()), strict=True):
             yield dict(zip(columns, map(_plain, row), strict=True))
 
@@ -60,36 +60,44 @@ def _inert(value: Any) -> Any:
     return "'" + value if risky else value
 
 
-def write_csv(blocks: Iterable[Columns], file: TextIO) -> None:
+def write_csv(slabs: Iterable[Columns], file: TextIO) -> None:
     writer = csv.writer(file, lineterminator="\n")
-    for number, row in enumerate(as_dicts(blocks)):
-        if not number:
-            writer.writerow(row)
+    for number, row in enumerate(as_dicts(slabs)):
+        if number == 0:
+            writer.writerow(row.keys())
         writer.writerow(map(_inert, row.values()))
 
 
-def write_json(blocks: Iterable[Columns], file: TextIO) -> None:
+def write_json(slabs: Iterable[Columns], file: TextIO) -> None:
     file.write("[")
-    for number, row in enumerate(as_dicts(blocks)):
+    for number, row in enumerate(as_dicts(slabs)):
         file.write(",\n" if number else "\n")
         file.write(json.dumps(row, allow_nan=False))
     file.write("\n]\n")
 
 
+def _number_format(name: str, values: Array, in_full: bool) -> str:
+    if in_full or values.dtype.kind == "i":
+        return ".15g"
+    return ".3g" if name in ("stderr", "rel_error") else ".8g"
+
+
 def write_table(
-    blocks: Iterable[Columns], file: TextIO, exact: Iterable[str], hidden: Iterable[str]
+    slabs: Iterable[Columns], file: TextIO, *, in_full: Iterable[str], hidden: Iterable[str]
 ) -> None:
-    """`exact` columns keep every digit. Each block has the columns that it fills, and a header."""
-    exact, hidden = set(exact), set(hidden)
-    for columns in blocks:
-        texts = []
+    """Each slab has a header, and the columns that it fills. Those `in_full` keep every digit."""
+    in_full, hidden = set(in_full), set(hidden)
+    for columns in slabs:
+        shown = []
         for name, values in columns.items():
+            nothing_simulated = name == "replications" and not values.any()
+            if name in hidden or nothing_simulated:
+                continue
             numeric = values.dtype.kind in "fi"
-            in_full = name in exact or values.dtype.kind == "i"
-            spec = ".15g" if in_full else ".3g" if name in ("stderr", "rel_error") else ".8g"
-            cells = [(format(x, spec) if x == x else "") if numeric else x for x in values.tolist()]
-            if name not in hidden and any(cells) and (name != "replications" or values.any()):
-                width = max(map(cell_len, {name, *cells}))
-                pads = ((cell, " " * (width - cell_len(cell))) for cell in (name, *cells))
-                texts.append([pad + cell if numeric else cell + pad for cell, pad in pads])
-        file.writelines("  ".join(line).rstrip() + "\n" for line in zip(*texts, strict=True))
+            texts = values.tolist()
+            if numeric:
+                spec = _number_format(name, values, name in in_full)
+                texts = ["" if math.isnan(x) else format(x, spec) for x in texts]
+            if any(texts):
+                shown.append(TextColumn([name, *texts], align_left=not numeric))
+        file.writelines(line + "\n" for line in aligned_lines(shown))

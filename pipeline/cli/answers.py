@@ -21,27 +21,28 @@ from ruinkernels.core.cells import STATUS_WORDS
 from sweeps import InputError
 from sweeps.spelling import parse_number
 
-ANSWERS_AT_ONCE = 500
+ANSWERS_AT_ONCE = 500  # more would align more rows alike, and keep the first ones waiting longer
 
 
 def _print(
-    cube: xr.Dataset, blocks: Iterable[rows.Columns], format: str | None, solved: str = ""
+    cube: xr.Dataset, slabs: Iterable[rows.Columns], format: str | None, solved: str = ""
 ) -> None:
+    """`solved` names an axis whose column holds answers, and not the values that were swept."""
     if format == "csv":
-        rows.write_csv(blocks, sys.stdout)
+        rows.write_csv(slabs, sys.stdout)
     elif format == "json":
-        rows.write_json(blocks, sys.stdout)
+        rows.write_json(slabs, sys.stdout)
     else:
         axes = {key: name for key, name in axis_names(cube).items() if key != solved}
         defaults = [key for key, name in axes.items() if name not in cube.dims]
         derived = [variable.name for variable in model_of(cube).derived]
-        rows.write_table(blocks, sys.stdout, axes, ["seconds", *defaults, *derived])
+        rows.write_table(slabs, sys.stdout, in_full=axes, hidden=["seconds", *defaults, *derived])
 
 
 def query_command(location: str, terms: list[str], format: str | None, output: str | None) -> None:
     cube = select(open_lazily(location), terms)
     if output is None:
-        _print(cube, rows.column_blocks(cube), format)
+        _print(cube, rows.column_slabs(cube), format)
         return
     if format and Path(output).suffix.lower() != f".{format}":
         raise InputError(
@@ -51,17 +52,19 @@ def query_command(location: str, terms: list[str], format: str | None, output: s
     say(f"wrote {cube['psi'].size:,} cells to {output}")
 
 
-def _capital_blocks(cube: xr.Dataset, psi: float) -> Iterator[rows.Columns]:
+def _capital_slabs(cube: xr.Dataset, psi: float) -> Iterator[rows.Columns]:
     names = {key: name for key, name in axis_names(cube).items() if key != CAPITAL}
     total = cube["psi"].size // cube.sizes.get(CAPITAL, 1)
     crossings = counted(capital_crossings(cube, psi), total, "answers")
     while some := list(itertools.islice(crossings, ANSWERS_AT_ONCE)):
         columns = {key: np.array([point[name] for point, _ in some]) for key, name in names.items()}
-        answers = [(c.x, c.lower, c.upper, STATUS_WORDS[c.status], c.reason) for _, c in some]
-        keys = CAPITAL, "lower", "upper", "status", "reason"
+        answers = [crossing for _, crossing in some]
         yield columns | {
-            key: np.array(values)
-            for key, values in zip(keys, zip(*answers, strict=True), strict=True)
+            CAPITAL: np.array([answer.x for answer in answers]),
+            "lower": np.array([answer.lower for answer in answers]),
+            "upper": np.array([answer.upper for answer in answers]),
+            "status": np.array([STATUS_WORDS[answer.status] for answer in answers]),
+            "reason": np.array([answer.reason for answer in answers]),
         }
 
 
@@ -71,8 +74,9 @@ def capital_command(location: str, target: str, terms: list[str], format: str | 
     except ValueError as error:
         raise InputError(f"--psi {error}", "give a probability, such as 0.005 or 0.5%") from None
     cube = select(open_lazily(location), terms)
-    blocks = _capital_blocks(cube, psi)
-    _print(cube, itertools.chain([next(blocks)], blocks), format, CAPITAL)  # errors before output
+    slabs = _capital_slabs(cube, psi)
+    first = next(slabs)  # so that an error comes before any output
+    _print(cube, itertools.chain([first], slabs), format, solved=CAPITAL)
 
 
 def report_command(location: str) -> None:
@@ -80,7 +84,9 @@ def report_command(location: str) -> None:
 
     parent, _, name = find_cube(location).address.replace("\\", "/").rpartition("/")
     folder = open_folder(parent or "/")
-    page = REPORT if name in (CUBE, OLD_CUBE) else f"{name.removesuffix('.zarr')}.{REPORT}"
+    page = REPORT
+    if name not in (CUBE, OLD_CUBE):  # a cube by itself, perhaps beside others
+        page = f"{name.removesuffix('.zarr')}.{REPORT}"
     cube = open_lazily(location)
     content = render(cube, gather_findings(cube)).encode()
     try:

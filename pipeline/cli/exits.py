@@ -4,18 +4,20 @@ import os
 import signal
 import sys
 import time
-from typing import Any
+from types import FrameType
 
 from pipeline.cli.app import BAD_INPUT, FAILED, INTERRUPTED, app
 
-ECHO_SECONDS = 0.5  # `timeout` and job wrappers signal a process and then its whole group
+# `timeout` and job wrappers signal a process and then its whole group. A second signal within this
+# time is such an echo, and not a person who insists.
+ECHO_SECONDS = 0.5
 
 
-def _interrupt(number: int, frame: Any) -> None:
+def _interrupt(number: int, frame: FrameType | None) -> None:
     """A batch system's SIGTERM is a Ctrl-C. A later signal of either kind ends the process."""
     first = time.monotonic()
 
-    def again(number: int, frame: Any) -> None:
+    def again(number: int, frame: FrameType | None) -> None:
         if time.monotonic() - first > ECHO_SECONDS:
             os._exit(INTERRUPTED)
 
@@ -34,12 +36,14 @@ def dispatch(arguments: list[str] | None = None) -> int:
         sys.stdout.flush()
         return stop.code if isinstance(stop.code, int) else 0
     except Exception as error:
+        # Imported only now, so that `--help` does not wait for the kernels.
         from sweeps.errors import HintedError, InputError
 
         if isinstance(error, RuntimeError) and "decompression" in str(error):  # Zarr's only sign
             error = InputError("a chunk of the cube is damaged", "copy it again, or run the sweep")
         if not isinstance(error, HintedError):
             raise
+        # A message quotes the user's files, whose control characters must not reach the terminal.
         text = "".join(c if c.isprintable() or c == "\n" else "?" for c in str(error))
         print(f"error: {text}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else FAILED
@@ -57,7 +61,7 @@ def main() -> None:
     except KeyboardInterrupt:
         code = INTERRUPTED
     except BrokenPipeError:
-        os._exit(0)
+        os._exit(0)  # an orderly exit would flush into the closed pipe, and complain
     if code == INTERRUPTED:
         sys.stderr.flush()
         os._exit(code)  # a solver's thread may be far from its end, and its work is not needed

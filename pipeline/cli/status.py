@@ -1,6 +1,7 @@
 """`ruinsweep status`."""
 
 import json
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,70 +13,89 @@ from pipeline.execute.lease import last_heartbeat
 from pipeline.execute.progress import Progress, describe
 from pipeline.store.backends import open_folder
 from ruinkernels.core.cells import STATUS_WORDS
+from ruinkernels.floats import Array
 from sweeps import InputError
 
 
-def _state(location: str) -> dict[str, Any]:
+@dataclass
+class _State:
+    """What `--json` prints, under these names and in this order. By default there is no cube."""
+
+    name: str | None = None
+    model: str | None = None
+    cells: int = 0
+    complete: bool = False
+    running: bool = False
+    progress: dict[str, Any] | None = None  # of a run that goes on, or that died
+    status: dict[str, int] = field(default_factory=lambda: dict.fromkeys(STATUS_WORDS, 0))
+    methods: dict[str, dict[str, int]] = field(default_factory=dict)  # `status`, for each
+    reasons: list[dict[str, Any]] = field(default_factory=list)
+
+
+def _by_status(counts: Array) -> dict[str, int]:
+    return dict(zip(STATUS_WORDS, counts.tolist(), strict=True))
+
+
+def _state(location: str) -> _State:
+    state = _State()
     beat = last_heartbeat(open_folder(location))
-    state: dict[str, Any] = {
-        "name": None,
-        "model": None,
-        "cells": 0,
-        "complete": False,
-        "running": bool(beat and beat["running"]),
-    }
-    state |= {"progress": beat and {key: beat[key] for key in Progress().snapshot()}}
-    state |= {"status": dict.fromkeys(STATUS_WORDS, 0), "methods": {}, "reasons": []}
+    if beat is not None:
+        state.running = beat["running"]
+        state.progress = {key: beat[key] for key in Progress().snapshot()}
     try:
         cube = open_lazily(location)
         findings = gather_findings(cube, counts_only=True)
     except InputError:
         if beat is None:
             raise
-        return state
-    totals = sum(finding.statuses for finding in findings)
-    state |= {"name": cube.attrs["name"], "model": cube.attrs["model"], "cells": cube["psi"].size}
-    state["status"] = dict(zip(STATUS_WORDS, np.asarray(totals).tolist(), strict=True))
-    state["complete"] = not (beat or state["status"]["pending"] or state["status"]["failed"])
+        return state  # a first run has a heartbeat long before it has a cube
+    state.name = cube.attrs["name"]
+    state.model = cube.attrs["model"]
+    state.cells = cube["psi"].size
+    state.status = _by_status(np.sum([finding.statuses for finding in findings], axis=0))
+    state.complete = not (beat or state.status["pending"] or state.status["failed"])
     for finding in findings:
-        state["methods"][finding.label] = dict(
-            zip(STATUS_WORDS, finding.statuses.tolist(), strict=True)
-        )
-        state["reasons"] += [
+        state.methods[finding.label] = _by_status(finding.statuses)
+        state.reasons += [
             {
                 "method": finding.label,
-                "status": STATUS_WORDS[status],
-                "reason": reason,
+                "status": STATUS_WORDS[cause.status],
+                "reason": cause.reason,
                 "cells": count,
             }
-            for (status, reason), count in sorted(finding.reasons.items())
+            for cause, count in sorted(finding.reasons.items())
         ]
     return state
+
+
+def _print_run(progress: dict[str, Any], running: bool) -> None:
+    if running:
+        print("a run is going on; " + describe(progress))
+    else:
+        reached = describe(progress | {"seconds_left": None})
+        print("the last run died, and running it again resumes; " + reached)
+
+
+def _print_counts(state: _State) -> None:
+    ending = ", complete" if state.complete else ""
+    print(f"{state.name}: {state.cells:,} cells in the cube{ending}")
+    counts = {**state.methods, "(all)": state.status}
+    print_table(
+        ["method", *STATUS_WORDS],
+        ([label, *(f"{n:,}" for n in row.values())] for label, row in counts.items()),
+    )
+    for row in state.reasons:
+        print(f"{row['method']}: {row['cells']:,} {row['status']}: {row['reason']}")
 
 
 def status_command(location: str, as_json: bool) -> None:
     state = _state(location)
     if as_json:
-        print(json.dumps(state, indent=2))
+        print(json.dumps(asdict(state), indent=2))
         return
-    if state["running"]:
-        print("a run is going on; " + describe(state["progress"]))
-    elif state["progress"]:
-        print(
-            "the last run died, and running it again resumes; "
-            + describe(state["progress"] | {"seconds_left": None})
-        )
-    if not state["cells"]:
+    if state.progress:
+        _print_run(state.progress, state.running)
+    if state.cells:
+        _print_counts(state)
+    else:
         print("there is no cube yet")
-        return
-    print(
-        f"{state['name']}: {state['cells']:,} cells in the cube"
-        + (", complete" if state["complete"] else "")
-    )
-    counts = {**state["methods"], "(all)": state["status"]}
-    print_table(
-        ["method", *STATUS_WORDS],
-        ([label, *(f"{n:,}" for n in row.values())] for label, row in counts.items()),
-    )
-    for row in state["reasons"]:
-        print(f"{row['method']}: {row['cells']:,} {row['status']}: {row['reason']}")

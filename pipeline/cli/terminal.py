@@ -7,11 +7,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeVar
 
-from rich.cells import cell_len
-
+from pipeline.answers.text_table import TextColumn, aligned_lines
 from pipeline.execute.progress import Progress, describe, duration
 
-FIRST_LINE_SECONDS, LINE_SECONDS = 2.0, 30.0
+# Lines of progress come at growing intervals: a quick command prints none, a long one a short log.
+FIRST_LINE_SECONDS = 2.0
+LONGEST_LINE_SECONDS = 30.0
+REDRAW_SECONDS = 0.1
 Item = TypeVar("Item")
 
 
@@ -22,16 +24,14 @@ def say(message: str) -> None:
 def print_table(
     header: Sequence[str], rows: Iterable[Sequence[object]], left: Iterable[int] = (0,)
 ) -> None:
-    """Columns in `left` are aligned left. Nothing is cut or wrapped to fit the terminal."""
-    lines, left = [list(header), *([str(cell) for cell in row] for row in rows)], set(left)
-    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        gaps = (" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True))
-        cells = (
-            c + gap if i in left else gap + c
-            for i, (c, gap) in enumerate(zip(line, gaps, strict=True))
-        )
-        print("  ".join(cells).rstrip())
+    """The columns whose indices are in `left` are aligned left, and the others right."""
+    left = set(left)
+    columns = [
+        TextColumn([str(value) for value in values], align_left=index in left)
+        for index, values in enumerate(zip(header, *rows, strict=True))
+    ]
+    for line in aligned_lines(columns):
+        print(line)
 
 
 def _print_lines(progress: Progress, ended: threading.Event) -> None:
@@ -39,18 +39,19 @@ def _print_lines(progress: Progress, ended: threading.Event) -> None:
     interval = FIRST_LINE_SECONDS
     while not ended.wait(interval):
         say(describe(progress.snapshot()))
-        interval = min(1.5 * interval, LINE_SECONDS)
+        interval = min(1.5 * interval, LONGEST_LINE_SECONDS)
 
 
 def counted(items: Iterable[Item], total: int, noun: str) -> Iterator[Item]:
     """The items, with a line now and then on how far a slow supply of them is."""
-    started, interval = time.monotonic(), FIRST_LINE_SECONDS
+    started = time.monotonic()
+    interval = FIRST_LINE_SECONDS
     due = started + interval
     for done, item in enumerate(items, 1):
         if (now := time.monotonic()) >= due and done < total:
             left = duration((now - started) * (total / done - 1))
             say(f"{done:,} of {total:,} {noun}, about {left} left")
-            interval = min(2 * interval, LINE_SECONDS)
+            interval = min(2 * interval, LONGEST_LINE_SECONDS)
             due = now + interval
         yield item
 
@@ -59,18 +60,20 @@ def _draw_bar(progress: Progress, ended: threading.Event) -> None:
     from rich import progress as bars
     from rich.console import Console
 
-    columns = bars.BarColumn(24), bars.TextColumn("{task.description}", markup=False)
+    columns = bars.BarColumn(bar_width=24), bars.TextColumn("{task.description}", markup=False)
     with bars.Progress(
         *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
     ) as bar:
         task = bar.add_task("", total=1)
-        while not ended.wait(0.1):
+        while not ended.wait(REDRAW_SECONDS):
             bar.update(task, completed=progress.fraction, description=describe(progress.snapshot()))
 
 
 @contextmanager
 def shown_progress() -> Iterator[Progress]:
-    progress, ended = Progress(say), threading.Event()
+    """A bar on a terminal, and plain lines elsewhere, for as long as the context lasts."""
+    progress = Progress(say)
+    ended = threading.Event()
     show = _draw_bar if sys.stderr.isatty() else _print_lines
     thread = threading.Thread(target=show, args=(progress, ended), daemon=True)
     thread.start()

@@ -7,17 +7,30 @@ would take longer than the rest of the report.
 import itertools
 import math
 import textwrap
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from pipeline.report.excerpt import Excerpt, number_text, shortened
 from ruinkernels.floats import Array
 
+# Lengths are in inches, and are a matter of looks only.
 WIDTH = 9.0
+TOP_MARGIN = 0.5  # for the first row's titles; the legend comes on top of it
+BOTTOM_MARGIN = 0.5
+RIGHT_MARGIN = 0.15
+WIDEST_PANEL = 6.0
+LEGEND_ROW_HEIGHT = 0.2
+LEGEND_HANDLE_WIDTH = 0.65  # with the gaps on both sides
+# Text is not measured, so these are rough sizes of a character at the font sizes of STYLE.
+LEGEND_CHARACTER_WIDTH = 0.068
+TITLE_CHARACTERS_PER_INCH = 14
+
 STYLE: dict[Any, Any] = {
     "text.parse_math": False,
     "text.usetex": False,
@@ -41,18 +54,30 @@ MARKERS = "os^Dv<>p"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
+class Chart(NamedTuple):
+    figure: Figure
+    note: str  # what the figure leaves out, if anything
+
+
+class LegendEntry(NamedTuple):
+    handle: Artist
+    text: str
+
+
+def omission_note(shown: int, total: int) -> str:
+    return f"{shown} of {total} panels are shown." if shown < total else ""
+
+
 def styles(excerpt: Excerpt) -> dict[str, dict[str, Any]]:
-    """Each method looks the same in every figure."""
-    lines, markers, colours = (
-        itertools.cycle(DASHES),
-        itertools.cycle(MARKERS),
-        itertools.cycle(COLOURS),
-    )
+    """Matplotlib's keywords for each method, so that it looks the same in every figure."""
+    dashes = itertools.cycle(DASHES)
+    markers = itertools.cycle(MARKERS)
+    colours = itertools.cycle(COLOURS)
     looks: dict[str, dict[str, Any]] = {
         label: {"color": "black", "linewidth": 1.5} for label in excerpt.methods("exact")
     }
     for label in excerpt.methods("approximation", "bound"):
-        looks[label] = {"color": next(colours), "dashes": next(lines), "linewidth": 1.3}
+        looks[label] = {"color": next(colours), "dashes": next(dashes), "linewidth": 1.3}
     for label in excerpt.methods("estimator"):
         looks[label] = {
             "color": next(colours),
@@ -65,30 +90,43 @@ def styles(excerpt: Excerpt) -> dict[str, dict[str, Any]]:
 
 def panels(
     count: int,
+    *,
     columns: int,
     height: float,
-    legend: list[tuple[Any, str]],
-    left: float = 0.75,
-    gaps: tuple[float, float] = (0.6, 0.8),
+    legend: list[LegendEntry],
+    left_margin: float = 0.75,
+    column_gap: float = 0.6,
+    row_gap: float = 0.8,
 ) -> tuple[Figure, list[Axes]]:
-    """Panels of this height, with a legend above them."""
-    rows, columns = math.ceil(count / columns), min(columns, count)
-    texts = [shortened(text, 36) for _, text in legend]
-    across = max(int(WIDTH / (0.65 + 0.068 * max(map(len, texts), default=1))), 1)
-    top = 0.5 + 0.2 * math.ceil(len(legend) / across)
-    total = top + rows * height + (rows - 1) * gaps[1] + 0.5
-    width = min((WIDTH - left - 0.15 - (columns - 1) * gaps[0]) / columns, 6.0)
-    start = left + (WIDTH - left - 0.15 - columns * width - (columns - 1) * gaps[0]) / 2
-    figure, axes = Figure((WIDTH, total)), []
-    for row, column in (divmod(k, columns) for k in range(count)):
-        x, y = start + column * (width + gaps[0]), total - top - height - row * (height + gaps[1])
-        axes.append(figure.add_axes((x / WIDTH, y / total, width / WIDTH, height / total)))
+    """Panels of this height, row by row and centred on the page, with a legend above them."""
+    rows = math.ceil(count / columns)
+    columns = min(columns, count)
+
+    texts = [shortened(entry.text, width=36) for entry in legend]
+    entry_width = LEGEND_HANDLE_WIDTH + LEGEND_CHARACTER_WIDTH * max(map(len, texts), default=1)
+    legend_columns = max(int(WIDTH / entry_width), 1)
+    top = TOP_MARGIN + LEGEND_ROW_HEIGHT * math.ceil(len(legend) / legend_columns)
+    full_height = top + rows * height + (rows - 1) * row_gap + BOTTOM_MARGIN
+
+    room = WIDTH - left_margin - RIGHT_MARGIN
+    gaps = (columns - 1) * column_gap
+    width = min((room - gaps) / columns, WIDEST_PANEL)
+    start = left_margin + (room - columns * width - gaps) / 2
+
+    figure = Figure((WIDTH, full_height))
+    axes = []
+    for place in range(count):
+        row, column = divmod(place, columns)
+        x = start + column * (width + column_gap)
+        y = full_height - top - height - row * (height + row_gap)
+        box = (x / WIDTH, y / full_height, width / WIDTH, height / full_height)
+        axes.append(figure.add_axes(box))
     if legend:
         figure.legend(
-            [handle for handle, _ in legend],
+            [entry.handle for entry in legend],
             texts,
             loc="upper center",
-            ncols=across,
+            ncols=legend_columns,
             columnspacing=1.4,
             handlelength=2.6,
         )
@@ -102,10 +140,13 @@ def inches_wide(axes: Axes) -> float:
 def set_title(axes: Axes, text: str) -> None:
     """Lines break after commas, so that a name stays with its value."""
     glued = text.replace(" ", "\xa0").replace(",\xa0", ", ")
-    axes.set_title(textwrap.fill(glued, int(14 * inches_wide(axes))).replace("\xa0", " "))
+    characters = int(TITLE_CHARACTERS_PER_INCH * inches_wide(axes))
+    axes.set_title(textwrap.fill(glued, characters).replace("\xa0", " "))
 
 
 def power_text(value: float, position: Any = None) -> str:
+    """A tick's label: plain from 0.01 to below 10,000, and otherwise as in 2×10⁻⁵."""
+    # The nudge keeps a tick that was rounded to just below a power of ten in that decade.
     exponent = math.floor(math.log10(value) + 1e-9) if value > 0 else 0
     if -3 < exponent < 4:
         return f"{value:g}"
@@ -116,45 +157,55 @@ def power_text(value: float, position: Any = None) -> str:
 def log_y(axes: Axes, low: float, high: float) -> None:
     axes.set_yscale("log")
     axes.set_ylim(low, high)
-    axes.yaxis.set_major_locator(
-        LogLocator(subs=(1, 2, 5) if high / low < 60 else (1,), numticks=8)
-    )
+    few_decades = high / low < 60  # powers of ten alone would give one or two ticks
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if few_decades else (1,), numticks=8))
     axes.yaxis.set_major_formatter(FuncFormatter(power_text))
     axes.yaxis.set_minor_locator(NullLocator())
     axes.grid(color="#e4e4e4", linewidth=0.5)
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def value_ticks(axis: Any, values: Array, most: int) -> None:
-    """For an axis that is drawn as evenly spaced cells."""
+def value_ticks(axis: Axis, values: Array, most: int) -> None:
+    """For an axis on which the values stand at 0, 1, 2 and so on, whatever their sizes."""
     places = np.arange(len(values))[:: math.ceil(len(values) / most)]
     texts = (
         x if isinstance(x, str) else number_text(float(f"{x:.4g}")) for x in values[places].tolist()
     )
-    axis.set_ticks(places, [shortened(text, 18) for text in texts])
+    axis.set_ticks(places, [shortened(text, width=18) for text in texts])
+
+
+def _suits_log_scale(values: Array) -> bool:
+    """Whether ascending values span a wide range, and would crowd at the left of a linear axis."""
+    positive = values[values > 0]
+    if values[0] < 0 or len(positive) <= 2:
+        return False
+    wide = positive[-1] > 30 * positive[0]
+    crowded = np.median(positive) < positive[-1] / 6
+    return bool(wide and crowded)
+
+
+def _log_x(axes: Axes, values: Array) -> None:
+    if values[0] == 0:  # a short linear stretch makes room for it
+        least_positive = values[values > 0][0]
+        decade = 10 ** math.floor(math.log10(least_positive))
+        axes.set_xscale("symlog", linthresh=decade, linscale=0.5)
+        axes.set_xlim(-least_positive / 50, values[-1] * 1.4)
+    else:
+        axes.set_xscale("log")
+    axes.xaxis.set_major_formatter(FuncFormatter(power_text))
+    axes.xaxis.set_minor_locator(NullLocator())
 
 
 def x_places(axes: Axes, values: Array) -> Array:
-    """Set up the main axis: linear, logarithmic, or by rank where it holds an infinity."""
-    positive = values[values > 0]
+    """Set up the main axis, and give the place of each value on it.
+
+    The axis is linear or logarithmic, or goes by rank where it holds an infinity or one value.
+    """
     if np.isinf(values).any() or len(values) == 1:
-        value_ticks(axes.xaxis, values, 7)
+        value_ticks(axes.xaxis, values, most=7)
         return np.arange(len(values))
-    if (
-        values[0] >= 0
-        and len(positive) > 2
-        and positive[-1] > 30 * positive[0]
-        and np.median(positive) < positive[-1] / 6
-    ):
-        if values[0] == 0:
-            axes.set_xscale(
-                "symlog", linthresh=10 ** math.floor(math.log10(positive[0])), linscale=0.5
-            )
-            axes.set_xlim(-positive[0] / 50, values[-1] * 1.4)
-        else:
-            axes.set_xscale("log")
-        axes.xaxis.set_major_formatter(FuncFormatter(power_text))
-        axes.xaxis.set_minor_locator(NullLocator())
+    if _suits_log_scale(values):
+        _log_x(axes, values)
     else:
         axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: number_text(x)))
         axes.locator_params(axis="x", nbins=5, steps=[1, 2, 5, 10])

@@ -21,7 +21,7 @@ _CHARTS = {
 }
 
 
-def draw(excerpt: Excerpt) -> dict[str, tuple[Figure, str]]:
+def draw(excerpt: Excerpt) -> dict[str, canvas.Chart]:
     """Each figure that has something to show, with a note of what it leaves out."""
     with matplotlib.rc_context(canvas.STYLE), np.errstate(all="ignore"):
         return {name: drawn for name, chart in _CHARTS.items() if (drawn := chart(excerpt))}

@@ -1,45 +1,47 @@
 """Maps over two axes: each approximation's error, and the best one."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from pipeline.grid import METHOD_DIMENSION
 from pipeline.report import canvas
+from pipeline.report.canvas import Chart, LegendEntry
 from pipeline.report.excerpt import Excerpt, Point, shortened
 from ruinkernels.floats import Array
 
-FACETS, METHODS_ACROSS, MOST_METHODS = 6, 4, 12
+# What fits a page. A facet is one combination of the axes that a map does not show.
+MOST_FACETS = 6
+MOST_METHODS = 12
+MOST_PANELS = 24
+MOST_COLUMNS = 4
+COLUMN_GAP = 0.18  # inches; only the first column has labels on its left
+TICKS_PER_INCH = 2.9
+PERCENTAGES_PER_INCH = 3.6
+MOST_PERCENTAGE_ROWS = 8
+POINTS_PER_INCH = 72
+
+# Sizes of the relative error at which the shade changes, on either side of 0.
 LIMITS = np.array([0.01, 0.05, 0.1, 0.5])
-SHADES = (
-    "#2166ac",
-    "#4393c3",
-    "#92c5de",
-    "#d1e5f0",
-    "#ffffff",
-    "#fddbc7",
-    "#f4a582",
-    "#d6604d",
-    "#b2182b",
-)
-CLASSES = (
-    "below −50%",
-    "−50 to −10%",
-    "−10 to −5%",
-    "−5 to −1%",
-    "within 1%",
-    "1 to 5%",
-    "5 to 10%",
-    "10 to 50%",
-    "above 50%",
-)
-NO_VALUE = "#bdbdbd"
+SHADES = {
+    "below −50%": "#2166ac",
+    "−50 to −10%": "#4393c3",
+    "−10 to −5%": "#92c5de",
+    "−5 to −1%": "#d1e5f0",
+    "within 1%": "#ffffff",
+    "1 to 5%": "#fddbc7",
+    "5 to 10%": "#f4a582",
+    "10 to 50%": "#d6604d",
+    "above 50%": "#b2182b",
+    "no value": "#bdbdbd",
+}
+NO_VALUE = -1  # the index of that colour, which is the last of each palette
 _MARK = {"color": "black", "linestyle": "none", "markeredgewidth": 0}
+# For a cell in which even the best approximation is past the first, second or third of LIMITS.
 MISSES: dict[str, dict[str, Any]] = {
     "none within 1%": _MARK | {"marker": "."},
     "none within 5%": _MARK | {"marker": "o", "markerfacecolor": "none", "markeredgewidth": 0.7},
@@ -48,125 +50,182 @@ MISSES: dict[str, dict[str, Any]] = {
 
 
 def _errors(excerpt: Excerpt, labels: list[str], point: Point) -> Array:
+    """Relative errors by method, row and column."""
     chosen = excerpt.data["rel_error"].sel(point | {METHOD_DIMENSION: labels})
     return chosen.transpose(METHOD_DIMENSION, excerpt.across, excerpt.along).values
 
 
 def _paint(excerpt: Excerpt, panel: Axes, colours: Array, first_column: bool) -> None:
+    """Fill a panel with a colour for each cell, and label its axes."""
     rows, columns = colours.shape[:2]
     panel.imshow(colours, origin="lower", aspect="auto", interpolation="none")
-    if columns <= 16:
+    if columns <= 16:  # between narrower cells, rules would drown the colours
         panel.vlines(np.arange(columns - 1) + 0.5, -0.5, rows - 0.5, "#d9d9d9", linewidth=0.4)
         panel.hlines(np.arange(rows - 1) + 0.5, -0.5, columns - 0.5, "#d9d9d9", linewidth=0.4)
-    inches = canvas.inches_wide(panel)
-    canvas.value_ticks(panel.xaxis, excerpt.data[excerpt.along].values, max(int(inches * 2.9), 2))
+    ticks = max(int(canvas.inches_wide(panel) * TICKS_PER_INCH), 2)
+    canvas.value_ticks(panel.xaxis, excerpt.data[excerpt.along].values, most=ticks)
     panel.set(xlabel=excerpt.along, xlim=(-0.5, columns - 0.5), ylim=(-0.5, rows - 0.5))
     panel.tick_params(length=2)
-    values = excerpt.data[excerpt.across].values
     if first_column:
-        canvas.value_ticks(panel.yaxis, values, 7)
-        panel.set_ylabel(excerpt.across if values.dtype.kind in "fi" else "")
+        canvas.value_ticks(panel.yaxis, excerpt.data[excerpt.across].values, most=7)
+        panel.set_ylabel(excerpt.across if _rows_are_numbers(excerpt) else "")
     else:
         panel.set_yticks([])
 
 
-def _geometry(excerpt: Excerpt) -> tuple[float, float]:
-    """A panel's height, and the room for its labels on the left."""
-    values = excerpt.data[excerpt.across].values
-    return min(max(0.26 * len(values), 0.5), 1.5), 0.8 if values.dtype.kind in "fi" else 1.3
+def _rows_are_numbers(excerpt: Excerpt) -> bool:
+    return excerpt.data[excerpt.across].dtype.kind in "fi"
+
+
+def _panel_height(excerpt: Excerpt) -> float:
+    """In inches: a line of text for each row, within limits."""
+    return min(max(0.26 * excerpt.data.sizes[excerpt.across], 0.5), 1.5)
+
+
+def _left_margin(excerpt: Excerpt) -> float:
+    """In inches: the names of laws need more room than numbers."""
+    return 0.8 if _rows_are_numbers(excerpt) else 1.3
+
+
+def _percentage_text(percentage: float) -> str:
+    """Short enough for a cell. The limits are where rounding would add a digit."""
+    if abs(percentage) < 0.05:
+        return "0"
+    if percentage >= 999.5:
+        return ">999"
+    decimals = 1 if abs(percentage) < 9.95 else 0
+    return f"{percentage:+.{decimals}f}".replace("-", "−")
 
 
 def _write_percentages(panel: Axes, errors: Array) -> None:
-    if errors.shape[1] > 3.6 * canvas.inches_wide(panel) or errors.shape[0] > 8:
+    """Into each cell, if there is room."""
+    rows, columns = errors.shape
+    if columns > PERCENTAGES_PER_INCH * canvas.inches_wide(panel) or rows > MOST_PERCENTAGE_ROWS:
         return
-    for (row, column), error in np.ndenumerate(100 * errors):
-        text = (
-            f"{error:+.1f}" if abs(error) < 9.95 else f"{error:+.0f}" if error < 999.5 else ">999"
+    for (row, column), percentage in np.ndenumerate(100 * errors):
+        if np.isnan(percentage):
+            continue
+        on_darkest_shade = abs(percentage) > 100 * LIMITS[-1]
+        panel.text(
+            column,
+            row,
+            _percentage_text(percentage),
+            ha="center",
+            va="center",
+            fontsize=6.5,
+            color="white" if on_darkest_shade else "black",
         )
-        if not np.isnan(error):
-            text = "0" if abs(error) < 0.05 else text.replace("-", "−")
-            panel.text(
-                column,
-                row,
-                text,
-                ha="center",
-                va="center",
-                fontsize=6.5,
-                color="white" if abs(error) > 50 else "black",
-            )
 
 
-def error_maps(excerpt: Excerpt) -> tuple[Figure, str] | None:
-    every = excerpt.having("rel_error", "approximation", "bound") or excerpt.having(
-        "rel_error", "estimator"
-    )
-    if not (labels := every[:MOST_METHODS]):
+def _shade_indices(errors: Array) -> Array:
+    """Into SHADES: from the white in its middle, one step up or down for each limit passed."""
+    white = len(LIMITS)
+    steps = np.sign(np.nan_to_num(errors)) * np.searchsorted(LIMITS, np.abs(errors))
+    return np.where(np.isnan(errors), NO_VALUE, white + steps).astype(int)
+
+
+def _arrange(labels: list[str], points: list[Point]) -> tuple[list[tuple[str, Point]], int]:
+    """The method and the facet of each panel in reading order, and the number of columns.
+
+    Each method has a column, unless the other way round fills the rows better.
+    """
+    methods_fill_a_row = len(labels) <= MOST_COLUMNS and (len(labels) > 2 or len(points) < 3)
+    if methods_fill_a_row or len(points) == 1:
+        subjects = [(label, point) for point in points for label in labels]
+        columns = len(labels)
+    else:
+        subjects = [(label, point) for label in labels for point in points]
+        columns = len(points)
+    return subjects, columns if columns <= MOST_COLUMNS else 3
+
+
+def error_maps(excerpt: Excerpt) -> Chart | None:
+    """The signed relative error of each approximation and bound, or else of each estimator."""
+    compared = excerpt.having("rel_error", "approximation", "bound")
+    if not compared:
+        compared = excerpt.having("rel_error", "estimator")
+    if not (labels := compared[:MOST_METHODS]):
         return None
-    points, total = excerpt.points(
-        (excerpt.along, excerpt.across), max(min(FACETS, 24 // len(labels)), 1)
-    )
-    palette = np.array([to_rgb(shade) for shade in (*SHADES, NO_VALUE)])
+    facets = max(min(MOST_FACETS, MOST_PANELS // len(labels)), 1)
+    points, total = excerpt.points((excerpt.along, excerpt.across), facets)
+    palette = np.array([to_rgb(shade) for shade in SHADES.values()])
     legend = [
-        (Patch(facecolor=c, edgecolor="#888888", linewidth=0.4), name)
-        for c, name in zip(palette, (*CLASSES, "no value"), strict=True)
+        LegendEntry(Patch(facecolor=colour, edgecolor="#888888", linewidth=0.4), name)
+        for colour, name in zip(palette, SHADES, strict=True)
     ]
-    # A column for each method, unless the other way round fills the rows better.
-    by_method = (
-        len(labels) <= METHODS_ACROSS and (len(labels) > 2 or len(points) < 3) or len(points) == 1
+    subjects, columns = _arrange(labels, points)
+    figure, panels = canvas.panels(
+        len(subjects),
+        columns=columns,
+        height=_panel_height(excerpt),
+        legend=legend,
+        left_margin=_left_margin(excerpt),
+        column_gap=COLUMN_GAP,
+        row_gap=0.88,
     )
-    cells = [(p, k) for p in points for k in range(len(labels))]
-    cells = cells if by_method else sorted(cells, key=lambda cell: cell[1])
-    columns = len(labels) if by_method else len(points)
-    columns = columns if columns <= METHODS_ACROSS else 3
-    height, left = _geometry(excerpt)
-    figure, axes = canvas.panels(len(cells), columns, height, legend, left, (0.18, 0.88))
-    for place, (panel, (point, k)) in enumerate(zip(axes, cells, strict=True)):
-        errors = _errors(excerpt, [labels[k]], point)[0]
-        shade = len(LIMITS) + np.sign(np.nan_to_num(errors)) * np.searchsorted(
-            LIMITS, np.abs(errors)
-        )
-        _paint(
-            excerpt,
-            panel,
-            palette[np.where(np.isnan(errors), -1, shade).astype(int)],
-            place % columns == 0,
-        )
+    for place, (panel, (label, point)) in enumerate(zip(panels, subjects, strict=True)):
+        (errors,) = _errors(excerpt, [label], point)
+        _paint(excerpt, panel, palette[_shade_indices(errors)], first_column=place % columns == 0)
         _write_percentages(panel, errors)
-        where = shortened(excerpt.title(point), 120 // columns)
-        panel.set_title(f"{shortened(labels[k], 30)}\n{where}".strip())
-    partial = len(points) < total or len(labels) < len(every)
-    return figure, f"{len(cells)} of {total * len(every)} panels are shown." if partial else ""
+        where = shortened(excerpt.title(point), width=120 // columns)
+        panel.set_title(f"{shortened(label, width=30)}\n{where}".strip())
+    return Chart(figure, canvas.omission_note(len(subjects), total * len(compared)))
 
 
-def best_map(excerpt: Excerpt) -> tuple[Figure, str] | None:
+class _Best(NamedTuple):
+    """The closest approximation in each cell of a map."""
+
+    method: Array  # its index among the labels, or NO_VALUE
+    error: Array  # the size of its relative error
+
+
+def _best_at(excerpt: Excerpt, labels: list[str], point: Point) -> _Best:
+    sizes = np.nan_to_num(np.abs(_errors(excerpt, labels, point)), nan=np.inf)
+    least = sizes.min(axis=0)
+    return _Best(method=np.where(np.isinf(least), NO_VALUE, sizes.argmin(axis=0)), error=least)
+
+
+def _best_legend(labels: list[str], palette: Array, bests: list[_Best]) -> list[LegendEntry]:
+    """The methods that are best somewhere, and the marks."""
+    used = np.unique([best.method for best in bests])
+    names = dict(enumerate(labels)) | {NO_VALUE: "no value"}
+    colours = [
+        LegendEntry(Patch(facecolor=palette[k]), name) for k, name in names.items() if k in used
+    ]
+    return colours + [LegendEntry(Line2D([], [], **mark), name) for name, mark in MISSES.items()]
+
+
+def _mark_misses(panel: Axes, best: _Best, size: float) -> None:
+    limits_passed = np.searchsorted(LIMITS[: len(MISSES)], best.error)
+    for count, mark in enumerate(MISSES.values(), 1):
+        rows, columns = np.nonzero((limits_passed == count) & (best.method != NO_VALUE))
+        panel.plot(columns, rows, **mark, markersize=size)
+
+
+def best_map(excerpt: Excerpt) -> Chart | None:
+    """Each cell in the colour of its closest approximation, with a mark if that is not close."""
     if not (labels := excerpt.having("rel_error", "approximation")):
         return None
-    points, total = excerpt.points((excerpt.along, excerpt.across), FACETS)
+    points, total = excerpt.points((excerpt.along, excerpt.across), MOST_FACETS)
     looks = canvas.styles(excerpt)
-    palette = np.array(
-        [0.3 + 0.7 * np.array(to_rgb(looks[label]["color"])) for label in labels]
-        + [to_rgb("#f0f0f0")]
+    # Mixed with white, so that the black marks stand out.
+    tints = [0.3 + 0.7 * np.array(to_rgb(looks[label]["color"])) for label in labels]
+    palette = np.array([*tints, to_rgb("#f0f0f0")])
+    bests = [_best_at(excerpt, labels, point) for point in points]
+    cells_along = excerpt.data.sizes[excerpt.along]
+    columns = 2 if len(points) == 4 or cells_along > 24 else 3
+    figure, panels = canvas.panels(
+        len(points),
+        columns=columns,
+        height=1.3 * _panel_height(excerpt),
+        legend=_best_legend(labels, palette, bests),
+        left_margin=_left_margin(excerpt),
+        column_gap=COLUMN_GAP,
     )
-    errors = [
-        np.nan_to_num(np.abs(_errors(excerpt, labels, point)), nan=np.inf) for point in points
-    ]
-    winners = [np.where(np.isinf(e.min(axis=0)), -1, e.argmin(axis=0)) for e in errors]
-    names = [*labels, "no value"]
-    legend: list[tuple[object, str]] = [
-        (Patch(facecolor=palette[k]), names[k])
-        for k in sorted(np.unique(winners), key=lambda k: k % len(names))
-    ]
-    legend += [(Line2D([], [], **mark), name) for name, mark in MISSES.items()]
-    (height, left), length = _geometry(excerpt), excerpt.data.sizes[excerpt.along]
-    columns = 2 if len(points) == 4 or length > 24 else 3
-    figure, axes = canvas.panels(len(points), columns, 1.3 * height, legend, left, (0.18, 0.8))
-    size = min(max(0.7 * 72 * canvas.inches_wide(axes[0]) / length, 1.5), 6)
-    for place, (panel, point, error, winner) in enumerate(
-        zip(axes, points, errors, winners, strict=True)
-    ):
-        _paint(excerpt, panel, palette[winner], place % columns == 0)
-        missed = np.searchsorted(LIMITS[:3], error.min(axis=0))
-        for tier, mark in enumerate(MISSES.values(), 1):
-            panel.plot(*np.nonzero((missed == tier) & (winner >= 0))[::-1], **mark, markersize=size)
+    most_of_a_cell = 0.7 * POINTS_PER_INCH * canvas.inches_wide(panels[0]) / cells_along
+    mark_size = min(max(most_of_a_cell, 1.5), 6)
+    for place, (panel, point, best) in enumerate(zip(panels, points, bests, strict=True)):
+        _paint(excerpt, panel, palette[best.method], first_column=place % columns == 0)
+        _mark_misses(panel, best, mark_size)
         canvas.set_title(panel, excerpt.title(point))
-    return figure, f"{len(points)} of {total} panels are shown." if len(points) < total else ""
+    return Chart(figure, canvas.omission_note(len(points), total))

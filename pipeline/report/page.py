@@ -4,116 +4,162 @@ import json
 import math
 from collections import defaultdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import numpy as np
 import xarray as xr
 import yaml
 
-from pipeline.answers.findings import OUTLIER_ERRORS, Finding, percent, ranked
+from pipeline.answers.findings import OUTLIER_ERRORS, Cause, Finding, percent, ranked
 from pipeline.cube.reading import model_of
 from pipeline.report.charts import as_data_url, draw
 from pipeline.report.excerpt import Excerpt, evenly, number_text, take_excerpt
 from ruinkernels.core.cells import STATUS_WORDS, Status
 from ruinkernels.floats import Array
 
-TABLE_ROWS, BLOCK_ROWS = 400, 8
+# These keep the page of a cube of any size short enough to read and to print.
+TABLE_ROWS = 400
+LEAST_SECTION_ROWS = 8
 LISTED = 60  # methods, reasons or data sources
+LISTED_AXIS_VALUES = 8
 DEFINITION_CHARACTERS = 100_000
+# Relative errors that the table sets in bold and in italics. page.html states them in words.
+NEAR, FAR = 0.01, 0.1
 
 
-def _cell(
-    excerpt: Excerpt, label: str, psi: float, error: float, status: int, errors: bool
-) -> dict[str, str]:
-    mark = "*" if status == Status.IMPRECISE else ""
+class _Entry(NamedTuple):
+    """A cell as the table shows it."""
+
+    text: str
+    look: str  # a CSS class of page.html
+
+
+def _error_entry(error: float, mark: str) -> _Entry:
+    size = abs(error)
+    if size < 5e-5:  # rounds to zero, which has no sign
+        text = "0.00"
+    elif size < 100:
+        text = f"{100 * error:+.2f}"
+    else:
+        text = f"{100 * error:+.1e}"
+    look = ""
+    if size > FAR:
+        look = "far"
+    elif size <= NEAR:
+        look = "near"
+    return _Entry(text.replace("-", "−") + mark, look)
+
+
+def _entry(psi: float, error: float, status: int, *, as_error: bool) -> _Entry:
     if np.isnan(psi):
-        return {
-            "text": {Status.PENDING: "pending", Status.FAILED: "failed"}.get(Status(status), "n/a"),
-            "look": "none",
-        }
-    if label == excerpt.reference or not errors:
-        return {"text": f"{psi:.6g}{mark}", "look": "value"}
+        words = {Status.PENDING: "pending", Status.FAILED: "failed"}
+        return _Entry(words.get(Status(status), "n/a"), look="none")
+    mark = "*" if status == Status.IMPRECISE else ""
+    if not as_error:
+        return _Entry(f"{psi:.6g}{mark}", look="value")
     if np.isnan(error):
-        return {"text": f"({psi:.3g}){mark}", "look": "none"}
-    text = f"{100 * error:+.2f}" if abs(error) < 100 else f"{100 * error:+.1e}"
-    text = "0.00" if abs(error) < 5e-5 else text.replace("-", "−")
-    return {
-        "text": text + mark,
-        "look": "far" if abs(error) > 0.1 else "near" if abs(error) <= 0.01 else "",
-    }
+        return _Entry(f"({psi:.3g}){mark}", look="none")
+    return _error_entry(error, mark)
 
 
 def _table_rows(shape: tuple[int, ...]) -> Array:
-    """Flat indices. Every block of rows has the same values of the last axis that varies."""
+    """Flat indices of the parameter points to show.
+
+    The table has sections in which only the last varying axis moves, each through the same values.
+    """
     length = next((size for size in reversed(shape) if size > 1), 1)
-    blocks = math.prod(shape) // length
-    within = evenly(length, max(TABLE_ROWS // blocks, BLOCK_ROWS))
-    return np.add.outer(length * evenly(blocks, TABLE_ROWS // len(within)), within).ravel()
+    sections = math.prod(shape) // length
+    within = evenly(length, max(TABLE_ROWS // sections, LEAST_SECTION_ROWS))
+    starts = length * evenly(sections, TABLE_ROWS // len(within))
+    return np.add.outer(starts, within).ravel()
 
 
 def _classic_table(excerpt: Excerpt) -> dict[str, Any]:
+    """A row for each parameter point: the exact value, then the other methods' errors.
+
+    Where there are no errors at all, it holds each method's own value.
+    """
     data = excerpt.data
-    dims, shape = [str(dim) for dim in data["psi"].dims[1:]], data["psi"].shape[1:]
+    dims = [str(dim) for dim in data["psi"].dims[1:]]  # the first is the method
+    shape = data["psi"].shape[1:]
     varying = [k for k, length in enumerate(shape) if length > 1]
     labels = sorted(excerpt.kinds, key=lambda label: label != excerpt.reference)
     order = [list(excerpt.kinds).index(label) for label in labels]
     psi, error, status = (
         data[name].values.reshape(len(labels), -1) for name in ("psi", "rel_error", "status")
     )
-    errors, rows = bool(np.isfinite(error).any()), []
+    has_errors = bool(np.isfinite(error).any())
     coordinates = [data[dim].values.tolist() for dim in dims]
+    rows = []
     for flat in _table_rows(shape):
         index = np.unravel_index(flat, shape)
-        cells = [
-            _cell(excerpt, label, psi[k, flat], error[k, flat], status[k, flat], errors)
-            for label, k in zip(labels, order, strict=True)
-        ]
-        rows.append(
-            {"point": [number_text(coordinates[k][index[k]]) for k in varying], "cells": cells}
-        )
-    return {"axes": [dims[k] for k in varying], "methods": labels, "rows": rows, "errors": errors}
+        point = [number_text(coordinates[k][index[k]]) for k in varying]
+        cells = []
+        for label, k in zip(labels, order, strict=True):
+            as_error = has_errors and label != excerpt.reference
+            cells.append(_entry(psi[k, flat], error[k, flat], status[k, flat], as_error=as_error))
+        rows.append({"point": point, "cells": cells})
+    axes = [dims[k] for k in varying]
+    return {"axes": axes, "methods": labels, "rows": rows, "errors": has_errors}
 
 
 def _reasons(findings: list[Finding]) -> list[dict[str, Any]]:
-    groups: dict[tuple[int, str], dict[str, int]] = defaultdict(dict)
+    """Why cells are not ok, over all methods: failures first, and the commonest of each status."""
+    by_method: dict[Cause, dict[str, int]] = defaultdict(dict)
     for finding in findings:
-        for key, count in finding.reasons.items():
-            groups[key][finding.label] = count
+        for cause, count in finding.reasons.items():
+            by_method[cause][finding.label] = count
+    cells = {cause: sum(counts.values()) for cause, counts in by_method.items()}
     worst_first = sorted(
-        groups, key=lambda key: (key[0] != Status.FAILED, key[0], -sum(groups[key].values()))
+        cells, key=lambda cause: (cause.status != Status.FAILED, cause.status, -cells[cause])
     )
     return [
         {
-            "status": STATUS_WORDS[key[0]].replace("_", " "),
-            "reason": key[1],
-            "cells": sum(groups[key].values()),
-            "methods": list(groups[key])[:LISTED],
+            "status": STATUS_WORDS[cause.status].replace("_", " "),
+            "reason": cause.reason,
+            "cells": cells[cause],
+            "methods": list(by_method[cause])[:LISTED],
         }
-        for key in worst_first[:LISTED]
+        for cause in worst_first[:LISTED]
     ]
 
 
 def _extent(values: list[Any]) -> str:
-    if len(values) <= 8:
+    if len(values) <= LISTED_AXIS_VALUES:
         return ", ".join(map(number_text, values))
     return f"{len(values):,} values, {number_text(values[0])} to {number_text(values[-1])}"
 
 
+def _has_values(finding: Finding) -> bool:
+    return bool(finding.statuses[Status.OK] or finding.statuses[Status.IMPRECISE])
+
+
+def _data_sources(cube: xr.Dataset) -> list[str]:
+    """What was read from each data file, without repeats."""
+    sources = json.loads(cube.attrs["data_sources"]).values()
+    return list(dict.fromkeys(source["summary"] for source in sources))
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"percent": percent, "number": number_text, "count": "{:,}".format}
+    return environment.from_string((Path(__file__).parent / "page.html").read_text("utf-8"))
+
+
 def render(cube: xr.Dataset, findings: list[Finding]) -> str:
-    excerpt, model = take_excerpt(cube), model_of(cube)
+    """The whole page. The findings cover the cube; the figures and the table, an excerpt of it."""
+    excerpt = take_excerpt(cube)
+    model = model_of(cube)
     definition = json.loads(cube.attrs["definition"])
     text = yaml.safe_dump(
         definition, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
     )
     totals = np.sum([finding.statuses for finding in findings], axis=0)
     order = ranked(findings)
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters |= {"percent": percent, "number": number_text, "count": "{:,}".format}
-    template = environment.from_string((Path(__file__).parent / "page.html").read_text("utf-8"))
-    return template.render(
+    return _template().render(
         name=cube.attrs["name"],
         probability=model.probability.replace("`", ""),
         axes={
@@ -128,17 +174,13 @@ def render(cube: xr.Dataset, findings: list[Finding]) -> str:
         has_exact=excerpt.reference is not None,
         has_errors=any(finding.error.count for finding in findings),
         best=next((f for f in order if f.kind == "approximation" and f.error.count), None),
-        estimators=[
-            f
-            for f in order[:LISTED]
-            if f.kind == "estimator" and f.statuses[Status.OK : Status.NOT_APPLICABLE].any()
-        ],
+        estimators=[f for f in order[:LISTED] if f.kind == "estimator" and _has_values(f)],
         outlier_errors=OUTLIER_ERRORS,
         reasons=_reasons(findings),
         excerpt=excerpt,
         charts={
-            name: {"url": as_data_url(figure), "note": note}
-            for name, (figure, note) in draw(excerpt).items()
+            name: {"url": as_data_url(chart.figure), "note": chart.note}
+            for name, chart in draw(excerpt).items()
         },
         table=_classic_table(excerpt),
         points=cube["psi"].size // len(findings),
@@ -146,11 +188,7 @@ def render(cube: xr.Dataset, findings: list[Finding]) -> str:
         definition=text[:DEFINITION_CHARACTERS],
         definition_is_cut=len(text) > DEFINITION_CHARACTERS,
         holds_data="stored: " in text,
-        sources=list(
-            dict.fromkeys(
-                source["summary"] for source in json.loads(cube.attrs["data_sources"]).values()
-            )
-        )[:LISTED],
+        sources=_data_sources(cube)[:LISTED],
         seed=cube.attrs["seed"],
         versions=json.loads(cube.attrs["versions"]),
     )
