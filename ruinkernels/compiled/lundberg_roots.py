@@ -1,10 +1,29 @@
-"""All roots of Lundberg's equation for a mixture of exponentials."""
+"""All roots of Lundberg's equation for a mixture of exponentials.
+
+With weights w_i and ascending rates b_i, the equation (M(r) - 1) / r - m1 = rho m1 reads
+
+    r sum_i w_i / (b_i (b_i - r)) = rho m1.
+
+Its left side rises to infinity below each rate, so one root r_k lies between each rate and the one
+before it (or 0), and bisection finds it to the last bit. Then
+
+    psi(u) = sum_k C_k exp(-r_k u),    C_k = rho m1 / (r_k sum_i w_i / (b_i - r_k)^2).
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ruinkernels.compiled import elementary
 from ruinkernels.compiled.jit import inline, kernel
 from ruinkernels.floats import Array
+
+
+class Exponentials(NamedTuple):
+    """The terms of psi."""
+
+    roots: Array  # r_k, ascending
+    constants: Array  # C_k
 
 
 @inline
@@ -17,7 +36,7 @@ def _excess(weights: Array, rates: Array, anchor: float, offset: float) -> float
 
 
 @kernel
-def mixture_roots(weights: Array, rates: Array, margin: float) -> tuple[Array, Array]:
+def mixture_roots(weights: Array, rates: Array, margin: float) -> Exponentials:
     """The root below each ascending rate, and its coefficient in psi; `margin` is rho m1.
 
     A root can hug a rate, so it is found as an offset from the nearer end of its interval.
@@ -26,8 +45,12 @@ def mixture_roots(weights: Array, rates: Array, margin: float) -> tuple[Array, A
     for k in range(len(rates)):
         start = rates[k - 1] if k else 0.0
         half = (rates[k] - start) / 2
-        lower_half = _excess(weights, rates, start, half) > margin
-        anchor, low, high = (start, 0.0, half) if lower_half else (rates[k], -half, 0.0)
+        if _excess(weights, rates, start, half) > margin:
+            anchor = start
+            low, high = 0.0, half
+        else:
+            anchor = rates[k]
+            low, high = -half, 0.0
         offset = (low + high) / 2
         while low < offset < high:
             if _excess(weights, rates, anchor, offset) > margin:
@@ -40,11 +63,12 @@ def mixture_roots(weights: Array, rates: Array, margin: float) -> tuple[Array, A
             slope += weights[i] / ((rates[i] - anchor) - offset) ** 2
         roots[k] = anchor + offset
         constants[k] = margin / (roots[k] * slope)
-    return roots, constants
+    return Exponentials(roots, constants)
 
 
 @kernel
 def exponential_sum(roots: Array, constants: Array, u: Array) -> Array:
+    """The sum of C_k exp(-r_k u) at each u."""
     psi = np.zeros(len(u))
     for k in range(len(roots)):
         for i in range(len(u)):

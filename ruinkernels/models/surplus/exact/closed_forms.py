@@ -1,4 +1,11 @@
-"""Closed forms for an infinite horizon."""
+"""Closed forms for an infinite horizon and a positive loading, or interest.
+
+Without interest they serve exponential, hyperexponential and phase-type claims; with it,
+exponential claims. Each gives psi with a bound on its relative rounding error: a multiple of
+EPSILON that grows with the size of the exponent, since exp turns an absolute error into a relative
+one, and with the number of terms. The multiples are generous allowances, not sharp counts. Where
+that bound is too wide the route declines, and the general solver takes over.
+"""
 
 import math
 from typing import NamedTuple, cast
@@ -23,7 +30,7 @@ class _Formula(NamedTuple):
 
 
 def _exponential(law: Exponential, rho: float, u: Array) -> _Formula:
-    """exp(-R u) / (1 + rho)."""
+    """exp(-R u) / (1 + rho), with R = rate rho / (1 + rho)."""
     exponent = law.rate * rho / (1 + rho) * u
     return _Formula(np.exp(-exponent) / (1 + rho), 8 * EPSILON * (1 + exponent))
 
@@ -32,11 +39,16 @@ def _mixture(law: Hyperexponential, rho: float, u: Array) -> _Formula:
     """A positive term C exp(-r u) for each root r of Lundberg's equation."""
     roots, constants = mixture_roots(law.weights, law.rates, rho * law.m1)
     psi = exponential_sum(roots, constants, np.array(u))
-    return _Formula(psi, 16 * EPSILON * (len(roots) + 4) * (1 + roots[0] * u))
+    exponent = roots[0] * u  # of the term that lasts longest
+    return _Formula(psi, 16 * EPSILON * (len(roots) + 4) * (1 + exponent))
 
 
 def _phase_type(law: PhaseType, rho: float, u: Array) -> _Formula:
-    """b expm((T + t b) u) 1, with b = initial (-T)^-1 / ((1 + rho) m1) and exit rates t."""
+    """b expm((T + t b) u) 1, with b = initial (-T)^-1 / ((1 + rho) m1) and exit rates t.
+
+    T is the claims' generator, and b is the phase in which a ladder height starts. Laid end to
+    end, the ladder heights are one chain of phases, and ruin is that chain's lasting beyond u.
+    """
     ladder = np.maximum(np.linalg.solve(-law.generator.T, law.initial), 0)
     ladder /= ladder.sum() * (1 + rho)
     generator = law.generator + np.outer(law.exits, ladder)
@@ -52,12 +64,17 @@ def _segerdahl(a: float, rho: float, x: Array) -> _Formula:
     """
     z = (1 + rho) * a
     if z > a + 1 + 2 * math.sqrt(a):
+        # Two deviations past the gamma law's mean its continued fraction is quick, and the large
+        # factor z^a exp(-z) can be divided out beforehand.
         scaled = log_scaled_gamma_tail(a, z + np.append(0.0, x))
-        logs = a * np.log1p(x / z) - x + scaled[1:] - np.logaddexp(scaled[0], -math.log(a))
+        at_zero, at_x = scaled[0], scaled[1:]
+        logs = a * np.log1p(x / z) - x + at_x - np.logaddexp(at_zero, -math.log(a))
         return _Formula(np.exp(logs), 32 * EPSILON * (8 + x))
+    # Otherwise divide through by Gamma(a).
     tails = log_gamma_tail(a, z + np.append(0.0, x))
+    at_zero, at_x = tails[0], tails[1:]
     edge = a * math.log(z) - z - special.gammaln(a + 1)
-    logs = tails[1:] - np.logaddexp(tails[0], edge)
+    logs = at_x - np.logaddexp(at_zero, edge)
     return _Formula(np.exp(logs), 32 * EPSILON * (32 + x + a * (1 + abs(math.log(z)))))
 
 

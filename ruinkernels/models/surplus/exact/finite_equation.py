@@ -1,49 +1,111 @@
 """The equation of psi(u, T) on a given mesh, and its solution at many horizons at once.
 
-With the claim rate as the unit of time and p(x) = premium + growth x,
+With the mean time between claims as the unit of time and p(x) = premium + growth x,
 
     d psi / dT = p(x) psi'(x) - int S(x - z) d psi(z),     psi = 1 below 0, psi = 0 at T = 0.
 
+The first term is the income. The second is what a claim X changes, E[psi(x - X)] - psi(x),
+integrated by parts over the z from 0 to x.
+
 Discontinuous Galerkin elements turn this into dv/dT = A v + b. They are stable whichever way the
-surplus drifts, and they integrate the tail's jumps exactly.
+surplus drifts, and they integrate the tail's jumps exactly. On each element psi is a Legendre
+series with coefficients v, and at each edge it may jump, by [psi] = right value - left value.
+The weak form, for each polynomial P_i of an element that ends at the edge r, is
+
+    width / (2 i + 1) dv_i / dT = int p(x) psi'(x) P_i(x) dx + p(r) [psi](r)          income
+        - int int S(x - z) psi'(z) P_i(x) dz dx                                        claims
+        - sum over the edges z before r of [psi](z) int S(x - z) P_i(x) dx,
+
+where x runs over the element and psi' is the slope within elements.
+
+p(r) [psi](r) is the upwind flux. Between claims the surplus only rises, so psi at a level takes
+its news from the right: the income sees an element's right neighbour, and never its left one.
+Past the last edge psi is taken as 0. The jump at 0 is from the constant 1, which gives b.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from ruinkernels.compiled.galerkin import Tail, convolution_blocks
+from ruinkernels.compiled.galerkin import Tail, convolution_integrals
 from ruinkernels.floats import Array
-from ruinkernels.models.surplus.exact.elements import rules_for
+from ruinkernels.laws import Law
+from ruinkernels.models.surplus.exact.elements import MAX_SEGMENTS, rules_for, tail_kernel
 from ruinkernels.numerics.legendre import gauss
 
 NEGLIGIBLE = 1e-150  # products of smaller entries would be subnormal, and slow
-TAYLOR_TERMS = 9
+# At this norm the first term that Taylor's series of expm omits is 8^-10 / 10!, or 3e-16.
+STEP_NORM, TAYLOR_TERMS = 0.125, 9
+MAX_EXPONENT, MAX_REACH = 400.0, 1e250  # these keep `reach` from overflowing
+
+
+@dataclass(frozen=True)
+class FiniteProblem:
+    """What the solver is asked, with the mean time between claims as the unit of time."""
+
+    law: Law
+    u: Array
+    premium: float
+    growth: float
+    times: Array
+    claim_scale: float  # the length on which psi is expected to vary near 0
+
+    @property
+    def reach(self) -> float:
+        """The level that the largest u attains without claims. Nothing beyond it matters."""
+        time = float(self.times.max())
+        exponent = min(self.growth * time, MAX_EXPONENT)
+        annuity = math.expm1(exponent) / self.growth if self.growth else time
+        return min(float(self.u.max()) * math.exp(exponent) + self.premium * annuity, MAX_REACH)
+
+    def solve(self, edges: Array, terms: int, most_segments: int = MAX_SEGMENTS) -> Array:
+        """psi's Legendre coefficients, by time, element and term."""
+        tail = tail_kernel(self.law, most_segments).tail
+        states = _evolve(_generator(tail, self.premium, self.growth, edges, terms), self.times)
+        return states.T.reshape(len(self.times), len(edges) - 1, terms)
+
+
+def left_values(series: Array) -> Array:
+    """Each series at its element's left edge, where P_k = (-1)^k."""
+    return series @ (-1.0) ** np.arange(series.shape[-1])
+
+
+def right_values(series: Array) -> Array:
+    """Each series at its element's right edge, where P_k = 1."""
+    return series.sum(axis=-1)
 
 
 def _generator(tail: Tail, premium: float, growth: float, edges: Array, terms: int) -> Array:
-    """[[A, b], [0, 0]]."""
+    """The weak form as one matrix M = [[A, b], [0, 0]], so that d(v, 1) / dT = M (v, 1)."""
     count, widths = len(edges) - 1, np.diff(edges)
-    pairs, steps = convolution_blocks(tail, rules_for(terms, tail[1].shape[1]), edges, terms)
+    # Column j holds the series of P_j', on an element of width 1.
     slope = np.vstack([2 * legendre.legder(np.eye(terms)), np.zeros(terms)])
     at_left = (-1.0) ** np.arange(terms)
-    blocks = -(pairs @ slope) / widths[None, :, None, None]
-    blocks += steps[:, 1:, :, None] - steps[:, :-1, :, None] * at_left
 
+    # submatrices[e, f, i, j] is what term j of element f adds to equation i of element e.
+    # Claims: the slope within f, and then its part in the jumps at its right and left edges.
+    pairs, steps = convolution_integrals(tail, rules_for(terms, tail), edges, terms)
+    submatrices = -(pairs @ slope) / widths[None, :, None, None]
+    submatrices += steps[:, 1:, :, None] - steps[:, :-1, :, None] * at_left
+
+    # Income: at the place t of an element, p is its value at the left edge plus growth width t.
     nodes, weights = gauss(terms)
     basis = legendre.legvander(2 * nodes - 1, terms - 1)
-    level = slope / (2 * np.arange(terms) + 1)[:, None]
-    ramp = (basis.T * nodes * weights) @ basis @ slope
+    level = slope / (2 * np.arange(terms) + 1)[:, None]  # int P_i P_j' dt
+    ramp = (basis.T * nodes * weights) @ basis @ slope  # int t P_i P_j' dt
     income = (premium + growth * edges)[:, None, None]
+    within = income[:-1] * level + growth * widths[:, None, None] * ramp
+    # The flux: the element's own value at its right edge goes out, and its neighbour's comes in.
     own = np.arange(count)
-    blocks[own, own] += income[:-1] * level + growth * widths[:, None, None] * ramp - income[1:]
-    blocks[own[:-1], own[1:]] += income[1:-1] * at_left  # what flows in from the right
+    submatrices[own, own] += within - income[1:]
+    submatrices[own[:-1], own[1:]] += income[1:-1] * at_left
 
     size = count * terms
     matrix = np.zeros((size + 1, size + 1))
-    matrix[:size, :size] = blocks.transpose(0, 2, 1, 3).reshape(size, size)
-    matrix[:size, size] = steps[:, 0].ravel()
+    matrix[:size, :size] = submatrices.transpose(0, 2, 1, 3).reshape(size, size)
+    matrix[:size, size] = steps[:, 0].ravel()  # b
     matrix[:size] *= ((2 * np.arange(terms) + 1) / widths[:, None]).reshape(size, 1)
     return matrix
 
@@ -53,36 +115,39 @@ def _flush(matrix: Array) -> Array:
     return matrix
 
 
-def _exponential_minus_one(step: Array, start: Array) -> Array:
-    """(expm(step) - I) start, for a small step."""
-    result = start
+def _exponential_minus_one(step: Array) -> Array:
+    """expm(step) - I for a small step, by Horner's rule."""
+    result = identity = np.eye(len(step))
     for k in range(TAYLOR_TERMS, 1, -1):
-        result = _flush(start + step @ result / k)
+        result = _flush(identity + step @ result / k)
     return _flush(step @ result)
 
 
-def evolve(
-    tail: Tail, premium: float, growth: float, edges: Array, terms: int, times: Array
-) -> Array:
-    """psi's Legendre coefficients, by time, element and term.
+def _evolve(generator: Array, times: Array) -> Array:
+    """v at each time, as columns, from (v, 1) = expm(T M) (0, 1). There are no time steps.
 
-    There are no time steps: B = expm(tau M) - I doubles by B <- 2 B + B B, and each time takes
-    the doublings that its binary digits ask for.
+    1. Take a power of two tau at which Taylor's series gives expm(tau M).
+    2. Cover the fraction of each T / tau by that series.
+    3. B = expm(tau M) - I doubles its time by B <- 2 B + B B. Each T takes the doublings that the
+       binary digits of T / tau ask for. Leaving out I keeps the digits of small entries.
     """
-    matrix = _generator(tail, premium, growth, edges, terms)
-    tau = 2.0 ** math.floor(math.log2(min(0.125 / np.abs(matrix).sum(axis=1).max(), times.max())))
-    matrix = _flush(matrix * tau)
-    whole, part = np.divmod(times / tau, 1.0)
-    states = np.zeros((len(matrix), len(times)))
+    norm = np.abs(generator).sum(axis=1).max()
+    tau = 2.0 ** math.floor(math.log2(min(STEP_NORM / norm, times.max())))
+    step = _flush(generator * tau)
+    del generator  # at the largest mesh each matrix takes 20 MB
+    whole, fraction = np.divmod(times / tau, 1.0)
+
+    states = np.zeros((len(step), len(times)))
     states[-1] = 1
     term = states
     for k in range(1, TAYLOR_TERMS + 1):
-        term = matrix @ term * (part / k)
+        term = step @ term * (fraction / k)
         states = states + term
-    change = _exponential_minus_one(matrix, np.eye(len(matrix)))
+
+    change = _exponential_minus_one(step)
     while True:
         whole, bit = np.divmod(whole, 2.0)
         states[:, bit == 1] += change @ states[:, bit == 1]
         if not whole.any():
-            return states[:-1].T.reshape(len(times), len(edges) - 1, terms)
+            return states[:-1]
         change = _flush(2 * change + change @ change)

@@ -1,10 +1,23 @@
 """psi for an infinite horizon: any claim law, any force of interest.
 
-psi is the stationary tail of a storage process whose density g solves a Volterra equation of
-positive terms (`compiled.volterra`), so it keeps its relative accuracy however small it is.
+psi is the stationary tail of a storage process that the claims fill and the income drains. With
+the mean time between claims as the unit of time, p(x) = premium + growth x, and a mass of 1 at 0,
+the density g of that process solves a Volterra equation:
+
+    p(x) g(x) = S(x) + int_0^x S(x - z) g(z) dz,    psi(u) = int_u^inf g / (1 + int_0^inf g).
+
+Every term is positive, so psi keeps its relative accuracy however small it is.
+
+1. Where the premium is below the mean claim, move the origin up past the levels of all but
+   certain ruin.
+2. March g to the right on elements of adaptive width (`compiled.volterra`).
+3. Add up its mass from the right. Without interest the mass past the last edge has a formula.
+4. Solve again on the same mesh with more terms. That is the answer, and its gap to the first
+   solution gives the error.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +27,8 @@ from ruinkernels.core.routes import Solution
 from ruinkernels.floats import EPSILON, SMALLEST, Array
 from ruinkernels.laws import Law
 from ruinkernels.models.surplus.exact.elements import (
-    MAX_STEPS,
+    FINER_SEGMENTS,
+    MEAN_CAP,
     is_rough,
     kink_sums,
     rules_for,
@@ -23,109 +37,195 @@ from ruinkernels.models.surplus.exact.elements import (
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.numerics.legendre import gauss, integral_to_right_end, locate, piecewise_legendre
 
-TERMS, FINER_TERMS = 12, 16
-MAX_ELEMENTS, MAX_ROUGH_ELEMENTS = 1200, 500
-SAFETY = 4.0
+TERMS, FINER_TERMS = 12, 16  # even, as the quadrature needs; more terms mean fewer, dearer elements
+KINK_DEPTH = 9  # each further claim in a sum of kinks leaves g smoother there
+LAST_STOP = 1e300  # past every edge, so that the march always has a next stop
+
+# The march's tolerance: a share of the one asked for, from what rounding allows up to a level at
+# which the gap between two orders can still be trusted.
+TOLERANCE_SHARE, TIGHTEST, LOOSEST = 1 / 4, 1e-12, 1e-6
+ROUGH_TOLERANCE = 3e-4  # no mesh follows all the jumps of a rough law's g, but they average out
+USELESS_TOLERANCE = 0.02  # a march that fails even above this is not tried again
+
+# The error. The margins trade the width of the band against the chance that it misses.
+SAFETY = 4.0  # on the gap between the two orders
+CUT_OFF_SAFETY = 100  # on the order of magnitude of the mass past the last edge
+ROUNDING, ROUNDING_PER_STEP = 1e-13, 40 * EPSILON  # relative; the second for each ladder step
+
+# The search for the origin.
+HOPELESS_EXPONENT = 70  # 60, with room for a sum that overstates its integral by a tenth
+FIRST_RATE = 1e-3  # times growth / premium; small enough to add nothing to the exponent
+FIRST_RATE_WITHOUT_MEAN = 1e-40  # a further factor, since the level then has no bound as r falls
+COARSE_RISE, FINE_RISE = 1.5, 1.1  # of r, before and after the exponent passes 1
+TRANSFORM_POINTS = 8  # to each segment; the level needs only a few digits
+
+
+class _Budget(NamedTuple):
+    """Limits on the time of a march, which grows as the square of its elements."""
+
+    elements: int
+    kinks: int
+    loosening: int  # of the tolerance, when the elements run out
+
+
+SMOOTH_BUDGET = _Budget(elements=1200, kinks=400, loosening=100)
+ROUGH_BUDGET = _Budget(elements=500, kinks=100, loosening=8)
+
+
+class _Density(NamedTuple):
+    """g on a mesh."""
+
+    edges: Array
+    series: Array  # Legendre coefficients by element
+
+
+class _Psi(NamedTuple):
+    """psi on the same mesh."""
+
+    series: Array
+    at_edges: Array
+    cut_off: float  # a bound on the error that comes of ending at the last edge
 
 
 def _hopeless_level(law: Law, premium: float, growth: float) -> float:
     """A level below which survival is less likely than exp(-60), so the march can start there.
 
     Where income p(x) is below the mean claim, survival grows with x at the rate r that solves
-    int exp(-r y) S(y) dy = p(x).
+    int exp(-r y) S(y) dy = p(x). That gives x for each r with no root to find. So raise r, which
+    lowers x, and add up int r dx until it is large enough.
     """
     if growth == 0 or premium >= law.m1:
         return 0.0
-    edges = tail_kernel(law)[0][0]
-    nodes, weights = gauss(8)
+    edges = tail_kernel(law).tail.edges
+    nodes, weights = gauss(TRANSFORM_POINTS)
     y = edges[:-1, None] + np.diff(edges)[:, None] * nodes
     mass = (law.tail(y) * np.diff(edges)[:, None] * weights).ravel()
-    rate, level, exponent = 1e-3 * growth / premium, math.nan, 0.0
+
+    def level_at(rate: float) -> float:
+        return (float((mass * np.exp(-rate * y.ravel())).sum()) - premium) / growth
+
+    rate = FIRST_RATE * growth / premium
     if math.isinf(law.m1):
-        rate *= 1e-40
+        rate *= FIRST_RATE_WITHOUT_MEAN
+    level = level_at(rate)
+    exponent = 0.0
+    while not (level <= 0 or exponent > HOPELESS_EXPONENT):
+        rate *= FINE_RISE if exponent > 1 else COARSE_RISE
+        above, level = level, level_at(rate)
+        if not math.isnan(above):
+            exponent += rate * (above - level)
+    return max(level, 0.0)
+
+
+def _march(
+    law: Law, premium: float, growth: float, u: Array, tolerance: float
+) -> tuple[_Density, bool]:
+    """g at the finest tolerance that fits in the budget of elements, and whether any did."""
+    tail = tail_kernel(law).tail
+    claim_scale = min(law.m1, premium, MEAN_CAP * law.typical)
+    end = max(float(u.max()), volterra.FIRST_WIDTH * claim_scale)
+    u_at_edges = np.empty(0)
+    if is_rough(law):
+        budget = ROUGH_BUDGET
+        tolerance = ROUGH_TOLERANCE
+        # At an edge the error is of twice the order, which matters only where g has many jumps.
+        if len(u) <= budget.elements:
+            u_at_edges = u
+    else:
+        budget = SMOOTH_BUDGET
+        tolerance = min(max(TOLERANCE_SHARE * tolerance, TIGHTEST), LOOSEST)
+    kinks = kink_sums(law, depth=KINK_DEPTH, most=budget.kinks)
+    stops = np.unique(np.concatenate([kinks, u_at_edges, [end, LAST_STOP]]))
+    series = np.zeros((budget.elements + len(u_at_edges), TERMS))
     while True:
-        lower = (float((mass * np.exp(-rate * y.ravel())).sum()) - premium) / growth
-        exponent += 0.0 if math.isnan(level) else rate * (level - lower)
-        if lower <= 0 or exponent > 70:
-            return max(lower, 0.0)
-        rate, level = rate * (1.1 if exponent > 1 else 1.5), lower
+        edges, finished = volterra.march(
+            tail=tail,
+            rules=rules_for(TERMS, tail),
+            premium=premium,
+            growth=growth,
+            stops=stops,
+            u_max=end,
+            claim_scale=claim_scale,
+            tolerance=tolerance,
+            series=series,
+        )
+        if finished or tolerance > USELESS_TOLERANCE:
+            return _Density(edges, series[: len(edges) - 1]), finished
+        tolerance *= budget.loosening
 
 
-def _mass_beyond(s: Surplus, tail: Tail, edges: Array, series: Array) -> tuple[float, float]:
-    """The mass of g past the last edge, and a bound on the error of that figure."""
-    if s.delta > 0:
-        # The march ended where this is negligible, unless the tail is nearly flat.
-        ends = np.abs(series[-1].sum()) * max(edges[-1], s.law.typical)
-        return 0.0, 100 * float(ends) / min(s.law.tail_index, 1)
-    # Without interest the equation, integrated from the last edge on, gives it in positive terms.
+def _mass_beyond(s: Surplus, tail: Tail, g: _Density) -> float:
+    """The mass of g past the last edge E, without interest.
+
+    With G(z) = int_z^E g, the equation integrated from E on gives it in positive terms:
+
+        rho m1 mass = (1 + G(0)) int_E^inf S + int_0^E S(E - z) G(z) dz.
+    """
+    edges, series = g
     masses = series[:, 0] * np.diff(edges)
     primitive = integral_to_right_end(edges, series)
-    primitive[:-1, 0] += np.cumsum(masses[:0:-1])[::-1]
-    rules = rules_for(series.shape[1], tail[1].shape[1])
-    inflow = volterra.tail_convolution(tail, rules, edges, primitive)
+    primitive[:-1, 0] += np.cumsum(masses[:0:-1])[::-1]  # the masses of all later elements
+    inflow = volterra.tail_convolution(tail, rules_for(series.shape[1], tail), edges, primitive)
     outer = float(s.law.integrated_tail(edges[-1])) * (1 + masses.sum())
-    return (outer + inflow) / (s.rho * s.law.m1), 0.0
+    return (outer + inflow) / (s.rho * s.law.m1)
 
 
-def _psi_series(s: Surplus, tail: Tail, edges: Array, series: Array) -> tuple[Array, Array, float]:
-    """psi as a series on each element, psi at the edges, and the error from ending there."""
-    beyond, doubt = _mass_beyond(s, tail, edges, series)
+def _integrate(s: Surplus, tail: Tail, g: _Density) -> _Psi:
+    """psi from g, with the masses added from the right so that the small ones keep their digits."""
+    edges, series = g
+    if s.delta > 0:
+        # The march ended where the mass beyond is negligible, unless the tail is nearly flat.
+        beyond = 0.0
+        magnitude = np.abs(series[-1].sum()) * max(edges[-1], s.law.typical)
+        cut_off = CUT_OFF_SAFETY * float(magnitude) / min(s.law.tail_index, 1)
+    else:
+        beyond = _mass_beyond(s, tail, g)
+        cut_off = 0.0
     at_edges = np.cumsum(np.append(series[:, 0] * np.diff(edges), beyond)[::-1])[::-1]
     psi = integral_to_right_end(edges, series)
     psi[:, 0] += at_edges[1:]
+    # Without interest psi(0) = 1 / (1 + rho), which fixes the whole mass.
     total = (1 + s.rho) / s.rho if s.delta == 0 else 1 + at_edges[0]
-    return psi / total, at_edges / total, doubt / total
+    return _Psi(psi / total, at_edges / total, cut_off / total)
 
 
-def _march(s: Surplus, premium: float, u: Array, tolerance: float) -> tuple[Array, Array, bool]:
-    """Edges and g, at the finest tolerance that fits in the budget of elements."""
-    law, growth = s.law, s.delta / s.claim_rate
-    tail, _ = tail_kernel(law)
-    unit = min(law.m1, premium, 1e3 * law.typical)
-    end = max(float(u.max()), unit / 8)
-    rough = is_rough(law)
-    # At an edge the error is of twice the order, which matters only where g has many jumps.
-    wanted = u if rough and len(u) <= MAX_ROUGH_ELEMENTS else u[:0]
-    stops = np.unique(
-        np.concatenate([kink_sums(law, 9, 100 if rough else 400), wanted, [end, 1e300]])
-    )
-    series = np.zeros((MAX_ROUGH_ELEMENTS + len(wanted) if rough else MAX_ELEMENTS, TERMS))
-    tolerance = 3e-4 if rough else min(max(tolerance / 4, 1e-12), 1e-6)
-    rules = rules_for(TERMS, tail[1].shape[1])
-    while True:
-        edges, finished = volterra.march(
-            tail, rules, premium, growth, stops, end, unit, tolerance, series
-        )
-        if finished or tolerance > 0.02:
-            return edges, series[: len(edges) - 1], finished
-        tolerance *= 8 if rough else 100
+def _gap(edges: Array, coarse: _Psi, fine: _Psi, u: Array, psi: Array) -> Array:
+    """How far the two orders disagree at each u."""
+    element, place = locate(edges, u)
+    # Two solutions can cross at any one place, so take the worst edge up to the next element's end.
+    relative = np.abs(fine.at_edges - coarse.at_edges) / np.maximum(fine.at_edges, SMALLEST)
+    relative = np.maximum.accumulate(np.append(relative, relative[-1]))[element + 2]
+    difference = fine.series.copy()
+    difference[:, : coarse.series.shape[1]] -= coarse.series
+    inside = np.abs(difference).sum(axis=1)[element]  # a bound, since no |P_k| exceeds 1
+    return relative * np.abs(psi) + np.where(np.abs(place) < 1, inside, 0)
 
 
 def solve_infinite(s: Surplus, tolerance: float) -> Solution:
     """psi at each u and a bound on its error, from solving at two orders on one mesh."""
-    law, growth = s.law, s.delta / s.claim_rate
-    origin = _hopeless_level(law, s.premium / s.claim_rate, growth)
-    premium = s.premium / s.claim_rate + growth * origin
+    law, scaled = s.law, s.scaled
+    growth = scaled.growth
+    origin = _hopeless_level(law, scaled.premium, growth)
+    premium = scaled.premium + growth * origin
     u = np.maximum(s.u - origin, 0)
-    edges, series, finished = _march(s, premium, u, tolerance)
-    if not finished and s.delta > 0:
-        return Solution(np.full(u.shape, 0.5), np.ones(u.shape))
-    coarse, coarse_edges, _ = _psi_series(s, tail_kernel(law)[0], edges, series)
-    tail, noise = tail_kernel(law, 2 * MAX_STEPS)
-    rules = rules_for(FINER_TERMS, tail[1].shape[1])
-    series = volterra.solve_on(tail, rules, premium, growth, edges, FINER_TERMS)
-    fine, fine_edges, doubt = _psi_series(s, tail, edges, series)
 
-    psi = piecewise_legendre(edges, fine, u)
-    element, place = locate(edges, u)
-    # Two solutions can cross at any one place, so take the worst of a neighbourhood.
-    drift = np.abs(fine_edges - coarse_edges) / np.maximum(fine_edges, SMALLEST)
-    drift = np.maximum.accumulate(np.append(drift, drift[-1]))[element + 2]
-    fine[:, : TERMS + 1] -= coarse
-    ripple = np.where(np.abs(place) < 1, np.abs(fine).sum(axis=1)[element], 0)
+    g, finished = _march(law, premium, growth, u, tolerance)
+    if not finished and s.delta > 0:
+        # The whole mass is unknown, and so is psi.
+        return Solution(np.full(u.shape, 0.5), np.ones(u.shape))
+    edges = g.edges
+    coarse = _integrate(s, tail_kernel(law).tail, g)
+
+    tail, noise = tail_kernel(law, FINER_SEGMENTS)
+    rules = rules_for(FINER_TERMS, tail)
+    series = volterra.solve_on(tail, rules, premium, growth, edges, FINER_TERMS)
+    fine = _integrate(s, tail, _Density(edges, series))
+    psi = piecewise_legendre(edges, fine.series, u)
+
     # An error in the kernel's mass compounds over the ladder steps to ruin.
     steps = (1 + 1 / max(s.rho, math.sqrt(growth))) * (1 - np.log(np.maximum(psi, SMALLEST)))
-    rounding = (40 * EPSILON + noise) * steps + 1e-13
-    error = SAFETY * (drift * np.abs(psi) + ripple) + rounding * np.abs(psi) + doubt
+    rounding = (ROUNDING_PER_STEP + noise) * steps + ROUNDING
+    error = SAFETY * _gap(edges, coarse, fine, u, psi) + rounding * np.abs(psi) + fine.cut_off
+    # Past the last edge, all that is known is that psi is below its value there.
     past = u > edges[-1]
     return Solution(np.where(past, 0.0, psi), np.where(past, np.abs(psi) + error, error))

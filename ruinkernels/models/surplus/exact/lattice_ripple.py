@@ -1,67 +1,96 @@
 """The ripple that claims on or near a lattice leave in psi for a finite horizon.
 
 Elements much wider than the lattice's span converge, at every order, to psi without the ripple. No
-comparison of two solves can see that error, so it is estimated from the law. The claim rate is the
-unit of time.
+comparison of two solves can see that error, so it is estimated from the law. Time is counted in
+mean times between claims, c is the premium, and f = d psi / dT is the density of the time of ruin.
+
+On a lattice of period p:
+
+1. The surplus is u + c t less a multiple of p. Each time that u + c t passes a multiple of p, the
+   claims that would have left a deficit below p stop being ruinous. So f drops at once, and then
+   recovers: it is a sawtooth about its smooth part, with teeth of duration d = p / c.
+2. A tooth's height h is the rate of ruin with a deficit below p. Let w(x) be the density of the
+   surviving surplus, and F the claims' law. Then f = int w S dx, and h is about
+
+       p int w dF = p (w(0) + int w' S dx).
+
+   Suppose that w rises, at a relative rate of at most r. Then w(0) <= f / m1 and w' <= r w, so
+   h <= p f (1 / m1 + r). For r we take the rate at which psi falls in u, since more capital moves
+   w to the right. That supposition makes the result an estimate and not a proof.
+3. psi is the integral of f. Over one tooth, h (t / d - 1/2) integrates to the parabola
+   -h t (d - t) / (2 d), which is deepest at t = d / 2, by h d / 8. That is the eighth in
+
+       ripple = h d / 8 <= p^2 f (1 / m1 + r) / (8 c).
+
+Near a lattice, a claim keeps the share q = E[cos(2 pi X / p)] of a wave of period p: its
+*coherence*. The Poisson number of claims up to T keeps exp(-T (1 - q)), and the ruinous one q
+again. So p^2 is weighted by both, and the worst of the periods that the mesh misses is taken.
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ruinkernels.floats import SMALLEST, Array
 from ruinkernels.laws import Law
+from ruinkernels.models.surplus.exact.finite_equation import FiniteProblem
 from ruinkernels.numerics.legendre import locate, piecewise_legendre
 
+# One FFT of the binned atoms finds the periods. Its length is a budget of time, and covers periods
+# from 1/256 of the mean claim to over a hundred means.
 BINS, BINS_IN_MEAN = 2**18, 1024
 SHORTEST = 4  # a period of fewer bins cannot be seen, so one is assumed
-LEAST_COHERENCE = 0.25
-PERIODS_RESOLVED = 3  # by one element
+LEAST_COHERENCE = 0.25  # lower peaks are many, and their ripple dies within a few claims
+PERIODS_RESOLVED = 3  # by one element, whose dozen terms give each period four
 EARLIER = 0.99  # the share of a horizon at which psi is solved too, for its rate of growth
-SAFETY = 2.0
+SAFETY = 2.0  # a margin for the supposition in step 2
+
+
+class _Peaks(NamedTuple):
+    """Where the coherence peaks."""
+
+    periods: Array
+    coherence: Array
 
 
 @lru_cache(maxsize=16)
-def _periods(law: Law) -> tuple[Array, Array]:
-    """The periods p at which E[cos(2 pi X / p)] peaks, and its value there."""
-    (sizes, shares), step = law.atoms, law.m1 / BINS_IN_MEAN
+def _peaks(law: Law) -> _Peaks:
+    sizes, shares = law.atoms
+    step = law.m1 / BINS_IN_MEAN
+    # Large claims wrap around, which changes no cosine at the FFT's own frequencies.
     masses = np.bincount((np.rint(sizes / step) % BINS).astype(int), shares, BINS)
     cosines = np.fft.rfft(masses).real[: BINS // SHORTEST]
     inner = cosines[1:-1]
     is_peak = (inner > cosines[:-2]) & (inner >= cosines[2:]) & (inner > LEAST_COHERENCE)
     peaks = 1 + np.flatnonzero(is_peak)
-    return step * np.append(BINS / peaks, SHORTEST), np.append(cosines[peaks], 1.0)
+    return _Peaks(step * np.append(BINS / peaks, SHORTEST), np.append(cosines[peaks], 1.0))
 
 
 def _lost_square_period(law: Law, growth: float, time: float, widths: Array) -> Array:
     """p^2 times the share of its ripple that lasts, for the worst p that each width misses."""
-    periods, coherence = _periods(law)
-    # Interest moves earlier claims off the lattice.
-    lasting = coherence * np.minimum(periods / (growth * time * law.m1 + 1e-100), 1)
+    periods, coherence = _peaks(law)
+    # Interest moves earlier claims off the lattice. Only those moved by less than a period count.
+    shift = growth * time * law.m1 + 1e-100  # kept above 0, to divide by
+    lasting = coherence * np.minimum(periods / shift, 1)
     squares = coherence * np.exp(-time * (1 - lasting)) * periods**2
     return np.array([squares[PERIODS_RESOLVED * periods < x].max(initial=0) for x in widths])
 
 
 def ripple(
-    law: Law,
-    premium: float,
-    growth: float,
-    time: float,
-    edges: Array,
-    series: tuple[Array, Array],
-    u: Array,
+    problem: FiniteProblem, time: float, edges: Array, *, earlier: Array, now: Array
 ) -> Array:
-    """Its height at each u, given psi's series at `EARLIER` times the horizon and at the horizon.
+    """Its height at each u, given psi's series at `EARLIER` times `time` and at `time`."""
+    law, u, premium = problem.law, problem.u, problem.premium
+    density = np.abs(piecewise_legendre(edges, now - earlier, u)) / ((1 - EARLIER) * time)  # f
 
-    The density f of the time of ruin is a sawtooth. A tooth lasts p / c, and its height is the rate
-    of ruin with a deficit below p: at most p f (1 / m1 + r), where psi falls in u at the rate r.
-    Its integral is off by an eighth of their product.
-    """
-    earlier, now = series
-    density = np.abs(piecewise_legendre(edges, now - earlier, u)) / ((1 - EARLIER) * time)
-    around = np.array([np.maximum(u - law.m1 / 2, 0), u + law.m1 / 2])
-    logs = np.log(np.abs(piecewise_legendre(edges, now, around)) + SMALLEST)
-    decay = np.abs(logs[1] - logs[0]) / np.maximum(around[1] - around[0], law.m1 / 2)
+    below, above = np.maximum(u - law.m1 / 2, 0), u + law.m1 / 2
+    values = np.abs(piecewise_legendre(edges, now, np.array([below, above])))
+    log_below, log_above = np.log(values + SMALLEST)
+    decay = np.abs(log_above - log_below) / np.maximum(above - below, law.m1 / 2)  # r
+
+    # Any element up to the level u + c T can have smoothed away the ripple that u should get.
     widest = np.maximum.accumulate(np.diff(edges))
-    squares = _lost_square_period(law, growth, time, widest)[locate(edges, u + premium * time)[0]]
+    highest, _ = locate(edges, u + premium * time)
+    squares = _lost_square_period(law, problem.growth, time, widest)[highest]
     return SAFETY * squares * density * (1 / law.m1 + decay) / (8 * premium)

@@ -1,4 +1,15 @@
-"""Seal's formula: psi for claims on a lattice, a finite horizon and no interest."""
+"""Seal's formula: psi for claims on a lattice, a finite horizon and no interest.
+
+Count money in spans of the lattice, and let A(t) be the claim total and c the premium. A ruined
+path either ends below 0, or passes 0 upwards for a last time. It can do so only at a time t_k at
+which u + c t_k is an integer k, so
+
+    psi(u, T) = P(A(T) > u + c T) + sum over u < k <= u + c T of P(A(t_k) = k) phi(T - t_k),
+    phi(t) = E[(1 - A(t) / (c t))+],
+
+where phi is Takacs's chance of survival from 0. Panjer's recursion gives each law of A
+(`compiled.panjer`). No term is negative and nothing is discretised, so the error is rounding.
+"""
 
 import math
 
@@ -6,10 +17,24 @@ import numpy as np
 
 from ruinkernels.compiled.panjer import seal_sum
 from ruinkernels.core.routes import Solution
-from ruinkernels.floats import EPSILON
+from ruinkernels.floats import EPSILON, Array
 from ruinkernels.models.surplus.problem import Surplus
 
-BUDGET = 3e9  # multiplications
+BUDGET = 3e9  # multiplications: a budget of time
+MOST_MASSES = 1e8  # in one law of A: a budget of memory, 800 MB
+
+
+def _cost(s: Surplus, multiples: Array, income: float, top: float) -> float:
+    """Roughly the multiplications: recursions, times their length, times the work of one mass."""
+    recursions = len(s.u) * (income * s.horizons + 1).sum()
+    length = top + 20 * multiples[-1]
+    return recursions * length * (len(multiples) + 4)
+
+
+def _relative_rounding(top: float, claims: float, atoms: int) -> float:
+    """An allowance for rounding, which grows with the recursion's length and with its exponent."""
+    operations = 50 + 2 * top + 2 * claims + math.sqrt(atoms)
+    return 8 * EPSILON * operations
 
 
 def solve_lattice(s: Surplus, tolerance: float) -> Solution | None:
@@ -18,12 +43,13 @@ def solve_lattice(s: Surplus, tolerance: float) -> Solution | None:
     assert law.lattice is not None  # the route's need
     span, multiples = law.lattice
     _, shares = law.atoms
+    # Claims of size 0 only thin out the others.
     shares, multiples = shares[multiples > 0], multiples[multiples > 0]
     rate = s.claim_rate * shares.sum()
     levels, income = s.u / float(span), s.premium / float(span)
-    top = levels.max() + income * s.horizons.max()
-    work = len(s.u) * (income * s.horizons + 1).sum() * (top + 20 * multiples[-1])
-    if work * (len(multiples) + 4) > BUDGET or rate * s.horizons.max() * multiples[-1] > 1e8:
+    top = levels.max() + income * s.horizons.max()  # the highest level that any path attains
+    claims = rate * s.horizons.max()
+    if _cost(s, multiples, income, top) > BUDGET or claims * multiples[-1] > MOST_MASSES:
         return None
     weights = multiples * shares / shares.sum()
     psi = np.array(
@@ -32,5 +58,4 @@ def solve_lattice(s: Surplus, tolerance: float) -> Solution | None:
             for horizon in s.horizons
         ]
     )
-    operations = 50 + 2 * top + 2 * rate * s.horizons.max() + math.sqrt(len(multiples))
-    return Solution(psi, 8 * EPSILON * operations * psi)
+    return Solution(psi, _relative_rounding(top, claims, len(multiples)) * psi)
