@@ -1,4 +1,10 @@
-"""Closed-form approximations and bounds. m_k is the k-th moment of a claim."""
+"""Closed-form approximations and bounds.
+
+lam is the claim rate, c the premium and rho the loading. A claim has the tail S, the moments m_k
+and the generating function M, and R is the adjustment coefficient. Without interest, the largest
+loss ever is a geometric sum of ladder heights. Those have the tail G(u) = int_u^inf S / m1, and the
+moments t1 = m2 / (2 m1) and t2 = m3 / (3 m1). Each method's decorator lists where it applies.
+"""
 
 import math
 
@@ -21,6 +27,15 @@ from ruinkernels.models.surplus.needs import (
 )
 from ruinkernels.models.surplus.problem import Surplus
 
+# Where a formula cancels, a series takes over. Each switch lies where both keep ten digits or so.
+TINY_CORRECTION = 1e-6  # 1 - C, for Cramer's constant; the series errs by about its square
+SHORT_FALL = 1e-4  # of log G over a stretch, below which Simpson's rule integrates S there
+# A tail is a pure power if log(x^index S(x)) agrees at two remote sizes, in typical claims. The
+# agreement leaves room for rounding in logarithms of several hundred times the index.
+REMOTE_SIZES, POWER_AGREEMENT = np.array([1e60, 1e120]), 1e-9
+EXPONENT_ACCURACY = 1e-11  # of the integral in `local_lundberg_bound`, and so of the bound
+MOST_SUBINTERVALS = 200  # for that integral: a budget of time
+
 
 def _ladder_moments(law: Law) -> tuple[float, float]:
     """t1 and t2, the first two moments of a ladder height."""
@@ -28,15 +43,15 @@ def _ladder_moments(law: Law) -> tuple[float, float]:
 
 
 def _cramer_constant(s: Surplus) -> Array:
-    slopes = np.full(s.coefficients.shape, np.nan)
+    slopes = np.full(s.coefficients.shape, np.nan)  # M'(R)
     for index, r in np.ndenumerate(s.coefficients):
         if r > 0:
             log_mgf, mean, _ = s.law.tilted_moments(float(r))
             slopes[index] = np.exp(log_mgf) * mean
     constant = s.loadings * s.law.m1 / (slopes - (1 + s.loadings) * s.law.m1)
     # The denominator cancels at a tiny loading, where C = 1 - R m3 / (3 m2) + O(R^2).
-    slope = s.coefficients * s.law.moment(3) / (3 * s.law.moment(2))
-    return np.where(slope < 1e-6, 1 - slope, constant)
+    correction = s.coefficients * s.law.moment(3) / (3 * s.law.moment(2))
+    return np.where(correction < TINY_CORRECTION, 1 - correction, constant)
 
 
 @SURPLUS.method(
@@ -59,7 +74,10 @@ def lundberg_bound(s: Surplus) -> Array:
 
 @SURPLUS.method("approximation", *CLASSICAL, finite_moment(2), inner=AT_ONE_INTEREST)
 def renyi(s: Surplus) -> Array:
-    """p exp(-2 p rho m1 u / m2) with p = 1 / (1 + rho)."""
+    """p exp(-2 p rho m1 u / m2) with p = 1 / (1 + rho).
+
+    This is psi for exponential ladder heights of the right mean.
+    """
     load = 1 / (1 + s.loadings)
     return load * np.exp(-load * s.loadings * 2 * s.law.m1 / s.law.moment(2) * s.u)
 
@@ -97,7 +115,10 @@ def de_vylder_grandell(s: Surplus) -> Array:
 
 @SURPLUS.method("approximation", *CLASSICAL, finite_moment(3), inner=AT_ONE_INTEREST)
 def lundberg_1964(s: Surplus) -> Array:
-    """exp(-rho u / t1) (1 + (rho u - t1) rho t2 / (2 t1^3)); it can be negative."""
+    """exp(-rho u / t1) (1 + (rho u - t1) rho t2 / (2 t1^3)); it can be negative.
+
+    t1 = m2 / (2 m1) and t2 = m3 / (3 m1). It is an expansion for a small loading.
+    """
     t1, t2 = _ladder_moments(s.law)
     level = s.loadings / t1 * s.u
     return np.exp(-level) * (1 + (level - 1) * (s.loadings * t2 / (2 * t1**2)))
@@ -107,6 +128,26 @@ def lundberg_1964(s: Surplus) -> Array:
 def embrechts_veraverbeke(s: Surplus) -> Array:
     """G(u) / rho with G the ladder height's tail; exact as u grows, but slowly."""
     return s.law.integrated_tail(s.u) / (s.law.m1 * s.loadings)
+
+
+def _tail_between(law: Law, u: Array, gain: Array) -> Array:
+    """The integral of S from u to u + gain."""
+    near, far = law.log_integrated_tail(u), law.log_integrated_tail(u + gain)
+    difference = np.exp(near) * -np.expm1(far - near)
+    # Over a short stretch the difference of integrals cancels, and Simpson's rule is exact.
+    simpson = gain * (law.tail(u) + 4 * law.tail(u + gain / 2) + law.tail(u + gain)) / 6
+    return np.where(near - far > SHORT_FALL, difference, simpson)
+
+
+def _power_between(law: Law, u: Array, gain: Array) -> Array | None:
+    """The same for the power K x^-index that S approaches; None if it approaches none."""
+    index = law.tail_index
+    remote = law.typical * REMOTE_SIZES
+    log_constant, farther = law.log_tail(remote) + index * np.log(remote)
+    if not abs(farther - log_constant) < POWER_AGREEMENT:
+        return None
+    from_u = np.exp(log_constant + (1 - index) * np.log(u)) / (index - 1)
+    return from_u * -np.expm1((1 - index) * np.log1p(gain / u))
 
 
 @SURPLUS.method(
@@ -119,26 +160,18 @@ def embrechts_veraverbeke(s: Surplus) -> Array:
 def asmussen_kluppelberg(s: Surplus, tail: str) -> Array | Cells:
     """(G(u) - G(u + (c - lam m1) T)) / rho, for a large u and any horizon T.
 
-    `tail: power` replaces G by the pure power that it approaches.
+    G is the ladder height's tail. One large claim causes the ruin, while the surplus follows its
+    mean. `tail: power` replaces G by the pure power that it approaches.
     """
     law = s.law
     gain = s.loadings * s.claim_rate * law.m1 * s.horizons[:, None]
-    if tail == "integrated":
-        near, far = law.log_integrated_tail(s.u), law.log_integrated_tail(s.u + gain)
-        # Over a short stretch the difference of integrals cancels, and Simpson's rule is exact.
-        tails = law.tail(s.u) + 4 * law.tail(s.u + gain / 2) + law.tail(s.u + gain)
-        between = np.where(
-            near - far > 1e-4, np.exp(near) * -np.expm1(far - near), gain * tails / 6
-        )
-        return between / (law.m1 * s.loadings)
-    index, remote = law.tail_index, law.typical * np.array([1e60, 1e120])
-    constants = law.log_tail(remote) + index * np.log(remote)
-    if not abs(constants[1] - constants[0]) < 1e-9:
+    integrate = _tail_between if tail == "integrated" else _power_between
+    between = integrate(law, s.u, gain)
+    if between is None:
         cells = Cells(())
         cells.mark(True, Status.NOT_APPLICABLE, "needs a tail that approaches a pure power")
         return cells
-    near = np.exp(constants[0] + (1 - index) * np.log(s.u)) / (index - 1)
-    return near * -np.expm1((1 - index) * np.log1p(gain / s.u)) / (law.m1 * s.loadings)
+    return between / (law.m1 * s.loadings)
 
 
 def _local_exponent(law: Law, income: float) -> float:
@@ -151,18 +184,35 @@ def _local_exponent(law: Law, income: float) -> float:
 
 @SURPLUS.method("bound", LIGHT_TAIL, inner=("horizon", "u"), cost=lambda s: 1e-3 * len(s.u))
 def local_lundberg_bound(s: Surplus) -> Array:
-    """exp(-I(u)), I the integral of the adjustment coefficient at each level's income."""
+    """exp(-I(u)), I the integral of the adjustment coefficient at each level's income.
+
+    With R(x) that coefficient at the level x, and x(r) its inverse, integration by parts gives
+
+        I(u) = int_0^u R(x) dx = R(0) u + int from R(0) to R(u) of (u - x(r)) dr.
+
+    x(r) is explicit, so each u needs one root and not one for every level.
+    """
     from scipy.integrate import quad
 
-    law, premium, growth = s.law, s.premium / s.claim_rate, s.delta / s.claim_rate
+    law = s.law
+    premium, growth, _ = s.scaled
+
+    def distance_below(r: float, u: float) -> float:
+        return max(u - (law.mgf_excess(r) - premium) / growth, 0.0)
+
     base = _local_exponent(law, premium)
     exponents = base * s.u
-    for i, u in enumerate(s.u if growth else []):
-        # By parts, which needs one root and not one for every level.
-        def room(r: float, u: float = u) -> float:
-            return max(u - (law.mgf_excess(r) - premium) / growth, 0.0)
-
-        top = _local_exponent(law, premium + growth * u)
-        area, *_ = quad(room, base, top, epsabs=1e-11, epsrel=1e-11, limit=200, full_output=1)
-        exponents[i] += area
+    if growth:
+        for i, u in enumerate(s.u):
+            area, *_ = quad(
+                distance_below,
+                base,
+                _local_exponent(law, premium + growth * u),
+                args=(u,),
+                epsabs=EXPONENT_ACCURACY,
+                epsrel=EXPONENT_ACCURACY,
+                limit=MOST_SUBINTERVALS,
+                full_output=1,  # which silences its warnings
+            )
+            exponents[i] += area
     return np.exp(-exponents)

@@ -1,4 +1,15 @@
-"""One claim law and economy of the surplus model, with its premium principles."""
+"""One claim law and economy of the surplus model, with its premium principles.
+
+Claims X arrive at the Poisson rate lam, and between them the surplus x grows at the rate
+c + delta x. Ruin is its falling below 0. Each way of pricing amounts to a safety loading rho, with
+c = (1 + rho) lam m1. For a price a, the claims' moments m_k and their generating function M:
+
+    rho                 rho = a
+    loss_ratio          rho = (1 - a) / a
+    premium             c = a
+    variance_loading    c = lam (m1 + a m2)
+    risk_aversion       c = lam (M(a) - 1) / a, so that a is the adjustment coefficient
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -6,6 +17,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ruinkernels.core.problem import Problem
 from ruinkernels.floats import Array
@@ -13,6 +25,9 @@ from ruinkernels.laws import Law
 from ruinkernels.models.surplus.adjustment import adjustment_coefficient
 
 PRICING = ("rho", "loss_ratio", "premium", "variance_loading", "risk_aversion")
+# A loading within a few roundings of 0 is 0: the mean's last bit must not decide whether ruin is
+# certain.
+ROUNDED_LOADING = 1e-15
 
 
 class Scaled(NamedTuple):
@@ -30,7 +45,7 @@ class Surplus(Problem):
     law: Law
     claim_rate: float
     volatility: float
-    pricing: str
+    pricing: str  # the one of `PRICING` whose values `prices` holds
     deltas: Array
     prices: Array
     horizons: Array
@@ -39,16 +54,26 @@ class Surplus(Problem):
     @classmethod
     def from_axes(cls, axes: Mapping[str, Any]) -> "Surplus":
         pricing = next(name for name in PRICING if name in axes)
-        vectors = axes["delta"], axes[pricing], axes["horizon"], axes["u"]
-        return cls(axes["distribution"], axes["claim_rate"], axes["volatility"], pricing, *vectors)
+        return cls(
+            law=axes["distribution"],
+            claim_rate=axes["claim_rate"],
+            volatility=axes["volatility"],
+            pricing=pricing,
+            deltas=axes["delta"],
+            prices=axes[pricing],
+            horizons=axes["horizon"],
+            u=axes["u"],
+        )
 
     def economies(self) -> Iterator[tuple[tuple[slice, slice], "Surplus"]]:
         """Each force of interest with each price."""
-        for i, j in np.ndindex(self.shape[:2]):
-            index = slice(i, i + 1), slice(j, j + 1)
-            yield index, replace(self, deltas=self.deltas[index[0]], prices=self.prices[index[1]])
+        for i, j in np.ndindex(len(self.deltas), len(self.prices)):
+            delta, price = slice(i, i + 1), slice(j, j + 1)
+            economy = replace(self, deltas=self.deltas[delta], prices=self.prices[price])
+            yield (delta, price), economy
 
-    def at(self, horizons: Any, u: Any) -> "Surplus":
+    def at(self, horizons: ArrayLike, u: ArrayLike) -> "Surplus":
+        """The same economy with other horizons and capitals."""
         return replace(self, horizons=np.atleast_1d(horizons), u=np.atleast_1d(u))
 
     @property
@@ -62,20 +87,23 @@ class Surplus(Problem):
     @cached_property
     def loadings(self) -> Array:
         """The safety loading that each price amounts to, shaped to broadcast."""
-        law, a = self.law, self.prices
+        law, prices = self.law, self.prices
         if self.pricing == "loss_ratio":
-            a = (1 - a) / a
+            rho = (1 - prices) / prices
         elif self.pricing == "premium":
-            a = a / (self.claim_rate * law.m1) - 1
-            a[np.abs(a) < 1e-15] = 0  # the mean's rounding must not decide whether ruin is certain
+            rho = prices / (self.claim_rate * law.m1) - 1
+            rho[np.abs(rho) < ROUNDED_LOADING] = 0
         elif self.pricing == "variance_loading":
-            a = a * law.moment(2) / law.m1
+            rho = prices * law.moment(2) / law.m1
         elif self.pricing == "risk_aversion":
-            a = np.array([law.mgf_excess(r) / law.m1 - 1 for r in a])
-        return a[:, None, None]
+            rho = np.array([law.mgf_excess(r) / law.m1 - 1 for r in prices])
+        else:
+            rho = prices
+        return rho[:, None, None]
 
     @cached_property
     def premiums(self) -> Array:
+        """The premium rate c of each price, shaped to broadcast."""
         if self.pricing == "premium":
             return self.prices[:, None, None]
         return (1 + self.loadings) * self.claim_rate * self.law.m1
