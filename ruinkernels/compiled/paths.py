@@ -40,10 +40,12 @@ SMALL_GROWTH = 1e-5
 
 @inline
 def last_finite(horizons: Array) -> float:
-    """Of ascending, distinct horizons; 0 if none is finite."""
-    if horizons[-1] < math.inf:
-        return horizons[-1]
-    return horizons[-2] if len(horizons) > 1 else 0.0
+    """Of ascending horizons, which may repeat; 0 if there is none."""
+    end = 0.0
+    for horizon in horizons:
+        if horizon < math.inf:
+            end = horizon
+    return end
 
 
 @kernel

@@ -5,6 +5,7 @@ import pytest
 
 import ruinkernels as rk
 from benchmarks import coverage
+from ruinkernels.compiled import paths
 from ruinkernels.core.model import MODELS
 from tests.support import oracles
 from tests.support.agreement import assert_agrees, holds
@@ -150,3 +151,10 @@ def test_largest_claim_draws_a_second_claim_in_a_moment():
     result = rk.ruin_probability(200, law, **model, method="largest_claim", replications=20_000)
     one, two = 1e-4 * law.tail(200.005), 1e-8 / 2
     assert abs(result.psi - one - two) < 4 * result.stderr < 0.15 * two
+
+
+def test_a_repeated_infinite_horizon_lets_paths_end():
+    assert paths.last_finite(np.array([3, math.inf, math.inf])) == 3
+    model = {"rho": 0.3, "delta": 0.1, "method": "crude", "replications": 100}
+    twice = rk.ruin_probability(3, rk.Gamma(2, 1), horizon=[math.inf] * 2, **model).psi
+    assert twice.tolist() == [rk.ruin_probability(3, rk.Gamma(2, 1), **model).psi] * 2
