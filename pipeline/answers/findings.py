@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from pipeline.cube.reading import blocks_of, method_kinds
+from pipeline.cube.reading import method_kinds, slabs_of
 from pipeline.grid import METHOD_DIMENSION
 from ruinkernels.core.cells import Status
 from ruinkernels.floats import Array
@@ -183,7 +183,7 @@ def gather_findings(cube: xr.Dataset, counts_only: bool = False) -> list[Finding
     findings = {label: Finding(label, kind) for label, kind in kinds.items()}
     reference = next((label for label, kind in kinds.items() if kind == "exact"), None)
     texts = cube["reason"].attrs["reasons"]
-    for spans in blocks_of(cube):
+    for spans in slabs_of(cube):
         slab = cube.isel(spans)
         point_spans = {dim: span for dim, span in spans.items() if dim != METHOD_DIMENSION}
         # A slab may hold several methods. Each variable is read once for all, and only if needed.

@@ -11,7 +11,7 @@ import xarray as xr
 
 from pipeline.answers.text_table import TextColumn, aligned_lines
 from pipeline.cube.format import CODE_LISTS, VARIABLES
-from pipeline.cube.reading import axis_names, blocks_of, model_of
+from pipeline.cube.reading import axis_names, model_of, slabs_of
 from ruinkernels.core.cells import STATUS_WORDS
 from ruinkernels.floats import Array
 
@@ -25,7 +25,7 @@ def column_slabs(cube: xr.Dataset) -> Iterator[Columns]:
     names = axis_names(cube) | {name: name for name in (*VARIABLES, *derived)}
     words = {name: cube[name].attrs[attribute] for name, attribute in CODE_LISTS.items()}
     words["status"] = STATUS_WORDS
-    for spans in blocks_of(cube, SLAB_ROWS):
+    for spans in slabs_of(cube, SLAB_ROWS):
         slab = cube.isel(spans)
         sizes = dict(slab["psi"].sizes)
         columns = {

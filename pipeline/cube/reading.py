@@ -112,7 +112,7 @@ def stored_sweep(cube: xr.Dataset) -> Sweep:
     return sweeps.load(json.loads(cube.attrs["definition"], object_hook=with_arrays))
 
 
-def blocks_of(cube: xr.Dataset, cells: int = CHUNK_CELLS) -> Iterator[dict[str, slice]]:
+def slabs_of(cube: xr.Dataset, cells: int = CHUNK_CELLS) -> Iterator[dict[str, slice]]:
     """Selections that cover the cube in order, each small enough to load."""
     dims, shape = cube["psi"].dims, cube["psi"].shape
     for box in tiles(shape, chunk_shape(shape, cells)):
