@@ -43,6 +43,7 @@ def test_a_failing_unit_fails_alone_and_is_tried_again(here, monkeypatch, name):
         patch.setitem(METHODS, name, replace(sound, compute=flaky))
         result = invoke("run", study)
     assert result.returncode == 1 and "ValueError: out of luck" in result.stderr
+    assert '"complete": false' in invoke("status", "results/s", "--json").stdout
     cube = pipeline.open_cube("results/s").load()
     assert (cube.status.sel(method_name=name, rho=0.5) == 4).all() and (
         cube.status == 1
@@ -78,3 +79,9 @@ def test_a_full_disk_leaves_the_previous_cube(tmp_path, monkeypatch, victim):
     with pytest.raises(pipeline.RunError, match="is full"):
         run(tmp_path, u=[1, 2])
     xr.testing.assert_identical(pipeline.open_cube(tmp_path).load(), before)
+
+
+def test_the_cube_follows_a_definition_that_needs_no_new_work(tmp_path):
+    run(tmp_path, u=[0, 5, 10])
+    assert run(tmp_path, u=[0, 10], name="fewer").attrs["name"] == "fewer"
+    assert pipeline.open_cube(tmp_path).u.values.tolist() == [0, 10]

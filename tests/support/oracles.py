@@ -193,3 +193,30 @@ def paulsen_gjessing(u, premium, delta, volatility):
     )
     survival = premium + solution.y[2]
     return 1 - survival[:-1] / survival[-1]
+
+
+def lattice_by_ladder(sizes, shares, rho, levels):
+    """The classical psi for whole claims at whole levels, by the alternating series
+
+    1 - psi(u) = rho / (1 + rho) sum_k P_k((k - u) / c), with P_k(t) the chance of a claim total of
+    k at the time t, taken at a negative time.
+    """
+    with mp.workdps(60):
+        claims = [(int(size), mp.mpf(share)) for size, share in zip(sizes, shares, strict=True)]
+        whole = mp.fsum(share for _, share in claims)
+        premium = (1 + mp.mpf(rho)) * mp.fsum(size * share for size, share in claims)
+        top = int(max(levels))
+        sums = [[mp.mpf(1)] + [mp.mpf(0)] * top]  # the law of n claims, up to the top level
+        while any(sums[-1]):
+            last = sums[-1]
+            sums.append(
+                [mp.fsum(p * last[k - x] for x, p in claims if x <= k) for k in range(top + 1)]
+            )
+
+        def chance(k, t):
+            return mp.exp(-t * whole) * mp.fsum(
+                t**n / mp.factorial(n) * law[k] for n, law in enumerate(sums)
+            )
+
+        totals = (mp.fsum(chance(k, (k - int(u)) / premium) for k in range(u + 1)) for u in levels)
+        return [float(1 - rho / (1 + mp.mpf(rho)) * total) for total in totals]

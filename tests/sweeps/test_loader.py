@@ -2,13 +2,16 @@ import json
 import math
 import re
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 import sweeps
 from sweeps import document, limits, loader
 from tests.support.common import definition, invoke
+from tests.support.runs import run
 
 TEXT = """\
 axes:
@@ -229,3 +232,17 @@ def test_no_text_raises_anything_but_the_loaders_error(text, data):
         assert error.hint and "fuzz.yaml" in error.message
     else:
         assert sweep.cells > 0
+
+
+@pytest.mark.parametrize("effort", [{"replications": 10_000}, {"rel_halfwidth": 0.5}], ids=str)
+@pytest.mark.parametrize("confidence", [0.8, 0.999])
+def test_intervals_have_the_confidence_that_is_asked_for(tmp_path, effort, confidence):
+    cube = run(
+        tmp_path,
+        u=[5, 10],
+        method=["crude"],
+        reference="none",
+        simulation=effort | {"confidence": confidence},
+    )
+    in_errors = (cube.upper - cube.lower) / (2 * cube.stderr)
+    np.testing.assert_allclose(in_errors, stats.norm.isf((1 - confidence) / 2), rtol=0.04)

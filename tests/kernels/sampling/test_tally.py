@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from ruinkernels.sampling.intervals import estimate
-from ruinkernels.sampling.tally import merge, tally_values
+from ruinkernels.sampling.tally import merge, tally_hits, tally_values
 
 
 @given(st.integers(0, 2**32), st.integers(1, 999), st.sampled_from([1.0, 1e-200]))
@@ -22,3 +22,8 @@ def test_merged_tallies_equal_the_whole(seed, cut, scale):
     assert (cells["psi"].item() / scale, cells["stderr"].item() / scale) == pytest.approx(
         (values.mean(), stats.sem(values))
     )
+
+
+def test_merging_keeps_the_allowance_for_paths_that_stop_early():
+    merged = merge(tally_hits(np.ones(1), 100, bias=1e-3), tally_hits(np.ones(1), 300, bias=2e-3))
+    assert merged.bias == pytest.approx(1.75e-3)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pipeline.answers.findings import Spread, gather_findings
+from pipeline.answers.findings import Spread, gather_findings, ranked
 from pipeline.report.page import render
 from tests.support.runs import run
 
@@ -25,3 +25,9 @@ def test_only_intervals_that_hold_the_exact_value_count_as_covering(tmp_path):
     _, tilting = gather_findings(cube)
     assert (tilting.covered, tilting.compared) == (3, 6)
     assert "50% of 6" in render(cube, gather_findings(cube))
+
+
+def test_methods_are_ranked_from_the_closest(tmp_path):
+    cube = run(tmp_path, method=["embrechts_veraverbeke", "diffusion", "de_vylder"])
+    order = [finding.label for finding in ranked(gather_findings(cube))]
+    assert order == ["exact", "de_vylder", "diffusion", "embrechts_veraverbeke"]

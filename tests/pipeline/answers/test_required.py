@@ -103,3 +103,10 @@ def test_capital_for_the_other_models(tmp_path):
     ).u.squeeze()
     np.testing.assert_allclose(found[0], stats.gamma.isf(0.005, 10), rtol=1e-6)
     np.testing.assert_allclose(found[1], found[0], rtol=1e-3)
+
+
+def test_capital_from_a_handful_of_hits_is_imprecise(tmp_path):
+    axes = {"u": [20, 25, 30, 35], "rho": 0.2, "distribution": EXPONENTIAL, "reference": "none"}
+    sweep = definition(**axes, method=["crude"], simulation={"replications": 1000})
+    found = pipeline.required_capital(pipeline.run(sweep, tmp_path, report=False), 0.006)
+    assert found.status.item() == "imprecise"

@@ -3,7 +3,13 @@ from dataclasses import replace
 import pytest
 import xarray as xr
 
-from tests.support.common import bits
+import sweeps
+from pipeline import driver
+from pipeline.execute.task import failure
+from pipeline.grid import Grid
+from pipeline.store.catalog import Catalog
+from pipeline.store.records import write_record
+from tests.support.common import bits, definition
 from tests.support.runs import METHODS, missing, run
 
 
@@ -52,3 +58,18 @@ def test_a_record_answers_only_for_its_own_options(tmp_path):
     run(tmp_path, **variant(variance_reduction="none"))
     assert missing(tmp_path, **variant(variance_reduction="none")) == {}
     assert missing(tmp_path, **variant()) == {"asmussen_kroese": 6}
+
+
+def test_a_success_lies_over_a_failure_of_the_same_cells(tmp_path):
+    """A unit can kill its worker just after storing its record."""
+    sweep = sweeps.load(definition(method=[]))
+    folder = driver.result_folder(sweep, tmp_path)
+    (piece, *_), *_ = driver.survey(sweep, folder, 1)[1].jobs
+    run(tmp_path, method=[])
+    write_record(folder.records, [failure(piece, "lost")], failed=True)
+    catalog = Catalog(Grid(sweep), folder.records)
+    catalog.scan(failures=True)
+    assert "lost" in catalog.reasons
+    assert (
+        catalog.gather(piece.group, None, next(catalog.grid.numeric_tiles()))["status"] == 1
+    ).all()

@@ -205,3 +205,13 @@ def test_the_band_allows_for_the_ripple_of_a_fine_lattice():
     truth = [oracles.lattice_by_steps(sizes, np.full(40, 1 / 40), 22.55, x, 20) for x in u]
     result = rk.ruin_probability(u * math.pi, rk.Empirical(sizes * math.pi), rho=0.1, horizon=20)
     assert holds(result, truth) and np.all(result.upper - result.lower < 1e-4)
+
+
+def test_the_band_holds_where_the_elements_cannot_follow_every_atom():
+    """With so many atoms the error is the gap between the two orders, and not rounding."""
+    claims = np.ceil(np.random.default_rng(1).lognormal(4, 0.7, 400))
+    sizes, counts = np.unique(claims.astype(int), return_counts=True)
+    u = np.array([30, 77, 200, 555])
+    truth = oracles.lattice_by_ladder(sizes, counts / len(claims), 0.25, u)
+    result = rk.ruin_probability(u + 0.0, rk.Empirical(claims), rho=0.25)
+    assert holds(result, truth) and (result.upper < (1 + 1e-5) * result.lower).all()
