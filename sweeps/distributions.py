@@ -127,12 +127,16 @@ def _from_data(
         raise here.error(
             f"gives a law whose `{error.parameter}` {error.cause}", "fit another family"
         ) from None
+    stored = law.describe()  # which spells an infinite parameter as text
     found = law.parameters.get("params", law.parameters)
     listing = ", ".join(f"{name} {value:.6g}" for name, value in found.items())
     return Entry(
         law,
         read
-        | {"fitted": found, "summary": f"{read['summary']}; fitted {family.family}: {listing}"},
+        | {
+            "fitted": stored.get("params", found),
+            "summary": f"{read['summary']}; fitted {family.family}: {listing}",
+        },
     )
 
 

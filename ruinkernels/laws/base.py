@@ -101,6 +101,7 @@ class Law(Identified, ABC):
     mgf_limit: float = 0.0  # M(r) is finite below this
     low: float = 0.0  # the support
     high: float = math.inf
+    tail_error: float = 0.0  # relative, beyond plain rounding; the solvers' bands allow for it
 
     def __init_subclass__(cls, family: str | None = None) -> None:
         if family is not None:
@@ -345,6 +346,10 @@ class Law(Identified, ABC):
         """The span of which every claim is a multiple, if there is one."""
         sizes, _ = self.atoms
         return lattice_of(sizes) if self.is_discrete else None
+
+    @property
+    def revision(self) -> int:
+        return int(self.has_atoms)  # ties are counted at atoms that a law's own tail shows
 
     def check(self) -> None:
         """Refuse a tail whose jumps are not those of `atoms`: estimators would miscount ties."""

@@ -23,6 +23,7 @@ class Ladder(ContinuousLaw):
         self.claims, self.tilt = claims, tilt
         self.high = claims.high
         self.tail_index = claims.tail_index - 1
+        self.tail_error = claims.tail_error
         self.mgf_limit = claims.mgf_limit - tilt
 
     @property

@@ -53,6 +53,9 @@ class Tailed(Protocol):
     high: float
 
     @property
+    def tail_error(self) -> float: ...
+
+    @property
     def breaks(self) -> Array: ...
 
     @property
@@ -149,6 +152,7 @@ def _fit(law: Tailed, tilt: float, left: Array, right: Array) -> _Fit:
     # No fit is better than the rounding of the logarithm, plus that of x times the slope.
     floor = ROUNDING_MARGIN * EPSILON * (4 - np.maximum(log_tail[:, 0], LEAST_LOG_TAIL))
     floor += ROUNDING_MARGIN * EPSILON * np.minimum(fall, MAX_FALL) * right / width
+    floor += law.tail_error * (1 - np.maximum(log_tail[:, 0], LEAST_LOG_TAIL))
     resolved = (misfit <= floor) & (fall <= MAX_FALL)
     return _Fit(_Segments(left, log_scale, coefficients), misfit, resolved)
 
@@ -171,7 +175,7 @@ def tail_mesh(law: Tailed, tilt: float = 0.0) -> TailMesh:
     rounds: list[_Segments] = []
     accepted = 0
     peak = -math.inf
-    noise = 0.0
+    noise = law.tail_error
     while len(left):
         width = right - left
         segments, misfit, resolved = _fit(law, tilt, left, right)

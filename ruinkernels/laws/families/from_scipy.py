@@ -1,7 +1,8 @@
 """Any continuous `scipy.stats` law on [0, inf).
 
-SciPy does not say how heavy a tail is, and for some laws its survival function is 1 - cdf. Both are
-therefore worked out from the density.
+SciPy's survival function may be 1 - cdf, or a fresh quadrature for every point. So the density is
+sampled once into a table, the tail is its integral from the right, and the total must come to 1.
+Only beside a pole of the density, which no table follows, is SciPy's own tail used.
 """
 
 import difflib
@@ -13,13 +14,22 @@ from typing import Any
 
 import numpy as np
 
-from ruinkernels.checks import ParameterError, finite, suggest
-from ruinkernels.floats import Array
+from ruinkernels.checks import ParameterError, finite
+from ruinkernels.floats import LARGEST_VALUE, Array
 from ruinkernels.laws.base import ContinuousLaw
-from ruinkernels.laws.tail_mesh import LARGEST, tail_mesh
-from ruinkernels.numerics.quadrature import log_integrals
+from ruinkernels.laws.families.far_tail import RAGGED, judge_far_tail
+from ruinkernels.laws.tail_mesh import tail_mesh
+from ruinkernels.numerics.density_table import DensityTable, tabulate
 
-RAGGED = -650.0  # a log density below which underflow may have spoilt it
+# Laws of test statistics: SciPy takes minutes for a table of their density, good to a few digits.
+TOO_SLOW = ("ksone", "kstwo", "studentized_range")
+DEEPEST = -2e4  # of a log density: a tilt needs the tail far past its own underflow
+HALVINGS = 2.0 ** -np.arange(60)  # first edges close in on an end of the support by these shares
+POLE_RISE = 0.01  # of the log density, between 2^-24 and 2^-28 of the way from an end
+MASS_TOLERANCE = 1e-7  # a density that misses a total of 1 by more is refused
+NOISE_TOLERANCE = 1e-6  # and so is one that leaves its tail less sure than this
+BOUNDED_DEPTH = -20.0  # of a bounded law's log tail; less is a sliver of the largest claims
+MGF_MARGIN = 1e-6  # this near `mgf_limit`, no mesh can tell whether the integral converges
 
 
 @cache
@@ -29,14 +39,32 @@ def scipy_family(name: str) -> tuple[Any, list[str]]:
 
     known = [key for key, value in vars(stats).items() if isinstance(value, stats.rv_continuous)]
     if name not in known:
-        hint = (
-            suggest(name, known).split(" Or choose")[0]
-            if difflib.get_close_matches(name, known)
-            else "see scipy.stats"
-        )
+        nearest = difflib.get_close_matches(name, known, n=1)
+        hint = f"did you mean `{nearest[0]}`?" if nearest else "see scipy.stats"
         raise ParameterError("name", f"is `{name}`, not a continuous law of scipy.stats", hint)
+    if name in TOO_SLOW:
+        cause = f"is `{name}`, whose density SciPy computes too slowly and too roughly"
+        raise ParameterError("name", cause, "use another law, or `empirical` on a sample of it")
     family = getattr(stats, name)
     return family, [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+
+
+def _checked_value(key: str, value: Any) -> float:
+    """A shape may be infinite, as the end of a truncated law is."""
+    if key not in ("loc", "scale") and value in (math.inf, -math.inf, "inf", "-inf"):
+        return float(value)
+    try:
+        return finite("params", value)
+    except ParameterError as error:
+        raise ParameterError("params", f"has `{key}`, which {error.cause}", error.hint) from None
+
+
+def _checked_params(name: str, params: Mapping[str, float] | Sequence[float]) -> dict[str, float]:
+    _, names = scipy_family(name)
+    given = dict(params if isinstance(params, Mapping) else zip(names, params, strict=False))
+    if len(params) > len(names) or not set(names[:-2]) <= set(given) <= set(names):
+        raise ParameterError("params", f"do not fit `{name}`", "it takes " + ", ".join(names))
+    return {key: _checked_value(key, given[key]) for key in names if key in given}
 
 
 class ScipyLaw(ContinuousLaw, family="scipy"):
@@ -58,133 +86,125 @@ class ScipyLaw(ContinuousLaw, family="scipy"):
     """
 
     def __init__(self, name: str, params: Mapping[str, float] | Sequence[float] = ()) -> None:
-        family, names = scipy_family(name)
-        given = (
-            dict(params) if isinstance(params, Mapping) else dict(zip(names, params, strict=False))
-        )
-        if len(params) > len(names) or not set(names[:-2]) <= set(given) <= set(names):
-            raise ParameterError("params", f"do not fit `{name}`", "it takes " + ", ".join(names))
-        self.name, self.params = (
-            name,
-            {key: finite("params", given[key]) for key in names if key in given},
-        )
-        with np.errstate(all="ignore"):
-            self.low, self.high = (float(end) + 0.0 for end in family.support(**self.params))
-        if math.isnan(self.low):
-            raise ParameterError(
-                "params", f"are out of range for `{name}`", "see its page in SciPy's manual"
-            )
-        if self.low < 0:
-            raise ParameterError(
-                "name", f"is `{name}`, which gives negative claims here", "use a law on [0, inf)"
-            )
-        self._far, self._last_rate = self.high, 0.0
-        self.mgf_limit = math.inf
-        if math.isinf(self.high):
-            self._classify_tail()
-
-    def _ask(self, function: str, x: Any) -> Array:
+        self.name, self.params = name, _checked_params(name, params)
+        family, _ = scipy_family(name)
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            values = getattr(scipy_family(self.name)[0], function)(x, **self.params)
+            self.low, self.high = (float(end) + 0.0 for end in family.support(**self.params))
+        if math.isnan(self.low):
+            hint = "see its page in SciPy's manual"
+            raise ParameterError("params", f"are out of range for `{name}`", hint)
+        if self.low < 0:
+            cause = f"is `{name}`, which gives negative claims here"
+            raise ParameterError("name", cause, "use a law on [0, inf)")
+        self._decile = float(self._ask("isf", 0.1))  # one claim in ten is larger
+        if not 1 / LARGEST_VALUE < self._decile < LARGEST_VALUE:
+            raise ParameterError("params", "give claims outside 1e-100 to 1e100", "change the unit")
+        self._end, self._is_ragged, self.mgf_limit = self.high, True, math.inf
+        if math.isinf(self.high):
+            far = judge_far_tail(self._log_density, self._decile)
+            self.tail_index, self.mgf_limit, self._end, self._is_ragged = far
+        self._table: DensityTable | None = None
+        if not self._has_pole(self.high):
+            with np.errstate(all="ignore"):
+                self._tabulate()
+        elif not self._has_own_tail:
+            raise self._refusal(
+                "has a pole at the largest claim, and SciPy has no formula for its tail"
+            )
+
+    def _refusal(self, fault: str) -> ParameterError:
+        cause = f"give `{self.name}` a density that {fault}"
+        return ParameterError("params", cause, "use other values, or another law")
+
+    def _ask(self, function: str, x: Any) -> Array:
+        family, _ = scipy_family(self.name)
+        try:
+            with warnings.catch_warnings(), np.errstate(all="ignore"):
+                warnings.simplefilter("ignore")
+                values = getattr(family, function)(x, **self.params)
+        except (ArithmeticError, RuntimeError, ValueError) as error:
+            cause = f"make SciPy's `{self.name}.{function}` fail: {error}"
+            raise ParameterError("params", cause, "use other values, or another law") from None
         return np.nan_to_num(values, nan=-np.inf, neginf=-np.inf)
+
+    @property
+    def _has_own_tail(self) -> bool:
+        """Or else SciPy integrates the density anew for every point."""
+        from scipy import stats
+
+        own = type(scipy_family(self.name)[0])
+        return own._cdf is not stats.rv_continuous._cdf or own._sf is not stats.rv_continuous._sf
+
+    def _has_pole(self, end: float) -> bool:
+        if math.isinf(end):
+            return False
+        near, nearer = self._log_density(end + (self._decile - end) * HALVINGS[[24, 28]])
+        return bool(nearer > near + POLE_RISE) or self._decile == end
+
+    def _first_edges(self, start: float) -> Array:
+        body = start + (self._decile - start) * np.append(HALVINGS, np.linspace(0, 1, 17))
+        if math.isfinite(self.high):
+            far = self.high - (self.high - self._decile) * np.append(HALVINGS, 0)
+        else:
+            far = np.append(self._decile / HALVINGS**0.5, self._decile * 2.0 ** np.arange(30, 120))
+            far = np.append(far[far < self._end], self._end)
+            too_deep = np.flatnonzero(self._log_density(far) < DEEPEST)
+            far = far[: too_deep[0] + 1] if len(too_deep) else far
+        return np.unique(np.append(body, far))
+
+    def _tabulate(self) -> None:
+        beside_pole = self._has_own_tail and self._has_pole(self.low)
+        edges = self._first_edges(self._decile if beside_pole else self.low)
+        log_rest = -math.inf
+        if math.isinf(self.high):
+            self._end, self._decay = float(edges[-1]), self._decay_at(float(edges[-1]))
+            if not 0 < self._decay < math.inf:
+                raise self._refusal("SciPy computes too roughly far out")
+            length = 1 / self._decay if self.light_tailed else self._end / self._decay
+            log_rest = float(self._log_density(edges[-1])) + math.log(length)
+        depth = BOUNDED_DEPTH if math.isfinite(self.high) else -math.inf
+        floor = RAGGED if self._is_ragged else -LARGEST_VALUE
+        self._table = table = tabulate(self._log_density, edges, log_rest, floor, depth)
+        log_start = float(self._ask("logsf", edges[0])) if beside_pole else 0.0
+        self._log_excess = float(table.log_tails[0]) - log_start
+        if not table.error <= NOISE_TOLERANCE:
+            raise self._refusal("SciPy computes too roughly far out")
+        if not abs(self._log_excess) <= MASS_TOLERANCE:
+            total = 1 + math.exp(log_start) * np.expm1(self._log_excess)
+            raise self._refusal(f"adds up to {total:.9g} as SciPy computes it, and not to 1")
+        self.tail_error = max(table.error, abs(self._log_excess))
+
+    def _decay_at(self, end: float) -> float:
+        """How the tail goes on past the table: at this rate if it is light, else as this power."""
+        if math.isfinite(self.tail_index):
+            return self.tail_index
+        x = end * np.array([1 - 1e-6, 1])
+        power = float(-np.diff(self._log_density(x))[0] / np.diff(np.log(x))[0])
+        return power / end if self.light_tailed else power - 1
 
     @cached_property
     def typical(self) -> float:
-        size = float(self._ask("isf", 0.1))
-        if not 1e-100 < size < 1e100:
-            raise ParameterError("params", "give claims outside 1e-100 to 1e100", "change the unit")
-        return 2.0 ** math.ceil(math.log2(size))
+        return 2.0 ** math.ceil(math.log2(self._decile))
 
-    def _classify_tail(self) -> None:
-        """From how the log density falls over the farthest three points where SciPy gives it."""
-        x = self.typical * 2.0 ** np.arange(0, 120, 0.25)
-        logs = self._ask("logpdf", x)
-        # A density that was computed before its logarithm turns ragged just short of underflow.
-        ragged = np.isinf(logs).any() and logs[np.isfinite(logs)].min(initial=0) > -760
-        usable = int(np.append(logs > (RAGGED if ragged else -1e200), False).argmin())
-        if ragged and usable < 9:  # a narrow law underflows within a few of those steps
-            x = np.geomspace(self._ask("isf", 0.1), x[usable], 40)
-            logs = self._ask("logpdf", x)
-            usable = int((logs > RAGGED).argmin())
-        step = max(min(4, (usable - 1) // 2), 1)
-        places = np.maximum(usable - 1 - step * np.arange(2, -1, -1), 0)
-        x, logs = x[places], logs[places]
-        with np.errstate(all="ignore"):
-            powers, rates = -np.diff(logs) / np.diff(np.log(x)), -np.diff(logs) / np.diff(x)
-        slack = 0.01 if ragged else 1e-9
-        if abs(powers[1] / powers[0] - 1) < 1e-3 and powers[1] > 1:
-            self.tail_index, self.mgf_limit, self._far = (
-                float(f"{powers[1] - 1:.13g}"),
-                0.0,
-                float(x[2]),
-            )
-        elif not rates[1] > rates[0] * (1 - slack):
-            self.mgf_limit = 0.0
-        elif rates[1] < rates[0] * (1 + slack):
-            self.mgf_limit = float(min(rates[1], 2 * rates[1] - rates[0]))
-        elif ragged:
-            self._continue_past_underflow(float(x[2]))
-
-    def _continue_past_underflow(self, start: float) -> None:
-        """Along the tangent of the log density: quadrature never settles on subnormal noise."""
-        x = start * np.linspace(0.5, 1.2, 4000)
-        logs = self._ask("logpdf", x)
-        last = int(np.flatnonzero(logs > RAGGED)[-1])
-        self._far = float(x[last])
-        self._last_rate = float((logs[last - 1] - logs[last]) / (x[last] - x[last - 1]))
+    def describe(self) -> dict[str, Any]:
+        params = {key: x if math.isfinite(x) else str(x) for key, x in self.params.items()}
+        return super().describe() | {"params": params}
 
     def _log_density(self, x: Array) -> Array:
-        logs = self._ask("logpdf", np.minimum(x, self._far))
-        if math.isinf(self.tail_index):
-            return (
-                logs - self._last_rate * np.maximum(x - self._far, 0) if self._last_rate else logs
-            )
-        return logs - (self.tail_index + 1) * np.log(np.maximum(x / self._far, 1))
-
-    def _log_mass(self, left: Array, right: Array) -> Array:
-        return log_integrals(lambda x, rows: self.log_density(x), left, right, tolerance=1e-9)
-
-    @cached_property
-    def _integrated_density(self) -> tuple[Array, Array] | None:
-        """Edges and the tail at each; None where SciPy's own tail agrees with them."""
-        if math.isfinite(self.high):
-            edges = self.high - (self.high - self._ask("isf", 0.1)) * np.append(
-                2.0 ** -np.arange(30), 0
-            )
-            if np.diff(self.log_density(edges[[-6, -2]])) > 0.01:
-                return None  # quadrature would miss a pole of the density at the end
-        else:
-            edges = self.typical * 2.0 ** np.arange(
-                0, math.log2(LARGEST / max(self.typical, 1)) + 1, 0.25
-            )
-            last = int(np.append(self.log_density(edges) > -2e4, False).argmin())
-            edges = edges[: max(last, 1) + 1]
-            if self._last_rate and self._far > edges[0]:
-                edges = np.union1d(edges, self._far)
-        rest = -math.inf
-        if math.isfinite(self.tail_index):
-            rest = float(self.log_density(edges[-1])) + math.log(edges[-1] / self.tail_index)
-        logs = np.logaddexp.accumulate(
-            np.append(self._log_mass(edges[:-1], edges[1:]), rest)[::-1]
-        )[::-1]
-        inside = logs > -5000
-        agrees = np.allclose(
-            self._ask("logsf", edges[inside]), logs[inside], rtol=1e-12, atol=1e-12
-        )
-        return None if agrees else (edges, logs)
+        return self._ask("logpdf", x)
 
     def _log_tail(self, x: Array) -> Array:
-        if self._integrated_density is None:
+        if self._table is None:
             return self._ask("logsf", x)
-        edges, tails = self._integrated_density
-        logs = np.array(self._ask("logsf", np.minimum(x, edges[0])))
-        logs[x >= edges[-1]] = -np.inf
-        far = (x > edges[0]) & (x < edges[-1])
-        if far.any():
-            following = np.searchsorted(edges, x[far], side="right")
-            logs[far] = np.logaddexp(self._log_mass(x[far], edges[following]), tails[following])
-        return logs
+        logs, start = self._table.log_tail(x) - self._log_excess, self._table.edges[0]
+        if start > self.low and np.any(x < start):
+            logs = np.where(x < start, self._ask("logsf", np.minimum(x, start)), logs)
+        if math.isfinite(self.high):
+            return logs
+        beyond = np.maximum(x, self._end)
+        distance = beyond - self._end if self.light_tailed else np.log(beyond / self._end)
+        return logs - self._decay * distance
 
     def _log_past_mesh(self, order: float, x: Array) -> Array:
         """log of the integral of order y^(order - 1) S(y) past x and the mesh, for a power tail."""
@@ -195,20 +215,15 @@ class ScipyLaw(ContinuousLaw, family="scipy"):
 
     def _log_integrated_tail(self, x: Array) -> Array:
         inside = super()._log_integrated_tail(x)
-        return (
-            inside
-            if math.isinf(self.tail_index)
-            else np.logaddexp(inside, self._log_past_mesh(1, x))
-        )
+        if math.isinf(self.tail_index):
+            return inside
+        return np.logaddexp(inside, self._log_past_mesh(1, x))
 
     def _moment(self, order: float) -> float:
-        rest = (
-            0.0
-            if math.isinf(self.tail_index)
-            else float(np.exp(self._log_past_mesh(order, np.zeros(()))))
-        )
-        return super()._moment(order) + rest
+        inside = super()._moment(order)
+        if math.isinf(self.tail_index):
+            return inside
+        return inside + float(np.exp(self._log_past_mesh(order, np.zeros(()))))
 
     def _mgf_excess(self, r: float) -> float:
-        # The mesh cannot tell whether the integral converges at the limit itself.
-        return math.inf if r > self.mgf_limit * (1 - 1e-6) else super()._mgf_excess(r)
+        return math.inf if r > self.mgf_limit * (1 - MGF_MARGIN) else super()._mgf_excess(r)
