@@ -46,7 +46,10 @@ class Group:
         setting = {"estimator": self.seed, "exact": self.tolerance}.get(method.kind)
         identity = [self.model_name, method.name, method.version, self.choice.options]
         identity += [first.key, setting]
-        # Only where given, so that work stored before such an axis existed keeps its key.
+        # Each only where there is one, so that all other stored work keeps its key.
         identity += [[axis, entry.key] for axis, entry in others]
+        identity += [
+            [axis, entry.revision] for axis, entry in self.entries.items() if entry.revision
+        ]
         digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode())
         return digest.hexdigest()[:KEY_LENGTH]

@@ -86,6 +86,12 @@ class Identified:
                 digest.update(str(_spelt_out(value)).encode())
         return digest.hexdigest()[:KEY_LENGTH]
 
+    @property
+    def revision(self) -> int:
+        """Raise it for the objects whose results a release corrects, and their stored work is done
+        again. A method's `version` would discard everyone's."""
+        return 0
+
     def check(self) -> None:
         """Raises `ParameterError` for a fault that the constructor could not see."""
 

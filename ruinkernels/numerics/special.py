@@ -1,5 +1,7 @@
 """The incomplete gamma function, past the point where SciPy's underflows."""
 
+import math
+
 import numpy as np
 from scipy import special
 
@@ -8,6 +10,9 @@ from ruinkernels.floats import EPSILON, Array
 FIRST_DEPTH = 16
 MAX_DEPTH = 8192  # of the continued fraction: a budget of time
 NEAR_UNDERFLOW = -600  # a logarithm safely above -708, where floats begin to lose digits
+# From 4.5 deviations below the mean SciPy sums a series, and stops it at 2,000 terms. Above this
+# shape that is too few: at 4e8 the chance of a smaller value comes out several times too low.
+LARGE_SHAPE, LOW_DEVIATIONS = 1e5, 4
 
 
 def log_scaled_gamma_tail(shape: float, x: Array) -> Array:
@@ -32,11 +37,26 @@ def log_scaled_gamma_tail(shape: float, x: Array) -> Array:
         previous = value
 
 
+def _lower_gamma_tail(shape: float, x: Array) -> Array:
+    """P(shape, x) for a large shape and x well below it, by Temme's uniform expansion.
+
+    With x = shape (1 + m) and e = -sqrt(2 (m - log(1 + m))), P is Phi(e sqrt(shape)) less
+    exp(-shape e^2 / 2) (1 / m - 1 / e - 1 / (540 shape)) / sqrt(2 pi shape).
+    """
+    m = np.maximum(x / shape - 1, -0.5)  # P has underflowed long before that
+    e = -np.sqrt(2 * (m - np.log1p(m)))
+    rest = (1 / m - 1 / e - 1 / (540 * shape)) / math.sqrt(2 * math.pi * shape)
+    return special.ndtr(e * math.sqrt(shape)) - np.exp(-shape * e * e / 2) * rest
+
+
 def log_gamma_tail(shape: float, x: Array) -> Array:
     """log Q(shape, x), the regularised upper incomplete gamma function, past its underflow."""
     x = np.asarray(x, dtype=float)
     with np.errstate(divide="ignore"):
         result = np.array(np.log(special.gammaincc(shape, x)))
+    if shape > LARGE_SHAPE:
+        low = x < shape - LOW_DEVIATIONS * math.sqrt(shape)
+        result[low] = np.log1p(-_lower_gamma_tail(shape, x[low]))
     deep = (result < NEAR_UNDERFLOW) & np.isfinite(x) & (x > shape + 1)
     if deep.any():
         far = x[deep]

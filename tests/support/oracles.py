@@ -220,3 +220,19 @@ def lattice_by_ladder(sizes, shares, rho, levels):
 
         totals = (mp.fsum(chance(k, (k - int(u)) / premium) for k in range(u + 1)) for u in levels)
         return [float(1 - rho / (1 + mp.mpf(rho)) * total) for total in totals]
+
+
+def typed(value):
+    """The decimal that a float was typed as."""
+    return mp.mpf(repr(float(value)))
+
+
+def phase_type(initial, generator, u, rho=None, premium=None):
+    """The classical psi as a matrix exponential, in 80 digits and from the decimals typed."""
+    with mp.workdps(80):
+        start = mp.matrix([[typed(x) for x in initial]])
+        rates = mp.matrix([[typed(x) for x in row] for row in generator])
+        ones = mp.ones(len(initial), 1)
+        times = start * mp.inverse(-rates) / (start * ones)[0]
+        ladder = times / (typed(premium) if premium else (1 + typed(rho)) * (times * ones)[0])
+        return float((ladder * mp.expm((rates - rates * ones * ladder) * typed(u)) * ones)[0])

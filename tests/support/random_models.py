@@ -1,13 +1,15 @@
 """Seeded random models, each with a value from an independent route and that route's accuracy."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from decimal import Decimal
 
 import mpmath as mp
 import numpy as np
 
 import ruinkernels as rk
 from tests.support import oracles
+from tests.support.toy_laws import Blend
 
 
 @dataclass
@@ -154,6 +156,76 @@ def finite_lattice(rng):
     return finite_atoms(rng, delta=0)
 
 
+def _stiff_chain(rng):
+    """Rates over up to nine decades, with loops, and exits that are a sliver of their rows."""
+    size, decades = int(rng.integers(2, 6)), rng.uniform(3, 9)
+    generator = []
+    for phase in range(size):
+        speed = 10 ** rng.uniform(-decades / 2, decades / 2)
+        row = [_between(rng, speed / 100, speed) * (rng.random() < 0.6) for _ in range(size)]
+        row[phase] = 0.0
+        exit_rate = _between(rng, speed / 1e4, speed)
+        row[phase] = -float(sum(Decimal(repr(rate)) for rate in [*row, exit_rate]))
+        generator.append(row)
+    return [0.5, 0.5, *[0] * (size - 2)], generator
+
+
+def _priced(rng, law, rho):
+    """By the loading itself, or by a premium that is typed to twelve digits."""
+    return {"rho": rho} if rng.random() < 0.5 else {"premium": float(f"{(1 + rho) * law.m1:.12g}")}
+
+
+def _far_enough(rng, law, rho):
+    """A capital at which psi has fallen by up to exp(30)."""
+    return float(f"{_between(rng, 1e-4, 30) * (1 + 1 / rho) * law.moment(2) / (2 * law.m1):.4g}")
+
+
+def stiff_phases(rng):
+    initial, generator = _stiff_chain(rng)
+    law, rho = rk.PhaseType(initial, generator), _between(rng, 1e-4, 1)
+    price, u = _priced(rng, law, rho), _far_enough(rng, law, rho)
+    return Case(law, u, price, oracles.phase_type(initial, generator, u, **price), 1e-15)
+
+
+def stiff_phases_by_the_solver(rng):
+    """A law that only wraps another gets no closed form."""
+    model = stiff_phases(rng)
+    return replace(model, law=Blend([model.law]))
+
+
+def stiff_mixture(rng):
+    rates = sorted({_between(rng, 1e-5, 1e5) for _ in range(rng.integers(2, 6))})
+    weights = [_between(rng, 1e-12, 0.2) for _ in rates[1:]]
+    weights.append(1 - sum(weights))
+    law, rho = rk.Hyperexponential(weights, rates), _between(rng, 1e-6, 10)
+    price, u = _priced(rng, law, rho), _far_enough(rng, law, rho)
+    return Case(law, u, price, oracles.phase_type(weights, -np.diag(rates), u, **price), 1e-15)
+
+
+def tiny_loading(rng):
+    rate, rho = _between(rng, 1e-6, 10), _between(rng, 1e-10, 1e-4)
+    law, chain = [
+        (rk.Exponential(rate), ([1], [[-rate]])),
+        (rk.Gamma(2, rate), ([1, 0], [[-rate, rate], [0, -rate]])),
+    ][rng.integers(2)]
+    price, u = _priced(rng, law, rho), _far_enough(rng, law, rho)
+    return Case(law, u, price, oracles.phase_type(*chain, u, **price), 1e-15)
+
+
+def tiny_loading_with_interest(rng):
+    rho = _between(rng, 1e-9, 0.1) * rng.choice([-1, 1])
+    delta, u = _between(rng, 5e-5, 0.01), _between(rng, 0.1, 2000)
+    truth = oracles.segerdahl(rho, delta, u)
+    return Case(rk.Exponential(1), u, {"rho": rho, "delta": delta}, truth, 1e-15)
+
+
+ILL_CONDITIONED = [
+    stiff_phases,
+    stiff_phases_by_the_solver,
+    stiff_mixture,
+    tiny_loading,
+    tiny_loading_with_interest,
+]
 KINDS = [
     ultimate_with_interest,
     ultimate_from_zero,
@@ -165,6 +237,7 @@ KINDS = [
     finite_atoms,
     finite_rounded_claims,
     finite_lattice,
+    *ILL_CONDITIONED,
 ]
 
 

@@ -22,6 +22,7 @@ class AtomicLaw(Law):
 
     mgf_limit = math.inf
     is_discrete = True
+    revision = 0
 
     def __init__(self, values: Array, shares: Array) -> None:
         self.sizes, which = np.unique(values[shares > 0], return_inverse=True)

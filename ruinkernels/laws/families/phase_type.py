@@ -2,65 +2,19 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from ruinkernels.checks import ParameterError, finite_array, probability_vector
-from ruinkernels.floats import Array
+from ruinkernels.floats import EPSILON, Array
 from ruinkernels.laws.base import INFINITE_MOMENTS, ContinuousLaw, TiltedMoments
+from ruinkernels.numerics.absorption import Chain, log_transient, resolvent
 
-TAYLOR_TERMS = 20  # a step holds half a jump at most, and 0.5^20 / 20! is far below rounding
-MAX_STEPS = 2.0**62  # their number must fit a 64-bit integer
-ROW_SUM_ROUNDING = 1e-12  # a row that sums to within this share of its diagonal has no exit
+ROW_SUM_ROUNDING = 1e-12  # of its diagonal: a row of typed thirds may sum to this much above 0
+STIFF = 100  # the fastest rate over the slowest, from which plain squarings lose digits
 LIMIT_ROUNDING = 1e-14  # within this share of `mgf_limit`, the resolvent is singular to rounding
-
-
-def log_transient(initial: Array, generator: Array, final: Array, x: Array) -> Array:
-    """log(initial expm(generator x) final), from non-negative terms alone.
-
-    With `speed` the fastest rate of leaving a phase, J = (generator + speed I) step has no negative
-    entry, and for x = (whole + part) step
-
-        expm(generator x) = exp(-speed step part) expm(J part) (exp(-speed step) expm(J))^whole
-
-    1. Sum Taylor's series for the part of x below one step.
-    2. Square the one-step matrix again and again, and apply it for each set bit of `whole`.
-
-    The squarings run in extended precision, where the platform has it, because their error doubles
-    each time. Scales are carried as logarithms, so nothing underflows.
-    """
-    speed = float(-generator.diagonal().min())
-    step = 2.0 ** math.floor(math.log2(0.5 / speed))  # a power of two divides x exactly
-    size = len(initial)
-    jumps = (generator.astype(np.longdouble) + speed * np.eye(size)) * step
-    terms = TAYLOR_TERMS + size  # a chain of phases needs one term to reach each
-    whole, part = np.divmod(np.minimum(x.ravel() / step, MAX_STEPS), 1.0)
-
-    series = [np.eye(size, dtype=np.longdouble)]
-    power = np.eye(size, dtype=np.longdouble)
-    for k in range(1, terms):
-        series.append(series[-1] @ jumps / k)
-        power = power + series[-1]
-    rows = np.array([initial @ term for term in series], dtype=float)
-    state = np.polynomial.polynomial.polyval(part, rows).T
-    logs = -speed * step * part
-
-    power = power * np.exp(-np.longdouble(speed * step))
-    log_power = np.longdouble(0)  # the matrix for the current bit is exp(log_power) power
-    bits = whole.astype(np.int64)
-    while bits.any():
-        chosen = (bits & 1) == 1
-        moved = state[chosen] @ power.astype(float)
-        norm = np.maximum(moved.sum(axis=1), 1e-300)
-        state[chosen] = moved / norm[:, None]
-        logs[chosen] += np.log(norm) + float(log_power)
-        power = power @ power
-        largest = power.max()
-        power, log_power = power / largest, 2 * log_power + np.log(largest)
-        bits >>= 1
-    with np.errstate(divide="ignore"):
-        return (logs + np.log(state @ final)).reshape(x.shape)
 
 
 def _reachable(start: Array, links: Array) -> Array:
@@ -97,61 +51,81 @@ class PhaseType(ContinuousLaw, family="phase_type"):
             raise ParameterError("generator", "is not square", "give one row for each phase")
         start = probability_vector("initial", initial, len(rates))
         moves = rates - np.diag(rates.diagonal())
-        exits = -rates.sum(axis=1)
-        slack = ROW_SUM_ROUNDING * np.abs(rates.diagonal())
-        if moves.min() < 0 or rates.diagonal().max() >= 0 or (exits < -slack).any():
+        exits, leaving = -np.array([math.fsum(row) for row in rates]), -rates.diagonal()
+        if moves.min() < 0 or leaving.min() <= 0 or (exits < -ROW_SUM_ROUNDING * leaving).any():
             hint = "make its diagonal negative, the rest non-negative, and no row's sum positive"
             raise ParameterError("generator", "is not a matrix of transition rates", hint)
+        exits[exits <= 2 * EPSILON * leaving] = 0  # 0.1 + 0.2 - 0.3 is no exit
         used = _reachable(start > 0, moves > 0)
-        if not _reachable(exits > slack, moves.T > 0)[used].all():
+        if not _reachable(exits > 0, moves.T > 0)[used].all():
             hint = "give some row that every phase leads to a negative sum"
             raise ParameterError("generator", "has phases that never end", hint)
         # An unreachable slow phase would give a false limit to the generating function.
         self.initial, self.generator = start[used], rates[np.ix_(used, used)]
-        self.exits = np.where(exits > slack, exits, 0)[used]
+        self.chain = Chain(moves[np.ix_(used, used)], exits[used])
         self.mgf_limit = self._decay_rate()
 
     def _decay_rate(self) -> float:
-        """By class of communicating phases: a repeated eigenvalue across classes is ill-posed."""
+        """By class of communicating phases: a repeated eigenvalue across classes is ill-posed.
+
+        The slowest rate is 1 over the largest eigenvalue of a class's mean times, and the largest
+        is the one that rounding leaves intact.
+        """
         from scipy.sparse.csgraph import connected_components
 
         count, classes = connected_components(self.generator != 0, connection="strong")
-        submatrices = (self.generator[np.ix_(classes == k, classes == k)] for k in range(count))
-        return float(-max(np.linalg.eigvals(submatrix).real.max() for submatrix in submatrices))
+        within = (self.sojourns[np.ix_(classes == k, classes == k)] for k in range(count))
+        return float(1 / max(np.linalg.eigvals(times).real.max() for times in within))
 
-    def _resolvent(self, r: float, vector: Array) -> Array:
-        """R vector, with R = (-generator - r I)^-1."""
-        return np.linalg.solve(-self.generator - r * np.eye(len(vector)), vector)
+    @cached_property
+    def sojourns(self) -> Array:
+        """The mean time in each phase, from each start."""
+        times = resolvent(self.chain)
+        assert times is not None  # every phase leads to an exit
+        return times
+
+    @cached_property
+    def tail_error(self) -> float:  # type: ignore[override]
+        """An exit rate is what is left of a row's sum, so it carries the rounding of that row's
+        typed rates. That tells on the tail once for each jump that the chain makes."""
+        return 2 * EPSILON * float((self.sojourns @ self.chain.leaving).max())
+
+    @property
+    def revision(self) -> int:
+        return int(self.chain.leaving.max() > STIFF * self.mgf_limit)
 
     def _log_tail(self, x: Array) -> Array:
-        return log_transient(self.initial, self.generator, np.ones_like(self.exits), x)
+        return log_transient(self.initial, self.chain, np.ones_like(self.initial), x)
 
     def _log_density(self, x: Array) -> Array:
-        return log_transient(self.initial, self.generator, self.exits, x)
+        return log_transient(self.initial, self.chain, self.chain.exits, x)
 
     def _moment(self, order: float) -> float:
         if order != int(order):
             return super()._moment(order)
-        vector = np.ones_like(self.exits)
+        vector = np.ones_like(self.initial)
         for k in range(1, int(order) + 1):
-            vector = k * self._resolvent(0, vector)
+            vector = k * self.sojourns @ vector
         return float(self.initial @ vector)
 
+    def _resolvent(self, r: float) -> Array | None:
+        return resolvent(self.chain, r) if r < self.mgf_limit * (1 - LIMIT_ROUNDING) else None
+
     def _mgf_excess(self, r: float) -> float:
-        if r >= self.mgf_limit * (1 - LIMIT_ROUNDING):
-            return math.inf
-        return float(self.initial @ self._resolvent(r, np.ones_like(self.exits)))
+        inverse = self._resolvent(r)
+        return math.inf if inverse is None else float(self.initial @ inverse.sum(axis=1))
 
     def tilted_moments(self, r: float) -> TiltedMoments:
-        if r >= self.mgf_limit * (1 - LIMIT_ROUNDING):
+        inverse = self._resolvent(r)
+        if inverse is None:
             return INFINITE_MOMENTS
-        # The k-th derivative of M is k! initial R^(k + 1) exits.
-        once = self._resolvent(r, self.exits)
-        twice = self._resolvent(r, once)
+        # The k-th derivative of M is k! initial inverse^(k + 1) exits.
+        once = inverse @ self.chain.exits
+        twice = inverse @ once
         mgf = self.initial @ once
         mean = self.initial @ twice / mgf
-        square = 2 * self.initial @ self._resolvent(r, twice) / mgf
-        log_mgf = math.log1p(r * self._mgf_excess(r))
+        square = 2 * self.initial @ inverse @ twice / mgf
+        log_mgf = math.log1p(r * float(self.initial @ inverse.sum(axis=1)))
         return TiltedMoments(log_mgf, float(mean), float(square - mean**2))
 
 

@@ -18,7 +18,7 @@ import numpy as np
 from ruinkernels.core.cells import Cells, banded
 from ruinkernels.core.method import Need
 from ruinkernels.core.routes import Bounds, Route, Solution, first_answer
-from ruinkernels.floats import SMALLEST, Array
+from ruinkernels.floats import EPSILON, SMALLEST, Array
 from ruinkernels.models.life.grid import MAX_NODES, GridPass, Rounding
 from ruinkernels.models.life.model import LIFE, Portfolio
 from ruinkernels.models.life.pruning import Pruner
@@ -39,6 +39,9 @@ PILOT_STEP = 0.1
 PILOT_LIVES = 625
 # Relative allowances for floating point: in sums of positive masses, and in Chernoff's bound.
 ROUNDING = 2e-12
+# Rounding q moves psi by up to that rounding times the deaths beyond their mean, which are at most
+# some 20 sqrt(lives) before psi underflows.
+ROUNDING_OF_Q = 64 * EPSILON
 BOUND_ROUNDING = 1e-6
 
 
@@ -142,9 +145,10 @@ def exact(p: Portfolio, tolerance: float) -> Cells:
     """The binomial recursion, a lattice without interest, or else a grid with two-sided bounds."""
     rates, bound = chernoff_rates(p, p.u.item()), _chernoff_bound(p)
     psi, lower, upper, _ = first_answer(ROUTES, p, tolerance)
+    rounding = max(ROUNDING, ROUNDING_OF_Q * math.sqrt(p.lives))
     # Where the budget ran out, the years before and Chernoff's bound are all that is known.
-    lower = np.fmax.accumulate(lower) * (1 - ROUNDING)
-    upper = np.fmin(upper * (1 + ROUNDING), bound * (1 + BOUND_ROUNDING)) + SMALLEST
+    lower = np.fmax.accumulate(lower) * (1 - rounding)
+    upper = np.fmin(upper * (1 + rounding), bound * (1 + BOUND_ROUNDING)) + SMALLEST
     psi = np.where(np.isnan(psi), np.sqrt(lower) * np.sqrt(upper), psi)
     upper[np.maximum.accumulate(rates.log_bounds) == -np.inf] = 0  # insolvency cannot happen yet
     index = p.years[:, None] - 1

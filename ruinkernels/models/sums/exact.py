@@ -69,7 +69,7 @@ def _solve_closed(s: Sum, tolerance: float) -> Bounds | None:
         steepness[:] = 0
     psi = np.exp(logs)
     # Margins for the special function itself, and for the roundings of u and of the logarithm.
-    relative = 1e-13 + 64 * EPSILON * (steepness - logs)
+    relative = 1e-13 + 64 * EPSILON * (steepness - logs) + total.tail_error * (1 - logs)
     return _bounds(Solution(psi, psi * relative))
 
 

@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruinkernels.core.problem import Problem
-from ruinkernels.floats import Array
+from ruinkernels.floats import EPSILON, Array
 from ruinkernels.laws import Law
 from ruinkernels.models.surplus.adjustment import adjustment_coefficient
 
@@ -28,6 +28,7 @@ PRICING = ("rho", "loss_ratio", "premium", "variance_loading", "risk_aversion")
 # A loading within a few roundings of 0 is 0: the mean's last bit must not decide whether ruin is
 # certain.
 ROUNDED_LOADING = 1e-15
+PRICE_ROUNDING = 4 * EPSILON  # of the typed price, claim rate and mean, and of their quotient
 
 
 class Scaled(NamedTuple):
@@ -100,6 +101,16 @@ class Surplus(Problem):
         else:
             rho = prices
         return rho[:, None, None]
+
+    @property
+    def loading_error(self) -> float:
+        """How far rounding can have moved `rho`, where it is a difference from 1.
+
+        A premium of 1.000000001 times the mean claims has only seven sure digits of loading.
+        """
+        if self.pricing in ("rho", "variance_loading"):
+            return 0.0
+        return (1 + self.rho) * (PRICE_ROUNDING + self.law.tail_error)
 
     @cached_property
     def premiums(self) -> Array:

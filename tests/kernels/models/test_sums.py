@@ -1,6 +1,7 @@
 import itertools
 import math
 
+import mpmath as mp
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -8,7 +9,7 @@ from scipy import special, stats
 import ruinkernels as rk
 from ruinkernels.core.model import MODELS
 from ruinkernels.models.sums.rounding import rounding_bounds
-from tests.support.agreement import assert_agrees
+from tests.support.agreement import assert_agrees, holds
 from tests.support.common import LAWS, family_of, law_of, lines
 
 
@@ -98,3 +99,16 @@ def test_normal_and_the_ends_of_the_range():
     assert (
         rk.sum_tail_probability([1, 12], law, 12, method="saddlepoint").status == "not_applicable"
     ).all()
+
+
+@pytest.mark.parametrize("n", [200_000, 10**7, 4 * 10**8])
+def test_a_vast_sum_of_gamma_claims_well_below_its_mean(n):
+    u = round(n - 5 * math.sqrt(n))
+    with mp.workdps(40):
+
+        def density(x):
+            return mp.exp((n - 1) * mp.log(x) - x - mp.loggamma(n))
+
+        truth = float(1 - mp.quad(density, mp.linspace(u - 8 * math.sqrt(n), u, 17)))
+    result = rk.sum_tail_probability(u, rk.Exponential(1), n)
+    assert result.status == "ok" and holds(result, truth)

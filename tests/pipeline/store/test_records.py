@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 import xarray as xr
 
+import ruinkernels as rk
 import sweeps
 from pipeline import driver
 from pipeline.execute.task import failure
@@ -11,6 +12,7 @@ from pipeline.store.catalog import Catalog
 from pipeline.store.records import write_record
 from tests.support.common import bits, definition
 from tests.support.runs import METHODS, missing, run
+from tests.support.toy_laws import CAPPED
 
 
 def test_old_records_never_answer_for_changed_inputs(tmp_path, monkeypatch):
@@ -73,3 +75,15 @@ def test_a_success_lies_over_a_failure_of_the_same_cells(tmp_path):
     assert (
         catalog.gather(piece.group, None, next(catalog.grid.numeric_tiles()))["status"] == 1
     ).all()
+
+
+def test_work_on_a_law_whose_results_were_corrected_is_done_again(tmp_path, monkeypatch):
+    laws = {
+        name: {"family": "phase_type", "initial": [1, 0], "generator": [[-fast, 1], [0, -1]]}
+        for name, fast in (("mild", 3), ("stiff", 1e6))
+    }
+    with monkeypatch.context() as patch:
+        patch.setattr(rk.PhaseType, "revision", 0)  # as the release that had the fault
+        run(tmp_path, distribution=laws, method=[])
+    assert missing(tmp_path, distribution=laws, method=[]) == {"exact": 6}
+    assert CAPPED.revision and not rk.Empirical([1, 2]).revision

@@ -17,8 +17,8 @@ from ruinkernels.compiled.lundberg_roots import exponential_sum, mixture_roots
 from ruinkernels.core.routes import Solution
 from ruinkernels.floats import EPSILON, SMALLEST, Array
 from ruinkernels.laws import Exponential, Hyperexponential, PhaseType
-from ruinkernels.laws.families.phase_type import log_transient
 from ruinkernels.models.surplus.problem import Surplus
+from ruinkernels.numerics.absorption import Chain, log_transient
 from ruinkernels.numerics.special import log_gamma_tail, log_scaled_gamma_tail
 
 SOLVER_ACCURACY = 1e-10  # about the best that the general solver's band gets
@@ -27,6 +27,10 @@ SOLVER_ACCURACY = 1e-10  # about the best that the general solver's band gets
 class _Formula(NamedTuple):
     psi: Array
     relative_error: Array  # a bound on what rounding does
+
+
+def _falls(log_psi: Array) -> Array:
+    return -np.maximum(log_psi, math.log(SMALLEST))
 
 
 def _exponential(law: Exponential, rho: float, u: Array) -> _Formula:
@@ -39,7 +43,8 @@ def _mixture(law: Hyperexponential, rho: float, u: Array) -> _Formula:
     """A positive term C exp(-r u) for each root r of Lundberg's equation."""
     roots, constants = mixture_roots(law.weights, law.rates, rho * law.m1)
     psi = exponential_sum(roots, constants, np.array(u))
-    exponent = roots[0] * u  # of the term that lasts longest
+    # The term that lasts longest may be too small to matter yet.
+    exponent = np.maximum(roots[0] * u, _falls(np.log(psi * (1 + rho))))
     return _Formula(psi, 16 * EPSILON * (len(roots) + 4) * (1 + exponent))
 
 
@@ -49,12 +54,16 @@ def _phase_type(law: PhaseType, rho: float, u: Array) -> _Formula:
     T is the claims' generator, and b is the phase in which a ladder height starts. Laid end to
     end, the ladder heights are one chain of phases, and ruin is that chain's lasting beyond u.
     """
-    ladder = np.maximum(np.linalg.solve(-law.generator.T, law.initial), 0)
-    ladder /= ladder.sum() * (1 + rho)
-    generator = law.generator + np.outer(law.exits, ladder)
-    logs = log_transient(ladder, generator, np.ones(len(ladder)), u)
-    speed = -law.generator.diagonal().min()
-    return _Formula(np.exp(logs), 8 * EPSILON * (len(ladder) + 4) * (4 + speed * u))
+    times = law.initial @ law.sojourns
+    ladder, exits = times / (times.sum() * (1 + rho)), law.chain.exits
+    moves = law.chain.moves + np.outer(exits, ladder)
+    np.fill_diagonal(moves, 0)
+    chain = Chain(moves, exits * (rho / (1 + rho)))
+    logs = log_transient(ladder, chain, np.ones(len(ladder)), u)
+    # Each squaring rounds every rate a little, and psi feels that once for each factor e it falls.
+    squarings = np.log2(2 + chain.leaving.max() * u)
+    per_fall = 4 * EPSILON * (len(ladder) + 4) * (4 + squarings) + 2 * law.tail_error
+    return _Formula(np.exp(logs), per_fall * (1 + _falls(logs)))
 
 
 def _segerdahl(a: float, rho: float, x: Array) -> _Formula:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ruinkernels.compiled.galerkin import Rules, Tail
-from ruinkernels.floats import SMALLEST, Array
+from ruinkernels.floats import EPSILON, SMALLEST, Array
 from ruinkernels.laws import Law
-from ruinkernels.laws.tail_mesh import tail_mesh
+from ruinkernels.laws.tail_mesh import TailMesh, tail_mesh
 from ruinkernels.numerics.legendre import gauss, legendre_transform, locate
 
 FEW_ATOMS = 40  # the sums of more kinks than these would use up any budget of elements
@@ -18,6 +18,7 @@ FEW_ATOMS = 40  # the sums of more kinks than these would use up any budget of e
 MAX_SEGMENTS = 2500
 FINER_SEGMENTS = 2 * MAX_SEGMENTS
 MEAN_CAP = 1e3  # in typical claims; a larger mean comes from the far tail, and is no scale near 0
+PLAIN_GAP = 20 * EPSILON  # half of what the solvers allow for rounding in any case
 VECTOR_LENGTH = 4  # doubles to a vector instruction
 ROUNDING_GAP = 1e-12  # relative; sums of the same kinks in another order differ by far less
 
@@ -50,13 +51,26 @@ def _rules(terms: int, tail_terms: int) -> Rules:
     )
 
 
+def _lost_mass(law: Law, mesh: TailMesh) -> float:
+    """Twice the share by which the mesh's area misses the mean, where that is beyond rounding.
+
+    The premium is set by the mean, so a small loading multiplies any such gap. Measuring it covers
+    whatever the law and the platform's arithmetic do.
+    """
+    if math.isinf(law.m1):
+        return 0.0
+    areas = mesh.coefficients[:, 0] * np.exp(mesh.log_scale) * np.diff(mesh.edges)
+    gap = abs((math.fsum(areas) + float(law.integrated_tail(mesh.edges[-1]))) / law.m1 - 1)
+    return 2 * gap if gap > PLAIN_GAP else 0.0
+
+
 @lru_cache(maxsize=16)
 def tail_kernel(law: Law, most_segments: int = MAX_SEGMENTS) -> TailKernel:
     """The tail as the compiled code takes it; thinned, if it has more steps than are allowed."""
     if not law.is_discrete:
         mesh = tail_mesh(law)
         series = mesh.coefficients * np.exp(mesh.log_scale)[:, None]
-        return TailKernel(Tail(mesh.edges, series), mesh.noise)
+        return TailKernel(Tail(mesh.edges, series), max(mesh.noise, _lost_mass(law, mesh)))
     edges = np.append(0.0, law.breaks)
     heights = law.tail(edges[:-1])
     if len(heights) <= most_segments:

@@ -28,7 +28,13 @@ CEILING_TOLERANCE = 1e-6  # for an infinite horizon that serves only as an upper
 
 
 def _without_end(s: Surplus, tolerance: float) -> Solution:
-    return first_answer(INFINITE_HORIZON_ROUTES, s, tolerance)
+    found = first_answer(INFINITE_HORIZON_ROUTES, s, tolerance)
+    if s.delta > 0 or s.rho <= 0 or s.loading_error == 0:
+        return found
+    # log psi is at most proportional to rho, with -log(1 + rho) as its start.
+    falls = -np.log(np.clip(found.psi, SMALLEST, 1))
+    change = np.minimum(s.loading_error / s.rho * (falls + min(s.rho, 1)), 1)
+    return Solution(found.psi, found.error + 2 * change * found.psi)
 
 
 def _by_horizon(s: Surplus, tolerance: float) -> Solution:

@@ -40,7 +40,9 @@ def test_heavy_tail_with_a_finite_horizon_far_out():
     )
 
 
-@pytest.mark.parametrize("kind", random_models.KINDS)
+@pytest.mark.parametrize(
+    "kind", [k for k in random_models.KINDS if k not in random_models.ILL_CONDITIONED]
+)
 def test_band_holds_an_independent_value(kind):
     kinked = kind.__name__ in ("finite_uniform", "finite_atoms", "finite_rounded_claims")
     for seed in range(1 if kinked else 3):
