@@ -2,12 +2,12 @@
 
 A deterministic method is solved again: scan to the right until psi is falling and below the target,
 then narrow the last bracket, for psi and for each end of its band. An estimator's stored values are
-interpolated in log psi.
+interpolated in log psi. Either way the answer is judged by the width of its own interval.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,9 @@ MAX_PASSES = 40
 LOOSE_BAND = 3  # an upper end this many times psi may never meet the target, so it is not awaited
 FINER_THAN_BAND = 100  # psi's crossing is narrowed until its fall is this far inside the band
 END_PRECISION = 50  # a band's end is found to this share of the band's own width
+# Of an `ok` answer's interval, from end to end and over the answer.
+WIDEST_SOLVED, WIDEST_ESTIMATED = 1e-4, 0.05
+VALUES_SUGGESTED = 5
 
 
 @dataclass(frozen=True)
@@ -36,13 +39,37 @@ class Crossing:
     reason: str = ""
 
 
+class Search(NamedTuple):
+    """What is sought."""
+
+    axis: str
+    least: float  # the least x that could be an answer
+    small: float = 0.0  # an interval is judged against the answer, or against this if that is more
+
+    def width(self, found: Crossing) -> float:
+        size = max(abs(found.x), self.small)
+        if found.upper == found.lower:
+            return 0.0
+        return (found.upper - found.lower) / size if size else math.inf
+
+
+def _width_in_words(width: float) -> str:
+    return (
+        f"is {100 * width:.2g}% of it wide" if width < 0.995 else "is wider than the value itself"
+    )
+
+
 class _Curve:
     """The points evaluated so far, by ascending x."""
 
-    def __init__(self, evaluate: Callable[[Array], Cells], points: int) -> None:
-        self._evaluate, self._points = evaluate, points
+    def __init__(self, evaluate: Callable[[Array], Cells], search: Search, points: int) -> None:
+        self._evaluate, self.least, self._points = evaluate, search.least, points
         self.x = self.psi = self.lower = self.upper = self.status = np.empty(0)
         self.reason = ""
+
+    @property
+    def reach(self) -> float:
+        return float(self.x[-1]) - self.least
 
     def add(self, x: Array) -> None:
         cells = self._evaluate(x)
@@ -75,7 +102,9 @@ class _Curve:
             if right == len(self.x):
                 return math.inf
             low, high = self.x[left], self.x[right]
-            is_narrow = high - low <= max(PRECISION * high, width, NEAR_ZERO * self.x[-1])
+            is_narrow = high - low <= max(
+                PRECISION * (high - self.least), width, NEAR_ZERO * self.reach
+            )
             if is_narrow or (name == "psi" and self._is_lost_in_band(left, right, target)):
                 return float(low if name == "lower" else high)
             self.add(np.linspace(low, high, self._points + 2)[1:-1])
@@ -89,27 +118,47 @@ class _Curve:
         return not upper[-1] > target or upper[-1] > LOOSE_BAND * psi[-1]
 
 
-def _scan(curve: _Curve, target: float, start: float, scale: float, many: bool) -> bool:
+def _scan(curve: _Curve, target: float, scale: float, many: bool) -> bool:
     """Go right until the curve has passed the target, if it ever does."""
     first = np.geomspace(scale / FIRST_SPAN, scale, 4 * SCAN_POINTS) if many else scale
-    curve.add(np.append(start, first))
+    curve.add(curve.least + np.append(0.0, first))
     for _ in range(MAX_PASSES):
         if curve.has_passed(target):
             return True
-        end = curve.x[-1]
         if many:
-            curve.add(np.geomspace(end, STRIDE * end, SCAN_POINTS + 1)[1:])
+            further = np.geomspace(curve.reach, STRIDE * curve.reach, SCAN_POINTS + 1)[1:]
         else:
-            curve.add(np.array([LONE_STRIDE * end]))
+            further = np.array([LONE_STRIDE * curve.reach])
+        curve.add(curve.least + further)
     return False
 
 
+def _with_band(curve: _Curve, target: float, x: float, search: Search) -> Crossing:
+    """The crossings of the band's ends. Each costs solves, so they are first found roughly."""
+    _, right = curve.bracket("psi", target)
+    rough = float(curve.upper[right] - curve.lower[right]) / target * (x - search.least)
+    fine = WIDEST_SOLVED * max(abs(x), search.small)
+    for precision in (rough / END_PRECISION, fine / END_PRECISION):
+        lower, upper = (curve.narrow(end, target, precision) for end in ("lower", "upper"))
+        found = Crossing(x, min(lower, x), max(upper, x), Status.OK)
+        if search.width(found) <= WIDEST_SOLVED:
+            return found
+        if found.upper - found.lower > fine + 2 * precision:
+            break  # more precision could not change the verdict
+    cause = curve.reason or "lower `tolerance` to narrow it"
+    reason = f"its band {_width_in_words(search.width(found))}: {cause}"
+    return replace(found, status=Status.IMPRECISE, reason=reason)
+
+
 def solve_crossing(
-    evaluate: Callable[[Array], Cells], target: float, scale: float, many: bool, start: float = 0.0
+    evaluate: Callable[[Array], Cells], target: float, search: Search, scale: float, many: bool
 ) -> Crossing:
-    """For a deterministic method. `many` says that one call serves many x for the cost of one."""
-    curve = _Curve(evaluate, BRACKET_POINTS if many else 1)
-    if not _scan(curve, target, start, scale, many):
+    """For a deterministic method. The scan first covers `scale` from the least x.
+
+    `many` says that one call serves many x for the cost of one.
+    """
+    curve = _Curve(evaluate, search, BRACKET_POINTS if many else 1)
+    if not _scan(curve, target, scale, many):
         applies = not np.isnan(curve.psi).all()
         return Crossing(reason="psi never falls to the target" if applies else curve.reason)
     x = curve.narrow("psi", target)
@@ -119,13 +168,11 @@ def solve_crossing(
         return Crossing(reason=reason)
     if np.nanmin(curve.psi[right:]) < 0:
         return Crossing(reason="the approximation is negative past its last crossing of the target")
-    imprecise = curve.status[max(left, 0) : right + 1].max() == Status.IMPRECISE
-    status, reason = (Status.IMPRECISE, curve.reason) if imprecise else (Status.OK, "")
-    if np.isnan(curve.lower[right]):
-        return Crossing(x, status=status, reason=reason)
-    width = float(curve.upper[right] - curve.lower[right]) / target * x / END_PRECISION
-    lower, upper = curve.narrow("lower", target, width), curve.narrow("upper", target, width)
-    return Crossing(x, min(lower, x), max(upper, x), status, reason)
+    if not np.isnan(curve.lower[right]):
+        return _with_band(curve, target, x, search)
+    if curve.status[max(left, 0) : right + 1].max() == Status.IMPRECISE:
+        return Crossing(x, status=Status.IMPRECISE, reason=curve.reason)
+    return Crossing(x, status=Status.OK)
 
 
 class _Interpolated(NamedTuple):
@@ -134,7 +181,7 @@ class _Interpolated(NamedTuple):
     most: float
 
 
-def _interpolate(x: Array, values: Array, target: float) -> _Interpolated:
+def _interpolate(x: Array, values: Array, target: float, step: float) -> _Interpolated:
     """The last crossing, linear in the logarithm of the values."""
     above = np.flatnonzero(values > target)
     if not len(above):
@@ -156,34 +203,64 @@ def _interpolate(x: Array, values: Array, target: float) -> _Interpolated:
         if 0 <= far < len(x) and values[far] > 0:
             side = slope(near, far)
             limits.append(x[near] - logs[near] / side if side < 0 else x[opposite])
+    if len(limits) == 1:  # one chord cannot show that the bend keeps its direction
+        limits.append(2 * found - limits[0])
     limits = [found, *(limits or [x[left], x[right]])]
-    return _Interpolated(found, max(min(limits), x[left]), min(max(limits), x[right]))
+    return _Interpolated(found, max(min(limits) - step, x[left]), min(max(limits) + step, x[right]))
 
 
-def _why_not_interpolated(found: _Interpolated, axis: str) -> str:
-    if math.isinf(found.most):
+def _round_values(low: float, high: float) -> str:
+    """About evenly spread between the two, each with as few digits as will do."""
+    gap = (high - low) / (VALUES_SUGGESTED + 1)
+    digits = -math.floor(math.log10(gap / 2))
+    values = (round(low + gap * k, digits) + 0.0 for k in range(1, VALUES_SUGGESTED + 1))
+    return ", ".join(f"{value:.12g}" for value in values)
+
+
+def _values_to_add(found: Crossing, x: Array, search: Search) -> str:
+    low, high = found.lower, found.upper
+    if math.isinf(high):
+        low = x[-1]
+        high = low + 3 * (max(abs(low), search.small) or 1)
+    return f"add the `{search.axis}` values {_round_values(low, high)}"
+
+
+def _why_not_interpolated(middle: _Interpolated, axis: str) -> str:
+    if math.isinf(middle.most):
         return f"the target lies outside the `{axis}` axis, above its largest value"
-    if math.isinf(found.least):
+    if math.isinf(middle.least):
         return f"the target lies outside the `{axis}` axis, below its least value"
     return "the estimates fall to zero around the target"
 
 
 def interpolate_crossing(
-    x: Array, cells: Cells, target: float, least: float, axis: str
+    x: Array, cells: Cells, target: float, search: Search, step: float = 0.0
 ) -> Crossing:
-    """For an estimator's stored values at ascending x; `least` is the least x that could be."""
+    """For an estimator's stored values at ascending x. psi may fall in stairs as wide as `step`."""
     known = ~np.isnan(cells["psi"])
     if not known.any():
         reason = cells.reasons[cells["reason"].max()]
         return Crossing(status=Status(cells["status"].max()), reason=reason)
     x, cells = x[known], cells.select(known)
-    middle = _interpolate(x, cells["psi"], target)
-    lower = max(min(_interpolate(x, cells["lower"], target).least, middle.least), least)
-    upper = max(_interpolate(x, cells["upper"], target).most, middle.most)
-    found = least if middle.most == least else middle.x
-    if math.isnan(found):
-        return Crossing(math.nan, lower, upper, reason=_why_not_interpolated(middle, axis))
-    right = int(np.searchsorted(x, found))
-    if cells["status"][max(right - 1, 0) : right + 1].max() > Status.OK:
-        return Crossing(found, lower, upper, Status.IMPRECISE, "it rests on imprecise estimates")
-    return Crossing(found, lower, upper, Status.OK)
+    below, middle, above = (
+        _interpolate(x, cells[name], target, step) for name in ("lower", "psi", "upper")
+    )
+    found = Crossing(
+        x=search.least if middle.most == search.least else middle.x,
+        lower=max(min(below.least, middle.least), search.least),
+        upper=max(above.most, middle.most),
+    )
+    if math.isnan(found.x):
+        why = _why_not_interpolated(middle, search.axis)
+        return replace(found, reason=f"{why}: {_values_to_add(found, x, search)}")
+    width = search.width(found)
+    if width <= WIDEST_ESTIMATED:
+        return replace(found, status=Status.OK)
+    advice = _values_to_add(found, x, search)
+    from_spacing = search.width(
+        replace(found, lower=max(middle.least, found.lower), upper=middle.most)
+    )
+    if not width - from_spacing <= WIDEST_ESTIMATED:
+        advice += ", and more replications"
+    reason = f"its interval {_width_in_words(width)}: {advice}"
+    return replace(found, status=Status.IMPRECISE, reason=reason)

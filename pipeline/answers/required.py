@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,13 +13,14 @@ from pipeline.grid import METHOD_DIMENSION, Grid
 from pipeline.group import Group
 from ruinkernels import ParameterError
 from ruinkernels.core.cells import STATUS_WORDS, Cells, Status
-from ruinkernels.crossing import Crossing, interpolate_crossing, solve_crossing
+from ruinkernels.crossing import Crossing, Search, interpolate_crossing, solve_crossing
 from ruinkernels.floats import Array
 from sweeps import InputError
 
 CAPITAL = "u"
 FIRST_SCAN = 8  # in large claims: the search for a capital looks this far at first
-LEAST_PREMIUM = 1e-6  # as a share of the mean claims
+LEAST_LOADING = 1e-6 - 1  # a premium of a millionth of the mean claims
+SMALL_LOADING = 0.05  # the interval of a loading near 0 is judged against this
 
 Point = dict[str, Any]
 Solver = Callable[[Group, dict[str, Array], Callable[[], Cells]], Crossing]
@@ -30,14 +30,12 @@ def _evaluate(group: Group, axes: dict[str, Array]) -> Cells:
     return group.method.solve(group.problem(axes), group.choice.options, group.tolerance)
 
 
-def _along(
-    group: Group, axes: dict[str, Array], axis: str, shift: float = 0.0
-) -> Callable[[Array], Cells]:
+def _along(group: Group, axes: dict[str, Array], axis: str) -> Callable[[Array], Cells]:
     def evaluate(x: Array) -> Cells:
         cells = Cells(x.shape)
         step = len(x) if axis in group.method.inner else 1
         for start in range(0, len(x), step):
-            part = _evaluate(group, axes | {axis: x[start : start + step] + shift})
+            part = _evaluate(group, axes | {axis: x[start : start + step]})
             part.data = {name: part[name].ravel() for name in part.data}
             cells.put(slice(start, start + step), part)
         return cells
@@ -82,12 +80,11 @@ def capital_crossings(cube: xr.Dataset, psi: float) -> Iterator[tuple[Point, Cro
     stored_u = np.atleast_1d(cube[CAPITAL].values)
 
     def solve(group: Group, axes: dict[str, Array], stored: Callable[[], Cells]) -> Crossing:
+        problem, search = group.problem(axes | {CAPITAL: stored_u[:1]}), Search(CAPITAL, least=0.0)
         if group.method.kind == "estimator":
-            return interpolate_crossing(stored_u, stored(), psi, 0.0, CAPITAL)
-        scale = FIRST_SCAN * group.problem(axes | {CAPITAL: stored_u[:1]}).claim_size
-        return solve_crossing(
-            _along(group, axes, CAPITAL), psi, scale, CAPITAL in group.method.inner
-        )
+            return interpolate_crossing(stored_u, stored(), psi, search, problem.stair_width)
+        evaluate, many = _along(group, axes, CAPITAL), CAPITAL in group.method.inner
+        return solve_crossing(evaluate, psi, search, FIRST_SCAN * problem.claim_size, many)
 
     with threadpool_limits(1):
         yield from _crossings(cube, CAPITAL, psi, solve)
@@ -136,7 +133,8 @@ def required_capital(cube: Location | xr.Dataset, psi: float) -> xr.Dataset:
     -------
     xarray.Dataset
         `u`, `lower`, `upper`, `status` and `reason`, over the cube's other dimensions. Where there
-        is no answer `u` is NaN, and `reason` says why.
+        is no answer `u` is NaN, and `reason` says why. An answer is `imprecise` if its interval is
+        wider than 5% of it for an estimator, or 1e-4 for a deterministic method.
 
     Examples
     --------
@@ -180,6 +178,7 @@ def required_loading(cube: Location | xr.Dataset, psi: float) -> xr.Dataset:
     loading, loadings_of = model.loading.axis, model.loading.compute
     pricing = next(name for name in model.one_of if name in cube.coords)
     prices = np.atleast_1d(cube[pricing].values)
+    search = Search(loading, LEAST_LOADING, SMALL_LOADING)
 
     def solve(group: Group, axes: dict[str, Array], stored: Callable[[], Cells]) -> Crossing:
         try:
@@ -189,11 +188,9 @@ def required_loading(cube: Location | xr.Dataset, psi: float) -> xr.Dataset:
         if group.method.kind == "estimator":
             loadings = loadings_of(group.problem(axes | {pricing: prices})).ravel()
             order = np.argsort(loadings)
-            return interpolate_crossing(loadings[order], stored().select(order), psi, -1.0, pricing)
-        # In 1 + rho, which is positive as u is.
+            return interpolate_crossing(loadings[order], stored().select(order), psi, search)
         many = loading in group.method.inner and not group.method.joint
-        found = solve_crossing(_along(group, axes, loading, -1.0), psi, 2.0, many, LEAST_PREMIUM)
-        return replace(found, x=found.x - 1, lower=found.lower - 1, upper=found.upper - 1)
+        return solve_crossing(_along(group, axes, loading), psi, search, scale=2.0, many=many)
 
     with threadpool_limits(1):
         return _as_dataset(cube, loading, pricing, _crossings(cube, pricing, psi, solve))

@@ -39,6 +39,11 @@ class Problem(ABC):
     def claim_size(self) -> float:
         """Roughly one large claim, in the unit of `u`. The search for a capital starts from it."""
 
+    @property
+    def stair_width(self) -> float:
+        """How long psi can stay level in `u` between two drops; 0 if it falls smoothly."""
+        return 0.0
+
     def _identity(self) -> tuple[Hashable, ...]:
         return type(self), *(_content(getattr(self, each.name)) for each in fields(self))
 

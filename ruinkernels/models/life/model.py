@@ -69,6 +69,10 @@ class Portfolio(Problem):
     def claim_size(self) -> float:
         return 0.25  # of a benefit: the reserves of interest start at a few deaths
 
+    @property
+    def stair_width(self) -> float:
+        return 1 / (1 + self.interest)  # one more death in the first year
+
     @cached_property
     def q(self) -> Array:
         return self.qx[: self.years.max()]

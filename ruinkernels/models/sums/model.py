@@ -13,6 +13,8 @@ from ruinkernels.floats import Array
 from ruinkernels.laws import Discrete, Law
 from ruinkernels.numerics.decimals import typed_decimal
 
+LIKELY_ATOM = 0.01  # rarer ones blur each other's stairs
+
 
 @dataclass(frozen=True, eq=False)
 class Sum(Problem):
@@ -27,6 +29,13 @@ class Sum(Problem):
     @property
     def claim_size(self) -> float:
         return self.law.typical
+
+    @property
+    def stair_width(self) -> float:
+        """The lattice's span, or if more the widest gap between likely atoms."""
+        sizes, shares = self.law.atoms
+        gaps = np.diff(sizes[shares >= LIKELY_ATOM])
+        return float(gaps.max(initial=float(self.law.lattice.span) if self.law.lattice else 0.0))
 
     def at(self, u: Array) -> "Sum":
         return replace(self, u=u)

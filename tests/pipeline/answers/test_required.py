@@ -1,4 +1,6 @@
 import math
+import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,8 +8,10 @@ from scipy import stats
 
 import pipeline
 import ruinkernels as rk
+import sweeps
+from ruinkernels.core.cells import with_error
 from tests.support.common import definition, invoke
-from tests.support.runs import EXPONENTIAL, HOSTILE, answer
+from tests.support.runs import EXPONENTIAL, HOSTILE, METHODS, answer, run
 
 
 def test_capital(cube):
@@ -77,7 +81,7 @@ def test_capital_from_stored_claims_and_with_an_imprecise_exact_value(tmp_path):
     pipeline.run(sweep, tmp_path / "out", report=False)
     (tmp_path / "c.csv").unlink()
     (row,) = answer("capital", tmp_path / "out", "--psi", "0.01")
-    assert row["status"] == "imprecise" and row["lower"] < row["u"] <= row["upper"]
+    assert row["status"] == "ok" and row["lower"] < row["u"] <= row["upper"]
     assert rk.ruin_probability(row["u"], rk.Empirical([1, 2, 4]), rho=0.5).psi == pytest.approx(
         0.01, rel=1e-6
     )
@@ -110,3 +114,82 @@ def test_capital_from_a_handful_of_hits_is_imprecise(tmp_path):
     sweep = definition(**axes, method=["crude"], simulation={"replications": 1000})
     found = pipeline.required_capital(pipeline.run(sweep, tmp_path, report=False), 0.006)
     assert found.status.item() == "imprecise"
+
+
+@pytest.mark.parametrize(
+    "data", [{}, {"fit": {"values": [0.5, 1, 2, 2.5, 4]}}], ids=["given", "fit"]
+)
+def test_capital_for_a_scipy_law_with_an_infinite_parameter(tmp_path, data):
+    entry = {"family": "scipy", "name": "truncnorm", "params": {"a": 0, "b": "inf"}} | data
+    sweep = sweeps.load(definition(distribution=entry, rho=0.1, method=[]))
+    pipeline.run(sweep, tmp_path)
+    (row,) = answer("capital", tmp_path, "--psi", 0.01)
+    law = sweep.entries["distribution"]["scipy"].value
+    assert rk.ruin_probability(row["u"], law, rho=0.1).psi == pytest.approx(0.01, rel=1e-6)
+
+
+def suggested(row):
+    return [float(x) for x in re.findall(r"\d[\d.e+]*", row["reason"].partition("values")[2])]
+
+
+def test_capital_between_distant_values_is_imprecise_until_the_suggested_ones_are_added(tmp_path):
+    book = {"claim_rate": 500, "rho": 0.1, "delta": 0.03, "horizon": 1, "method": ["simulation"]}
+    book |= {"distribution": {"family": "pareto", "shape": 1.8, "scale": 40000}}
+    u, verdicts = [0, 5e7, 1e8, 1e9], []
+    for _ in range(3):
+        sweep = definition(**book, u=u, reference="none", simulation={"replications": 20_000})
+        pipeline.run(sweep, tmp_path, report=False)
+        (row,) = answer("capital", tmp_path, "--psi", 0.005)
+        assert row["lower"] < 24_007_297 < row["upper"]
+        assert (row["status"] == "ok") == (row["upper"] - row["lower"] <= 0.05 * row["u"])
+        verdicts.append(row["status"])
+        u += suggested(row) if row["reason"] else []
+    assert (verdicts[0], verdicts[-1]) == ("imprecise", "ok")
+
+
+def test_capital_from_few_replications_asks_for_more(tmp_path):
+    axes = {"u": list(range(15, 35)), "rho": 0.2, "distribution": EXPONENTIAL, "reference": "none"}
+    cube = run(tmp_path, **axes, method=["crude"], simulation={"replications": 1000})
+    found = pipeline.required_capital(cube, 0.02)
+    assert found.status.item() == "imprecise" and "more replications" in found.reason.item()
+
+
+@pytest.mark.parametrize(
+    ("blur", "status"), [(1e-4, "ok"), (1e-3, "imprecise"), (0.05, "imprecise")]
+)
+def test_an_exact_capital_is_judged_by_its_own_band(tmp_path, monkeypatch, blur, status):
+    """psi = exp(-u), so a relative error b in it is an error b in a capital of 5."""
+
+    def blurred(s, tolerance):
+        return with_error(np.exp(-s.u), blur * np.exp(-s.u), tolerance)
+
+    monkeypatch.setitem(METHODS, "exact", replace(METHODS["exact"], compute=blurred))
+    cube = run(tmp_path, rho=0.1, method=[])
+    found = pipeline.required_capital(cube, math.exp(-5)).squeeze()
+    assert (cube.status == 2).all() and found.status == status
+    assert (found.upper - found.lower).item() == pytest.approx(2 * blur, rel=0.05)
+
+
+def test_a_steep_curve_with_a_wide_band_still_gives_a_sharp_capital(tmp_path, monkeypatch):
+    def cliff(s, tolerance):
+        psi = np.where(s.u < 5, 0.5, 0.004)
+        return with_error(psi, 0.1 * psi, tolerance)
+
+    monkeypatch.setitem(METHODS, "exact", replace(METHODS["exact"], compute=cliff, inner=()))
+    found = pipeline.required_capital(run(tmp_path, rho=0.1, method=[]), 0.005).squeeze()
+    assert found.status == "ok" and found.lower <= 5 <= found.upper
+
+
+def test_the_interval_allows_for_the_stairs_of_whole_deaths(tmp_path):
+    axes = {"lives": 500, "age": 0, "premium": 0.0101, "mortality": {"qx": [0.01]}}
+    axes |= {"u": [0, 2, 4, 6, 8, 10], "method": ["tilting"]}
+    cube = pipeline.run({"model": "life", "axes": axes}, tmp_path, report=False)
+    for target in (0.05, 0.02, 0.005):
+        found = pipeline.required_capital(cube, target).squeeze()
+        assert found.lower[1] <= found.u[0] <= found.upper[1] and found.status[1] == "imprecise"
+
+
+def test_an_estimated_loading_between_distant_values_is_imprecise(cube):
+    cells = pipeline.open_cube(cube).sel(distribution="unit", u=20, method_name="tilting")
+    found = pipeline.required_loading(cells, 0.05)
+    assert found.status == "imprecise" and "add the `rho` values 0.13, 0.17" in found.reason.item()
