@@ -1,5 +1,6 @@
 """What a cube says about each method, gathered slab by slab in bounded memory."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -82,6 +83,22 @@ class Cause(NamedTuple):
     reason: str
 
 
+class Widest(NamedTuple):
+    """The band or interval of a cell. Of two, the wider is the greater."""
+
+    relative: float  # its farther end's distance from psi, over psi
+    upper: float
+    lower: float
+
+    def __str__(self) -> str:
+        if self.relative >= 1:
+            return f"runs from {self.lower:.2g} to {self.upper:.2g}"
+        digits = math.floor(-math.log10(self.relative)) if self.relative else 0
+        if digits < 2:
+            return f"is ±{100 * self.relative:.2g}% of psi"
+        return f"is ±{self.relative:.1e} of psi, so {digits} digits are sure"
+
+
 class Outlier(NamedTuple):
     """An estimate that is far from the exact value."""
 
@@ -98,6 +115,7 @@ class Finding:
     kind: str
     statuses: Array = field(default_factory=lambda: np.zeros(len(Status), dtype=np.int64))
     reasons: Counter[Cause] = field(default_factory=Counter)
+    widest: dict[Cause, Widest] = field(default_factory=dict)  # of the `imprecise` cells
     error: Spread = field(default_factory=Spread)  # |rel_error|
     # For estimators:
     halfwidth: Spread = field(default_factory=Spread)  # over the estimate
@@ -141,6 +159,39 @@ def _add_reasons(finding: Finding, status: Array, reason_codes: Array, texts: li
         finding.reasons[Cause(status_code, texts[reason_code])] += int(counts[pair])
 
 
+def _add_widest(finding: Finding, cells: xr.Dataset, status: Array, reason_codes: Array) -> None:
+    """For each reason apart: one value that underflows must not hide seven digits elsewhere."""
+    imprecise = status == Status.IMPRECISE
+    psi, lower, upper = (cells[name].values[imprecise] for name in ("psi", "lower", "upper"))
+    with np.errstate(all="ignore"):
+        relative = np.maximum(upper - psi, psi - lower) / np.abs(psi)
+    codes, has_band = reason_codes[imprecise], ~np.isnan(relative)
+    for code in np.unique(codes[has_band]).tolist():
+        among = np.flatnonzero(has_band & (codes == code))
+        k = among[np.lexsort((upper[among], relative[among]))[-1]]
+        cause = Cause(Status.IMPRECISE, cells["reason"].attrs["reasons"][code])
+        widest = Widest(float(relative[k]), float(upper[k]), float(lower[k]))
+        finding.widest[cause] = max(widest, finding.widest.get(cause, widest))
+
+
+def how_wide(finding: Finding, cause: Cause) -> str:
+    """Empty for cells that have no band."""
+    if cause not in finding.widest:
+        return ""
+    noun = "interval" if finding.kind == "estimator" else "band"
+    return f"the widest {noun} {finding.widest[cause]}"
+
+
+def threshold_note(findings: list[Finding], tolerance: float) -> str:
+    """Empty unless some exact value is imprecise."""
+    if not any(finding.kind == "exact" and finding.widest for finding in findings):
+        return ""
+    return (
+        f"an exact value is imprecise when its band is wider than ±{tolerance:g} of it; "
+        "`tolerance` in the definition sets that threshold"
+    )
+
+
 def _add_precision(finding: Finding, estimates: _Estimates) -> None:
     halfwidth = (estimates.upper - estimates.lower) / (2 * np.abs(estimates.psi))
     finding.halfwidth.add(halfwidth[estimates.ok])
@@ -178,7 +229,7 @@ def _add_comparison(
 
 
 def gather_findings(cube: xr.Dataset, counts_only: bool = False) -> list[Finding]:
-    """One for each method. With `counts_only`, just the statuses and the reasons are read."""
+    """One for each method. With `counts_only`, errors and estimates are not judged."""
     kinds = method_kinds(cube)
     findings = {label: Finding(label, kind) for label, kind in kinds.items()}
     reference = next((label for label, kind in kinds.items() if kind == "exact"), None)
@@ -195,6 +246,8 @@ def gather_findings(cube: xr.Dataset, counts_only: bool = False) -> list[Finding
             finding.statuses += [np.count_nonzero(status == code) for code in range(len(Status))]
             if reasons is not None:
                 _add_reasons(finding, status, reasons[i], texts)
+                if (status == Status.IMPRECISE).any():
+                    _add_widest(finding, slab.isel({METHOD_DIMENSION: i}), status, reasons[i])
             if errors is not None and finding.kind != "exact":
                 finding.error.add(np.abs(errors[i]).ravel())
             if counts_only or finding.kind != "estimator":

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import sweeps
 from pipeline import driver
-from pipeline.answers.findings import Finding, percent, ranked
+from pipeline.answers.findings import Finding, how_wide, percent, ranked, threshold_note
 from pipeline.cli.terminal import print_table, say, shown_progress
 from pipeline.execute.executor import Executor
 from pipeline.execute.progress import duration
@@ -46,7 +46,7 @@ def _print_plan(sweep: Sweep, folder: ResultFolder, workers: int) -> None:
         say(f"warning: {note}")
 
 
-def _print_findings(findings: list[Finding]) -> None:
+def _print_findings(findings: list[Finding], tolerance: float) -> None:
     shown = [s for s in Status if s == Status.OK or any(f.statuses[s] for f in findings)]
     header = ["method", "median error", "worst error", *(s.name.lower() for s in shown)]
     rows = (
@@ -60,9 +60,14 @@ def _print_findings(findings: list[Finding]) -> None:
     )
     print_table(header, rows)
     for finding in findings:
-        for (status, reason), count in sorted(finding.reasons.items()):
-            if status == Status.FAILED:
-                say(f"failed: {count:,} cells of {finding.label}: {reason}")
+        for cause, count in sorted(finding.reasons.items()):
+            cells = f"{count:,} cells of {finding.label}: {cause.reason}"
+            if cause.status == Status.FAILED:
+                say(f"failed: {cells}")
+            elif cause.status == Status.IMPRECISE:
+                print("; ".join(filter(None, [f"imprecise: {cells}", how_wide(finding, cause)])))
+    if note := threshold_note(findings, tolerance):
+        print(note)
 
 
 def run_command(
@@ -104,6 +109,6 @@ def run_command(
         raise
     done = f"computed {progress.tasks:,} tasks" if progress.tasks else "nothing to compute"
     say(f"{sweep.name}: {sweep.cells:,} cells; {done}")
-    _print_findings(findings)
+    _print_findings(findings, sweep.tolerance)
     say(f"cube:   {folder.root / CUBE}\nreport: {folder.root / REPORT}")
     return not any(finding.statuses[Status.FAILED] for finding in findings)

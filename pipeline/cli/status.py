@@ -1,12 +1,13 @@
 """`ruinsweep status`."""
 
 import json
+import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
-from pipeline.answers.findings import gather_findings
+from pipeline.answers.findings import Widest, gather_findings, how_wide, threshold_note
 from pipeline.cli.terminal import print_table
 from pipeline.cube.reading import open_lazily
 from pipeline.execute.lease import last_heartbeat
@@ -30,10 +31,19 @@ class _State:
     status: dict[str, int] = field(default_factory=lambda: dict.fromkeys(STATUS_WORDS, 0))
     methods: dict[str, dict[str, int]] = field(default_factory=dict)  # `status`, for each
     reasons: list[dict[str, Any]] = field(default_factory=list)
+    tolerance: float | None = None
+    note: str = ""  # on that tolerance, if it matters
 
 
 def _by_status(counts: Array) -> dict[str, int]:
     return dict(zip(STATUS_WORDS, counts.tolist(), strict=True))
+
+
+def _finite(widest: Widest | None) -> dict[str, float | None] | None:
+    """JSON has no infinity, which is the relative width around a psi of 0."""
+    if widest is None:
+        return None
+    return {name: x if math.isfinite(x) else None for name, x in widest._asdict().items()}
 
 
 def _state(location: str) -> _State:
@@ -54,6 +64,8 @@ def _state(location: str) -> _State:
     state.cells = cube["psi"].size
     state.status = _by_status(np.sum([finding.statuses for finding in findings], axis=0))
     state.complete = not (beat or state.status["pending"] or state.status["failed"])
+    state.tolerance = tolerance = json.loads(cube.attrs["definition"])["tolerance"]
+    state.note = threshold_note(findings, tolerance)
     for finding in findings:
         state.methods[finding.label] = _by_status(finding.statuses)
         state.reasons += [
@@ -62,6 +74,8 @@ def _state(location: str) -> _State:
                 "status": STATUS_WORDS[cause.status],
                 "reason": cause.reason,
                 "cells": count,
+                "widest": _finite(finding.widest.get(cause)),
+                "how_wide": how_wide(finding, cause),
             }
             for cause, count in sorted(finding.reasons.items())
         ]
@@ -85,7 +99,10 @@ def _print_counts(state: _State) -> None:
         ([label, *(f"{n:,}" for n in row.values())] for label, row in counts.items()),
     )
     for row in state.reasons:
-        print(f"{row['method']}: {row['cells']:,} {row['status']}: {row['reason']}")
+        cells = f"{row['method']}: {row['cells']:,} {row['status']}: {row['reason']}"
+        print("; ".join(filter(None, [cells, row["how_wide"]])))
+    if state.note:
+        print(state.note)
 
 
 def status_command(location: str, as_json: bool) -> None:

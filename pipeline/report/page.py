@@ -11,7 +11,15 @@ import numpy as np
 import xarray as xr
 import yaml
 
-from pipeline.answers.findings import OUTLIER_ERRORS, Cause, Finding, percent, ranked
+from pipeline.answers.findings import (
+    OUTLIER_ERRORS,
+    Cause,
+    Finding,
+    how_wide,
+    percent,
+    ranked,
+    threshold_note,
+)
 from pipeline.cube.reading import model_of
 from pipeline.report.charts import as_data_url, draw
 from pipeline.report.excerpt import Excerpt, evenly, number_text, take_excerpt
@@ -114,10 +122,15 @@ def _reasons(findings: list[Finding]) -> list[dict[str, Any]]:
     worst_first = sorted(
         cells, key=lambda cause: (cause.status != Status.FAILED, cause.status, -cells[cause])
     )
+
+    def widest(cause: Cause) -> str:
+        banded = [finding for finding in findings if cause in finding.widest]
+        return how_wide(max(banded, key=lambda f: f.widest[cause]), cause) if banded else ""
+
     return [
         {
             "status": STATUS_WORDS[cause.status].replace("_", " "),
-            "reason": cause.reason,
+            "reason": "; ".join(filter(None, [cause.reason, widest(cause)])),
             "cells": cells[cause],
             "methods": list(by_method[cause])[:LISTED],
         }
@@ -177,6 +190,7 @@ def render(cube: xr.Dataset, findings: list[Finding]) -> str:
         estimators=[f for f in order[:LISTED] if f.kind == "estimator" and _has_values(f)],
         outlier_errors=OUTLIER_ERRORS,
         reasons=_reasons(findings),
+        threshold=threshold_note(findings, definition["tolerance"]),
         excerpt=excerpt,
         charts={
             name: {"url": as_data_url(chart.figure), "note": chart.note}

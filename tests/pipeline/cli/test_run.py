@@ -1,7 +1,14 @@
 import json
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
 
 from pipeline import driver
+from ruinkernels.core.cells import with_error
 from tests.support.common import invoke, write_definition
+from tests.support.runs import METHODS
 
 
 def test_dry_run_prints_the_plan_and_writes_nothing(here):
@@ -38,3 +45,24 @@ def test_run_and_status_from_the_command_line(here):
     state = json.loads(invoke("status", folder, "--json").stdout)
     assert (state["complete"], state["running"], state["status"]["ok"]) == (True, False, 18)
     assert invoke("status", here).returncode == 2
+
+
+def test_every_summary_says_how_imprecise_and_what_sets_the_threshold(here, monkeypatch):
+    def blurred(s, tolerance):
+        psi = np.exp(-s.u)
+        return with_error(psi, np.where(s.u < 3, 2e-8, 3e-7) * psi, tolerance)
+
+    monkeypatch.setitem(METHODS, "exact", replace(METHODS["exact"], compute=blurred))
+    study = write_definition(here / "s.yaml", u=[1, 5, 1e4], method=["crude"])
+    texts = [invoke("run", study).stdout, invoke("status", "results/s").stdout]
+    for text in [*texts, (here / "results/s/report.html").read_text()]:
+        assert "the widest band is ±3.0e-07 of psi, so 6 digits are sure" in text
+        assert "the widest band runs from 0 to 1e-300" in text  # where psi underflows
+        assert "the widest interval runs from 0 to 0.0003" in text
+        assert re.search("wider than ±1e-08 of it; `?tolerance", text)
+    state = json.loads(invoke("status", "results/s", "--json").stdout, parse_constant=pytest.fail)
+    widest = [row["widest"]["relative"] for row in state["reasons"] if row["method"] == "exact"]
+    assert widest == [None, pytest.approx(3e-7)] and state["tolerance"] == 1e-8
+
+    looser = write_definition(here / "s.yaml", u=[1, 5], method=[], tolerance=1e-6)
+    assert "tolerance" not in invoke("run", looser).stdout
