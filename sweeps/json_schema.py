@@ -103,7 +103,7 @@ def definition_schema() -> Schema:
         "Law": {"anyOf": [_family(name, law) for name, law in FAMILIES.items()]},
         "Mortality": {
             "anyOf": [
-                _section(Listed, qx=_list(NUMBER_SCHEMA)),
+                _section(Listed, qx=_list(NUMBER_SCHEMA), select=_list(_list(NUMBER_SCHEMA))),
                 _section(Makeham, makeham=_section(Force)),
                 _section(LifeKeys),
             ]

@@ -90,7 +90,12 @@ def is_number(field: Field) -> bool:
 
 
 def _refuse_unreadable(
-    source: Source, fields: Sequence[Field], lines: Sequence[int], unreadable: Array, mark: str
+    source: Source,
+    fields: Sequence[Field],
+    lines: Sequence[int],
+    unreadable: Array,
+    mark: str,
+    rates: bool,
 ) -> None:
     misfits = unreadable[:, _MARKS.index(mark)]
     if not misfits.any():
@@ -98,7 +103,8 @@ def _refuse_unreadable(
     row = int(misfits.argmax())
     if unreadable[row].all():
         cause = f"{shown(fields[row])} is not a number"
-        raise source.error(cause, "correct it, or leave the cell empty to skip it", lines[row])
+        hint = "correct it" if rates else "correct it, or leave the cell empty to skip it"
+        raise source.error(cause, hint, lines[row])
     cause = f"{shown(fields[row])} does not have `{mark}` as its decimal mark, as the column has"
     raise source.error(cause, "write all numbers one way, or check `decimal`", lines[row])
 
@@ -117,12 +123,12 @@ def read_column(
     lines: Sequence[int],
     *,
     point_is_decimal: bool,
-    percentages: bool = False,
+    rates: bool = False,
 ) -> Array:
     """The numbers under the source's decimal mark, or else under the one that fits them all.
 
     If both marks fit and give different numbers, that is an error. With `point_is_decimal`, 1.250
-    is not ambiguous.
+    is not ambiguous. `rates` may be percentages, and none of them can be skipped.
     """
     values = np.empty((len(fields), len(_MARKS)))  # a column for each decimal mark
     with_point, with_comma = values.T
@@ -131,10 +137,10 @@ def read_column(
         with_point[row], with_comma[row], symbol = _read_both_ways(field)
         first_rows.setdefault(symbol, row)
     unreadable = ~np.isfinite(values)
-    if "%" in first_rows and not percentages:
+    if "%" in first_rows and not rates:
         unreadable[first_rows["%"]] = True
     mark = source.decimal or _MARKS[unreadable.sum(axis=0).argmin()]
-    _refuse_unreadable(source, fields, lines, unreadable, mark)
+    _refuse_unreadable(source, fields, lines, unreadable, mark, rates)
     _refuse_mixed_symbols(source, lines, first_rows)
     if not source.decimal and not unreadable.any():
         for row in np.flatnonzero(with_point != with_comma).tolist():

@@ -2,14 +2,18 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ruinkernels.floats import Array
+from sweeps.data.hints import choose_from, counted
 from sweeps.data.source import ClaimKeys, Source
-from sweeps.data.table import LISTED_COLUMNS, Table, read_table, text_of
-from sweeps.errors import Place, shown
+from sweeps.data.table import LISTED_COLUMNS, Table, file_content, split_table, text_of
+from sweeps.data.where import filtered
+from sweeps.errors import InputError, Place, shown
 from sweeps.schema import validated
 
 _TOTAL = re.compile(
@@ -27,6 +31,10 @@ LEAST_ROWS_WITH_A_TOTAL = 4
 # totals, and mistake more large claims for one.
 MOST_ROUNDING = 2e-4
 SUMMING_ERROR = 1e-9  # that of floating point, generously
+TRIED_ROWS = 10_000  # of a column, before a hint offers it
+LEAST_COUNTED_ROWS = 4  # fewer amounts may well rise by 1 by chance
+_CALENDAR = re.compile(r"(?<![a-z])(year|yr|jahr|ann[ée]e|rok|año)$", re.IGNORECASE)
+YEARS = (1800, 2200)
 
 
 class _Label(NamedTuple):
@@ -92,28 +100,69 @@ def _check_sizes(table: Table, column: int, amounts: Array) -> None:
         raise table.source.error(f"the largest amount is {amounts.max():g}", "check `column`")
 
 
-def _amount_column(table: Table) -> int:
-    if (wanted := table.source.keys.column) is not None:
-        return table.column(wanted, "column")
-    candidates = table.numeric_columns() if table.width > 1 else [0]
-    if len(candidates) != 1:
-        names = ", ".join(map(table.name, (candidates or range(table.width))[:LISTED_COLUMNS]))
-        raise table.source.error(
-            "it is not clear which column holds the claims", f"add `column:` with one of {names}"
-        )
-    return candidates[0]
+def _tried(table: Table, column: int) -> Array:
+    """The column's first amounts, or the error that they would give."""
+    head = replace(table, rows=table.rows[:TRIED_ROWS], lines=table.lines[:TRIED_ROWS])
+    filled = head.keep([field != "" for field in head.fields(column)])
+    if not filled.rows:
+        raise table.source.error(f"column {shown(table.name(column))} is empty", "fill it in")
+    amounts = filled.numbers(column)
+    _check_sizes(filled, column, amounts)
+    return amounts
+
+
+def _labels_rows(name: str, values: Array) -> bool:
+    """Whether the numbers count the rows, or date them."""
+    counts = len(values) >= LEAST_COUNTED_ROWS and np.all(np.diff(values) == 1)
+    dates = _CALENDAR.search(name) and YEARS[0] <= values.min() and values.max() <= YEARS[1]
+    return bool(counts or dates)
+
+
+def _offered(whole: Table, kept: Table, among: Sequence[int]) -> list[int]:
+    """The columns that would be read as claims. If a fault is all that stops one, it is raised."""
+    chosen_by = {whole.column(name, "where") for name in whole.source.keys.where or {}}
+    offered, faults = [], []
+    for column in sorted(set(whole.numeric_columns()).intersection(among) - chosen_by):
+        try:
+            _tried(kept, column)
+        except InputError as fault:
+            faults.append(fault)
+            continue
+        try:
+            if _labels_rows(whole.name(column), _tried(whole, column)):
+                continue
+        except InputError:
+            pass  # in a row that `where` leaves out
+        offered.append(column)
+    if faults and not offered:
+        raise faults[0]
+    return offered
+
+
+def _amount_column(whole: Table, kept: Table) -> int:
+    if (wanted := whole.source.keys.column) is not None:
+        return whole.column(wanted, "column", lambda among: _offered(whole, kept, among))
+    candidates = whole.numeric_columns() if whole.width > 1 else [0]
+    if len(candidates) == 1:
+        return candidates[0]
+    offered = _offered(whole, kept, candidates)[:LISTED_COLUMNS]
+    cause = "it is not clear which column holds the claims"
+    if others := [k for k in candidates if k not in offered][:LISTED_COLUMNS]:
+        cause += f" (not read as amounts as they stand: {', '.join(map(whole.name, others))})"
+    raise whole.source.error(cause, choose_from("column", [whole.reference(k) for k in offered]))
 
 
 def read_claims(data: Any, place: Place) -> tuple[Array, dict[str, Any]]:
     """The amounts in ascending order, and a note of what was read."""
     keys, _ = validated(ClaimKeys, data, place)
     source = Source(keys, place)
-    whole = read_table(source).headed([keys.column or ""])
-    table = whole.filtered()
-    column = _amount_column(whole)
+    whole = split_table(source, file_content(source)).headed([keys.column or ""])
+    table, left_out = filtered(whole)
+    column = _amount_column(whole, table)
     filled = table.keep([field != "" for field in table.fields(column)])
     if not filled.rows:
-        raise source.error(f"column {shown(table.name(column))} holds no amounts", "check `column`")
+        hint = "check `column` and `where`" if keys.where else "check `column`"
+        raise source.error(f"column {shown(table.name(column))} holds no amounts", hint)
     empty = len(table.rows) - len(filled.rows)
     if whole.width == 1:  # there an empty field is an empty line
         empty = filled.lines[-1] - filled.lines[0] + 1 - len(filled.rows)
@@ -131,9 +180,11 @@ def read_claims(data: Any, place: Place) -> tuple[Array, dict[str, Any]]:
         "empty": empty,
         "mean": float(amounts.mean()),
         "largest": float(amounts[-1]),
+        "zeros": int(np.searchsorted(amounts, 0, side="right")),
     }
     summary = _SUMMARY.format(**read)
     if empty:
-        noun = "cell" if empty == 1 else "cells"
-        summary += f"; skipped {empty:,} empty {noun}"
-    return amounts, read | {"summary": summary}
+        summary += f"; skipped {counted(empty, 'empty cell')}"
+    if read["zeros"]:
+        summary += f"; {counted(read['zeros'], 'zero')}"
+    return amounts, read | left_out.note | {"summary": summary + left_out.remark}

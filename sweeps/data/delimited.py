@@ -3,11 +3,12 @@
 import csv
 import io
 import itertools
+import math
 import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from sweeps.data.amounts import is_number
+from sweeps.data.amounts import is_number, readings
 from sweeps.data.source import Source
 from sweeps.spelling import folded
 
@@ -59,10 +60,12 @@ def _lone_numbers(source: Source, header: str | None, data: list[str]) -> str:
                 return delimiter
         said_to_be_one_number = source.decimal and column in ("", "1")
         if len(widths) == 1 and not said_to_be_one_number:
-            hint = (
-                f"for columns add `delimiter: {word}`; "
-                'for one number add `decimal: ","` or `decimal: "."`'
-            )
+            marks = [
+                f'`decimal: "{mark}"`'
+                for mark, number in zip(".,", readings(data[0].strip('"'))[:2], strict=True)
+                if not math.isnan(number)
+            ]
+            hint = f"for columns add `delimiter: {word}`; for one number add {' or '.join(marks)}"
             raise source.error(f"`{data[0]}` could be one number or several columns", hint)
     return NONE
 
@@ -90,13 +93,29 @@ def _detect(source: Source, sample: list[str]) -> str:
         if _splits_most(body, delimiter):
             return delimiter
     lone = [index for index, line in enumerate(sample) if _is_lone_number(line)]
-    if lone and len(lone) >= LONE_SHARE * (len(sample) - lone[0]):
+    # Under rows with commas, a last line such as `,16` is no table of its own.
+    outvoted = len(lone) <= len(body) / 2 and _splits_most(body, ",")
+    if lone and not outvoted and len(lone) >= LONE_SHARE * (len(sample) - lone[0]):
         header = sample[lone[0] - 1] if lone[0] > 0 else None
         return _lone_numbers(source, header, [sample[index].strip() for index in lone])
     decimal_commas = all(map(_has_commas_only_in_numbers, body))
     if _splits_most(body, ",") and not decimal_commas:
         return ","
     return WHITESPACE if _splits_most(body, WHITESPACE) else NONE
+
+
+def _is_prose(line: str) -> bool:
+    cells = (cell.strip(' "') for cell in re.split("[\t;|]|,(?! )", line))
+    numbers = [cell for cell in cells if is_number(cell)]
+    if len(numbers) > 1 or any("." in number for number in numbers):
+        return False
+    return sum(map(str.isalpha, line)) > sum(map(str.isdigit, line))
+
+
+def _above_footnotes(sample: list[str]) -> list[str]:
+    """Under a short table, footnotes would outvote the rows. If all is prose, none is a note."""
+    above = list(itertools.dropwhile(_is_prose, reversed(sample)))[::-1]
+    return above if sum(not _is_prose(line) for line in above) > 1 else sample
 
 
 def _swallowed_rows(field: str, delimiter: str, width: int) -> bool:
@@ -120,7 +139,9 @@ def _numbered_rows(source: Source, text: str, delimiter: str) -> Iterator[tuple[
         raise source.error(f"the row cannot be split: {error}", "check its quotes", line) from None
 
 
-def split_text(source: Source, text: str) -> tuple[str, Iterator[tuple[int, list[str]]]]:
+def split_text(
+    source: Source, text: str, footnotes: bool = False
+) -> tuple[str, Iterator[tuple[int, list[str]]]]:
     """The delimiter, and each row with its line number."""
     delimiter = source.keys.delimiter
     if declared := re.match(r'"?sep=(?P<delimiter>.)"?.*', text, re.IGNORECASE):  # as Excel reads
@@ -128,7 +149,8 @@ def split_text(source: Source, text: str) -> tuple[str, Iterator[tuple[int, list
         text = text[declared.end() :]
     if delimiter is None:
         filled = (line for line in text[:SAMPLE_CHARACTERS].split("\n") if line.strip())
-        delimiter = _detect(source, list(itertools.islice(filled, SAMPLE_LINES)))
+        sample = list(itertools.islice(filled, SAMPLE_LINES))
+        delimiter = _detect(source, _above_footnotes(sample) if footnotes else sample)
     delimiter = _NAMES.get(delimiter.lower(), delimiter)
     if len(delimiter) != 1 or delimiter in '"\n\r':
         raise (source.place / "delimiter").error(

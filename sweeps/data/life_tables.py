@@ -1,229 +1,145 @@
-"""Death probabilities from a column of qx, lx or mx."""
+"""Death probabilities from a file, and a note of what was read."""
 
-import re
+import itertools
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ruinkernels.floats import Array
-from sweeps.data.amounts import is_number, readings
-from sweeps.data.source import LifeKeys, Source
-from sweeps.data.table import Table, read_table, text_of
-from sweeps.errors import shown
-from sweeps.spelling import folded
+from sweeps.data.hints import as_yaml, counted, where_clause
+from sweeps.data.life import layout, xtbml
+from sweeps.data.life.ages import age_columns
+from sweeps.data.life.columns import UnclearColumn, read_ordinary
+from sweeps.data.life.exports import csv_tables, read_export
+from sweeps.data.life.names import case_matters
+from sweeps.data.life.rates import Rates
+from sweeps.data.life.rows import RepeatedAge, by_age, stacked_tables, tables_by, telling_columns
+from sweeps.data.life.select_headers import read_by_header
+from sweeps.data.life.select_long import duration_column, widened
+from sweeps.data.source import Source
+from sweeps.data.table import Table, file_content, split_table
+from sweeps.data.where import LeftOut, filtered, wanted_values
+from sweeps.errors import InputError
 
-EXPORT_HEADER = "rowcolumn"  # of the Society of Actuaries
-AGE_NAMES = [
-    "age",
-    "ages",
-    "agex",
-    "ageyears",
-    "attainedage",
-    "exactage",
-    "x",
-    "alter",
-    "wiek",
-    "edad",
-    "idade",
-    "eta",
-    "leeftijd",
-    EXPORT_HEADER,
-]
-MISSING = ("", ".")
+TRIED_TABLES = 30  # in search of one that a hint can offer
 
 
-def _one_export(table: Table) -> Table:
-    """An export may hold several tables, each after a preamble of its own."""
-    source, number = table.source, table.source.keys.table
-    headers = [k for k, row in enumerate(table.rows) if folded(row[0]) == EXPORT_HEADER]
-    if (number or 0) > max(len(headers), 1) or (len(headers) > 1 and number is None):
-        raise source.error(
-            f"it holds {max(len(headers), 1)} tables", "give `table:` the number of the one to use"
-        )
-    header = headers[(number or 1) - 1] if headers else None
-    if header is None:
-        keys = source.keys
-        return table.headed(
-            [keys.age_column] if keys.age_column else [*AGE_NAMES, keys.column or ""]
-        )
-    scalings = [k for k in range(header) if folded(table.rows[k][0]) == "scalingfactor"]
-    if scalings and any(readings(cell)[0] != 0 for cell in table.rows[scalings[-1]][1:]):
-        raise source.error(
-            "the table has a scaling factor", "save its rates unscaled", table.lines[scalings[-1]]
-        )
-    end = next(
-        (k for k in range(header + 1, len(table.rows)) if not is_number(table.rows[k][0])),
-        len(table.rows),
-    )
-    return replace(table, rows=table.rows[:end], lines=table.lines[:end]).under(header)
+def _read_rows(table: Table, durations: int | None, start: str | None) -> Rates:
+    """One table's rows, which in a select table by duration start from the duration `start`."""
+    if durations is not None:
+        table = widened(table, durations, start)
+    if table.source.keys.select_ages != "none" and (rates := read_by_header(table)):
+        return rates
+    return read_ordinary(by_age(table))
 
 
-def _age_of(cell: Any) -> float:
-    return readings(text_of(cell).removesuffix("+").strip())[0]
+def _can_be_read(table: Table, durations: int | None, start: str | None) -> bool:
+    try:
+        _read_rows(table, durations, start)
+    except UnclearColumn:
+        return True
+    except (InputError, RepeatedAge):
+        return False
+    return True
 
 
-def _age_column(table: Table) -> int | None:
-    keys = table.source.keys
-    if keys.age_column:
-        return table.column(keys.age_column, "age_column")
-    named = [k for k, name in enumerate(table.header) if folded(name) in AGE_NAMES]
-    if len(named) == 1 or keys.first_age is not None:
-        return named[0] if named else None
-    # Under a header only a name tells ages from row numbers.
-    counting = [
-        k
-        for k in range(table.width)
-        if np.all(np.diff([_age_of(c) for c in table.fields(k)[:20]]) == 1)
-    ]
-    if not table.header and len(counting) == 1 and table.width > 1:
-        return counting[0]
-    raise table.source.error(
-        "it is not clear which column holds the ages",
-        "add `age_column:`, or `first_age:` if there is none",
-    )
+def _where_hint(repeat: RepeatedAge, whole: Table, durations: int | None, start: str | None) -> str:
+    """The whole of a `where` that leaves one table; empty if no columns tell the tables apart."""
+    columns = telling_columns(repeat)
+    if not columns:
+        return ""
+    tables = list(itertools.islice(tables_by(repeat.table, columns), TRIED_TABLES))
+    readable = (values for values, table in tables if _can_be_read(table, durations, start))
+    where = {
+        as_yaml(name): values
+        for name, values in wanted_values(whole).items()
+        if whole.column(name, "where") not in columns
+    }
+    for column, value in zip(columns, next(readable, tables[0][0]), strict=True):
+        where[whole.reference(column)] = [value]
+    return f"choose one table, as in {where_clause(where)}"
 
 
-def _kind_in(name: str) -> str | None:
-    match = re.search(r"(?<![a-z])n?([qlmi])[_( ]?[xy](?![a-z])|^([qlm])$", name.casefold())
-    return (match[1] or match[2]).replace("i", "l") + "x" if match else None
+def _repeat_error(repeat: RepeatedAge, source: Source, hint: str = "") -> InputError:
+    cause = f"age {repeat.age} is repeated"
+    return source.error(cause, hint or "delete one of its rows", repeat.line)
 
 
-def _value_column(table: Table, ages: int | None) -> int:
-    keys = table.source.keys
-    if keys.column is not None:
-        return table.column(keys.column, "column")
-    used = {ages, *(table.column(name, "where") for name in keys.where or {})}
-    candidates = [
-        k
-        for k in table.numeric_columns()
-        if k not in used and folded(table.name(k)) not in ("year", "sex")
-    ]
-    candidates = [
-        k for k in candidates if keys.kind and _kind_in(table.name(k)) == keys.kind
-    ] or candidates
-    if len(candidates) != 1:
-        names = ", ".join(map(table.name, (candidates or range(table.width))[:40]))
-        raise table.source.error(
-            "it is not clear which column holds the table", f"add `column:` with one of {names}"
-        )
-    return candidates[0]
+def _numbered_table(table: Table, number: int) -> Table:
+    ages = next(iter(table.matching(table.source.keys.age_column or "") or age_columns(table)), 0)
+    tables = stacked_tables(table, ages)
+    if number > len(tables):
+        hint = f"give `table:` a number from 1 to {len(tables)}" if tables[1:] else "remove `table`"
+        raise table.source.error(f"it holds {counted(len(tables), 'table')}", hint)
+    return tables[number - 1]
 
 
-def _by_age(table: Table, column: int) -> tuple[Table, int]:
-    """The rows in order of age, and the first age."""
-    source, ages = table.source, np.array([_age_of(cell) for cell in table.fields(column)])
-    if (bad := ~(np.isfinite(ages) & (ages >= 0) & (ages == np.floor(ages)))).any():
-        cause = f"{shown(text_of(table.fields(column)[bad.argmax()]))} is not a whole age"
-        raise source.error(cause, "give one row for each year of age", table.lines[bad.argmax()])
-    order = np.argsort(ages, kind="stable")
-    table, ages = (
-        replace(table, rows=[table.rows[k] for k in order], lines=[table.lines[k] for k in order]),
-        ages[order],
-    )
-    if (repeats := np.flatnonzero(np.diff(ages) == 0)).size:
-        keys = [
-            k
-            for k in range(table.width)
-            if k != column and 1 < len(set(table.fields(k))) <= np.sum(ages == ages[repeats[0]])
-        ]
-        example = (
-            ", ".join(f"{table.name(k)}: {text_of(table.fields(k)[0])}" for k in keys)
-            or "COLUMN: VALUE"
-        )
-        raise source.error(
-            f"age {ages[repeats[0]]:g} is repeated",
-            f"choose one table, as in `where: {{{example}}}`",
-            table.lines[repeats[0] + 1],
-        )
-    if (gaps := np.flatnonzero(np.diff(ages) > 1)).size:
-        raise source.error(
-            f"age {ages[gaps[0]] + 1:g} is missing",
-            "give every age: nothing is interpolated",
-            table.lines[gaps[0] + 1],
-        )
-    return table, int(ages[0])
+def _without_duration(whole: Table, durations: int | None) -> tuple[Table, str | None]:
+    """`where` may say how long ago the lives were selected; it never keeps one duration alone."""
+    where, start = wanted_values(whole), None
+    for name in list(where):
+        if whole.column(name, "where") == durations:
+            start, *more = where.pop(name)
+            if more:
+                cause = "it is a select table, and `where` lists several durations"
+                raise whole.source.error(cause, "give the one that the lives have reached")
+    return replace(whole, source=whole.source.with_keys(where=where)), start
 
 
-def _kind(table: Table, column: int, values: Array) -> str:
-    titles = " ".join(text_of(cell) for row in table.preamble[:3] for cell in row).casefold()
-    stated = _kind_in(table.name(column))
-    stated = stated or (
-        "mx"
-        if re.search(r"death rates \((period|cohort)|central (death|mortality)", titles)
-        else None
-    )
-    given = table.source.keys.kind
-    if given and stated and given != stated:
-        raise table.source.error(
-            f"column {shown(table.name(column))} holds {stated}, but `kind` is {given}",
-            "correct `kind` or `column`",
-        )
-    falling = len(values) > 1 and values[0] >= 1 and np.all(np.diff(values) <= 0)
-    return given or stated or ("lx" if falling else "qx")
+def _read_plain(whole: Table) -> tuple[Rates, LeftOut]:
+    keys = whole.source.keys
+    durations = None if keys.select_ages == "none" else duration_column(whole)
+    table, start = _without_duration(whole, durations)
+    table, left_out = filtered(table, case_matters)
+    try:
+        if keys.table is not None and durations is None:
+            table = _numbered_table(table, keys.table)
+        return _read_rows(table, durations, start), left_out
+    except RepeatedAge as repeat:
+        hint = _where_hint(repeat, whole, durations, start)
+        count = len(stacked_tables(repeat.table, repeat.identity[0]))
+        if not hint and count > 1 and durations is None:
+            hint = f"{count} tables stand under one another: choose one, as in `table: 1`"
+        raise _repeat_error(repeat, whole.source, hint) from None
 
 
-def _probabilities(table: Table, kind: str, values: Array) -> Array:
-    ceiling = {"qx": 1.0, "lx": np.append(np.inf, values[:-1]), "mx": np.inf}[kind]
-    wrong = (values < 0) | (values > ceiling)
-    if wrong.any():
-        hint = (
-            "qx lies from 0 to 1 (not per mille), lx never rises, and mx is not negative; "
-            "check `kind` and `column`"
-        )
-        raise table.source.error(
-            f"{values[wrong.argmax()]:g} cannot be {kind} here", hint, table.lines[wrong.argmax()]
-        )
-    if kind == "lx":
-        values = values[: np.count_nonzero(values) + 1]
-        return -np.diff(values) / values[:-1]
-    return values if kind == "qx" else np.minimum(values / (1 + values / 2), 1)
+def _read(source: Source) -> tuple[Rates, LeftOut]:
+    content = file_content(source)
+    if xtbml.is_xml(content):
+        exported = xtbml.xtbml_tables(source, content)
+    else:
+        whole = split_table(source, content, footnotes=True)
+        if not (exported := csv_tables(whole)):
+            return _read_plain(layout.headed(whole))
+    try:
+        return read_export(source, exported)
+    except RepeatedAge as repeat:
+        raise _repeat_error(repeat, source) from None
 
 
-def read_life_table(source: Source) -> tuple[Array, int, dict[str, Any]]:
-    """qx, the first age, and a note of what was read."""
-    keys: LifeKeys = source.keys
-    table = _one_export(read_table(source)).filtered()
-    ages = _age_column(table)
-    column, first_age = _value_column(table, ages), keys.first_age or 0
-    if column == ages:
-        raise source.error(
-            f"column {shown(table.name(column))} holds the ages",
-            "give `column` the one with the table",
-        )
-    if ages is not None:
-        pairs = zip(table.fields(ages), table.fields(column), strict=True)
-        # A row with neither an age nor a value is a footnote.
-        table = table.keep([value != "" or not np.isnan(_age_of(age)) for age, value in pairs])
-    if all(cell in MISSING for cell in table.fields(column)):
-        raise source.error(f"column {shown(table.name(column))} holds no values", "check `column`")
-    if ages is not None:
-        table, first_age = _by_age(table, ages)
-        if keys.first_age not in (None, first_age):
-            raise source.error(
-                f"its ages start at {first_age}, not {keys.first_age}", "remove `first_age`"
-            )
-    cells = table.fields(column)
-    start = next(k for k, cell in enumerate(cells) if cell not in MISSING)
-    end = next((k for k in range(start, len(cells)) if cells[k] in MISSING), len(cells))
-    if cells[end : end + 1] == [""] and any(cell not in MISSING for cell in cells[end:]):
-        raise source.error(
-            f"age {first_age + end} has no value",
-            "fill it in: nothing is interpolated",
-            table.lines[end],
-        )
-    table = table.keep([start <= k < end for k in range(len(cells))])
-    values = table.numbers(column, percentages=True)
-    kind = _kind(table, column, values)
-    qx = _probabilities(table, kind, values)
-    if ages is not None and text_of(table.rows[-1][ages]).endswith("+") and values[-1] > 0:
-        qx = np.append(qx[: len(values) - 1], 1.0)  # an open last age holds all who are left
-    if not len(qx):
-        raise source.error("it has too few ages", "give at least two values of lx")
-    file, name, first_age = source.path.name, table.name(column), first_age + start
+def read_life_table(source: Source) -> tuple[Rates, dict[str, Any]]:
+    rates, left_out = _read(source)
+    qx, first_age, ages = rates.qx, rates.first_age, len(rates.qx)
+    zeros = int(np.count_nonzero(qx == 0))
+    if rates.select and rates.first_select_age is not None:
+        # The line describes the column that the lives start in.
+        qx = np.array([row[0] for row in rates.select if row])
+        first_age, ages = rates.first_select_age, len(rates.select)
+        zeros += sum(row.count(0) for row in rates.select)
+    file = source.path.name
     summary = (
-        f"read {file}, column {name} as {kind}: {len(values):,} rows, ages {first_age} to "
-        f"{first_age + len(qx) - 1}, mean qx {qx.mean():.6g}, largest {qx.max():.6g}"
+        f"read {file}, column {rates.column} as {rates.kind}: {rates.rows:,} rows, "
+        f"ages {first_age} to {first_age + ages - 1}, "
+        f"mean qx {qx.mean():.6g}, largest {qx.max():.6g}{rates.remark}"
     )
-    read = {"file": file, "column": name, "kind": kind, "rows": len(values), "first_age": first_age}
-    return qx, first_age, read | {"summary": summary}
+    if zeros:
+        summary += f"; {counted(zeros, 'zero')}"
+    read = {
+        "file": file,
+        "column": rates.column,
+        "kind": rates.kind,
+        "rows": rates.rows,
+        "first_age": first_age,
+        "zeros": zeros,
+    }
+    return rates, read | left_out.note | {"summary": summary + left_out.remark}

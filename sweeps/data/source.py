@@ -1,7 +1,7 @@
 """The keys that point into a data file."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,10 +13,12 @@ from sweeps.schema import Section, Text, Whole
 
 class FileKeys(Section):
     file: Text = Field(
-        description="CSV, TSV, whitespace-separated or xlsx; relative to the definition"
+        description="CSV, TSV, whitespace-separated, xlsx or XTbML; relative to the definition"
     )
     column: Text | None = Field(None, description="a name, or a number counted from 1")
-    where: dict[str, Text] | None = Field(None, description="keep the rows with these values")
+    where: dict[str, Text | list[Text]] | None = Field(
+        None, description="keep the rows with these values: one, or a list, for each column"
+    )
     decimal: Text | None = Field(None, description='"." or ","')
     delimiter: Text | None = Field(None, description="one character, or tab, whitespace or none")
     encoding: Text | None = Field(None, description="such as cp1250; detected by default")
@@ -30,9 +32,13 @@ class ClaimKeys(FileKeys):
 class LifeKeys(FileKeys):
     kind: Literal["qx", "lx", "mx"] | None = Field(None, description="qx, lx or mx")
     age_column: Text | None = Field(None, description="where its header does not say so")
-    table: Whole | None = Field(None, ge=1, description="which of several tables in one export")
+    table: Whole | None = Field(None, ge=1, description="which of several tables in one file")
     first_age: Whole | None = Field(None, ge=0, description="for a file with no ages")
     last_age: Whole | None = Field(None, ge=0, description="closes the table with q = 1")
+    per: Whole | None = Field(None, ge=1, description="1000 for rates per mille, 100 for per cent")
+    select_ages: Literal["issue", "attained", "none"] | None = Field(
+        None, description="what the ages of a select table's rows are; `none`: it is not select"
+    )
 
 
 @dataclass(frozen=True)
@@ -58,6 +64,9 @@ class Source:
                 "is not a decimal mark", 'write "." or ",", in quotes'
             )
         return marks[self.keys.decimal]
+
+    def with_keys(self, **changes: Any) -> "Source":
+        return replace(self, keys=self.keys.model_copy(update=changes))
 
     def error(self, cause: str, hint: str, line: int | None = None) -> InputError:
         where = f"{self.path}, line {line}" if line else str(self.path)

@@ -2,14 +2,14 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from ruinkernels.checks import suggest
 from ruinkernels.floats import Array
 from sweeps import limits
-from sweeps.data.amounts import Field, is_number, read_column, readings
+from sweeps.data.amounts import Field, is_number, read_column
 from sweeps.data.delimited import WHITESPACE, split_text
+from sweeps.data.hints import as_yaml, choose_from
 from sweeps.data.source import Source
 from sweeps.data.workbook import workbook_rows
 from sweeps.errors import InputError, shown
@@ -22,7 +22,7 @@ WIDTH_ROWS = 3 * HEAD_ROWS  # enough for the data to outvote the titles above it
 ROWS_UNDER_A_HEADER = 3  # that must hold numbers under a word, for it to count as a column's name
 MOST_NUMBERED_COLUMNS = 1000  # a larger number, such as a year, can only be a column's name
 LISTED_COLUMNS = 40  # in a hint
-LISTED_VALUES = 12
+LEVEL_MARK = " / "  # between the names that stacked header rows give a column
 # How files start.
 OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
 ZIP_SIGNATURE = b"PK\x03\x04"  # an xlsx file is a zip archive
@@ -73,10 +73,15 @@ def _is_data(head: list[Row], index: int, width: int) -> bool:
     return is_full and not _names_columns(row, head[index + 1 : index + 1 + ROWS_UNDER_A_HEADER])
 
 
-def _listing(values: list[str]) -> str:
-    if len(values) > LISTED_VALUES:
-        values = [*values[:8], "...", values[-1]]
-    return ", ".join(values)
+def _with_case(name: str) -> str:
+    return "".join(filter(str.isalnum, name))
+
+
+def _spellings(levels: tuple[str, ...]) -> list[str]:
+    """The names of a column under stacked headers: any of its levels, in either order."""
+    counts = range(1, len(levels) + 1)
+    parts = [part for count in counts for part in itertools.combinations(levels, count)]
+    return [LEVEL_MARK.join(order) for part in parts for order in (part, part[::-1])]
 
 
 @dataclass(frozen=True)
@@ -89,6 +94,7 @@ class Table:
     delimiter: str | None  # None for a workbook
     header: tuple[str, ...] = ()
     preamble: tuple[Row, ...] = ()  # the rows above the data, the header included
+    levels: tuple[tuple[str, ...], ...] = ()  # under stacked header rows, all names of each column
 
     @property
     def width(self) -> int:
@@ -121,46 +127,72 @@ class Table:
                 columns.append(column)
         return columns
 
-    def numbers(self, column: int, percentages: bool = False) -> Array:
+    def numbers(self, column: int, rates: bool = False) -> Array:
         return read_column(
             self.source,
             self.fields(column),
             self.lines,
             point_is_decimal=self.delimiter == ",",  # in such a file no point groups thousands
-            percentages=percentages,
+            rates=rates,
         )
 
-    def column(self, wanted: str, key: str) -> int:
-        """By exact name, by folded name, or else by number from 1. `key` is named in errors."""
-        matches = [k for k, name in enumerate(self.header) if name == wanted.strip()]
-        if not matches and folded(wanted):
-            matches = [k for k, name in enumerate(self.header) if folded(name) == folded(wanted)]
-        if len(matches) > 1:
-            numbers = " and ".join(str(k + 1) for k in matches)
-            raise self.source.error(
-                f"columns {numbers} are all called {shown(wanted)}", f"give `{key}` as a number"
-            )
-        if matches:
-            return matches[0]
+    def names(self, column: int) -> tuple[str, ...]:
+        """What each header row calls the column, from the top."""
+        if self.levels:
+            return self.levels[column]
+        return tuple(filter(None, self.header[column : column + 1]))
+
+    def called(self, wanted: str) -> list[int]:
+        """The columns of this name. An exact spelling comes first, and then the same case."""
+        wanted = wanted.strip()
+        whole_names = [[name] for name in self.header]
+        part_names = [_spellings(levels) for levels in self.levels]
+        spellings: tuple[Callable[[str], str], ...] = (str, _with_case, folded)
+        for spelt in spellings:
+            for names in (whole_names, part_names):
+                matches = [k for k, own in enumerate(names) if spelt(wanted) in map(spelt, own)]
+                if matches and spelt(wanted):
+                    return matches
+        return []
+
+    def matching(self, wanted: str) -> list[int]:
+        """By name, or else by number from 1."""
         # The length is tested first because `int` refuses thousands of digits.
-        if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= self.width:
-            return int(wanted) - 1
-        hint = "it has no header"
-        if self.header:
-            hint = suggest(wanted, [name for name in self.header[:LISTED_COLUMNS] if name])
-        raise self.source.error(
-            f"there is no column {shown(wanted)}",
-            f"{hint}; or give `{key}` a number from 1 to {self.width}",
-        )
+        is_place = wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= self.width
+        if is_place and wanted not in map(folded, self.header):
+            return [int(wanted) - 1]
+        return self.called(wanted)
+
+    def reference(self, column: int) -> str:
+        """What a definition can call the column, as YAML."""
+        name = self.name(column)
+        return as_yaml(name) if self.matching(name) == [column] else str(column + 1)
+
+    def column(
+        self, wanted: str, key: str, usable: Callable[[Sequence[int]], list[int]] = list
+    ) -> int:
+        """The one that matches. An error names `key`, and offers the `usable` among the columns."""
+        matches = self.matching(wanted)
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            numbers = " and ".join(str(k + 1) for k in matches)
+            cause = f"columns {numbers} are all called {shown(wanted)}"
+        else:
+            cause = f"there is no column {shown(wanted)}"
+            cause += "" if self.header else ": it has no header"
+        offered = usable(matches) or usable(range(self.width))
+        references = [self.reference(k) for k in offered[:LISTED_COLUMNS]]
+        raise self.source.error(cause, choose_from(key, references, None if matches else wanted))
 
     def under(self, header: int) -> "Table":
         """The rows below the one of this index, which names their columns."""
         names = tuple(map(text_of, self.rows[header]))
-        if self._has_unnamed_row_numbers(header):
+        if self.has_unnamed_row_numbers(header):
             names = ("", *names)
         return self._from_row(header + 1, names)
 
-    def _has_unnamed_row_numbers(self, header: int) -> bool:
+    def has_unnamed_row_numbers(self, header: int) -> bool:
         """R numbers the rows that it writes, and leaves that column out of the header."""
         below = self.rows[header + 1 : header + 1 + HEAD_ROWS]
         if self.delimiter not in (WHITESPACE, "\t") or not below:
@@ -179,10 +211,10 @@ class Table:
             preamble=tuple(self.rows[:start]),
         )
         if self.delimiter is not None:
-            table._refuse_slipped_rows()
+            table.refuse_slipped_rows()
         return table
 
-    def _refuse_slipped_rows(self) -> None:
+    def refuse_slipped_rows(self) -> None:
         """Fields that have slipped sideways would put another number in the column."""
         width = self.width
         for row, line in zip(self.rows, self.lines, strict=True):
@@ -196,18 +228,18 @@ class Table:
 
     def headed(self, names: list[str]) -> "Table":
         """Under the row that holds one of these names, or else as the rows' shape suggests."""
-        header = self._header_by_name(names)
+        header = self.header_by_name(names)
         if header is not None:
             return self.under(header)
         width = self.width
-        first = self._first_data_row(width)
+        first = self.first_data_row(width)
         # A header may lack one name, but a single field above several columns is a title.
         least_names = width if width <= 2 else width - 1
         if first > 0 and len(self.rows[first - 1]) >= least_names:
             return self.under(first - 1)
         return self._from_row(first)
 
-    def _header_by_name(self, names: list[str]) -> int | None:
+    def header_by_name(self, names: list[str]) -> int | None:
         """The last row before the data that holds one of the names: a title may hold it too."""
         width = self.width
         column_numbers = map(str, range(min(width, MOST_NUMBERED_COLUMNS) + 1))
@@ -229,50 +261,34 @@ class Table:
                     break
         return found
 
-    def _first_data_row(self, width: int) -> int:
+    def first_data_row(self, width: int) -> int:
         head = self.rows[:HEAD_ROWS]
         for index in range(len(head)):
             if _is_data(head, index, width):
                 return index
         raise self.source.error("there are no numbers in it", "check the file, and its `delimiter`")
 
-    def filtered(self) -> "Table":
-        """The rows that match `where`, as text in any case or as numbers."""
-        table = self
-        for name, wanted in (self.source.keys.where or {}).items():
-            fields = table.fields(self.column(name, "where"))
-            number = readings(wanted).with_point
-            texts = {field: text_of(field) for field in fields}
-            matching = {
-                field
-                for field, text in texts.items()
-                if text.casefold() == wanted.strip().casefold()
-                or readings(field).with_point == number
-            }
-            if not matching:
-                raise self.source.error(
-                    f"no row has {shown(wanted)} under {shown(name)}",
-                    f"give `where` one of {_listing(list(dict.fromkeys(texts.values())))}",
-                )
-            table = table.keep([field in matching for field in fields])
-        return table
+
+def _unusable(source: Source, error: InputError) -> InputError:
+    return (source.place / "file").error(f"cannot be used: {error.message}", error.hint)
 
 
-def _content(source: Source) -> bytes | str:
-    """The bytes of a workbook, or the text of any other file."""
+def file_content(source: Source) -> bytes:
     try:
         content = read_bytes(source.path, limits.DATA_BYTES)
-        if content.startswith(OLD_EXCEL_SIGNATURE):
-            raise InputError(
-                f"{source.path} is an old or an encrypted Excel file", "save it as xlsx or CSV"
-            )
-        if content.startswith(ZIP_SIGNATURE):
-            return content
-        return decode(content, str(source.path), source.keys.encoding)
     except InputError as error:
-        raise (source.place / "file").error(
-            f"cannot be used: {error.message}", error.hint
-        ) from None
+        raise _unusable(source, error) from None
+    if content.startswith(OLD_EXCEL_SIGNATURE):
+        cause = f"{source.path} is an old or an encrypted Excel file"
+        raise _unusable(source, InputError(cause, "save it as xlsx or CSV"))
+    return content
+
+
+def file_text(source: Source, content: bytes, declared_encoding: str | None = None) -> str:
+    try:
+        return decode(content, str(source.path), source.keys.encoding or declared_encoding)
+    except InputError as error:
+        raise _unusable(source, error) from None
 
 
 def _too_large(source: Source) -> InputError:
@@ -302,13 +318,14 @@ def _collect(
     return table
 
 
-def read_table(source: Source) -> Table:
+def split_table(source: Source, content: bytes, footnotes: bool = False) -> Table:
     """Every row of the file, titles included. `Table.headed` then finds the header."""
-    content = _content(source)
-    if isinstance(content, bytes):
+    if content.startswith(ZIP_SIGNATURE):
         return _collect(source, workbook_rows(source, content), delimiter=None)
-    most_delimiters = max(map(content.count, ",;\t|"))
-    if content.count("\n") > limits.DATA_ROWS or most_delimiters > limits.DATA_FIELDS:
+    text = file_text(source, content)
+    del content  # a large file is not held twice
+    most_delimiters = max(map(text.count, ",;\t|"))
+    if text.count("\n") > limits.DATA_ROWS or most_delimiters > limits.DATA_FIELDS:
         raise _too_large(source)
-    delimiter, numbered_rows = split_text(source, content)
+    delimiter, numbered_rows = split_text(source, text, footnotes)
     return _collect(source, numbered_rows, delimiter)

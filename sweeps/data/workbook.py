@@ -7,9 +7,9 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from ruinkernels.checks import suggest
 from sweeps import limits
-from sweeps.data.amounts import Field
+from sweeps.data.amounts import Field, is_number
+from sweeps.data.hints import as_yaml, choose_from
 from sweeps.data.source import Source
 from sweeps.errors import InputError, shown
 from sweeps.spelling import find, folded
@@ -34,21 +34,29 @@ def _head_values(sheet: Any) -> list[object]:
     return [value for row in rows for value in row if value is not None]
 
 
-def _named_sheet(source: Source, wanted: str, names: list[str]) -> str:
+def _sheet_hint(book: Any, names: list[str], misspelt: str | None = None) -> str:
+    """Offers no sheet of notes or contents, which holds no numbers."""
+    with_numbers = [
+        name for name in names if any(is_number(_field(v)) for v in _head_values(book[name]))
+    ]
+    return choose_from("sheet", [as_yaml(name) for name in with_numbers or names], misspelt)
+
+
+def _named_sheet(source: Source, book: Any, wanted: str, names: list[str]) -> str:
     """By exact name, by folded name, or else by number from 1."""
     if wanted in names:
         return wanted
     numbered = {str(number): name for number, name in enumerate(names, 1)}
     if name := find(wanted, names) or numbered.get(wanted):
         return name
-    raise source.error(f"there is no sheet {shown(wanted)}", suggest(wanted, names))
+    raise source.error(f"there is no sheet {shown(wanted)}", _sheet_hint(book, names, wanted))
 
 
 def _choose_sheet(source: Source, book: Any) -> str:
     """The one asked for, or else the only one that holds the column, or the only one in use."""
     names: list[str] = [sheet.title for sheet in book.worksheets]
     if source.keys.sheet is not None:
-        return _named_sheet(source, source.keys.sheet, names)
+        return _named_sheet(source, book, source.keys.sheet, names)
     heads = {name: _head_values(book[name]) for name in names}
     candidates = [name for name in names if heads[name]] or names[:1]
     if column := folded(source.keys.column or ""):
@@ -59,8 +67,7 @@ def _choose_sheet(source: Source, book: Any) -> str:
         ]
         candidates = with_column or candidates
     if len(candidates) > 1:
-        hint = "add `sheet:` with one of " + ", ".join(candidates)
-        raise source.error("several sheets could be meant", hint)
+        raise source.error("several sheets could be meant", _sheet_hint(book, candidates))
     return candidates[0]
 
 

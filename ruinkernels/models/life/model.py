@@ -108,10 +108,25 @@ class Portfolio(Problem):
         return np.array([float(math.floor(self.reserve_before_claims(u, []))) for u in self.u])
 
 
-def _check_table(axes: Mapping[str, Any]) -> None:
-    table: Mortality = axes["mortality"]
-    youngest, oldest = int(np.min(axes["age"])), int(np.max(axes["age"]))
-    years = int(np.max(axes["years"]))
+def _check_select_row(table: Mortality, age: int, years: int) -> None:
+    known = table.starting_ages
+    if age not in known:
+        cause = f"holds {age}, but the select table has no rates for lives of that age"
+        nearest = min(known, key=lambda other: abs(other - age))
+        hint = f"choose an age that it has, such as {nearest}; they span {known[0]} to {known[-1]}"
+        if len(table.qx) and table.first_age <= age <= table.oldest:
+            hint += ". Or give its ultimate table alone"
+        raise ParameterError("age", cause, hint)
+    most = len(table.from_age(age))
+    if years > most:
+        cause = f"holds {years}, which from age {age} leaves the table at age {age + most}"
+        if not len(table.qx) and most == table.select_period:
+            cause += ": the select period ends, and there is no ultimate table"
+        hint = f"use at most {most} years, or a table that goes on: nothing is extrapolated"
+        raise ParameterError("years", cause, hint)
+
+
+def _check_span(table: Mortality, youngest: int, oldest: int, years: int) -> None:
     ages = f"the table has ages {table.first_age} to {table.oldest}"
     if youngest < table.first_age or oldest > table.oldest:
         age = youngest if youngest < table.first_age else oldest
@@ -124,12 +139,34 @@ def _check_table(axes: Mapping[str, Any]) -> None:
         raise ParameterError(
             "years", f"holds {years}, which from age {oldest} leaves the table: {ages}", hint
         )
-    if "pricing_interest" in axes and table.from_age(oldest).max() < 1:
+
+
+def _check_closed(table: Mortality, ages: list[int]) -> None:
+    open_ends = [age + len(q) for age in ages if (q := table.from_age(age)).max() < 1]
+    if open_ends:
         cause = "does not end in q = 1, which the net level premium needs"
-        raise ParameterError(
-            "mortality", cause, f"close it with `last_age: {table.oldest + 1}`, or give `premium`"
-        )
-    years_discounted = {"interest": years, "pricing_interest": len(table.qx)}
+        hint = "give `premium`"
+        # Closing a table just after its select period would price lives that all die young.
+        if len(table.qx) and min(open_ends) > table.oldest:
+            hint = f"close it with `last_age: {table.oldest + 1}`, or {hint}"
+        else:
+            cause += f": its select rates stop before age {min(open_ends)}"
+            hint += ", or a table with ultimate rates from that age on"
+        raise ParameterError("mortality", cause, hint)
+
+
+def _check_table(axes: Mapping[str, Any]) -> None:
+    table: Mortality = axes["mortality"]
+    ages = [int(age) for age in np.unique(axes["age"])]
+    years = int(np.max(axes["years"]))
+    if table.select:
+        for age in reversed(ages):  # the oldest have the fewest years left
+            _check_select_row(table, age, years)
+    else:
+        _check_span(table, ages[0], ages[-1], years)
+    if "pricing_interest" in axes:
+        _check_closed(table, ages)
+    years_discounted = {"interest": years, "pricing_interest": len(table.qx) + table.select_period}
     for name, count in years_discounted.items():
         if name in axes and np.abs(np.log1p(axes[name])).max() * count > MAX_LOG_DISCOUNT:
             raise ParameterError(

@@ -11,6 +11,7 @@ from ruinkernels.floats import Array
 
 MAKEHAM_LAST_AGE = 130  # past any human life
 OLDEST = 1000  # a longer column is unlikely to be a life table
+MOST_SELECT_ROWS = 200  # likewise; a cube keeps up to so many rows as they are, of any lengths
 MAX_LOG_GROWTH = 600  # keeps c^age finite
 
 
@@ -20,6 +21,33 @@ def _age(name: str, value: float) -> int:
     return int(value)
 
 
+def _probabilities(name: str, values: Sequence[float] | Array) -> Array:
+    array = non_negative_array(name, values)
+    hint = "give one probability for each age, not rates per mille"
+    if array.max() > 1:
+        raise ParameterError(name, f"holds {array.max():g}", hint)
+    if len(array) > OLDEST + 1:
+        raise ParameterError(name, f"has more than {OLDEST} ages", hint)
+    return array
+
+
+def _is_empty(values: object) -> bool:
+    return isinstance(values, list | tuple | np.ndarray) and np.shape(values[:1]) == (0,)
+
+
+def _select_rows(select: Sequence[Sequence[float]] | Array) -> list[list[float]]:
+    hint = "give a list of probabilities for each age"
+    try:
+        rows = list(select)
+    except TypeError:
+        raise ParameterError("select", "is not a list", hint) from None
+    if len(rows) > MOST_SELECT_ROWS:
+        raise ParameterError("select", f"has more than {MOST_SELECT_ROWS} ages", hint)
+    if all(map(_is_empty, rows)):
+        raise ParameterError("select", "holds no rates", hint)
+    return [[] if _is_empty(row) else _probabilities("select", row).tolist() for row in rows]
+
+
 class Mortality(Identified):
     """A life table: for each whole age, the probability of dying within a year.
 
@@ -27,11 +55,18 @@ class Mortality(Identified):
     ----------
     qx : sequence of float
         Probabilities from 0 to 1, for consecutive ages. Nothing is extrapolated past them.
+        With `select` they are the ultimate table, by attained age, and may be empty.
     first_age : int, default 0
         The age that `qx[0]` is for.
     last_age : int, optional
         Closes the table: all who reach this age die that year. It may be at most one past the
         last age of `qx`. A net level premium needs a table that ends in certain death.
+    select : sequence of sequences of float, optional
+        A row for each consecutive age at the start: the probabilities of those lives in their
+        first year, their second, and so on. The longest rows span the select period, and run on
+        into `qx`. A shorter row ends where it stops, and an empty one stands for no such age.
+    first_select_age : int, optional
+        The age that `select[0]` is for; by default `first_age`.
 
     Examples
     --------
@@ -41,25 +76,57 @@ class Mortality(Identified):
     [0.2, 0.5, 1.0]
     >>> round(table.net_level_premium(92, interest=0), 6)
     0.666667
+    >>> table = rk.Mortality([0.3, 0.4], 52, select=[[0.1, 0.2], [0.15, 0.25]], first_select_age=50)
+    >>> table.from_age(50).tolist(), table.from_age(51).tolist()
+    ([0.1, 0.2, 0.3, 0.4], [0.15, 0.25, 0.4])
     """
 
+    # Only a select table sets these on itself, so that they are no part of another table's key.
+    select: Sequence[list[float]] = ()
+    first_select_age = 0
+
     def __init__(
-        self, qx: Sequence[float] | Array, first_age: float = 0, last_age: float | None = None
+        self,
+        qx: Sequence[float] | Array,
+        first_age: float = 0,
+        last_age: float | None = None,
+        *,
+        select: Sequence[Sequence[float]] | Array | None = None,
+        first_select_age: float | None = None,
     ) -> None:
-        self.qx = non_negative_array("qx", qx)
+        select_only = select is not None and _is_empty(qx)
+        self.qx = np.empty(0) if select_only else _probabilities("qx", qx)
         self.first_age = _age("first_age", first_age)
-        hint = "give one probability for each age, not rates per mille"
-        if self.qx.max() > 1:
-            raise ParameterError("qx", f"holds {self.qx.max():g}", hint)
-        if len(self.qx) > OLDEST + 1:
-            raise ParameterError("qx", f"has more than {OLDEST} ages", hint)
+        if select is not None:
+            self.select = _select_rows(select)
+            start = first_age if first_select_age is None else first_select_age
+            self.first_select_age = _age("first_select_age", start)
+        elif first_select_age is not None:
+            raise ParameterError("first_select_age", "is given without `select`", "remove it")
         if last_age is not None:
-            if not self.first_age <= _age("last_age", last_age) <= self.oldest + 1:
-                cause = f"is {last_age:g}, but the table has ages {self.first_age} to {self.oldest}"
-                raise ParameterError(
-                    "last_age", cause, f"give at most {self.oldest + 1}: nothing is extrapolated"
-                )
-            self.qx = np.append(self.qx[: int(last_age) - self.first_age], 1.0)
+            self._close(_age("last_age", last_age))
+
+    def _close(self, last_age: int) -> None:
+        youngest = self.starting_ages[0]
+        if not youngest <= last_age <= self.oldest + 1:
+            cause = f"is {last_age}, but the table has ages {youngest} to {self.oldest}"
+            hint = f"give {youngest} to {self.oldest + 1}: nothing is extrapolated"
+            raise ParameterError("last_age", cause, hint)
+        if len(self.qx) and last_age >= self.first_age:
+            self.qx = np.append(self.qx[: last_age - self.first_age], 1.0)
+        else:
+            self.qx = np.empty(0)
+        if self.select:
+            ages = range(self.first_select_age, last_age + 1)
+            rows = zip(ages, self.select, strict=False)
+            self.select = [self._closed_row(row, last_age - age) for age, row in rows]
+
+    def _closed_row(self, row: list[float], years_before: int) -> list[float]:
+        """With certain death after so many years, if the row gets that far."""
+        closed_by_ultimate = len(self.qx) > 0 and years_before == self.select_period
+        if not row or len(row) < years_before or closed_by_ultimate:
+            return row
+        return [*row[:years_before], 1.0]
 
     @classmethod
     def makeham(cls, a: float, b: float, c: float, last_age: float | None = None) -> "Mortality":
@@ -103,10 +170,32 @@ class Mortality(Identified):
 
     @property
     def oldest(self) -> int:
-        return self.first_age + len(self.qx) - 1
+        """The last age of `qx`, or without one the last that a select row reaches."""
+        if len(self.qx):
+            return self.first_age + len(self.qx) - 1
+        return max(age + len(self.from_age(age)) - 1 for age in self.starting_ages)
+
+    @property
+    def select_period(self) -> int:
+        return max(map(len, self.select), default=0)
+
+    @property
+    def starting_ages(self) -> Sequence[int]:
+        """Those that the lives may have at the start."""
+        if self.select:
+            return [age for age, row in enumerate(self.select, self.first_select_age) if row]
+        return range(self.first_age, self.oldest + 1)
 
     def from_age(self, age: int) -> Array:
-        return self.qx[age - self.first_age :]
+        """Year by year for lives of this age at the start, as far as the table goes."""
+        if not self.select:
+            return self.qx[age - self.first_age :]
+        if age not in self.starting_ages:
+            raise ParameterError("age", f"is {age}, which has no select row", "choose another")
+        row = self.select[age - self.first_select_age]
+        if len(row) < self.select_period or age + len(row) < self.first_age:
+            return np.array(row)
+        return np.append(row, self.qx[age + len(row) - self.first_age :])
 
     def net_level_premium(self, age: int, interest: float) -> float:
         """The present value of the death benefit over that of a life annuity due."""

@@ -67,6 +67,7 @@ def test_a_table_in_any_form_reads_back_the_same(
         ("claim amount\n1 250\n3 500\n", {"column": "claim amount"}, [1250, 3500]),
         ("id,amount\n1,250\n3,500\n", {"column": "amount"}, [250, 500]),
         ("id,amount\na,1.250\nb,3.500\n", {}, [1.25, 3.5]),
+        ("line,paid\na,1\nb,2\n,16\n", {}, [1, 2, 16]),
         ("1 2,5\n2 3,5\n", {"column": 2}, [2.5, 3.5]),
         ('"x" "y"\n"1" 7 2.5\n"2" 8 3.5\n', {"column": "y"}, [2.5, 3.5]),
         ("kind,2023,2024\na,1,5\nb,2,7\n", {"column": 2024}, [5, 7]),
