@@ -115,7 +115,8 @@ def _is_prose(line: str) -> bool:
 def _above_footnotes(sample: list[str]) -> list[str]:
     """Under a short table, footnotes would outvote the rows. If all is prose, none is a note."""
     above = list(itertools.dropwhile(_is_prose, reversed(sample)))[::-1]
-    return above if sum(not _is_prose(line) for line in above) > 1 else sample
+    rows = sum(not _is_prose(line) for line in above)
+    return above if rows > 1 or rows >= len(sample) - len(above) else sample
 
 
 def _swallowed_rows(field: str, delimiter: str, width: int) -> bool:

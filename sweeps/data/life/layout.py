@@ -152,7 +152,9 @@ def _is_footnote(row: Row, ages: int | None, next_age: int | None) -> bool:
     numbers = sum(map(is_number, others))
     if (age := age_of(label)) is None:
         # An age in unknown words must be reported, not dropped.
-        return not (numbers and str(next_age) in re.findall(r"\d+", text_of(label)))
+        follows = str(next_age) in re.findall(r"\d+", text_of(label))
+        is_full = numbers == len(others) > 1 and label != ""
+        return not (numbers and (follows or is_full))
     return age.start != next_age and bool(others) and (not numbers or not is_number(others[0]))
 
 

@@ -23,6 +23,7 @@ AGREEING_SHARE = 0.75
 PRINTED_ERROR = 0.01  # relative, of a column that was rounded for print
 MIDPOINT_ERROR = 0.15  # of Lx from the middle of l(x) and l(x + 1), as a share of the deaths
 UNRELATED_ERROR = 0.1  # relative; no rounding sets two columns this far apart
+OTHER_POPULATION = 1.5  # relative; men's rates are within this of women's
 CLEARLY_CLOSER = 0.3  # one explanation beats another with this share of its error
 LEAST_DISCOUNT = 0.005  # a year, of a commutation column
 DISCOUNT_ERROR = 1e-3  # relative, between its years
@@ -158,7 +159,10 @@ def _are_expectancies(values: Array, first_age: int) -> bool:
 def _contradict_rates(implied: Array, neighbours: Sequence[Array]) -> bool:
     """Whether rates stand beside the column, and none of them is anything like its own."""
     rates = [other[:-1] for other in neighbours if 0 < other[0] < other[-1] <= 1]
-    return bool(rates) and all(_error(implied, qx) > UNRELATED_ERROR for qx in rates)
+    # Unless they have survivors of their own, the rates may be another population's.
+    has_survivors = any(other[0] > other[-1] >= 0 and other[0] >= 1 for other in neighbours)
+    allowed = UNRELATED_ERROR if has_survivors else OTHER_POPULATION
+    return bool(rates) and all(_error(implied, qx) > allowed for qx in rates)
 
 
 def unlike_survivors(values: Array, first_age: int, neighbours: Sequence[Array]) -> str | None:

@@ -184,6 +184,7 @@ def test_ages_in_words(tmp_path, ages, header):
         ("Age,qx\n0,0.006\n1+,0.002\n2,0.001\n", {}, "not the last"),
         ("Age,qx\nO,0.006\n1,0.002\n2,0.001\n", {}, "line 2: `O` is not a whole age"),
         ("Age,qx\n0,0.006\n1,0.002\n2 ja yli,1\n", {}, "line 4"),
+        ("Age,qx,lx\n0,0.006,1000\n1,0.002,994\nolder,1,992\n", {"kind": "qx"}, "line 4"),
         ("Age,qx\n0,0.006\n1,0.002\n2,O.1\n", {}, "line 4"),
         ("qx\nunknown\n0.002\n0.003\n", {"first_age": 0, "column": "qx"}, "line 2"),
         (INSEE, {"column": 5}, "per 100,000"),
