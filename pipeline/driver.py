@@ -81,7 +81,7 @@ def _fingerprint(catalog: Catalog, folder: ResultFolder) -> bytes:
         cube_attributes(folder.cube),
     ]
     inputs += [[group.key for group in catalog.grid.groups.values()], code_digest()]
-    inputs += sorted(folder.cube.sizes().items())
+    inputs += sorted((name, file.size) for name, file in folder.cube.listing().items())
     return hashlib.sha256(json.dumps(inputs).encode()).hexdigest().encode()
 
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
@@ -19,6 +19,11 @@ from sweeps import InputError
 PARTIAL = ".partial"  # ends the name of a file that is being written, or that a dead writer left
 MOST_RETRIES = 5  # more would outlast a longer outage, but report a wrong address later
 MESSAGE_CHARACTERS = 300  # an object store's error can hold a whole page of XML
+
+
+class Listed(NamedTuple):
+    size: int
+    stamp: str  # changes when the file's content does
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,10 @@ class Folder(ABC):
     def read(self, name: str) -> bytes: ...
 
     @abstractmethod
+    def read_span(self, name: str, start: int, length: int) -> bytes:
+        """Less where the file ends sooner."""
+
+    @abstractmethod
     def write(self, name: str, *pieces: Any, durable: bool = True) -> None:
         """All of the file appears at once, or none of it. A `durable` one survives a power cut."""
 
@@ -45,8 +54,8 @@ class Folder(ABC):
         """Files and folders directly inside; none if the folder does not exist."""
 
     @abstractmethod
-    def sizes(self) -> dict[str, int]:
-        """Of every file inside, at any depth."""
+    def listing(self) -> dict[str, Listed]:
+        """Every file inside, at any depth."""
 
     @abstractmethod
     def stamp(self, name: str) -> str:
@@ -68,6 +77,11 @@ class DiskFolder(Folder):
     def read(self, name: str) -> bytes:
         return (self.path / name).read_bytes()
 
+    def read_span(self, name: str, start: int, length: int) -> bytes:
+        with (self.path / name).open("rb") as file:
+            file.seek(start)
+            return file.read(length)
+
     def write(self, name: str, *pieces: Any, durable: bool = True) -> None:
         partial = self.path / f".{uuid.uuid4().hex}{PARTIAL}"
         try:
@@ -85,9 +99,15 @@ class DiskFolder(Folder):
     def names(self) -> list[str]:
         return sorted(os.listdir(self.path)) if self.path.exists() else []
 
-    def sizes(self) -> dict[str, int]:
-        files = (path for path in self.path.rglob("*") if path.is_file())
-        return {str(path.relative_to(self.path)): path.stat().st_size for path in files}
+    def listing(self) -> dict[str, Listed]:
+        files = {}
+        for folder, _, names in os.walk(self.address):
+            prefix = "".join(f"{part}/" for part in Path(folder).relative_to(self.path).parts)
+            for name in names:
+                with suppress(FileNotFoundError):  # a worker's temporary file
+                    found = os.stat(os.path.join(folder, name))
+                    files[prefix + name] = Listed(found.st_size, str(found.st_mtime_ns))
+        return files
 
     def stamp(self, name: str) -> str:
         with suppress(FileNotFoundError):
@@ -132,6 +152,10 @@ class ObjectFolder(Folder):
         with self._store() as store:
             return bytes(store.get(name).bytes())
 
+    def read_span(self, name: str, start: int, length: int) -> bytes:
+        with self._store() as store:
+            return bytes(store.get_range(name, start=start, length=length))
+
     def write(self, name: str, *pieces: Any, durable: bool = True) -> None:
         with self._store() as store:
             store.put(name, b"".join(pieces), use_multipart=False)
@@ -142,9 +166,15 @@ class ObjectFolder(Folder):
         paths = [*listing["common_prefixes"], *(entry["path"] for entry in listing["objects"])]
         return sorted(path.rstrip("/") for path in paths if path)
 
-    def sizes(self) -> dict[str, int]:
+    def listing(self) -> dict[str, Listed]:
         with self._store() as store:
-            return {entry["path"]: entry["size"] for page in store.list() for entry in page}
+            entries = (entry for page in store.list() for entry in page)
+            return {entry["path"]: Listed(entry["size"], str(entry["e_tag"])) for entry in entries}
+
+    def copy(self, source: str, target: str) -> None:
+        """Within the store, so that the bytes do not pass through this process."""
+        with self._store() as store:
+            store.copy(source, target)
 
     def stamp(self, name: str) -> str:
         with self._store() as store, suppress(FileNotFoundError):

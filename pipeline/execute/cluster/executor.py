@@ -6,11 +6,12 @@ import time
 import uuid
 import warnings
 from collections import deque
+from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from dask.task_spec import Task
 from distributed import KilledWorker
@@ -32,6 +33,12 @@ SPLIT = 16  # a job that killed its workers is tried again in this many parts
 RETRIES = 3
 
 
+class Connection(NamedTuple):
+    client: Any
+    # Called about twice a second with a way to tell the user something. It may raise `RunError`.
+    patrol: Callable[[Callable[[str], None]], None] = lambda say: None
+
+
 @dataclass(frozen=True)
 class _Attempt:
     job: Job
@@ -46,11 +53,15 @@ def _lost(error: Exception) -> RunError:
 
 class RemoteExecutor:
     def __init__(
-        self, connection: AbstractContextManager[Any], workers: int, patience: float, waiting: str
+        self,
+        connection: AbstractContextManager[Connection],
+        workers: int,
+        patience: float,
+        waiting: str,
     ) -> None:
         self.workers, self._patience, self._waiting = workers, patience, waiting
         self._connection, self._stack = connection, ExitStack()
-        self._client: Any = None
+        self._client, self._patrol = Connection(None)
         self._checked: set[str] = set()
         self._alive = 0
         self._last_seen = self._last_poll = -math.inf
@@ -58,7 +69,7 @@ class RemoteExecutor:
     @classmethod
     def of_client(cls, client: Any) -> "RemoteExecutor":
         threads = max(sum(client.nthreads().values()), 1)
-        return cls(nullcontext(client), threads, CLIENT_PATIENCE, "waiting for workers")
+        return cls(nullcontext(Connection(client)), threads, CLIENT_PATIENCE, "waiting for workers")
 
     def close(self) -> None:
         self._stack.close()
@@ -75,6 +86,7 @@ class RemoteExecutor:
         if now - self._last_poll < POLL_SECONDS:
             return
         self._last_poll = now
+        self._patrol(progress.say)
         threads = self._threads()
         self._checked |= check_workers(
             self._client, sorted(set(threads) - self._checked), records, progress.tasks_done > 0
@@ -135,7 +147,7 @@ class RemoteExecutor:
     def run(self, records: Folder, jobs: list[Job], progress: Progress) -> None:
         if self._client is None:
             progress.stage = "starting the cluster"
-            self._client = self._stack.enter_context(self._connection)
+            self._client, self._patrol = self._stack.enter_context(self._connection)
         self._last_seen = time.monotonic()
         waiting, suspects = deque(map(_Attempt, jobs)), deque[_Attempt]()
         running: dict[Any, _Attempt] = {}

@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster, Security
 from distributed.deploy import ProcessInterface
 
 from pipeline.errors import RunError
-from pipeline.execute.cluster.executor import RemoteExecutor
+from pipeline.execute.cluster.executor import Connection, RemoteExecutor
 from pipeline.execute.cluster.profiles import Address, Local, Profile
 from pipeline.execute.cluster.queues import Queue, cluster_class, walltime_seconds
 from pipeline.execute.cluster.scaling import scale_with_work
@@ -182,7 +182,7 @@ def _join_running(profile: Address) -> Client:
 
 
 @contextmanager
-def _connected(profile: Profile) -> Iterator[Client]:
+def _connected(profile: Profile) -> Iterator[Connection]:
     with ExitStack() as stack:
         try:
             if isinstance(profile, Address):
@@ -198,7 +198,7 @@ def _connected(profile: Profile) -> Iterator[Client]:
             raise RunError(
                 f"the cluster could not be started or reached: {cause}", "check its profile"
             ) from None
-        yield stack.enter_context(client)
+        yield Connection(stack.enter_context(client))
 
 
 def executor_for(profile: Profile) -> RemoteExecutor:
