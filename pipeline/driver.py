@@ -1,45 +1,38 @@
 """A whole run: plan, compute, assemble, compare, report."""
 
-import errno
-import hashlib
-import json
 import logging
 import re
+import time
 import warnings
 from collections.abc import Mapping
-from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 import sweeps
-from pipeline.answers.findings import Finding, gather_findings
-from pipeline.cube.assemble import assemble
-from pipeline.cube.format import split_definition
+from pipeline.answers.findings import Finding
 from pipeline.cube.reading import Location, open_cube, open_lazily
 from pipeline.errors import RunError
 from pipeline.execute.executor import Executor
 from pipeline.execute.lease import lease
 from pipeline.execute.progress import Progress, duration
-from pipeline.execute.threaded import ThreadExecutor
+from pipeline.execute.threaded import ThreadExecutor, available_cores
+from pipeline.graph.running import SMALL_CUBE, Run
 from pipeline.grid import Grid
-from pipeline.parallel import available_cores
 from pipeline.plan.costs import forecast
 from pipeline.plan.jobs import Plan
-from pipeline.plan.planner import make_plan
+from pipeline.plan.survey import Survey
 from pipeline.store.backends import open_folder
 from pipeline.store.catalog import Catalog
-from pipeline.store.records import FAILED
-from pipeline.store.result_folder import REPORT, ResultFolder, cube_attributes
-from pipeline.versions import code_digest
+from pipeline.store.result_folder import ResultFolder, cube_attributes, storage_error
 from ruinkernels.core.cells import Status
 from sweeps import InputError, Sweep
 
-FINGERPRINT = ".cube.fingerprint"
 LONGEST_NAME = 60  # characters of a sweep's name that its default folder takes
 LONG_RUN_SECONDS = 12 * 3600
 CELLS_IN_MEMORY = 10**6
+INTERIM_SECONDS = 4.0  # from a signal; the command has five to stop
 
 
 def result_folder(sweep: Sweep, out: Location | None) -> ResultFolder:
@@ -51,9 +44,9 @@ def result_folder(sweep: Sweep, out: Location | None) -> ResultFolder:
 
 
 def survey(sweep: Sweep, folder: ResultFolder, workers: int) -> tuple[Catalog, Plan]:
-    catalog = Catalog(Grid(sweep), folder.records)
-    catalog.scan(failures=False)
-    return catalog, make_plan(catalog, workers)
+    found = Survey(Grid(sweep), folder)
+    plan = found.plan(workers, failures=False)
+    return found.catalog, plan
 
 
 def cautions(plan: Plan, folder: ResultFolder, workers: int) -> list[str]:
@@ -71,99 +64,42 @@ def cautions(plan: Plan, folder: ResultFolder, workers: int) -> list[str]:
     return notes
 
 
-def _fingerprint(catalog: Catalog, folder: ResultFolder) -> bytes:
-    """Of what a cube is built from, and of the cube that is there."""
-    sweep = catalog.grid.sweep
-    inputs: list[Any] = [
-        split_definition(sweep)[0],
-        sweep.sources,
-        sorted(catalog.used),
-        cube_attributes(folder.cube),
-    ]
-    inputs += [[group.key for group in catalog.grid.groups.values()], code_digest()]
-    inputs += sorted((name, file.size) for name, file in folder.cube.listing().items())
-    return hashlib.sha256(json.dumps(inputs).encode()).hexdigest().encode()
-
-
-def _publish(
-    folder: ResultFolder, catalog: Catalog, progress: Progress, threads: int, report: bool
-) -> list[Finding]:
-    progress.stage = "assembling the cube"
-    catalog.scan(failures=True)
-    stored = folder.root.read(FINGERPRINT) if FINGERPRINT in folder.root.names() else None
-    current = stored == _fingerprint(catalog, folder)
-    if not current or progress.tasks or any(name.startswith(FAILED) for name in catalog.used):
-        folder.root.remove(FINGERPRINT)
-        assemble(folder, catalog, threads)
-        folder.root.write(FINGERPRINT, _fingerprint(catalog, folder), durable=False)
-    progress.stage = "reporting"
-    cube = open_lazily(folder.cube.address)
-    findings = gather_findings(cube)
-    if report and REPORT not in folder.root.names():
-        from pipeline.report.page import render
-
-        folder.root.write(REPORT, render(cube, findings).encode())
-    return findings
-
-
-def _compute(
-    folder: ResultFolder, catalog: Catalog, plan: Plan, executor: Executor, progress: Progress
-) -> None:
-    """A precision target takes several rounds, each planned from the tallies so far."""
-    while plan.jobs:
-        progress.add(plan)
-        executor.run(folder.records, plan.jobs, progress)
-        known = len(catalog.used)
-        catalog.scan(failures=True)
-        if len(catalog.used) == known:
-            raise RunError(
-                f"finished work does not appear in {folder.records}",
-                "use a folder that the driver and all workers share",
-            )
-        plan = make_plan(catalog, executor.workers)
-
-
-def _storage_error(folder: ResultFolder, error: OSError) -> RunError:
-    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-    cause = f"the disk of {folder.root} is full" if full else f"{folder.root} failed: {error}"
-    return RunError(
-        cause, f"{'free some space' if full else 'mend that'} and run again; finished work is kept"
-    )
+def _complete(run: Run, plan: Plan, executor: Executor, report: bool) -> list[Finding]:
+    """A run that is stopped leaves a cube of its work so far, if there is time for that."""
+    deadline = None
+    try:
+        with executor.session(run.folder.records, run.progress):
+            try:
+                return run.complete(plan, executor, report)
+            except KeyboardInterrupt:
+                deadline = time.monotonic() + INTERIM_SECONDS
+                raise
+    except (KeyboardInterrupt, RunError):
+        has_news = run.progress.tasks_done or cube_attributes(run.folder.cube) is None
+        has_time = deadline is None or run.grid.sweep.cells <= SMALL_CUBE
+        if has_news and has_time and run.holding():
+            run.publish_interim(executor, deadline)
+        raise
 
 
 def execute(
     sweep: Sweep, folder: ResultFolder, executor: Executor, progress: Progress, report: bool = True
 ) -> list[Finding]:
-    threads = executor.workers if isinstance(executor, ThreadExecutor) else available_cores()
+    grid = Grid(sweep)
     folder.create()
     try:
         with lease(folder.root, progress) as holding:
             folder.tidy()
-            if rough := forecast(Grid(sweep)):
+            if rough := forecast(grid):
                 for note in cautions(rough, folder, executor.workers):
                     progress.say(f"warning: counting any stored work too, {note}")
-            catalog, plan = survey(sweep, folder, executor.workers)
-            for name in catalog.damaged:
-                progress.say(f"record {name} is damaged; its work will be done again")
-                folder.records.remove(name)
+            run = Run(grid, folder, progress, holding)
+            plan = run.plan(executor.workers)
             for note in [] if rough else cautions(plan, folder, executor.workers):
                 progress.say(f"warning: {note}")
-            try:
-                with closing(executor):
-                    _compute(folder, catalog, plan, executor, progress)
-            except (KeyboardInterrupt, RunError):
-                if holding() and (progress.tasks_done or cube_attributes(folder.cube) is None):
-                    with suppress(OSError):
-                        _publish(folder, catalog, progress, threads, report=False)
-                raise
-            if not holding():
-                raise RunError(
-                    f"another run has taken over {folder.root}",
-                    "let it end; it uses this one's work",
-                )
-            return _publish(folder, catalog, progress, threads, report)
+            return _complete(run, plan, executor, report)
     except OSError as error:
-        raise _storage_error(folder, error) from error
+        raise storage_error(folder, error) from error
 
 
 def checked_workers(workers: int | None) -> int:

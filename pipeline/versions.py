@@ -25,6 +25,14 @@ def versions() -> dict[str, str]:
 
 
 @cache
+def processor() -> str:
+    """The type that kernels are compiled for, such as `x86_64 znver4`."""
+    from llvmlite import binding
+
+    return f"{platform.machine()} {binding.get_host_cpu_name()}"
+
+
+@cache
 def code_digest() -> str:
     """Tells apart two installs that call themselves the same version."""
     folders = Path(ruinkernels.__file__).parent, Path(__file__).parent

@@ -10,7 +10,7 @@ import xarray as xr
 
 from pipeline.answers import rows
 from pipeline.answers.export import export
-from pipeline.answers.findings import gather_findings
+from pipeline.answers.gathering import gather_findings
 from pipeline.answers.required import CAPITAL, capital_crossings
 from pipeline.answers.selection import select
 from pipeline.cli.terminal import counted, say

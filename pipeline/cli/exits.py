@@ -2,7 +2,9 @@
 
 import os
 import signal
+import socket
 import sys
+import threading
 import time
 from types import FrameType
 
@@ -11,6 +13,7 @@ from pipeline.cli.app import BAD_INPUT, FAILED, INTERRUPTED, app
 # `timeout` and job wrappers signal a process and then its whole group. A second signal within this
 # time is such an echo, and not a person who insists.
 ECHO_SECONDS = 0.5
+LAST_SECONDS = 4.6  # after a signal the process ends by then, whatever is left to do
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
@@ -24,6 +27,21 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, again)
     raise KeyboardInterrupt
+
+
+def _end_soon_after_a_signal() -> None:
+    """Python runs a handler only in the main thread, which may be deep in a kernel or a write."""
+    signals, notifier = socket.socketpair()
+    notifier.setblocking(False)
+    signal.set_wakeup_fd(notifier.detach(), warn_on_full_buffer=False)
+
+    def wait() -> None:
+        while signals.recv(1)[0] not in (signal.SIGINT, signal.SIGTERM):
+            pass
+        time.sleep(LAST_SECONDS)
+        os._exit(INTERRUPTED)
+
+    threading.Thread(target=wait, daemon=True).start()
 
 
 def dispatch(arguments: list[str] | None = None) -> int:
@@ -53,6 +71,7 @@ def dispatch(arguments: list[str] | None = None) -> int:
 def main() -> None:
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, _interrupt)
+    _end_soon_after_a_signal()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

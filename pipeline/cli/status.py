@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.answers.findings import Widest, gather_findings, how_wide, threshold_note
+from pipeline.answers.findings import Widest, how_wide, threshold_note
+from pipeline.answers.gathering import gather_findings
 from pipeline.cli.terminal import print_table
 from pipeline.cube.reading import open_lazily
 from pipeline.execute.lease import last_heartbeat

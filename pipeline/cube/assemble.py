@@ -1,101 +1,130 @@
-"""Builds the cube from the records, one Dask task for each chunk."""
+"""Merges the records that fall in a chunk, and writes its variables."""
 
-import itertools
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-import zarr
 
-from pipeline.cube.format import VARIABLES, CubeWriter, create_cube, seal_cube
-from pipeline.cube.relative_errors import fill_relative_errors
-from pipeline.grid import METHOD_DIMENSION, Box, Grid, chunk_shape, shape_of, slices, tiles
-from pipeline.group import Group
-from pipeline.parallel import run_graph
-from pipeline.store.catalog import Catalog
-from pipeline.store.result_folder import ResultFolder
-from ruinkernels.core.axes import units
+from pipeline.cube.chunks import SCRATCH, Chunk, Staging, Written
+from pipeline.cube.format import VARIABLES, chunk_of
+from pipeline.grid import Box, Grid
+from pipeline.store.backends import Folder
+from pipeline.store.catalog import Catalog, Region
+from pipeline.store.index import Stored, short_keys
 from ruinkernels.core.cells import Cells
-from ruinkernels.core.model import Derived
 from ruinkernels.floats import Array
-from ruinkernels.sampling.blocks import REASONS
+from ruinkernels.sampling.blocks import REASONS, Precision, blocks
 from ruinkernels.sampling.pilot import estimator_mark
 
-MAX_THREADS = 8  # each holds a chunk of every variable
+LOCAL_REASONS = f"{SCRATCH}/reason"
+ZERO_BY_DEFAULT = ("replications", "seconds", "status", "reason", "estimator")  # the rest, NaN
 
 
-def _cells(catalog: Catalog, group: Group, tile: Box) -> Cells:
-    if group.method.kind == "estimator":
-        return catalog.settle(group, tile, catalog.grid.sweep.precision).cells
-    return catalog.gather(group, None, tile)
+class Member(NamedTuple):
+    """A group in a chunk."""
+
+    key: str
+    is_estimator: bool
 
 
-def _write_chunk(
-    catalog: Catalog, arrays: dict[str, zarr.Array], reasons: dict[str, int], box: Box
-) -> None:
-    grid, shape = catalog.grid, shape_of(box)
-    chunk = {
-        name: np.zeros(shape, v.dtype)
-        for name, v in VARIABLES.items()
-        if v.dtype != "f8" or name == "seconds"
-    }
-    for place, group in grid.groups_in(box):
-        cells = _cells(catalog, group, grid.tile_of(box))
-        for name, values in cells.data.items():
-            if name == "reason":
-                values = np.array([reasons[text] for text in cells.reasons])[values]
-            elif name == "estimator":
-                marks = [estimator_mark(known) for known in grid.sweep.model.estimators]
-                values = (values[..., None] == marks).argmax(axis=-1)
-            elif name in ("seconds", "replications"):
-                values = np.nan_to_num(values)
-            if name not in chunk:
-                chunk[name] = np.full(shape, np.nan)
-            chunk[name][place] = values
-    kept = [grid.is_dimension(name) for name in grid.coordinates]
-    index = tuple(itertools.compress(slices(box), kept))
-    for name, values in chunk.items():
-        arrays[name][index] = values.reshape(tuple(itertools.compress(shape, kept)))
+@dataclass(frozen=True)
+class Contents:
+    """What a chunk is made of. It holds no law, so it travels light."""
+
+    chunk: Chunk
+    members: list[Member]  # in the order of the chunk's cells
+    region: Region
+    records: list[str]  # those that were stored before the graph began
+    precision: Precision
+    estimators: list[str]
+
+    @classmethod
+    def of(cls, grid: Grid, box: Box, catalog: Catalog) -> "Contents":
+        precision, tile = grid.sweep.precision, grid.tile_of(box)
+        members = [Member(g.key, g.method.kind == "estimator") for _, g in grid.groups_in(box)]
+        wanted = set(blocks(precision.replications))
+        records = {name for key, _ in members for name in catalog.records_of(key, tile, wanted)}
+        region, estimators = Region.of(grid, box), grid.sweep.model.estimators
+        return cls(chunk_of(grid, box), members, region, sorted(records), precision, estimators)
 
 
-def _derived_values(grid: Grid, derived: Derived[Any], spans: dict[str, slice]) -> Array:
-    """On a box of the axes that it depends on; the others are at their first values."""
-    sweep = grid.sweep
-    values = {name: grid.coordinates[name][span] for name, span in spans.items()}
-    first = {name: every[:1] for name, every in grid.coordinates.items()}
-    found = np.full(tuple(map(len, values.values())), np.nan)
-    for index in units(values, sweep.model.vector):
-        unit = first | {name: values[name][part] for name, part in zip(values, index, strict=True)}
-        group = grid.groups[tuple(unit[name].item() for name in (METHOD_DIMENSION, *sweep.entries))]
-        with np.errstate(all="ignore"):
-            problem = group.problem({name: unit[name] for name in sweep.numbers})
-            found[index] = derived.compute(problem).ravel()
-    return found
+def _as_stored(name: str, cells: Cells, code_of: Callable[[str], int], marks: Array) -> Array:
+    values = cells.data[name]
+    if name == "reason":
+        used = np.flatnonzero(np.bincount(values.ravel()))
+        codes = np.zeros(len(cells.reasons), int)
+        codes[used] = [code_of(cells.reasons[code]) for code in used]
+        values = codes[values]
+    elif name == "estimator":
+        values = (values[..., None] == marks).argmax(axis=-1)
+    elif name in ZERO_BY_DEFAULT:
+        values = np.nan_to_num(values)
+    return np.asarray(values, VARIABLES[name].dtype)
 
 
-def _write_derived(writer: CubeWriter, grid: Grid, derived: Derived[Any]) -> None:
-    names = [name for name in grid.coordinates if name in derived.axes]
-    shape = tuple(len(grid.coordinates[name]) for name in names)
-    kept = [grid.is_dimension(name) for name in names]
-    dims = list(itertools.compress(names, kept))
-    lengths, chunks = (list(itertools.compress(x, kept)) for x in (shape, chunk_shape(shape)))
-    array = writer.create(derived.name, dims, lengths, chunks, "f8", description=derived.meaning)
-    for box in tiles(shape, chunk_shape(shape)):
-        values = _derived_values(grid, derived, dict(zip(names, slices(box), strict=True)))
-        index = tuple(itertools.compress(slices(box), kept))
-        array[index] = values.reshape(tuple(itertools.compress(values.shape, kept)))
+def stacked(
+    groups: list[Cells], code_of: Callable[[str], int], estimators: list[str]
+) -> dict[str, Array]:
+    """The cube's variables, one row for each group; one value where that is all there is.
+
+    A variable that would hold only NaN is left out.
+    """
+    marks = np.array([estimator_mark(name) for name in estimators])
+    variables = {}
+    for name, variable in VARIABLES.items():
+        blank = np.array(0 if name in ZERO_BY_DEFAULT else np.nan, variable.dtype)
+        rows = [
+            _as_stored(name, cells, code_of, marks) if name in cells.data else blank
+            for cells in groups
+        ]
+        if name not in ZERO_BY_DEFAULT and all(row is blank for row in rows):
+            continue
+        if all(row.size == 1 and row.tobytes() == rows[0].tobytes() for row in rows):
+            variables[name] = rows[0].reshape(())
+        else:
+            variables[name] = np.stack([np.broadcast_to(row, groups[0].shape) for row in rows])
+    return variables
 
 
-def assemble(folder: ResultFolder, catalog: Catalog, workers: int) -> None:
-    grid, workers = catalog.grid, min(workers, MAX_THREADS)
-    reasons = sorted({"", *catalog.reasons, *REASONS})
-    codes = {text: code for code, text in enumerate(reasons)}
-    with folder.replacing_cube() as place:
-        writer = CubeWriter(place)
-        arrays = create_cube(writer, grid, reasons)
-        boxes = tiles(grid.shape, grid.chunks)
-        run_graph("assemble", lambda box: _write_chunk(catalog, arrays, codes, box), boxes, workers)
-        for derived in grid.sweep.model.derived:
-            _write_derived(writer, grid, derived)
-        if label := grid.sweep.exact_label:
-            fill_relative_errors(arrays, list(grid.sweep.methods).index(label), workers)
-        seal_cube(writer, grid.sweep)
+def assemble(staging: Staging, records: Folder, contents: Contents, new: Stored) -> Written:
+    """`new` has the records that the graph's compute tasks have added."""
+    region, chunk = contents.region, contents.chunk
+    groups = short_keys(region.groups)
+    added = (name for name, extent in new.items() if extent.may_hold(groups, region.numbers))
+    catalog = Catalog(region, records)
+    catalog.load(sorted({*contents.records, *added}))
+    tile = tuple(map(range, region.tile_shape))
+    merged = [
+        catalog.settle(key, tile, contents.precision).cells
+        if is_estimator
+        else catalog.gather(key, None, tile)
+        for key, is_estimator in contents.members
+    ]
+    codes = {"": 0}
+    variables = stacked(
+        merged, lambda text: codes.setdefault(text, len(codes)), contents.estimators
+    )
+    written = Written(origins={catalog.origins[name] for name in catalog.used})
+    if len(codes) > 1:  # the cube's own codes are known only when all its reasons are
+        variables[LOCAL_REASONS] = variables.pop("reason")
+        written.reasons[chunk.name] = list(codes)
+    staging.check()
+    for name, values in variables.items():
+        written.checksums |= staging.write_chunk(name, chunk, values)
+    return written
+
+
+def listed_reasons(used: set[str]) -> list[str]:
+    return sorted({"", *used, *REASONS})
+
+
+def recode(staging: Staging, chunk: Chunk, written: Written, reasons: list[str]) -> Written:
+    """Write `reason` by the cube's list, in place of the chunk's own."""
+    if chunk.name not in written.reasons:
+        return Written()
+    dtype = VARIABLES["reason"].dtype
+    codes = np.array([reasons.index(text) for text in written.reasons[chunk.name]], dtype)
+    local = staging.read_chunk(LOCAL_REASONS, dtype, chunk, written)
+    staging.check()
+    return Written(staging.write_chunk("reason", chunk, codes[local]))

@@ -1,24 +1,30 @@
-"""Reads a cube's chunks, and refuses those that would give wrong numbers that look right."""
+"""Reads a cube's files, and refuses those that would give wrong numbers that look right."""
 
-import json
 from typing import Any
 
+import numpy as np
 from zarr.storage import WrapperStore
 
+from pipeline.cube.checksums import DamagedCube, check_file, read_metadata
+from pipeline.cube.chunks import COMPRESSOR
+from pipeline.cube.format import VARIABLES
 from pipeline.store.backends import Folder
 from pipeline.store.result_folder import METADATA
+from ruinkernels.core.cells import Status
 from sweeps import InputError
 
 BLOSC_LENGTH = slice(12, 16)  # where a compressed chunk states its own size
+MAY_LACK_CHUNKS = ("stderr", "lower", "upper", "rel_error")  # those that hold only NaN
 
 
 class CheckedStore(WrapperStore[Any]):
     def __init__(self, cube: Folder, stamp: str | None = None) -> None:
         super().__init__(cube.zarr_store(read_only=True))
         self.cube, self.stamp = cube, stamp or cube.stamp(METADATA)
+        entries, self.checksums = read_metadata(cube)
         self.blosc_arrays = {
             key.removesuffix("/.zarray")
-            for key, entry in json.loads(cube.read(METADATA))["metadata"].items()
+            for key, entry in entries.items()
             if key.endswith("/.zarray") and (entry.get("compressor") or {}).get("id") == "blosc"
         }
 
@@ -27,11 +33,25 @@ class CheckedStore(WrapperStore[Any]):
         # A later run puts new chunks under the old names, which no longer fit our coordinates.
         if self.cube.stamp(METADATA) != self.stamp:
             raise InputError(f"{self.cube} was replaced or moved while open", "open it again")
-        # Blosc reads past the end of a chunk that was cut short.
-        array, _, name = key.rpartition("/")
-        if content is not None and array in self.blosc_arrays and name[0].isdigit():
-            stated = int.from_bytes(content[BLOSC_LENGTH].to_bytes(), "little")
-            if not 0 < stated == len(content):
-                hint = "copy the cube again, or run its sweep again"
-                raise InputError(f"{self.cube}/{key} is damaged", hint)
+        if self.checksums is None:
+            await self._check_form(key, content, prototype)
+        elif key != METADATA:
+            data = None if content is None else content.as_numpy_array()
+            check_file(self.cube, self.checksums, key, data)
         return content
+
+    async def _check_form(self, key: str, content: Any, prototype: Any) -> None:
+        """What can be told without checksums."""
+        array, _, name = key.rpartition("/")
+        if array not in self.blosc_arrays or not name[0].isdigit():
+            return
+        if content is not None:  # Blosc reads past the end of a chunk that was cut short
+            if not 0 < int.from_bytes(content[BLOSC_LENGTH].to_bytes(), "little") == len(content):
+                raise DamagedCube.at(self.cube, key)
+        elif array == "psi":
+            stored = await self.get(f"status/{name}", prototype)
+            status = np.frombuffer(COMPRESSOR.decode(stored.to_bytes()), VARIABLES["status"].dtype)
+            if np.isin(status, (Status.OK, Status.IMPRECISE)).any():
+                raise DamagedCube.at(self.cube, key, "is missing")
+        elif array not in MAY_LACK_CHUNKS:
+            raise DamagedCube.at(self.cube, key, "is missing")

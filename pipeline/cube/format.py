@@ -1,18 +1,14 @@
-"""Format version 1 of the cube: its variables, its attributes and how they lie in Zarr."""
+"""Format version 1 of the cube: its variables, its coordinates and its attributes."""
 
 import itertools
 import json
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import zarr
-from numcodecs import Blosc
-from zarr.storage import MemoryStore, StorePath
 
-from pipeline.grid import METHOD_DIMENSION, Grid
-from pipeline.store.backends import Folder
-from pipeline.store.result_folder import METADATA
+from pipeline.cube.chunks import Chunk
+from pipeline.grid import METHOD_DIMENSION, Box, Grid
 from pipeline.versions import FORMAT_VERSION, versions
 from ruinkernels.core.cells import STATUS_WORDS, Status
 from ruinkernels.floats import Array
@@ -27,6 +23,14 @@ INLINE_VALUES = 200  # a longer list would bloat the attributes, which every rea
 class Variable:
     dtype: str
     meaning: str
+
+
+class Described(NamedTuple):
+    """In the order in which xarray takes a variable."""
+
+    dims: list[str]
+    values: Array
+    attributes: dict[str, Any]
 
 
 VARIABLES = {
@@ -44,42 +48,8 @@ VARIABLES = {
 CODE_LISTS = {"reason": "reasons", "estimator": "estimators"}
 
 
-class CubeWriter:
-    """Chunks go straight to the folder, and metadata only at the end. Until then no reader, ours
-    or xarray's, can mistake the folder for a cube."""
-
-    def __init__(self, folder: Folder) -> None:
-        self.folder = folder
-        self._metadata: dict[str, Any] = {}
-        self._root = zarr.create_group(MemoryStore(self._metadata), zarr_format=2)
-        self._store = folder.zarr_store()
-
-    def create(
-        self, name: str, dims: list[str], shape: Any, chunks: Any, dtype: Any, **attributes: Any
-    ) -> zarr.Array:
-        """xarray takes a format 2 fill value as a mask, so only NaN may be one; an integer chunk
-        that is not written has no defined value, so all are."""
-        described = self._root.create_array(
-            name,
-            shape=shape,
-            chunks=chunks,
-            dtype=dtype,
-            fill_value=np.nan if np.dtype(dtype).kind == "f" else None,
-            compressors=Blosc("lz4", 5, Blosc.SHUFFLE),
-            attributes={"_ARRAY_DIMENSIONS": dims, **attributes},
-        )
-        stored = zarr.Array.from_dict(StorePath(self._store, name), described.metadata.to_dict())
-        return stored.with_config({"write_empty_chunks": True})
-
-    def put(self, name: str, dims: list[str], values: Array, **attributes: Any) -> None:
-        array = self.create(name, dims, values.shape, values.shape, values.dtype, **attributes)
-        array[...] = values
-
-    def seal(self, attributes: dict[str, Any]) -> None:
-        self._root.attrs.update(attributes)
-        zarr.consolidate_metadata(self._root.store, zarr_format=2)
-        for key in sorted(self._metadata, key=lambda key: (key == METADATA, key == ".zgroup")):
-            self.folder.write(key, self._metadata[key].to_bytes(), durable=False)
+def chunk_of(grid: Grid, box: Box) -> Chunk:
+    return Chunk.of(box, grid.chunks, [grid.is_dimension(name) for name in grid.coordinates])
 
 
 def _without_long_lists(value: Any, name: str, arrays: dict[str, Array]) -> Any:
@@ -107,22 +77,21 @@ def split_definition(sweep: Sweep) -> tuple[dict[str, Any], dict[str, Array]]:
     return definition, arrays
 
 
-def create_cube(writer: CubeWriter, grid: Grid, reasons: list[str]) -> dict[str, zarr.Array]:
-    """Coordinates, and the variables still empty."""
-    sweep = grid.sweep
+def coordinates_of(grid: Grid) -> dict[str, Described]:
+    coordinates = {}
     for name, values in grid.coordinates.items():
         meaning = "method"
         if name != METHOD_DIMENSION:
-            axis = sweep.model.axis(name)
+            axis = grid.sweep.model.axis(name)
             meaning, values = axis.meaning, values.astype("i8") if axis.integer else values
         if grid.is_dimension(name):
-            writer.put(name, [name], values, description=meaning)
+            coordinates[name] = Described([name], values, {"description": meaning})
         else:
-            writer.put(name, [], values.reshape(()), description=meaning)
-    kept = [i for i, name in enumerate(grid.coordinates) if grid.is_dimension(name)]
-    dims = [name for name in grid.coordinates if grid.is_dimension(name)]
-    shape, chunks = ([sizes[i] for i in kept] for sizes in (grid.shape, grid.chunks))
-    scalars = " ".join(name for name in grid.coordinates if name not in dims)
+            coordinates[name] = Described([], values.reshape(()), {"description": meaning})
+    return coordinates
+
+
+def variable_attributes(name: str, sweep: Sweep, reasons: list[str]) -> dict[str, Any]:
     special: dict[str, dict[str, Any]] = {
         "status": {
             "flag_values": list(range(len(Status))),
@@ -131,27 +100,16 @@ def create_cube(writer: CubeWriter, grid: Grid, reasons: list[str]) -> dict[str,
         "reason": {"reasons": reasons},
         "estimator": {"estimators": sweep.model.estimators},
     }
-    arrays = {}
-    for name, variable in VARIABLES.items():
-        attributes = {"description": variable.meaning, **special.get(name, {})}
-        if scalars:
-            attributes["coordinates"] = scalars
-        arrays[name] = writer.create(name, dims, shape, chunks, variable.dtype, **attributes)
-    return arrays
+    return {"description": VARIABLES[name].meaning, **special.get(name, {})}
 
 
-def seal_cube(writer: CubeWriter, sweep: Sweep) -> None:
-    definition, arrays = split_definition(sweep)
-    for name, values in arrays.items():
-        writer.put(f"{DATA_GROUP}/{name}", [name], values)
-    writer.seal(
-        {
-            "format_version": FORMAT_VERSION,
-            "name": sweep.name,
-            "model": sweep.model_name,
-            "seed": sweep.seed if sweep.seed < 2**63 else str(sweep.seed),
-            "definition": json.dumps(definition, allow_nan=False),
-            "data_sources": json.dumps(sweep.sources, allow_nan=False),
-            "versions": json.dumps(versions()),
-        }
-    )
+def root_attributes(sweep: Sweep, definition: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "name": sweep.name,
+        "model": sweep.model_name,
+        "seed": sweep.seed if sweep.seed < 2**63 else str(sweep.seed),
+        "definition": json.dumps(definition, allow_nan=False),
+        "data_sources": json.dumps(sweep.sources, allow_nan=False),
+        "versions": json.dumps(versions()),
+    }

@@ -1,27 +1,37 @@
 """The stage that compares every method with `exact`. It reads nothing but the cube."""
 
-import numpy as np
-import zarr
+from typing import NamedTuple
 
-from pipeline.grid import Box, slices, tiles
-from pipeline.parallel import run_graph
+import numpy as np
+
+from pipeline.cube.chunks import Chunk, Staging, Written
+from pipeline.cube.format import VARIABLES
+from ruinkernels.floats import Array
 
 WIDEST_BAND = 0.01
 
 
-def fill_relative_errors(arrays: dict[str, zarr.Array], exact_index: int, workers: int) -> None:
+class Reference(NamedTuple):
+    """Where the exact values for a chunk lie."""
+
+    chunk: Chunk
+    row: int  # among that chunk's methods
+
+    def read(self, staging: Staging, written: Written, name: str) -> Array:
+        values: Array = staging.read_chunk(name, VARIABLES[name].dtype, self.chunk, written)
+        return values[self.row, ...]
+
+
+def relative_error(psi: Array, exact: Array, lower: Array, upper: Array) -> Array:
     """psi / exact - 1, where `exact` is positive and its band is within 1% of it."""
-    psi = arrays["psi"]
+    exact = np.where((exact > 0) & (upper - lower <= WIDEST_BAND * exact), exact, np.nan)
+    with np.errstate(over="ignore"):
+        return np.asarray(psi / exact - 1)
 
-    def compare(box: Box) -> None:
-        index: tuple[int | slice, ...] = (exact_index, *slices(box))
-        exact, lower, upper = (
-            np.asarray(arrays[name][index]) for name in ("psi", "lower", "upper")
-        )
-        exact = np.where((exact > 0) & (upper - lower <= WIDEST_BAND * exact), exact, np.nan)
-        for methods in tiles(psi.shape[:1], psi.chunks[:1]):
-            index = slices((*methods, *box))
-            with np.errstate(over="ignore"):
-                arrays["rel_error"][index] = np.asarray(psi[index]) / exact - 1
 
-    run_graph("relative-errors", compare, tiles(psi.shape[1:], psi.chunks[1:]), workers)
+def compare(staging: Staging, chunk: Chunk, reference: Reference, written: Written) -> Written:
+    band = (reference.read(staging, written, name) for name in ("psi", "lower", "upper"))
+    psi = staging.read_chunk("psi", VARIABLES["psi"].dtype, chunk, written)
+    errors = relative_error(psi, *band)
+    staging.check()
+    return Written(staging.write_chunk("rel_error", chunk, errors))

@@ -1,6 +1,5 @@
 """How far a run is. Executors update this; displays and the folder's heartbeat read it."""
 
-import threading
 import time
 from collections.abc import Callable
 from typing import Any
@@ -13,25 +12,32 @@ class Progress:
 
     def __init__(self, say: Callable[[str], None] = lambda message: None) -> None:
         self.say = say
-        self.stage = "planning"
+        self.activity = "planning"
+        self.hold_up = ""  # what keeps that from going on, if anything
         self.tasks = self.tasks_done = 0
         self._seconds = self._seconds_done = 0.0
         self._started = time.monotonic()
-        self._lock = threading.Lock()
 
     def add(self, plan: Plan) -> None:
         if not self.tasks:
             self._started = time.monotonic()
         self.tasks += len(plan.jobs)
         self._seconds += plan.total_seconds
-        self.stage = "computing"
+        self.activity = "computing"
 
-    def advance(self, job: Job, whole: bool = True) -> None:
-        """Count this work as done. Only a `whole` job counts as a task too."""
-        with self._lock:
-            if whole:
-                self.tasks_done += 1
-            self._seconds_done += sum(piece.seconds for piece in job)
+    def advance(self, job: Job) -> None:
+        self.tasks_done += 1
+        self._seconds_done += sum(piece.seconds for piece in job)
+        if self.tasks_done == self.tasks:
+            self.activity = "assembling the cube"
+
+    def drop_unfinished(self) -> None:
+        """Before they are planned again."""
+        self.tasks, self._seconds = self.tasks_done, self._seconds_done
+
+    @property
+    def stage(self) -> str:
+        return self.hold_up or self.activity
 
     @property
     def fraction(self) -> float:

@@ -1,22 +1,17 @@
-"""What a task does: compute a job's units and store them as one record."""
+"""What a compute task does: work out a job's units, and store them as records."""
 
 import math
-import socket
-import threading
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import replace
-from functools import cache
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from pipeline.errors import RunError
+from pipeline.execute.stopping import Stopped, checkpoint
+from pipeline.grid import CHUNK_CELLS
 from pipeline.plan.jobs import Job, Piece
 from pipeline.store.backends import Folder
+from pipeline.store.index import Extent, Stored
 from pipeline.store.records import Part, write_record
-from pipeline.versions import installation
-from ruinkernels.compiled.jit import compile_once_per_machine, working_time
+from ruinkernels.compiled.jit import working_time
 from ruinkernels.core.axes import units
 from ruinkernels.core.cells import Cells, Status
 from ruinkernels.sampling.blocks import run_block
@@ -24,22 +19,15 @@ from ruinkernels.sampling.blocks import run_block
 LONGEST_REASON = 200  # characters; the cube's attributes list every reason
 
 
-class _Stopped(BaseException):
-    pass
-
-
 def units_of(piece: Piece) -> Iterator[tuple[tuple[slice, ...], Piece]]:
-    seconds = piece.seconds / piece.units
-    for index in units(piece.axes, piece.group.method.inner):
-        axes = {
-            name: values[part]
-            for (name, values), part in zip(piece.axes.items(), index, strict=True)
-        }
-        yield index, replace(piece, axes=axes, seconds=seconds)
+    seconds, whole = piece.seconds / piece.units, piece.axes
+    for index in units(whole, piece.group.method.inner):
+        axes = {name: whole[name][part] for name, part in zip(whole, index, strict=True)}
+        yield index, piece.on(axes, seconds)
 
 
 def _part(piece: Piece, cells: Cells) -> Part:
-    cells.shape = tuple(map(len, piece.axes.values()))
+    cells.shape = piece.shape
     return Part(piece.group.key, piece.block, piece.axes, cells)
 
 
@@ -49,11 +37,7 @@ def failure(piece: Piece, reason: str) -> Part:
     return _part(piece, cells)
 
 
-def _compute(unit: Piece, stop: threading.Event) -> Cells:
-    def checkpoint() -> None:
-        if stop.is_set():
-            raise _Stopped
-
+def _compute(unit: Piece) -> Cells:
     checkpoint()
     group, start = unit.group, working_time()
     problem, options = group.problem(unit.axes), group.choice.options
@@ -66,12 +50,13 @@ def _compute(unit: Piece, stop: threading.Event) -> Cells:
     return cells
 
 
-def _run_piece(piece: Piece, stop: threading.Event, done: list[Part], failed: list[Part]) -> None:
+def run_piece(piece: Piece, done: list[Part], failed: list[Part]) -> None:
+    """Adds to the two lists, even if it is stopped midway."""
     finished: list[tuple[tuple[slice, ...], Part]] = []
     try:
         for index, unit in units_of(piece):
             try:
-                finished.append((index, _part(unit, _compute(unit, stop))))
+                finished.append((index, _part(unit, _compute(unit))))
             except Exception as error:  # one unit must not take the others with it
                 failed.append(failure(unit, f"{type(error).__name__}: {error}"))
     finally:
@@ -84,29 +69,35 @@ def _run_piece(piece: Piece, stop: threading.Event, done: list[Part], failed: li
             done.extend(part for _, part in finished)
 
 
-def run_job(records: Folder, job: Job, stop: threading.Event) -> None:
-    """What is finished is stored even when `stop` is set midway."""
+def cells_of(piece: Piece) -> Cells:
+    """Its results and its failures together, without storing them."""
+    cells = Cells(piece.shape)
+    for index, unit in units_of(piece):
+        try:
+            cells.put(index, _compute(unit))
+        except Exception as error:
+            cells.put(index, failure(unit, f"{type(error).__name__}: {error}").cells)
+    return cells
+
+
+def store(records: Folder, parts: list[Part], failed: bool = False) -> Stored:
+    return {write_record(records, parts, failed=failed): Extent.of(parts)} if parts else {}
+
+
+def run_job(records: Folder, job: Job) -> Stored:
+    """A record for about each chunk's worth of cells, so that no reader needs more memory."""
+    stored: Stored = {}
     done: list[Part] = []
     failed: list[Part] = []
-    with suppress(_Stopped):
+    cells = 0
+    try:
         for piece in job:
-            _run_piece(piece, stop, done, failed)
-    if done:
-        write_record(records, done)
-    if failed:
-        write_record(records, failed, failed=True)
-
-
-@cache
-def _prepare_worker() -> None:
-    threadpool_limits(1)  # BLAS gives other bits on more threads
-    compile_once_per_machine()
-
-
-def run_remote_job(records: Folder, job: Job, drivers: dict[str, str]) -> None:
-    # A worker that joins late can take a task before the driver has asked it anything.
-    if other := [name for name, version in installation().items() if version != drivers[name]]:
-        cause = f"a worker on {socket.gethostname()} has another {other[0]} than the driver"
-        raise RunError(cause, "install the same versions everywhere")
-    _prepare_worker()
-    run_job(records, job, threading.Event())
+            if cells + piece.cells > CHUNK_CELLS:
+                stored |= store(records, done)
+                done, cells = [], 0
+            run_piece(piece, done, failed)
+            cells += piece.cells
+    except Stopped:
+        store(records, done)
+        raise
+    return stored | store(records, done) | store(records, failed, failed=True)

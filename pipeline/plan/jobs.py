@@ -2,8 +2,9 @@
 
 import math
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from pipeline.grid import Box
 from pipeline.group import Group
 from ruinkernels.floats import Array
 from ruinkernels.sampling.blocks import Block
@@ -11,29 +12,56 @@ from ruinkernels.sampling.blocks import Block
 
 @dataclass(frozen=True, slots=True)
 class Piece:
-    """A box of parameter values to compute for one group; for an estimator, one block of it."""
+    """A box of parameter values to compute for one group; for an estimator, one block of it.
+
+    A plan may hold millions, so they share the grid's values and keep only their places in it.
+    """
 
     group: Group
     block: Block | None
-    axes: dict[str, Array]
+    numbers: dict[str, Array]
+    places: tuple[range | Array, ...]
     seconds: float
 
     @property
+    def axes(self) -> dict[str, Array]:
+        return {
+            name: values[span.start : span.stop] if isinstance(span, range) else values[span]
+            for (name, values), span in zip(self.numbers.items(), self.places, strict=True)
+        }
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.places))
+
+    @property
     def cells(self) -> int:
-        return math.prod(map(len, self.axes.values()))
+        return math.prod(self.shape)
 
     @property
     def units(self) -> int:
         inner = self.group.method.inner
-        return math.prod(len(values) for name, values in self.axes.items() if name not in inner)
+        sizes = zip(self.numbers, self.shape, strict=True)
+        return math.prod(size for name, size in sizes if name not in inner)
+
+    def on(self, axes: dict[str, Array], seconds: float) -> "Piece":
+        places = tuple(range(len(values)) for values in axes.values())
+        return replace(self, numbers=axes, places=places, seconds=seconds)
+
+    def detached(self) -> "Piece":
+        """With its own values only, to travel to a worker."""
+        return self.on(self.axes, self.seconds)
 
 
-Job = list[Piece]  # what one task computes and stores as one record
+Job = list[Piece]  # what one task computes
 
 
 @dataclass
 class Plan:
     jobs: list[Job] = field(default_factory=list)
+    # The jobs that work on each group's tile, by the group's key. They are consecutive.
+    feeders: dict[tuple[str, Box], range] = field(default_factory=dict)
+    is_last: bool = True  # or else its tallies decide whether another round follows
     missing: Counter[str] = field(default_factory=Counter)  # cells, by method label
     seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))  # an estimate
     units: int = 0

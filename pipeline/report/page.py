@@ -120,7 +120,7 @@ def _reasons(findings: list[Finding]) -> list[dict[str, Any]]:
             by_method[cause][finding.label] = count
     cells = {cause: sum(counts.values()) for cause, counts in by_method.items()}
     worst_first = sorted(
-        cells, key=lambda cause: (cause.status != Status.FAILED, cause.status, -cells[cause])
+        cells, key=lambda cause: (cause.status != Status.FAILED, cause.status, -cells[cause], cause)
     )
 
     def widest(cause: Cause) -> str:
@@ -205,4 +205,5 @@ def render(cube: xr.Dataset, findings: list[Finding]) -> str:
         sources=_data_sources(cube)[:LISTED],
         seed=cube.attrs["seed"],
         versions=json.loads(cube.attrs["versions"]),
+        origins=json.loads(cube.attrs.get("origins", "[]")),
     )

@@ -9,13 +9,15 @@ import hashlib
 import json
 import struct
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pipeline.store.backends import Folder
-from pipeline.versions import versions
+from pipeline.versions import processor, versions
 from ruinkernels.core.cells import Cells
 from ruinkernels.core.identity import KEY_LENGTH
 from ruinkernels.floats import Array
@@ -24,17 +26,18 @@ from ruinkernels.sampling.blocks import Block
 MAGIC = b"RUINREC1"
 CHECKED_FROM, HEADER_START = 12, 16  # offsets: past the CRC, and past the length
 ALIGNMENT = 8  # of each array, so that it is read in place
+FIRST_READ = 2**16  # bytes: the header and the axes of most records, in one request
 SUFFIX = ".rec"
 FAILED = "failed-"
 
 
 class DamagedRecord(Exception):
-    pass
+    """Its argument is the record's name."""
 
 
 @dataclass(frozen=True)
 class Part:
-    """One method's results, for one claim law or table, on a box of the numeric axes."""
+    """One group's results on a box of the numeric axes."""
 
     group: str  # a digest of everything else that the results depend on
     block: Block | None  # an estimator's replications
@@ -42,12 +45,31 @@ class Part:
     cells: Cells
 
 
-def write_record(folder: Folder, parts: list[Part], failed: bool = False) -> None:
-    """The name depends only on what the record covers, so writing it twice is harmless."""
+class Origin(NamedTuple):
+    """What a record's bits depend on, besides its parameters."""
+
+    versions: tuple[tuple[str, str], ...]
+    processor: str
+
+
+class Record(NamedTuple):
+    parts: list[Part]
+    origin: Origin
+
+
+def record_name(parts: list[Part], failed: bool = False) -> str:
+    """It depends only on what the record covers."""
+    identity = hashlib.sha256()
+    for part in parts:
+        identity.update(f"{part.group}{part.block}".encode())
+        for name, values in part.axes.items():
+            identity.update(f"{name}{len(values)}".encode() + values.tobytes())
+    return (FAILED if failed else "") + identity.hexdigest()[:KEY_LENGTH] + SUFFIX
+
+
+def _encoded(parts: list[Part], origin: Origin) -> list[Any]:
     pieces: list[Any] = []
     end = 0
-    known_axes: dict[bytes, list[Any]] = {}
-    identity = hashlib.sha256()
 
     def place(array: Array) -> list[Any]:
         nonlocal end
@@ -57,53 +79,98 @@ def write_record(folder: Folder, parts: list[Part], failed: bool = False) -> Non
         end += array.nbytes + padding
         return [array.dtype.str, array.shape, start]
 
-    entries = []
-    for part in parts:
-        axes = {}
-        identity.update(f"{part.group}{part.block}".encode())
-        for name, values in part.axes.items():
-            content = values.tobytes()
-            identity.update(f"{name}{len(values)}".encode() + content)
-            if content not in known_axes:
-                known_axes[content] = place(values)
-            axes[name] = known_axes[content]
-        arrays = {name: place(values) for name, values in part.cells.data.items()}
-        entries.append(
-            {
-                "group": part.group,
-                "block": part.block,
-                "axes": axes,
-                "reasons": part.cells.reasons,
-                "arrays": arrays,
-            }
-        )
-    header = json.dumps({"versions": versions(), "parts": entries}).encode()
+    # The axes come first, and each only once, so that planning reads little of a record.
+    axes = {values.tobytes(): values for part in parts for values in part.axes.values()}
+    placed = {content: place(values) for content, values in axes.items()}
+    entries = [
+        {
+            "group": part.group,
+            "block": part.block,
+            "axes": {name: placed[values.tobytes()] for name, values in part.axes.items()},
+            "reasons": part.cells.reasons,
+            "arrays": {name: place(values) for name, values in part.cells.data.items()},
+        }
+        for part in parts
+    ]
+    described = {"versions": dict(origin.versions), "processor": origin.processor, "parts": entries}
+    header = json.dumps(described).encode()
     header += b" " * (-len(header) % ALIGNMENT)
     pieces = [struct.pack("<I", len(header)), header, *pieces]
     checksum = 0
     for piece in pieces:
         checksum = zlib.crc32(piece, checksum)
-    name = (FAILED if failed else "") + identity.hexdigest()[:KEY_LENGTH] + SUFFIX
-    folder.write(name, MAGIC, struct.pack("<I", checksum), *pieces)
+    return [MAGIC, struct.pack("<I", checksum), *pieces]
 
 
-def read_record(folder: Folder, name: str) -> list[Part]:
-    content = folder.read(name)
-    if len(content) < HEADER_START or not content.startswith(MAGIC):
+def write_record(
+    folder: Folder, parts: list[Part], failed: bool = False, origin: Origin | None = None
+) -> str:
+    """Gives its name. A task that runs twice leaves the first, which a chunk may have used."""
+    name = record_name(parts, failed)
+    if not folder.stamp(name):
+        folder.write(
+            name, *_encoded(parts, origin or Origin(tuple(versions().items()), processor()))
+        )
+    return name
+
+
+def _lengths(name: str, start: bytes) -> tuple[int, int]:
+    """The checksum, and where the arrays begin."""
+    if len(start) < HEADER_START or not start.startswith(MAGIC):
         raise DamagedRecord(name)
-    checksum, length = struct.unpack("<II", content[len(MAGIC) : HEADER_START])
+    checksum, header_length = struct.unpack("<II", start[len(MAGIC) : HEADER_START])
+    return checksum, HEADER_START + header_length
+
+
+def _decoded(header: bytes, array: Callable[..., Array], with_cells: bool) -> Record:
+    described, parts = json.loads(header), []
+    for entry in described["parts"]:
+        axes = {name: array(t, tuple(n), at) for name, (t, n, at) in entry["axes"].items()}
+        cells = Cells(tuple(map(len, axes.values())), reasons=entry["reasons"])
+        if with_cells:
+            cells.data |= {k: array(t, tuple(n), at) for k, (t, n, at) in entry["arrays"].items()}
+        parts.append(Part(entry["group"], entry["block"] and tuple(entry["block"]), axes, cells))
+    origin = Origin(tuple(described["versions"].items()), described.get("processor", "unknown"))
+    return Record(parts, origin)
+
+
+def read_record(folder: Folder, name: str) -> Record:
+    try:
+        content = folder.read(name)
+    except FileNotFoundError:
+        raise DamagedRecord(name) from None
+    checksum, arrays_start = _lengths(name, content)
     if zlib.crc32(memoryview(content)[CHECKED_FROM:]) != checksum:
         raise DamagedRecord(name)
 
-    def arrays(places: dict[str, list[Any]]) -> dict[str, Array]:
-        return {
-            name: np.ndarray(shape, dtype, content, HEADER_START + length + start)
-            for name, (dtype, shape, start) in places.items()
-        }
+    def array(dtype: str, shape: tuple[int, ...], start: int) -> Array:
+        return np.ndarray(shape, dtype, content, arrays_start + start)
 
-    parts = []
-    for entry in json.loads(content[HEADER_START : HEADER_START + length])["parts"]:
-        axes = arrays(entry["axes"])
-        cells = Cells(tuple(map(len, axes.values())), arrays(entry["arrays"]), entry["reasons"])
-        parts.append(Part(entry["group"], entry["block"] and tuple(entry["block"]), axes, cells))
-    return parts
+    return _decoded(content[HEADER_START:arrays_start], array, with_cells=True)
+
+
+def read_outline(folder: Folder, name: str, size: int) -> list[Part]:
+    """What a record of this many bytes covers, without its results. Only a small one is checked."""
+    if size <= FIRST_READ:
+        return read_record(folder, name).parts
+    try:
+        head = folder.read_span(name, 0, FIRST_READ)
+        _, arrays_start = _lengths(name, head)
+
+        def span(start: int, length: int) -> bytes:
+            if not 0 <= start <= start + length <= size:
+                raise DamagedRecord(name)
+            is_read = start + length <= len(head)
+            return (
+                head[start : start + length] if is_read else folder.read_span(name, start, length)
+            )
+
+        @cache
+        def axis(dtype: str, shape: tuple[int, ...], start: int) -> Array:
+            content = span(arrays_start + start, shape[0] * np.dtype(dtype).itemsize)
+            return np.frombuffer(content, dtype)
+
+        header = span(HEADER_START, arrays_start - HEADER_START)
+        return _decoded(header, axis, with_cells=False).parts
+    except (FileNotFoundError, ValueError, LookupError, TypeError, SyntaxError):
+        raise DamagedRecord(name) from None

@@ -1,14 +1,17 @@
 """A result folder: its layout, who may write to it, and how its cube is replaced."""
 
+import errno
 import json
 import os
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-from pipeline.store.backends import PARTIAL, DiskFolder, Folder
+from pipeline.errors import RunError
+from pipeline.store.backends import PARTIAL, DiskFolder, Folder, ObjectFolder
 from pipeline.store.records import FAILED, SUFFIX
 from pipeline.versions import FORMAT_VERSION
 from sweeps import InputError
@@ -19,6 +22,8 @@ RECORDS = "records"
 MARKER = ".ruinsweep"  # an empty file that says that the folder is ours; a driver locks it
 NEW_CUBE = ".cube.new"  # the next cube, while it is written
 OLD_CUBE = ".cube.old"  # the last one, while the two change places
+INDEX, FINGERPRINT = ".index.json", ".cube.fingerprint"
+COPIES_AT_ONCE = 16  # requests to an object store
 METADATA = ".zmetadata"
 LITTER = {".DS_Store", "Thumbs.db", "lost+found"}  # what systems leave in an empty folder
 
@@ -98,31 +103,76 @@ class ResultFolder:
         existing = next(path for path in (self.root.path, *self.root.path.parents) if path.exists())
         return shutil.disk_usage(existing).free
 
-    @contextmanager
-    def replacing_cube(self) -> Iterator[Folder]:
-        """An empty place for the next cube. A reader sees the old one, the new one or an error."""
-        if not isinstance(self.root, DiskFolder):
-            # An object store cannot rename. The metadata goes first, so that no reader takes what
-            # is left for a cube.
-            for name in (METADATA, ".zgroup"):
-                self.cube.remove(name)
-            self.root.remove(REPORT)
-            self.root.remove(CUBE)
-            yield self.cube
+    def stage(self, name: str = NEW_CUBE) -> Folder:
+        """An empty place in which to build the next cube, beside the old one."""
+        self.root.remove(name)
+        if isinstance(self.root, DiskFolder):
+            (self.root.path / name).mkdir()
+        return self.root / name
+
+    def swap_in(self, name: str = NEW_CUBE) -> None:
+        """Replace the cube by a staged one. A reader sees the old one, the new one or an error."""
+        self.root.remove(REPORT)  # it describes the cube that is leaving
+        if isinstance(self.root, ObjectFolder):
+            self._copy_in(self.root, name)
             return
-        path = self.root.path
-        self.root.remove(NEW_CUBE)
-        (path / NEW_CUBE).mkdir()
-        try:
-            yield self.root / NEW_CUBE
-            self.root.remove(REPORT)  # it describes the cube that is leaving
-            if (path / CUBE).exists():
-                os.rename(path / CUBE, path / OLD_CUBE)
-            os.rename(path / NEW_CUBE, path / CUBE)
+        path = Path(self.root.address)
+        # The new cube's files are on the disk. Their names must be too, before the old cube goes.
+        for folder, _, _ in os.walk(path / name):
+            _sync(folder)
+        if (path / CUBE).exists():
             self.root.remove(OLD_CUBE)
+            os.rename(path / CUBE, path / OLD_CUBE)
+        os.rename(path / name, path / CUBE)
+        _sync(path)
+        self.root.remove(OLD_CUBE)
+
+    def sync_records(self) -> None:
+        """Make the names of new records outlast a power cut."""
+        if isinstance(self.root, DiskFolder):
+            _sync(self.records.address)
+
+    def _copy_in(self, root: ObjectFolder, name: str) -> None:
+        """An object store cannot rename. The metadata goes first and comes back last, so that no
+        reader takes what is there in between for a cube."""
+        marks = (".zgroup", METADATA)
+        keys = [key for key in (root / name).listing() if key not in marks]
+        for key in reversed(marks):
+            self.cube.remove(key)
+        root.remove(CUBE)
+
+        def copy(key: str) -> None:
+            root.copy(f"{name}/{key}", f"{CUBE}/{key}")
+
+        with ThreadPoolExecutor(COPIES_AT_ONCE) as pool:
+            list(pool.map(copy, keys))
+        for key in marks:
+            copy(key)
+        root.remove(name)
+
+
+def _sync(folder: str | Path) -> None:
+    with suppress(PermissionError):  # Windows cannot open a folder, and needs no such step
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        except OSError as error:
+            if error.errno != errno.EINVAL:  # a file system that has no such step either
+                raise
         finally:
-            with suppress(OSError):
-                self.root.remove(NEW_CUBE)
+            os.close(descriptor)
+
+
+def is_disk_full(error: OSError) -> bool:
+    return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def storage_error(folder: ResultFolder, error: OSError) -> RunError:
+    full = is_disk_full(error)
+    cause = f"the disk of {folder.root} is full" if full else f"{folder.root} failed: {error}"
+    return RunError(
+        cause, f"{'free some space' if full else 'mend that'} and run again; finished work is kept"
+    )
 
 
 def unusable(folder: Folder, error: OSError) -> InputError:

@@ -7,8 +7,8 @@ import xarray as xr
 
 import pipeline
 from pipeline import grid
-from pipeline.cube import assemble
 from pipeline.execute import task
+from pipeline.graph import tasks
 from pipeline.plan import planner
 from pipeline.store.backends import DiskFolder
 from tests.support.common import bits, invoke, write_definition
@@ -69,7 +69,7 @@ def test_an_interrupt_leaves_a_partial_cube_and_resumes(tmp_path, monkeypatch):
     xr.testing.assert_identical(bits(run(tmp_path / "a")), bits(run(tmp_path / "b")))
 
 
-@pytest.mark.parametrize("victim", [(DiskFolder, "write"), (assemble, "fill_relative_errors")])
+@pytest.mark.parametrize("victim", [(DiskFolder, "write"), (tasks, "compare")])
 def test_a_full_disk_leaves_the_previous_cube(tmp_path, monkeypatch, victim):
     def full(*arguments, **options):
         raise OSError(errno.ENOSPC, "No space left on device")

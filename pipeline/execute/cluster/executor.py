@@ -1,36 +1,36 @@
-"""Runs jobs on a distributed cluster whose workers may die, leave, or never come."""
+"""Runs tasks on a distributed cluster whose workers may die, leave, be unfit, or never come."""
 
+import asyncio
 import math
 import queue
 import time
 import uuid
 import warnings
-from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
-from dataclasses import dataclass, replace
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from functools import partial
 from typing import Any, NamedTuple
 
-from dask.task_spec import Task
+from dask.task_spec import TaskRef
 from distributed import KilledWorker
 from distributed.comm import CommClosedError
 
 from pipeline.errors import RunError
-from pipeline.execute.cluster.worker_check import check_workers
+from pipeline.execute.cluster.worker_check import describe_faults, find_faults, run_if_fit
+from pipeline.execute.executor import Mishap, Submission
 from pipeline.execute.progress import Progress, duration
-from pipeline.execute.task import failure, run_remote_job, units_of
-from pipeline.plan.jobs import Job
 from pipeline.store.backends import Folder
-from pipeline.store.records import write_record
+from pipeline.store.records import DamagedRecord
+from pipeline.store.result_folder import is_disk_full
 from pipeline.versions import installation
+from sweeps import InputError
 
 POLL_SECONDS = 0.5
 CLIENT_PATIENCE = 600.0  # seconds without any worker, as for a profile's `address`
 TASKS_PER_WORKER = 4  # in flight, so that a worker never waits for the driver
-SPLIT = 16  # a job that killed its workers is tried again in this many parts
-RETRIES = 3
+IN_A_QUEUE = "waiting in the queue"
+UNFIT_ROUNDS = 3  # a queue may bring other hosts, so its first unfit workers do not end a run
 
 
 class Connection(NamedTuple):
@@ -39,16 +39,23 @@ class Connection(NamedTuple):
     patrol: Callable[[Callable[[str], None]], None] = lambda say: None
 
 
-@dataclass(frozen=True)
-class _Attempt:
-    job: Job
-    whole: bool = True  # whether it counts as one of the plan's tasks
-    alone: bool = False
-    lost: int = 0
-
-
 def _lost(error: Exception) -> RunError:
     return RunError(f"the scheduler is lost: {error}", "run again to resume")
+
+
+def _as_mishap(error: BaseException) -> Mishap:
+    """Raises the errors that would meet any worker."""
+    if isinstance(error, DamagedRecord) or (isinstance(error, OSError) and is_disk_full(error)):
+        raise error
+    if isinstance(error, KilledWorker):
+        cause = f"the task `{error.task}` kills its workers"
+        return Mishap(RunError(cause, "give them more memory"), killed_worker=True)
+    if isinstance(error, CancelledError | asyncio.CancelledError):
+        return Mishap(RunError("the scheduler keeps cancelling tasks", "run again to resume"))
+    if isinstance(error, OSError | RunError):
+        return Mishap(error)
+    cause = f"a worker could not run its task: {error!r}"
+    return Mishap(RunError(cause, "check that it has the same packages"))
 
 
 class RemoteExecutor:
@@ -60,10 +67,13 @@ class RemoteExecutor:
         waiting: str,
     ) -> None:
         self.workers, self._patience, self._waiting = workers, patience, waiting
-        self._connection, self._stack = connection, ExitStack()
+        self._connection = connection
         self._client, self._patrol = Connection(None)
+        self._futures: dict[str, Any] = {}  # by the key of their node
+        self._outcomes: queue.SimpleQueue[tuple[str, Any, Any]] = queue.SimpleQueue()
         self._checked: set[str] = set()
-        self._alive = 0
+        self._unfit: set[str] = set()
+        self._alive = self._unfit_rounds = 0
         self._last_seen = self._last_poll = -math.inf
 
     @classmethod
@@ -71,8 +81,16 @@ class RemoteExecutor:
         threads = max(sum(client.nthreads().values()), 1)
         return cls(nullcontext(Connection(client)), threads, CLIENT_PATIENCE, "waiting for workers")
 
-    def close(self) -> None:
-        self._stack.close()
+    @contextmanager
+    def session(self, records: Folder, progress: Progress) -> Iterator[None]:
+        """The cluster starts with the first task, and ends with this context."""
+        self._records, self._progress = records, progress
+        with ExitStack() as self._stack:
+            yield
+
+    @property
+    def window(self) -> int:
+        return TASKS_PER_WORKER * max(self.workers, self._alive)
 
     def _threads(self) -> dict[str, int]:
         try:
@@ -80,111 +98,106 @@ class RemoteExecutor:
         except Exception as error:  # a closed client fails in several ways
             raise _lost(error) from None
 
-    def _watch(self, records: Folder, progress: Progress) -> None:
+    def _retire(self, faults: dict[str, str], others: set[str]) -> None:
+        message = describe_faults(faults)
+        self._unfit_rounds = 0 if others else self._unfit_rounds + 1
+        if self._unfit_rounds >= (UNFIT_ROUNDS if self._waiting == IN_A_QUEUE else 1):
+            hint = "install the same versions everywhere, and give --out a place that all share"
+            raise (RunError if self._progress.tasks_done else InputError)(message, hint)
+        self._progress.say(f"warning: {message}; retired, and the run goes on without it")
+        self._unfit.update(faults)
+        self._client.retire_workers(list(faults), close_workers=True)
+
+    def _watch(self) -> None:
         """Check the workers that are new, and notice when there are none."""
-        now = time.monotonic()
-        if now - self._last_poll < POLL_SECONDS:
-            return
+        progress, now = self._progress, time.monotonic()
         self._last_poll = now
         self._patrol(progress.say)
         threads = self._threads()
-        self._checked |= check_workers(
-            self._client, sorted(set(threads) - self._checked), records, progress.tasks_done > 0
-        )
-        self._alive = sum(threads.values())
+        if new := sorted(threads.keys() - self._checked - self._unfit):
+            answers = find_faults(self._client, new, self._records)
+            self._checked.update(new)
+            if faults := {worker: fault for worker, fault in answers.items() if fault}:
+                self._retire(faults, threads.keys() - faults.keys() - self._unfit)
+        self._alive = sum(count for worker, count in threads.items() if worker not in self._unfit)
         if self._alive:
-            self._last_seen, progress.stage = now, "computing"
+            self._last_seen, progress.hold_up = now, ""
             return
-        if progress.stage != self._waiting:
+        if progress.hold_up != self._waiting:
             progress.say(self._waiting)
-        progress.stage = self._waiting
+        progress.hold_up = self._waiting
         if now - self._last_seen > self._patience:
             hint = "look at the workers' logs, or raise `worker_timeout`; running again resumes"
             raise RunError(f"there have been no workers for {duration(self._patience)}", hint)
 
-    def _after_death(
-        self, attempt: _Attempt, records: Folder, progress: Progress
-    ) -> list[_Attempt]:
-        """Narrow the killer down to one unit, and give that one last try with nothing beside it."""
-        units = [unit for piece in attempt.job for _, unit in units_of(piece)]
-        if len(units) > 1:
-            size = math.ceil(len(units) / SPLIT)
-            return [
-                _Attempt(units[i : i + size], attempt.whole and not i)
-                for i in range(0, len(units), size)
-            ]
-        if not attempt.alone:
-            return [_Attempt(units, attempt.whole, alone=True)]
-        write_record(records, [failure(units[0], "it killed its worker every time")], failed=True)
-        progress.advance(units, attempt.whole)
-        return []
-
-    def _outcome(
-        self, future: Any, attempt: _Attempt, records: Folder, progress: Progress
-    ) -> list[_Attempt]:
-        """What must be run again."""
+    async def _fetch(self, key: str, future: Any) -> None:
+        """On the client's own loop: a result that left with its worker may be long in coming."""
         try:
-            # The record is the result. Waiting for one that left with its worker could never end.
-            if future.status not in ("finished", "lost"):
-                future.result()
-        except KilledWorker:
-            return self._after_death(attempt, records, progress)
-        except CancelledError:
-            if attempt.lost >= RETRIES:
-                raise RunError(
-                    "the scheduler keeps cancelling tasks", "run again to resume"
-                ) from None
-            return [replace(attempt, lost=attempt.lost + 1)]
-        except (OSError, RunError):
-            raise
-        except Exception as error:
-            raise RunError(
-                f"a worker could not run its task: {error!r}", "check that it has the same packages"
-            ) from None
-        progress.advance(attempt.job, attempt.whole)
-        return []
+            self._outcomes.put((key, future, await self._client.gather(future, direct=False)))
+        except (Exception, asyncio.CancelledError) as error:
+            self._outcomes.put((key, future, error))
 
-    def run(self, records: Folder, jobs: list[Job], progress: Progress) -> None:
+    def _submit(self, batch: list[Submission]) -> None:
+        # A name of its own for each try, or the scheduler would remember the last one's error.
+        token = uuid.uuid4().hex
+        names = {each.node.key: f"{each.node.key}-{token}" for each in batch}
+
+        def reference(key: str) -> Any:
+            return TaskRef(names[key]) if key in names else self._futures[key]
+
+        def guarded(call: Callable[..., Any]) -> Callable[..., Any]:
+            return partial(run_if_fit, installation(), call)
+
+        tasks = [each.as_task(names[each.node.key], reference, guarded) for each in batch]
+        graph = {task.key: task for task in tasks}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # claims travel with the plan
+            try:
+                futures = self._client.get(graph, list(graph), sync=False)
+            except Exception as error:
+                raise _lost(error) from None
+        for key, future in zip(names, futures, strict=True):
+            self._futures[key] = future
+            self._client.loop.add_callback(self._fetch, key, future)
+
+    def _collect(self) -> dict[str, Any]:
+        outcomes = []
+        with suppress(queue.Empty):
+            outcomes.append(self._outcomes.get(timeout=POLL_SECONDS))
+            outcomes += [self._outcomes.get() for _ in range(self._outcomes.qsize())]
+        results = {}
+        for key, future, result in outcomes:
+            if self._futures.get(key) is future:  # or else it was cancelled with an earlier graph
+                self._futures.pop(key).release()
+                results[key] = _as_mishap(result) if isinstance(result, BaseException) else result
+        return results
+
+    def advance(self, batch: list[Submission], ended: Callable[[str, Any], None]) -> None:
         if self._client is None:
-            progress.stage = "starting the cluster"
+            self._progress.hold_up = "starting the cluster"
             self._client, self._patrol = self._stack.enter_context(self._connection)
-        self._last_seen = time.monotonic()
-        waiting, suspects = deque(map(_Attempt, jobs)), deque[_Attempt]()
-        running: dict[Any, _Attempt] = {}
-        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+            self._last_seen = time.monotonic()
         try:
-            while waiting or suspects or running:
-                self._watch(records, progress)
-                # Tasks wait at the scheduler even without workers: that is what makes it scale up.
-                room = TASKS_PER_WORKER * max(self.workers, self._alive) - len(running)
-                batch = [waiting.popleft() for _ in range(min(room, len(waiting)))]
-                if suspects and not (batch or running):
-                    batch = [suspects.popleft()]
-                for future, attempt in zip(self._submit(records, batch), batch, strict=True):
-                    running[future] = attempt
-                    future.add_done_callback(finished.put)
-                with suppress(queue.Empty):
-                    ended = [finished.get(timeout=POLL_SECONDS)]
-                    for future in ended + [finished.get() for _ in range(finished.qsize())]:
-                        for again in self._outcome(future, running.pop(future), records, progress):
-                            (suspects if again.alone else waiting).append(again)
-                        future.release()
+            if time.monotonic() - self._last_poll >= POLL_SECONDS:
+                self._watch()
+            # Tasks wait at the scheduler even without workers: that is what makes it scale up.
+            if batch:
+                self._submit(batch)
+            results = self._collect()
+            if any(isinstance(x, Mishap) and not x.killed_worker for x in results.values()):
+                # A worker that has become unfit would take the retries too, and fail them as fast.
+                self._checked.clear()
+                self._watch()
+            for key, result in results.items():
+                ended(key, result)
         except CommClosedError as error:  # an OSError, but no fault of the result folder
             raise _lost(error) from None
         except Exception:
             self._threads()  # a lost scheduler can surface as any error: name it if so
             raise
-        finally:
-            with suppress(Exception):  # the scheduler may be what failed
-                self._client.cancel(list(running))
 
-    def _submit(self, records: Folder, batch: list[_Attempt]) -> list[Any]:
-        calls = (partial(run_remote_job, records, attempt.job, installation()) for attempt in batch)
-        tasks = [Task(f"compute-{uuid.uuid4().hex}", call) for call in calls]
-        graph = {task.key: task for task in tasks}
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")  # claims travel with the plan
-            try:
-                return list(self._client.get(graph, list(graph), sync=False)) if graph else []
-            except Exception as error:
-                raise _lost(error) from None
+    def cancel(self) -> None:
+        futures, self._futures = list(self._futures.values()), {}
+        if futures:
+            with suppress(Exception):  # the scheduler may be what failed
+                self._client.cancel(futures)

@@ -14,11 +14,11 @@ from distributed import Client, LocalCluster, Security
 from distributed.deploy import ProcessInterface
 
 from pipeline.errors import RunError
-from pipeline.execute.cluster.executor import Connection, RemoteExecutor
+from pipeline.execute.cluster.executor import IN_A_QUEUE, Connection, RemoteExecutor
 from pipeline.execute.cluster.profiles import Address, Local, Profile
 from pipeline.execute.cluster.queues import Queue, cluster_class, walltime_seconds
 from pipeline.execute.cluster.scaling import scale_with_work
-from pipeline.parallel import available_cores
+from pipeline.execute.threaded import available_cores
 from sweeps import InputError
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -208,5 +208,5 @@ def executor_for(profile: Profile) -> RemoteExecutor:
         workers = profile.workers or workers
     elif isinstance(profile, Queue):
         workers = profile.jobs.max * _queue_arguments(profile)["processes"]
-    waiting = "waiting in the queue" if isinstance(profile, Queue) else "waiting for workers"
+    waiting = IN_A_QUEUE if isinstance(profile, Queue) else "waiting for workers"
     return RemoteExecutor(_connected(profile), workers, profile.worker_timeout, waiting)

@@ -1,16 +1,22 @@
 """Asks each worker whether it runs the driver's code and shares its result folder."""
 
+import asyncio
+import socket
 import uuid
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from collections.abc import Callable
+from functools import cache
 from typing import Any
+
+from threadpoolctl import threadpool_limits
 
 from pipeline.errors import RunError
 from pipeline.store.backends import PARTIAL, Folder
 from pipeline.versions import installation
-from sweeps import InputError
+from ruinkernels.compiled.jit import compile_once_per_machine
 
 NAMED_WORKERS = 5  # in a message, for each fault
+ANSWER_SECONDS = 20.0  # time to import ruinsweep; a host that is cut off never answers
 
 
 def _probe_for(address: str, token: str, wanted: dict[str, str]) -> Callable[[], str]:
@@ -52,28 +58,45 @@ def _fault_line(fault: str, workers: list[str]) -> str:
     return f"worker {names} {fault}"
 
 
-def check_workers(client: Any, workers: list[str], records: Folder, begun: bool) -> set[str]:
-    """Those that passed. One that died meanwhile is left out; any other fault is an error.
+def describe_faults(faults: dict[str, str]) -> str:
+    workers = defaultdict(list)
+    for worker, fault in faults.items():
+        workers[fault].append(worker)
+    return "\n".join(_fault_line(fault, some) for fault, some in workers.items())
 
-    That error is bad input, unless the work has `begun`.
-    """
-    if not workers:
-        return set()
+
+def find_faults(client: Any, workers: list[str], records: Folder) -> dict[str, str]:
+    """By worker, and empty for one that is fit. One that gives no answer is left out."""
+
+    async def ask(worker: str) -> dict[str, str]:
+        try:
+            answer = client.run(probe, workers=[worker], on_error="ignore")
+            return dict(await asyncio.wait_for(answer, ANSWER_SECONDS))
+        except TimeoutError:
+            return {}
+
+    async def ask_all() -> dict[str, str]:
+        return dict(ChainMap(*await asyncio.gather(*map(ask, workers))))
+
     token = f".{uuid.uuid4().hex}{PARTIAL}"
     records.write(token, b"", durable=False)
     try:
         probe = _probe_for(records.address, token, installation())
-        answers = client.run(probe, workers=workers, on_error="ignore")
+        return dict(client.sync(ask_all))
     finally:
         records.remove(token)
-    faults = defaultdict(list)
-    for worker, answer in answers.items():
-        if answer:
-            faults[answer].append(worker)
-    if faults:
-        message = "\n".join(_fault_line(fault, some) for fault, some in faults.items())
-        hint = "install the same versions everywhere, and give --out a place that all share"
-        if begun:
-            raise RunError(message, hint)
-        raise InputError(message, hint)
-    return set(answers)
+
+
+@cache
+def _prepare_worker() -> None:
+    threadpool_limits(1)  # BLAS gives other bits on more threads
+    compile_once_per_machine()
+
+
+def run_if_fit(drivers: dict[str, str], call: Callable[..., Any], *arguments: Any) -> Any:
+    """A worker that joins late can take a task before the driver has asked it anything."""
+    if other := [name for name, version in installation().items() if version != drivers[name]]:
+        cause = f"a worker on {socket.gethostname()} has another {other[0]} than the driver"
+        raise RunError(cause, "install the same versions everywhere")
+    _prepare_worker()
+    return call(*arguments)

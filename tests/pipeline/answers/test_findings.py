@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
-from pipeline.answers.findings import Spread, gather_findings, ranked
+from pipeline.answers.findings import ranked
+from pipeline.answers.gathering import gather_findings
+from pipeline.answers.spread import Spread
 from pipeline.report.page import render
 from tests.support.runs import run
 

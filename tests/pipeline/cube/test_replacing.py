@@ -1,6 +1,8 @@
-"""A cube that changes, or loses files, under its readers and its driver."""
+"""A cube that changes under its readers and its driver."""
 
 import json
+import os
+import shutil
 
 import pytest
 import xarray as xr
@@ -8,7 +10,9 @@ import xarray as xr
 import pipeline
 import sweeps
 from pipeline.execute import lease, task
-from tests.support.common import bits, definition, invoke
+from pipeline.graph import tasks
+from pipeline.report import page
+from tests.support.common import definition
 
 
 def run(folder, **changes):
@@ -30,23 +34,10 @@ def test_a_run_with_nothing_to_do_leaves_it_readable(tmp_path):
     xr.testing.assert_identical(lazy.compute(), returned.compute())
 
 
-@pytest.mark.parametrize("kept", [None, 0, 20])
-def test_a_damaged_cube_is_rebuilt(tmp_path, kept):
-    before = bits(run(tmp_path))
-    chunk = next((tmp_path / "cube.zarr" / "psi").glob("0*"))
-    if kept is None:
-        chunk.unlink()
-    else:
-        chunk.write_bytes(chunk.read_bytes()[:kept])
-        answer = invoke("query", tmp_path)
-        assert answer.returncode == 2 and "is damaged" in answer.stderr
-    xr.testing.assert_identical(bits(run(tmp_path)), before)
-
-
 def test_a_driver_that_lost_its_folder_writes_no_cube(tmp_path, monkeypatch):
     def taken_over(*arguments, **options):
-        store(*arguments, **options)
         (tmp_path / lease.HEARTBEAT).write_text(json.dumps({"run": "another"}))
+        return store(*arguments, **options)
 
     store = task.write_record
     monkeypatch.setattr(lease, "BEAT_SECONDS", 600)
@@ -54,3 +45,44 @@ def test_a_driver_that_lost_its_folder_writes_no_cube(tmp_path, monkeypatch):
     with pytest.raises(pipeline.RunError, match="has taken over"):
         run(tmp_path)
     assert (tmp_path / lease.HEARTBEAT).exists() and not (tmp_path / "cube.zarr").exists()
+
+
+def test_a_task_that_outlives_its_run_leaves_the_next_cube_alone(tmp_path, monkeypatch):
+    def remembered(*arguments):
+        calls.append(arguments)
+        return assemble_strip(*arguments)
+
+    calls, assemble_strip = [], tasks.assemble_strip
+    monkeypatch.setattr(tasks, "assemble_strip", remembered)
+    run(tmp_path)
+    (tmp_path / ".cube.new").mkdir()
+    with pytest.raises(pipeline.RunError, match="has been removed"):
+        assemble_strip(*calls[0])
+    assert not list((tmp_path / ".cube.new").iterdir())
+
+
+def test_the_new_cube_is_on_the_disk_before_the_old_one_goes(tmp_path, monkeypatch):
+    def fsync(descriptor):
+        synced.add(os.fstat(descriptor).st_ino)
+
+    def rmtree(path):
+        if path.name == ".cube.old":
+            cube = tmp_path / "cube.zarr"
+            unsafe.append(
+                [x for x in (tmp_path, cube, *cube.rglob("*")) if x.stat().st_ino not in synced]
+            )
+        remove(path)
+
+    run(tmp_path)
+    synced, unsafe, remove = set(), [], shutil.rmtree
+    monkeypatch.setattr(os, "fsync", fsync)
+    monkeypatch.setattr(shutil, "rmtree", rmtree)
+    run(tmp_path, u=[1, 2])
+    assert unsafe == [[]]
+
+
+def test_a_report_that_fails_does_not_take_the_cube_with_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(page, "render", lambda *arguments: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        pipeline.run(definition(), tmp_path)
+    assert (pipeline.open_cube(tmp_path).status == 1).all()

@@ -5,6 +5,8 @@ import os
 import random
 import resource
 import signal
+import subprocess
+import sys
 import time
 
 import psutil
@@ -64,6 +66,30 @@ def test_a_signal_leaves_a_partial_cube(study, undisturbed, tmp_path, stop):
     assert process.returncode == 130 and "Traceback" not in messages and "resumes" in messages
     assert (pipeline.open_cube(tmp_path).status == 0).any()
     assert_resumes(study, tmp_path, undisturbed)
+
+
+def test_a_signal_ends_a_command_whose_main_thread_is_inside_a_kernel():
+    script = """
+import ctypes, signal
+from pipeline.cli import exits
+
+def endless_kernel():
+    lock, libc = ctypes.create_string_buffer(64), ctypes.CDLL(None)
+    libc.pthread_mutex_lock(lock)
+    print("inside", flush=True)
+    libc.pthread_mutex_lock(lock)
+
+exits.dispatch, exits.LAST_SECONDS = endless_kernel, 0.1
+exits.main()
+"""
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as process:
+        try:
+            process.stdout.readline()
+            time.sleep(0.1)
+            process.terminate()
+            assert process.wait(60) == 130
+        finally:
+            process.kill()
 
 
 def test_a_second_driver_is_refused_and_status_shows_the_first(study, tmp_path):

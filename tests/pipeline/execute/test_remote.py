@@ -7,16 +7,17 @@ from dataclasses import replace
 import dask
 import pytest
 import xarray as xr
-from distributed import Client, LocalCluster, WorkerPlugin
+from distributed import Client, LocalCluster, WorkerPlugin, get_task_stream
 
 import pipeline
 import sweeps
-from pipeline.execute import task
+from pipeline import grid
 from pipeline.execute.cluster import launch
 from pipeline.execute.cluster.executor import RemoteExecutor
-from pipeline.store.backends import open_folder
+from pipeline.execute.cluster.worker_check import run_if_fit
 from pipeline.versions import installation
 from tests.support.common import bits, definition, invoke, write_definition
+from tests.support.runs import TWO_LAWS
 
 QUIET = {
     "silence_logs": logging.CRITICAL,
@@ -67,10 +68,7 @@ def test_an_address_gives_the_bits_of_threads_and_data_travels_with_the_plan(cli
     )
 
 
-@pytest.mark.parametrize(
-    ("fault", "words"), [("version", "has numpy 0.1"), ("folder", "cannot write to")]
-)
-def test_an_unfit_worker_is_named_before_work_starts(client, tmp_path, fault, words):
+def spoiler(fault):
     def spoil():
         from unittest import mock
 
@@ -85,14 +83,43 @@ def test_an_unfit_worker_is_named_before_work_starts(client, tmp_path, fault, wo
             )
         sys.spoilt.start()
 
-    bad, good = client.nthreads()
-    client.run(spoil, workers=[bad])
+    return spoil
+
+
+def test_unfit_workers_are_named_and_retired_while_another_goes_on(tmp_path, caplog):
+    with (
+        LocalCluster(n_workers=3, **QUIET) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        old, blind, good = client.nthreads()
+        client.run(spoiler("version"), workers=[old])
+        client.run(spoiler("folder"), workers=[blind])
+        cube = pipeline.run(definition(), tmp_path / "a", client=client, report=False)
+        assert list(client.nthreads()) == [good]
+    assert f"{old} has numpy 0.1" in caplog.text and f"{blind} cannot write to" in caplog.text
+    xr.testing.assert_identical(
+        bits(cube), bits(pipeline.run(definition(), tmp_path / "b", report=False))
+    )
+
+
+def test_a_cluster_of_only_unfit_workers_is_refused(client, tmp_path):
+    client.run(spoiler("version"))
     try:
-        with pytest.raises(sweeps.InputError, match=f"{bad} {words}") as refusal:
+        with pytest.raises(sweeps.InputError, match=r"has numpy 0\.1"):
             pipeline.run(definition(), tmp_path, client=client)
     finally:
-        client.run(lambda: sys.spoilt.stop() and None, workers=[bad])
-    assert good not in str(refusal.value) and not list((tmp_path / "records").iterdir())
+        client.run(lambda: sys.spoilt.stop() and None)
+    assert not list((tmp_path / "records").iterdir())
+
+
+def test_workers_do_every_stage_of_a_cube_of_many_chunks(client, tmp_path, monkeypatch):
+    monkeypatch.setattr(grid.chunk_shape, "__defaults__", (2,))
+    sweep = definition(distribution=TWO_LAWS, method=["cramer_lundberg", "tilting"])
+    with get_task_stream(client) as stream:
+        cube = pipeline.run(sweep, tmp_path / "a", client=client)
+    stages = {task["key"].split("-")[0] for task in stream.data}
+    assert stages >= {"compute", "assemble", "compare", "summarise", "merge", "recode", "report"}
+    xr.testing.assert_identical(bits(cube), bits(pipeline.run(sweep, tmp_path / "b", report=False)))
 
 
 def test_a_unit_that_kills_its_worker_fails_alone(client, tmp_path):
@@ -139,9 +166,9 @@ def test_no_workers_is_not_a_silent_hang(here):
     )
 
 
-def test_a_worker_that_slips_past_the_check_still_computes_nothing(tmp_path):
+def test_a_worker_that_slips_past_the_check_still_computes_nothing():
     with pytest.raises(pipeline.RunError, match="has another numpy"):
-        task.run_remote_job(open_folder(tmp_path), [], installation() | {"numpy": "0.1"})
+        run_if_fit(installation() | {"numpy": "0.1"}, pytest.fail)
 
 
 @pytest.mark.parametrize("lost", ["cluster", "client"])
@@ -155,13 +182,13 @@ def test_a_lost_scheduler_is_an_error(tmp_path, lost):
 
 
 def test_a_client_that_closes_as_a_task_ends_is_not_blamed_on_a_worker(tmp_path, monkeypatch):
-    outcome = RemoteExecutor._outcome
+    collect = RemoteExecutor._collect
 
-    def after_closing(executor, future, *rest):
+    def after_closing(executor):
         client.close()
-        return outcome(executor, future, *rest)
+        return collect(executor)
 
-    monkeypatch.setattr(RemoteExecutor, "_outcome", after_closing)
+    monkeypatch.setattr(RemoteExecutor, "_collect", after_closing)
     cluster = LocalCluster(n_workers=1, **QUIET)
     with (
         cluster,

@@ -7,7 +7,6 @@ from collections import defaultdict
 from xml.etree import ElementTree
 
 import pytest
-import zarr
 
 import pipeline
 from tests.support.common import definition, invoke
@@ -78,8 +77,9 @@ def test_figures_from_python(folder, tmp_path):
 
 
 def test_an_estimate_far_from_exact_is_called_out(folder, tmp_path):
-    copy = shutil.copytree(folder / "cube.zarr", tmp_path / "edited.zarr")
-    zarr.open_array(copy / "psi")[3, 0, 0, 1] *= 2
+    copy, cube = tmp_path / "edited.zarr", pipeline.open_cube(folder).load()
+    cube.psi[3, 0, 0, 1] *= 2
+    cube.drop_encoding().to_zarr(copy, zarr_format=2)
     assert invoke("report", copy).stdout.strip() == str(tmp_path / "edited.report.html")
     assert "is far from the exact value" in (tmp_path / "edited.report.html").read_text()
     assert "is far from the exact value" not in (folder / "report.html").read_text()

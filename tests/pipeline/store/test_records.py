@@ -1,3 +1,4 @@
+import os
 from dataclasses import replace
 
 import pytest
@@ -8,7 +9,8 @@ import sweeps
 from pipeline import driver
 from pipeline.execute.task import failure
 from pipeline.grid import Grid
-from pipeline.store.catalog import Catalog
+from pipeline.store import records
+from pipeline.store.catalog import Catalog, Region
 from pipeline.store.records import write_record
 from tests.support.common import bits, definition
 from tests.support.runs import METHODS, missing, run
@@ -69,12 +71,37 @@ def test_a_success_lies_over_a_failure_of_the_same_cells(tmp_path):
     (piece, *_), *_ = driver.survey(sweep, folder, 1)[1].jobs
     run(tmp_path, method=[])
     write_record(folder.records, [failure(piece, "lost")], failed=True)
-    catalog = Catalog(Grid(sweep), folder.records)
-    catalog.scan(failures=True)
-    assert "lost" in catalog.reasons
+    catalog = Catalog(Region.of(Grid(sweep)), folder.records)
+    catalog.load(folder.records.names())
+    assert len(catalog.used) == 2
     assert (
-        catalog.gather(piece.group, None, next(catalog.grid.numeric_tiles()))["status"] == 1
+        catalog.gather(piece.group.key, None, next(Grid(sweep).numeric_tiles()))["status"] == 1
     ).all()
+
+
+@pytest.mark.parametrize("simulation", [{"replications": 10_000}, {"rel_halfwidth": 0.1}])
+def test_damage_behind_a_sound_outline_is_found_when_the_record_is_used(
+    tmp_path, monkeypatch, simulation
+):
+    monkeypatch.setattr(records, "FIRST_READ", 64)
+    fresh = bits(
+        run(
+            tmp_path / "a",
+            u=[0, 1, 5, 10],
+            simulation=simulation,
+            method=["tilting"],
+            reference="none",
+        )
+    )
+    run(tmp_path / "b", simulation=simulation, method=["tilting"], reference="none")
+    record = next((tmp_path / "b" / "records").iterdir())
+    content, times = record.read_bytes(), record.stat()
+    record.write_bytes(content[:-9] + bytes([content[-9] ^ 1]) + content[-8:])
+    os.utime(record, ns=(times.st_atime_ns, times.st_mtime_ns))
+    mended = run(
+        tmp_path / "b", u=[0, 1, 5, 10], simulation=simulation, method=["tilting"], reference="none"
+    )
+    xr.testing.assert_identical(bits(mended), fresh)
 
 
 def test_work_on_a_law_whose_results_were_corrected_is_done_again(tmp_path, monkeypatch):

@@ -1,0 +1,107 @@
+"""Starts a cube with its small arrays, and seals it with its Zarr metadata.
+
+Until it is sealed no reader, ours or xarray's, can mistake its folder for a cube.
+"""
+
+import itertools
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.storage import MemoryStore
+
+from pipeline.cube.checksums import with_checksums
+from pipeline.cube.chunks import COMPRESSOR, SCRATCH, Checksums, Chunk, Staging, Written
+from pipeline.cube.derived import DerivedArray
+from pipeline.cube.format import (
+    DATA_GROUP,
+    VARIABLES,
+    Described,
+    coordinates_of,
+    root_attributes,
+    split_definition,
+    variable_attributes,
+)
+from pipeline.grid import Grid
+from pipeline.store.result_folder import METADATA
+
+
+@dataclass
+class Layout:
+    """The cube's metadata, but for what its tasks find out."""
+
+    attributes: dict[str, Any]
+    arrays: dict[str, dict[str, Any]] = field(default_factory=dict)  # Zarr's keywords for each
+    checksums: Checksums = field(default_factory=dict)  # of the small arrays
+
+    def declare(
+        self, name: str, dims: list[str], shape: Any, chunks: Any, dtype: Any, **attributes: Any
+    ) -> None:
+        """xarray takes a format 2 fill value as a mask, so only NaN may be one; an integer chunk
+        that is not written has no defined value, so all are."""
+        self.arrays[name] = {
+            "shape": tuple(shape),
+            "chunks": tuple(chunks),
+            "dtype": dtype,
+            "fill_value": np.nan if np.dtype(dtype).kind == "f" else None,
+            "attributes": {"_ARRAY_DIMENSIONS": dims, **attributes},
+        }
+
+    def put(self, staging: Staging, name: str, array: Described) -> None:
+        dims, values, attributes = array
+        self.declare(name, dims, values.shape, values.shape, values.dtype, **attributes)
+        chunk = Chunk(".".join("0" * values.ndim) or "0", values.shape, values.shape)
+        self.checksums |= staging.write_chunk(name, chunk, values)
+
+
+def start_cube(staging: Staging, grid: Grid) -> Layout:
+    sweep = grid.sweep
+    definition, data = split_definition(sweep)
+    layout = Layout(root_attributes(sweep, definition))
+    for name, coordinate in coordinates_of(grid).items():
+        layout.put(staging, name, coordinate)
+    for name, values in data.items():
+        layout.put(staging, f"{DATA_GROUP}/{name}", Described([name], values, {}))
+    kept = [grid.is_dimension(name) for name in grid.coordinates]
+    dims = list(itertools.compress(grid.coordinates, kept))
+    shape, chunks = (list(itertools.compress(x, kept)) for x in (grid.shape, grid.chunks))
+    scalars = " ".join(name for name in grid.coordinates if name not in dims)
+    for name, variable in VARIABLES.items():
+        attributes = variable_attributes(name, sweep, reasons=[])
+        if scalars:
+            attributes["coordinates"] = scalars
+        layout.declare(name, dims, shape, chunks, variable.dtype, **attributes)
+    for derived in sweep.model.derived:
+        array = DerivedArray(grid, derived)
+        shape, chunks = (
+            list(itertools.compress(x, array.kept)) for x in (array.shape, array.chunks)
+        )
+        layout.declare(array.name, array.dims, shape, chunks, "f8", description=array.meaning)
+    return layout
+
+
+def _zarr_files(layout: Layout, reasons: list[str], origins: str) -> dict[str, bytes]:
+    files: dict[str, Any] = {}
+    attributes = layout.attributes | {"origins": origins}
+    root = zarr.create_group(MemoryStore(files), zarr_format=2, attributes=attributes)
+    for name, keywords in layout.arrays.items():
+        array = root.create_array(name, compressors=COMPRESSOR, **keywords)
+        if name == "reason":
+            array.attrs["reasons"] = reasons
+    zarr.consolidate_metadata(root.store, zarr_format=2)
+    return {path: content.to_bytes() for path, content in files.items()}
+
+
+def seal(staging: Staging, layout: Layout, reasons: list[str], *results: Written) -> None:
+    origins = sorted({origin for written in results for origin in written.origins})
+    described = [{**dict(origin.versions), "processor": origin.processor} for origin in origins]
+    files = _zarr_files(layout, reasons, json.dumps(described))
+    consolidated, checksums = files.pop(METADATA), dict(layout.checksums)
+    for written in results:
+        checksums |= {k: crc for k, crc in written.checksums.items() if not k.startswith(SCRATCH)}
+    staging.check()
+    for path in sorted(files, key=lambda path: path == ".zgroup"):
+        checksums |= staging.write(path, files[path])
+    staging.write(METADATA, with_checksums(consolidated, checksums))
