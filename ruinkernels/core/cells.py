@@ -23,6 +23,19 @@ class Status(IntEnum):
 STATUS_WORDS = [status.name.lower() for status in Status]
 
 
+REMARKS: set[str] = set()
+
+
+def remark(reason: str) -> str:
+    """Declare a reason other than an unmet need, for a lazy cube to list before it computes."""
+    REMARKS.add(reason)
+    return reason
+
+
+UNDERFLOW = remark("psi is below the range of floating point")
+TOO_WIDE = remark("the error band is wider than the tolerance")
+
+
 @dataclass
 class Cells:
     """Named arrays that broadcast to one shape, each cell with a status and a reason."""
@@ -83,8 +96,8 @@ def banded(psi: Any, lower: Any, upper: Any, tolerance: float, cause: str = "") 
     wide = ~(np.maximum(upper - psi, psi - lower) <= tolerance * psi)
     if wide.any():
         tiny = wide & (upper < NEAR_UNDERFLOW)
-        cells.mark(tiny, Status.IMPRECISE, "psi is below the range of floating point")
-        cells.mark(wide, Status.IMPRECISE, cause or "the error band is wider than the tolerance")
+        cells.mark(tiny, Status.IMPRECISE, UNDERFLOW)
+        cells.mark(wide, Status.IMPRECISE, cause or TOO_WIDE)
     return cells
 
 

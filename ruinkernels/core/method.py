@@ -8,12 +8,14 @@ from typing import Any, Concatenate, Generic, Literal
 import numpy as np
 
 from ruinkernels.checks import ParameterError, positive, suggest
-from ruinkernels.core.cells import Cells, Status
+from ruinkernels.core.cells import Cells, Status, remark
 from ruinkernels.core.problem import P, Problem
 from ruinkernels.floats import Array
 
 Kind = Literal["exact", "bound", "approximation", "estimator"]
 DEFAULT_TOLERANCE = 1e-8
+
+NO_FINITE_VALUE = remark("the formula has no finite value")
 
 
 @dataclass(frozen=True)
@@ -141,4 +143,4 @@ class Method(Generic[P]):
         has_value = cells.data["status"] < Status.NOT_APPLICABLE
         if np.any(has_value & ~finite) and self.kind != "approximation":
             raise FloatingPointError(f"`{self.name}` gave a value that is not finite")
-        cells.mark(~finite, Status.NOT_APPLICABLE, "the formula has no finite value")
+        cells.mark(~finite, Status.NOT_APPLICABLE, NO_FINITE_VALUE)

@@ -15,7 +15,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ruinkernels.core.cells import Cells, banded
+from ruinkernels.core.cells import Cells, banded, remark
 from ruinkernels.core.method import Need
 from ruinkernels.core.routes import Bounds, Route, Solution, first_answer
 from ruinkernels.floats import EPSILON, SMALLEST, Array
@@ -43,6 +43,8 @@ ROUNDING = 2e-12
 # some 20 sqrt(lives) before psi underflows.
 ROUNDING_OF_Q = 64 * EPSILON
 BOUND_ROUNDING = 1e-6
+
+ONLY_BOUNDS = remark("only bounds from a grid are within reach")
 
 
 def _by_year(known: list[float], found: GridPass, years: int) -> Array:
@@ -157,5 +159,5 @@ def exact(p: Portfolio, tolerance: float) -> Cells:
         np.minimum(lower, upper)[index],
         upper[index],
         tolerance,
-        "only bounds from a grid are within reach",
+        ONLY_BOUNDS,
     )

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ruinkernels.core.cells import Cells, banded
+from ruinkernels.core.cells import Cells, banded, remark
 from ruinkernels.core.method import Need
 from ruinkernels.core.routes import Bounds, Route, Solution, first_answer
 from ruinkernels.floats import EPSILON, SMALLEST
@@ -20,6 +20,9 @@ MAX_UNIFORM_TERMS = 30_000  # a budget of time: the recursion costs up to the sq
 LEAST_LOG = -800  # stands in for -inf; its exponential is 0 too
 SLOPE_STEP = 1e-9  # relative, for a difference quotient: far above rounding, and still local
 NO_LARGEST_CLAIM = 1e200  # stands in for an infinite `high`, which has no decimal
+
+ROUNDING_LIMIT = remark("the solver reached its limit of rounding")
+ONLY_BOUNDS = remark("only bounds from rounding the claims are within reach")
 
 
 def _uniform(law: Law, n: int, u: float) -> float:
@@ -54,7 +57,7 @@ def _bounds(found: Solution | None) -> Bounds | None:
     if found is None:
         return None
     psi, error = found
-    limit = "the solver reached its limit of rounding"
+    limit = ROUNDING_LIMIT
     return Bounds(psi, psi - error - SMALLEST, psi + error + SMALLEST, limit)
 
 
@@ -103,7 +106,7 @@ def _solve_rounded(s: Sum, tolerance: float) -> Bounds:
         psi=np.array([found.psi for found in by_level]),
         lower=np.array([found.lower for found in by_level]),
         upper=np.array([found.upper for found in by_level]) + SMALLEST,
-        limit="only bounds from rounding the claims are within reach",
+        limit=ONLY_BOUNDS,
     )
 
 

@@ -11,7 +11,7 @@ import math
 import numpy as np
 from scipy import special
 
-from ruinkernels.core.cells import Cells, Status
+from ruinkernels.core.cells import Cells, Status, remark
 from ruinkernels.core.method import Need, Option
 from ruinkernels.floats import Array
 from ruinkernels.laws import Law
@@ -35,6 +35,8 @@ SHORT_FALL = 1e-4  # of log G over a stretch, below which Simpson's rule integra
 REMOTE_SIZES, POWER_AGREEMENT = np.array([1e60, 1e120]), 1e-9
 EXPONENT_ACCURACY = 1e-11  # of the integral in `local_lundberg_bound`, and so of the bound
 MOST_SUBINTERVALS = 200  # for that integral: a budget of time
+
+NO_POWER_TAIL = remark("needs a tail that approaches a pure power")
 
 
 def _ladder_moments(law: Law) -> tuple[float, float]:
@@ -169,7 +171,7 @@ def asmussen_kluppelberg(s: Surplus, tail: str) -> Array | Cells:
     between = integrate(law, s.u, gain)
     if between is None:
         cells = Cells(())
-        cells.mark(True, Status.NOT_APPLICABLE, "needs a tail that approaches a pure power")
+        cells.mark(True, Status.NOT_APPLICABLE, NO_POWER_TAIL)
         return cells
     return between / (law.m1 * s.loadings)
 

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import special
 
 from ruinkernels.compiled.diffusion_steps import advance
-from ruinkernels.core.cells import Cells, Status
+from ruinkernels.core.cells import Cells, Status, remark
 from ruinkernels.core.method import Need, Option
 from ruinkernels.floats import Array
 from ruinkernels.models.surplus.diffusion.first_passage import extent, first_passage
@@ -47,6 +47,10 @@ MAX_NODES, MAX_UPDATES = 5e6, 4e9  # budgets of memory and of time
 IMPLICIT_DEVIATIONS = 5.5  # to the far end: a chance of 2e-8, ample for a scheme of first order
 
 INTEREST = Need[Surplus]("interest", lambda s: s.delta > 0)
+
+MISSED = remark("the diffusion solver missed 1e-6")
+TOO_MANY_STEPS = remark("needs larger steps `dt` and `du` for this scale")
+NOT_MONOTONE = remark("needs a smaller `du` to stay monotone")
 
 
 class _Moments(NamedTuple):
@@ -165,7 +169,7 @@ def _solved(model: _Diffusion, u: Array, horizon: float) -> Cells:
             model.drift, model.variance, u[here], horizon, SOLVER_TOLERANCE, time_free=True
         )
     cells = Cells(psi.shape, {"psi": np.where(psi > LEAST_PSI, psi, 0.0)})
-    cells.mark(relative_error > TOLERANCE, Status.IMPRECISE, "the diffusion solver missed 1e-6")
+    cells.mark(relative_error > TOLERANCE, Status.IMPRECISE, MISSED)
     return cells
 
 
@@ -254,13 +258,13 @@ def diffusion_implicit(s: Surplus, dt: float, du: float) -> Cells:
     nodes = int(end / du) + 3  # both ends, and at least one between them
     cells = Cells(s.u.shape)
     if nodes > MAX_NODES or nodes * s.horizon / dt > MAX_UPDATES:
-        cells.mark(True, Status.NOT_APPLICABLE, "needs larger steps `dt` and `du` for this scale")
+        cells.mark(True, Status.NOT_APPLICABLE, TOO_MANY_STEPS)
         return cells
     x = du * np.arange(nodes)
     down = model.variance(0, x[1:-1]) / (2 * du**2)
     up = down + model.drift(0, x[1:-1]) / du
     if up.min() < 0:
-        cells.mark(True, Status.NOT_APPLICABLE, "needs a smaller `du` to stay monotone")
+        cells.mark(True, Status.NOT_APPLICABLE, NOT_MONOTONE)
         return cells
     steps = np.diff(np.minimum(dt * np.arange(math.ceil(s.horizon / dt) + 1), s.horizon))
     w = np.append(1.0, np.zeros(nodes - 1))

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from ruinkernels.core.cells import Cells, banded, with_error
+from ruinkernels.core.cells import Cells, banded, remark, with_error
 from ruinkernels.core.method import Need
 from ruinkernels.core.routes import Bounds, Solution, first_answer
 from ruinkernels.floats import SMALLEST
@@ -25,6 +25,9 @@ UNRESOLVED = 0.2  # an error estimate above this share of the value is itself no
 # all the error there is where psi comes out as 0.
 VANISHING = 1e-110
 CEILING_TOLERANCE = 1e-6  # for an infinite horizon that serves only as an upper limit
+
+ROUGH_LAW = remark("atoms or kinks of the claim law limit the solver")
+SOLVER_LIMIT = remark("the solver reached its limit of elements or of rounding")
 
 
 def _without_end(s: Surplus, tolerance: float) -> Solution:
@@ -102,8 +105,5 @@ def exact(s: Surplus, tolerance: float) -> Cells:
         ceiling = _band(_without_end(s, max(tolerance, CEILING_TOLERANCE))).upper
         band = band._replace(upper=np.minimum(band.upper, ceiling))
     band = _tighten(s, band)
-    if len(s.law.breaks):
-        cause = "atoms or kinks of the claim law limit the solver"
-    else:
-        cause = "the solver reached its limit of elements or of rounding"
+    cause = ROUGH_LAW if len(s.law.breaks) else SOLVER_LIMIT
     return banded(band.psi, band.lower, band.upper, tolerance, cause)

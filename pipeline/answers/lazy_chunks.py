@@ -1,0 +1,112 @@
+"""Computes one chunk of a lazy cube: what a run's compute and assemble tasks do, in memory."""
+
+import logging
+import threading
+from collections import defaultdict
+from contextlib import ExitStack
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from pipeline.cube.assemble import listed_reasons, stacked
+from pipeline.cube.derived import DerivedArray
+from pipeline.cube.format import VARIABLES
+from pipeline.cube.relative_errors import relative_error
+from pipeline.execute.task import cells_of
+from pipeline.grid import Box, Grid, boxes_of, shape_of
+from pipeline.group import Group
+from pipeline.plan.jobs import Piece
+from ruinkernels.core.cells import REMARKS, Cells, Status
+from ruinkernels.floats import Array
+from ruinkernels.sampling.blocks import Block
+from ruinkernels.sampling.tally import Tally
+
+CELL = np.dtype([(name, x.dtype) for name, x in VARIABLES.items() if name != "rel_error"])
+UNLISTED = "the reason is in the log; `run` would store it"
+
+
+class _OneBlasThread:
+    """BLAS gives other bits on more threads. The limit is the process's, and tasks overlap."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._limit = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit.enter_context(threadpool_limits(1))
+            self._users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.close()
+
+
+_ONE_BLAS_THREAD = _OneBlasThread()
+
+
+class Study(NamedTuple):
+    """What every task of one lazy cube shares."""
+
+    grid: Grid
+    reasons: list[str]
+
+    @classmethod
+    def of(cls, grid: Grid) -> "Study":
+        sweep = grid.sweep
+        methods = map(sweep.method, sweep.methods.values())
+        needs = {f"needs {what}" for method in methods for what in sweep.model.needs_of(method)}
+        return cls(grid, listed_reasons({*needs, *REMARKS, UNLISTED}))
+
+    def code_of(self, reason: str) -> int:
+        if reason not in self.reasons:
+            logging.getLogger("ruinsweep").warning("some cells of a lazy cube: %s", reason)
+            reason = UNLISTED
+        return self.reasons.index(reason)
+
+
+def _box(places: tuple[Array, ...]) -> Box:
+    return tuple(range(along[0], along[-1] + 1) for along in places)
+
+
+def _estimates(grid: Grid, group: Group, tile: Box) -> Cells:
+    shape, pending = shape_of(tile), np.array(Status.PENDING, dtype=np.int8)
+    tallies: dict[Block | None, Cells] = defaultdict(lambda: Cells(shape, {"status": pending}))
+    while True:
+        cells, needed = grid.sweep.precision.settle(shape, lambda block: Tally.of(tallies[block]))
+        if not needed:
+            return cells
+        for block, mask in needed.items():
+            for index in boxes_of(mask):
+                places = tuple(part + span.start for part, span in zip(index, tile, strict=True))
+                piece = Piece(group, block, grid.sweep.numbers, places, seconds=0)
+                tallies[block].put(np.ix_(*index), cells_of(piece))
+
+
+def cells_chunk(study: Study, *places: Array) -> Array:
+    """`places` are the chunk's along each axis. It holds one group."""
+    grid, box = study.grid, _box(places)
+    ((_, group),), tile = grid.groups_in(box), grid.tile_of(box)
+    with _ONE_BLAS_THREAD:
+        if group.method.kind == "estimator":
+            cells = _estimates(grid, group, tile)
+        else:
+            cells = cells_of(Piece(group, None, grid.sweep.numbers, tile, seconds=0))
+    variables = stacked([cells], study.code_of, grid.sweep.model.estimators)
+    chunk = np.empty(shape_of(box), CELL)
+    for name in CELL.names or ():
+        chunk[name] = variables.get(name, np.nan)
+    return chunk
+
+
+def errors_chunk(cells: Array, exact: Array) -> Array:
+    return relative_error(cells["psi"], exact["psi"], exact["lower"], exact["upper"])
+
+
+def derived_chunk(study: Study, number: int, *places: Array) -> Array:
+    array = DerivedArray(study.grid, study.grid.sweep.model.derived[number])
+    with _ONE_BLAS_THREAD:
+        return array.on(_box(places)).compute()
