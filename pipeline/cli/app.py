@@ -136,6 +136,17 @@ def capital(
 
 
 @app.command()
+def clean(
+    results: Annotated[str, typer.Argument(metavar="DIR", help="A result folder.")],
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would go.")] = False,
+) -> None:
+    """Remove the records that the cube does not use, and merge small ones."""
+    from pipeline.cli.clean import clean_command
+
+    clean_command(results, dry_run)
+
+
+@app.command()
 def new(
     file: Annotated[str, typer.Argument(metavar="FILE", help="The definition to write.")],
     study: Annotated[
