@@ -17,6 +17,8 @@ from typing import Any, ClassVar, TextIO
 import numba
 from numba.core import event
 
+from ruinkernels.compiled.cache import KernelCache
+
 
 def _package_digest() -> str:
     text = b"".join(source.read_bytes() for source in sorted(Path(__file__).parent.glob("*.py")))
@@ -31,10 +33,10 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 def kernel(function: Callable[..., Any]) -> Any:
     """A compiled function, cached on disk wherever Numba finds room."""
     function.__qualname__ += f"_{_DIGEST}"
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither the install nor the home folder is writable
-        return numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError, OSError):  # neither the install nor the home folder is writable
+        compiled._cache = KernelCache(function)  # what `cache=True` does, with Numba's own class
+    return compiled
 
 
 def inline(function: Callable[..., Any]) -> Any:
@@ -86,4 +88,5 @@ def working_time() -> float:
 def compile_once_per_machine() -> None:
     """Make worker processes compile in turn, so that the later ones find the cache filled."""
     user = os.getuid() if hasattr(os, "getuid") else 0
-    _Compiling.lock_path = Path(tempfile.gettempdir()) / f"ruinsweep-compile-{user}.lock"
+    with suppress(OSError):  # on a full disk no temporary folder is usable
+        _Compiling.lock_path = Path(tempfile.gettempdir()) / f"ruinsweep-compile-{user}.lock"

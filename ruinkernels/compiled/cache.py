@@ -1,0 +1,78 @@
+"""Numba's cache of a kernel, made safe: whatever is wrong with it costs only a compilation.
+
+Numba runs the machine code that it finds, so each file here starts with a checksum.
+"""
+
+import hashlib
+import pickle
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    """A kernel's index (.nbi) and code (.nbc). A file that is not as it was written is missing."""
+
+    def _checksum(self, content: bytes) -> bytes:
+        """It also fails a sound file of another kernel, source or version of Numba."""
+        origin = repr((self._index_name, self._source_stamp, self._version))
+        return hashlib.sha256(origin.encode() + content).digest()
+
+    def _read(self, path: Path) -> Any:
+        try:
+            stored = path.read_bytes()
+        except OSError:
+            return None
+        checksum, content = stored[:CHECKSUM_BYTES], stored[CHECKSUM_BYTES:]
+        return pickle.loads(content) if checksum == self._checksum(content) else None
+
+    def _write(self, path: Path, value: Any) -> None:
+        content = self._dump(value)
+        if path.is_dir():
+            path.rmdir()
+        with self._open_for_write(str(path)) as file:
+            file.write(self._checksum(content) + content)
+
+    def _load_index(self) -> dict[Any, str]:
+        return self._read(Path(self._index_path)) or {}
+
+    def _save_index(self, overloads: dict[Any, str]) -> None:
+        self._write(Path(self._index_path), overloads)
+
+    def _load_data(self, name: str) -> Any:
+        return self._read(Path(self._data_path(name)))
+
+    def _save_data(self, name: str, data: Any) -> None:
+        self._write(Path(self._data_path(name)), data)
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, (key, data))
+
+    def load(self, key: Any) -> Any:
+        # A new index numbers the files anew, so it can point at code for other types or processors.
+        stored_key, data = super().load(key) or (None, None)
+        return data if stored_key == key else None
+
+
+class KernelCache(FunctionCache):
+    """Raises `RuntimeError` or `OSError` when it is made, if there is no place for it."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file = _CheckedFiles(
+            self.cache_path, self._impl.filename_base, self._impl.locator.get_source_stamp()
+        )
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # a sound pickle can name a class that has moved, and fail in any way
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):  # the kernel is compiled, and works without being stored
+            super().save_overload(sig, data)
