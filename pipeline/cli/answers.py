@@ -16,6 +16,7 @@ from pipeline.answers.selection import select
 from pipeline.cli.terminal import counted, say
 from pipeline.cube.reading import axis_names, find_cube, model_of, open_lazily
 from pipeline.store.backends import open_folder
+from pipeline.store.patience import StoreError
 from pipeline.store.result_folder import CUBE, OLD_CUBE, REPORT, unusable
 from ruinkernels.core.cells import STATUS_WORDS
 from sweeps import InputError
@@ -48,7 +49,12 @@ def query_command(location: str, terms: list[str], format: str | None, output: s
         raise InputError(
             f"--format {format} does not match {output}", "leave it out: the extension decides"
         )
-    export(cube, Path(output))
+    try:
+        export(cube, Path(output))
+    except InputError as error:
+        if isinstance(error.__context__, StoreError):  # the cube's fault, and not the output's
+            raise error.__context__ from None
+        raise
     say(f"wrote {cube['psi'].size:,} cells to {output}")
 
 

@@ -9,6 +9,7 @@ import time
 from types import FrameType
 
 from pipeline.cli.app import BAD_INPUT, FAILED, INTERRUPTED, app
+from pipeline.store.patience import StoreError, StoreOutage, stop_waiting
 
 # `timeout` and job wrappers signal a process and then its whole group. A second signal within this
 # time is such an echo, and not a person who insists.
@@ -26,6 +27,7 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
 
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, again)
+    stop_waiting()
     raise KeyboardInterrupt
 
 
@@ -44,6 +46,14 @@ def _end_soon_after_a_signal() -> None:
     threading.Thread(target=wait, daemon=True).start()
 
 
+def _hint(error: OSError) -> str:
+    if isinstance(error, StoreOutage):
+        return "check AWS_ENDPOINT_URL and the network, or try again when the store is back"
+    if isinstance(error, StoreError):
+        return "check the bucket, its permissions and the AWS_* settings"
+    return "check the disk, the path and its permissions, and try again"
+
+
 def dispatch(arguments: list[str] | None = None) -> int:
     """Run one command, and give its exit code."""
     try:
@@ -59,6 +69,8 @@ def dispatch(arguments: list[str] | None = None) -> int:
 
         if isinstance(error, RuntimeError) and "decompression" in str(error):  # Zarr's only sign
             error = InputError("a chunk of the cube is damaged", "copy it again, or run the sweep")
+        if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):
+            error = HintedError(str(error), _hint(error))
         if not isinstance(error, HintedError):
             raise
         # A message quotes the user's files, whose control characters must not reach the terminal.

@@ -56,8 +56,8 @@ def _state(location: str) -> _State:
     try:
         cube = open_lazily(location)
         findings = gather_findings(cube, counts_only=True)
-    except InputError:
-        if beat is None:
+    except InputError as error:
+        if beat is None or isinstance(error.__context__, OSError):  # there may well be a cube
             raise
         return state  # a first run has a heartbeat long before it has a cube
     state.name = cube.attrs["name"]

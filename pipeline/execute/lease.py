@@ -18,6 +18,7 @@ import psutil
 
 from pipeline.execute.progress import Progress
 from pipeline.store.backends import DiskFolder, Folder
+from pipeline.store.patience import StoreError, single_attempts
 from pipeline.store.result_folder import MARKER
 from sweeps import InputError
 
@@ -26,6 +27,7 @@ BEAT_SECONDS = 1.0
 # A driver on another host counts as dead after this long without a beat. A longer time would
 # forgive a slower store, and keep a resumed run waiting longer.
 SILENCE_SECONDS = 20.0
+REQUEST_SECONDS = SILENCE_SECONDS / 2  # a beat's request that hangs must not pass for death
 STALE_SECONDS = 3600  # a beat this old needs no watching: no two clocks should differ by so much
 SETTLING_SECONDS = 0.5  # for the first beat of a rival that started at the same moment to land
 START_TIME_SLACK = 2  # seconds by which two readings of one process's start may differ
@@ -34,6 +36,8 @@ START_TIME_SLACK = 2  # seconds by which two readings of one process's start may
 def _read(folder: Folder) -> dict[str, Any] | None:
     try:
         return dict(json.loads(folder.read(HEARTBEAT)))
+    except StoreError:  # which is no sign that the folder is free
+        raise
     except (OSError, ValueError, TypeError):
         return None
 
@@ -90,6 +94,7 @@ def _wait_for_silence(folder: Folder, locked: bool, progress: Progress) -> None:
     """Return once an earlier driver is known to be gone, and refuse if it is not.
 
     One on another host is watched for a change, which needs no agreement between two clocks.
+    It cannot beat while the store is out, so that time does not count as silence.
     """
     if (beat := _read(folder)) is None:
         return
@@ -98,13 +103,17 @@ def _wait_for_silence(folder: Folder, locked: bool, progress: Progress) -> None:
         raise _refusal(folder)
     if lives is None and time.time() - beat["time"] < STALE_SECONDS:  # a lock may not span hosts
         progress.say(f"checking whether the run on {beat['host']} is still alive")
-        deadline = time.monotonic() + SILENCE_SECONDS
-        while time.monotonic() < deadline:
+        silence = 0.0
+        while silence < SILENCE_SECONDS:
+            started = time.monotonic()
             time.sleep(BEAT_SECONDS / 2)
+            if not isinstance(folder, DiskFolder):
+                folder.write(MARKER, b"")  # a store can refuse writes and still serve reads
             if (latest := _read(folder)) is None:
                 return
             if latest != beat:
                 raise _refusal(folder)
+            silence += min(time.monotonic() - started, BEAT_SECONDS)
 
 
 @contextmanager
@@ -123,14 +132,22 @@ def lease(folder: Folder, progress: Progress) -> Iterator[Callable[[], bool]]:
             content = json.dumps(me | progress.snapshot() | {"time": time.time()})
             folder.write(HEARTBEAT, content.encode(), durable=False)
 
-    def holding() -> bool:
+    def ours() -> bool:
         latest = _read(folder)
         return not latest or latest["run"] == me["run"]
 
+    def holding() -> bool:
+        try:
+            return ours()
+        except StoreError:  # the work itself reports that
+            return True
+
     def keep_beating() -> None:
         while not ended.wait(BEAT_SECONDS):
-            if holding():
-                beat()
+            # A beat that waited out an outage could land on a successor's.
+            with suppress(StoreError), single_attempts(REQUEST_SECONDS):
+                if ours() and not ended.is_set():
+                    beat()
 
     with ExitStack() as stack:
         locked = _lock(folder, stack)
@@ -139,7 +156,7 @@ def lease(folder: Folder, progress: Progress) -> Iterator[Callable[[], bool]]:
         beat()
         if not locked:  # of two that start together, the later writer goes on
             time.sleep(SETTLING_SECONDS)
-            if not holding():
+            if not ours():
                 raise _refusal(folder)
         heart = threading.Thread(target=keep_beating, daemon=True)
         heart.start()
@@ -149,5 +166,5 @@ def lease(folder: Folder, progress: Progress) -> Iterator[Callable[[], bool]]:
             ended.set()
             heart.join()
             with suppress(OSError):
-                if holding():
+                if ours():
                     folder.remove(HEARTBEAT)

@@ -1,72 +1,28 @@
-"""A folder of files, on a disk or in an object store. Failures are `OSError` on both."""
+"""A folder of files, on a disk or in an object store. Both wait for a passing fault to end."""
 
 import os
 import shutil
 import uuid
-from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from functools import lru_cache
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
-from pipeline.extras import require
+from pipeline.store import s3
+from pipeline.store.folder import Folder, Listed
+from pipeline.store.patience import is_passing, retried_on_disk
 from sweeps import InputError
 
+__all__ = ["PARTIAL", "DiskFolder", "Folder", "Listed", "ObjectFolder", "open_folder"]
+
 PARTIAL = ".partial"  # ends the name of a file that is being written, or that a dead writer left
-MOST_RETRIES = 5  # more would outlast a longer outage, but report a wrong address later
-MESSAGE_CHARACTERS = 300  # an object store's error can hold a whole page of XML
 
 
-class Listed(NamedTuple):
-    size: int
-    stamp: str  # changes when the file's content does
-
-
-@dataclass(frozen=True)
-class Folder(ABC):
-    """Holds only an address, so that it can travel in a task without any credentials."""
-
-    address: str
-
-    def __str__(self) -> str:
-        return self.address
-
-    def __truediv__(self, name: str) -> "Folder":
-        return type(self)(f"{self.address.rstrip('/')}/{name}")
-
-    @abstractmethod
-    def read(self, name: str) -> bytes: ...
-
-    @abstractmethod
-    def read_span(self, name: str, start: int, length: int) -> bytes:
-        """Less where the file ends sooner."""
-
-    @abstractmethod
-    def write(self, name: str, *pieces: Any, durable: bool = True) -> None:
-        """All of the file appears at once, or none of it. A `durable` one survives a power cut."""
-
-    @abstractmethod
-    def names(self) -> list[str]:
-        """Files and folders directly inside; none if the folder does not exist."""
-
-    @abstractmethod
-    def listing(self) -> dict[str, Listed]:
-        """Every file inside, at any depth."""
-
-    @abstractmethod
-    def stamp(self, name: str) -> str:
-        """Changes when the file is replaced; empty if there is none."""
-
-    @abstractmethod
-    def remove(self, name: str) -> None:
-        """A file or a whole folder, if it is there."""
-
-    @abstractmethod
-    def zarr_store(self, read_only: bool = False) -> Any: ...
+def _raise_if_passing(error: OSError) -> None:
+    """`os.walk` would take a folder that it cannot read just now for an empty one."""
+    if is_passing(error):
+        raise error
 
 
 class DiskFolder(Folder):
@@ -74,15 +30,19 @@ class DiskFolder(Folder):
     def path(self) -> Path:
         return Path(self.address)
 
+    @retried_on_disk
     def read(self, name: str) -> bytes:
         return (self.path / name).read_bytes()
 
+    @retried_on_disk
     def read_span(self, name: str, start: int, length: int) -> bytes:
         with (self.path / name).open("rb") as file:
             file.seek(start)
             return file.read(length)
 
+    @retried_on_disk
     def write(self, name: str, *pieces: Any, durable: bool = True) -> None:
+        # Each attempt writes a new file: after a failed fsync, a second one passes with data lost.
         partial = self.path / f".{uuid.uuid4().hex}{PARTIAL}"
         try:
             with partial.open("wb") as file:
@@ -93,15 +53,19 @@ class DiskFolder(Folder):
             if "/" in name:
                 (self.path / name).parent.mkdir(parents=True, exist_ok=True)
             partial.replace(self.path / name)
-        finally:
-            partial.unlink(missing_ok=True)
+        except BaseException:
+            with suppress(OSError):  # the first error is the one that decides on another attempt
+                partial.unlink()
+            raise
 
+    @retried_on_disk
     def names(self) -> list[str]:
         return sorted(os.listdir(self.path)) if self.path.exists() else []
 
+    @retried_on_disk
     def listing(self) -> dict[str, Listed]:
         files = {}
-        for folder, _, names in os.walk(self.address):
+        for folder, _, names in os.walk(self.address, onerror=_raise_if_passing):
             prefix = "".join(f"{part}/" for part in Path(folder).relative_to(self.path).parts)
             for name in names:
                 with suppress(FileNotFoundError):  # a worker's temporary file
@@ -109,89 +73,80 @@ class DiskFolder(Folder):
                     files[prefix + name] = Listed(found.st_size, str(found.st_mtime_ns))
         return files
 
+    @retried_on_disk
     def stamp(self, name: str) -> str:
         with suppress(FileNotFoundError):
             found = (self.path / name).stat()
             return f"{found.st_ino} {found.st_mtime_ns}"
         return ""
 
+    @retried_on_disk
     def remove(self, name: str) -> None:
         if (self.path / name).is_dir():
             shutil.rmtree(self.path / name)
         (self.path / name).unlink(missing_ok=True)
 
     def zarr_store(self, read_only: bool = False) -> Any:
-        from zarr.storage import LocalStore
+        from pipeline.store.zarr_stores import RetryingLocalStore
 
-        return LocalStore(self.path, read_only=read_only)
-
-
-@lru_cache(maxsize=32)
-def _object_store(url: str) -> Any:
-    """Credentials and the endpoint come from this process's own environment."""
-    stores = require("obstore.store", "s3", "an object-store address")
-    endpoint = os.environ.get("AWS_ENDPOINT_URL") or os.environ.get("AWS_ENDPOINT", "")
-    return stores.from_url(
-        url,
-        client_options={"allow_http": endpoint.startswith("http://")},
-        retry_config={"max_retries": MOST_RETRIES},
-    )
+        return RetryingLocalStore(self.path, read_only=read_only)
 
 
 class ObjectFolder(Folder):
-    @contextmanager
-    def _store(self) -> Iterator[Any]:
-        errors = require("obstore.exceptions", "s3", "an object-store address")
-        try:
-            yield _object_store(self.address)
-        except errors.BaseError as error:
-            cause = str(error).splitlines()[0][:MESSAGE_CHARACTERS]
-            raise OSError(f"{self.address}: {cause}") from None
+    """Each request is safe to repeat, since one whose answer was lost may have been carried out."""
 
     def read(self, name: str) -> bytes:
-        with self._store() as store:
-            return bytes(store.get(name).bytes())
+        return s3.ask(self.address, lambda store: bytes(store.get(name).bytes()))
 
     def read_span(self, name: str, start: int, length: int) -> bytes:
-        with self._store() as store:
-            return bytes(store.get_range(name, start=start, length=length))
+        def request(store: Any) -> bytes:
+            try:
+                return bytes(store.get_range(name, start=start, length=length))
+            except Exception as error:
+                if "status code: 416" in str(error):  # the file ends before `start`
+                    return b""
+                raise
+
+        return s3.ask(self.address, request) if length else b""
 
     def write(self, name: str, *pieces: Any, durable: bool = True) -> None:
-        with self._store() as store:
-            store.put(name, b"".join(pieces), use_multipart=False)
+        content = b"".join(pieces)
+        s3.ask(self.address, lambda store: store.put(name, content, use_multipart=False))
 
     def names(self) -> list[str]:
-        with self._store() as store:
-            listing = store.list_with_delimiter()
+        listing = s3.ask(self.address, lambda store: store.list_with_delimiter())
         paths = [*listing["common_prefixes"], *(entry["path"] for entry in listing["objects"])]
         return sorted(path.rstrip("/") for path in paths if path)
 
     def listing(self) -> dict[str, Listed]:
-        with self._store() as store:
+        def request(store: Any) -> dict[str, Listed]:
             entries = (entry for page in store.list() for entry in page)
             return {entry["path"]: Listed(entry["size"], str(entry["e_tag"])) for entry in entries}
 
+        return s3.ask(self.address, request)
+
     def copy(self, source: str, target: str) -> None:
         """Within the store, so that the bytes do not pass through this process."""
-        with self._store() as store:
-            store.copy(source, target)
+        s3.ask(self.address, lambda store: store.copy(source, target))
 
     def stamp(self, name: str) -> str:
-        with self._store() as store, suppress(FileNotFoundError):
-            found = store.head(name)
+        with suppress(FileNotFoundError):
+            found = s3.ask(self.address, lambda store: store.head(name))
             return f"{found['e_tag']} {found['last_modified']}"
         return ""
 
     def remove(self, name: str) -> None:
-        with self._store() as store, suppress(FileNotFoundError):
+        def request(store: Any) -> None:
             inside = [entry["path"] for page in store.list(name) for entry in page]
             store.delete(inside or name)  # a name with nothing inside is a file's
 
-    def zarr_store(self, read_only: bool = False) -> Any:
-        from zarr.storage import ObjectStore
+        with suppress(FileNotFoundError):
+            s3.ask(self.address, request)
 
-        with self._store() as store:
-            return ObjectStore(store, read_only=read_only)
+    def zarr_store(self, read_only: bool = False) -> Any:
+        from pipeline.store.zarr_stores import FolderStore
+
+        return FolderStore(self, read_only)
 
 
 def open_folder(location: str | os.PathLike[str]) -> Folder:

@@ -1,0 +1,112 @@
+"""Zarr's way into a folder, with the same patience as the folder's own methods."""
+
+import asyncio
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from functools import partial
+from typing import Any, Self, TypeVar
+
+from zarr.abc.store import OffsetByteRequest, RangeByteRequest, Store, SuffixByteRequest
+from zarr.storage import LocalStore
+
+from pipeline.store.folder import Folder
+from pipeline.store.patience import disk_pause, in_background
+
+T = TypeVar("T")
+
+
+async def _retried(operation: Callable[..., Awaitable[T]], *arguments: Any) -> T:
+    failures = 0
+    while True:
+        try:
+            return await operation(*arguments)
+        except OSError as error:
+            await asyncio.sleep(disk_pause(error, failures))
+            failures += 1
+
+
+class RetryingLocalStore(LocalStore):
+    async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Any:
+        return await _retried(super().get, key, prototype, byte_range)
+
+    async def exists(self, key: str) -> bool:
+        return await _retried(super().exists, key)
+
+    async def set(self, key: str, value: Any) -> None:
+        await _retried(super().set, key, value)
+
+    async def set_if_not_exists(self, key: str, value: Any) -> None:
+        await _retried(super().set_if_not_exists, key, value)
+
+    async def delete(self, key: str) -> None:
+        await _retried(super().delete, key)
+
+
+async def _off_the_loop(operation: Callable[..., T], *arguments: Any) -> T:
+    return await asyncio.wrap_future(in_background(partial(operation, *arguments)))
+
+
+def _span(byte_range: Any) -> slice:
+    match byte_range:
+        case RangeByteRequest(start, end):
+            return slice(start, end)
+        case OffsetByteRequest(offset):
+            return slice(offset, None)
+        case SuffixByteRequest(suffix):
+            return slice(-suffix, None) if suffix else slice(0)
+    return slice(None)
+
+
+class FolderStore(Store):
+    """Over an object store's folder. Like that, it can be pickled without any credentials."""
+
+    supports_writes = supports_deletes = supports_listing = True
+
+    def __init__(self, folder: Folder, read_only: bool = False) -> None:
+        super().__init__(read_only=read_only)
+        self.folder = folder
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, FolderStore) and other.folder == self.folder
+
+    def __repr__(self) -> str:
+        return str(self.folder)
+
+    def with_read_only(self, read_only: bool = False) -> Self:
+        return type(self)(self.folder, read_only)
+
+    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        try:
+            content = await _off_the_loop(self.folder.read, key)
+        except FileNotFoundError:
+            return None
+        # A cube has no shards, so Zarr asks for whole files.
+        return prototype.buffer.from_bytes(content[_span(byte_range)])
+
+    async def get_partial_values(
+        self, prototype: Any, key_ranges: Iterable[tuple[str, Any]]
+    ) -> list[Any]:
+        return await asyncio.gather(*(self.get(key, prototype, span) for key, span in key_ranges))
+
+    async def exists(self, key: str) -> bool:
+        return bool(await _off_the_loop(self.folder.stamp, key))
+
+    async def set(self, key: str, value: Any) -> None:
+        self._check_writable()
+        await _off_the_loop(self.folder.write, key, value.to_bytes())
+
+    async def delete(self, key: str) -> None:
+        self._check_writable()
+        await _off_the_loop(self.folder.remove, key)
+
+    async def list_prefix(self, prefix: str) -> AsyncIterator[str]:
+        parent = prefix[: prefix.rfind("/") + 1]
+        for name in await _off_the_loop((self.folder / parent).listing):
+            if (parent + name).startswith(prefix):
+                yield parent + name
+
+    async def list_dir(self, prefix: str) -> AsyncIterator[str]:
+        for name in await _off_the_loop((self.folder / prefix).names):
+            yield name
+
+    def list(self) -> AsyncIterator[str]:
+        return self.list_prefix("")
