@@ -244,8 +244,29 @@ def test_a_signal_ends_the_wait(proxy, finished, here, name, fault, only, stop):
     assert process.returncode == 130 and "Traceback" not in errors
 
 
-@pytest.mark.parametrize("only", ["", "PUT"])
-def test_an_outage_does_not_hand_the_folder_to_a_rival(proxy, tmp_path, monkeypatch, only):
+def test_an_outage_does_not_count_as_silence(proxy, monkeypatch):
+    def beating_late(folder):
+        reads.append(folder)
+        if len(reads) == 4:  # the third after the outage
+            folder.write(lease.HEARTBEAT, json.dumps(beat | {"time": time.time()}).encode())
+        return read(folder)
+
+    folder, read, reads = open_folder("s3://bucket/silent"), lease._read, []
+    beat = {"host": "another host", "pid": 1, "run": "another", "time": time.time()}
+    folder.write(lease.HEARTBEAT, json.dumps(beat).encode())
+    monkeypatch.setattr(lease, "BEAT_SECONDS", 0.2)
+    monkeypatch.setattr(lease, "SILENCE_SECONDS", 1)
+    monkeypatch.setattr(lease, "_read", beating_late)
+    with (
+        proxy.failing(503, 1.5 * lease.SILENCE_SECONDS, "PUT"),
+        pytest.raises(sweeps.InputError, match="another run"),
+        lease.lease(folder, Progress()),
+    ):
+        pass
+    assert json.loads(folder.read(lease.HEARTBEAT))["run"] == "another"
+
+
+def test_failing_writes_do_not_hand_the_folder_to_a_rival(proxy, tmp_path, monkeypatch):
     def rival():
         with lease.lease(folder, Progress(watching.append)):
             pass
@@ -255,12 +276,11 @@ def test_an_outage_does_not_hand_the_folder_to_a_rival(proxy, tmp_path, monkeypa
     monkeypatch.setattr(lease, "_lives_here", lambda beat: None)  # as from another host
     folder, watching = open_folder(f"s3://bucket/{tmp_path.name}"), []
     with lease.lease(folder, Progress()) as holding, ThreadPoolExecutor(1) as pool:
-        with proxy.failing(503, only="PUT"):  # so that the rival sees no beat before the outage
+        with proxy.failing(503, only="PUT"):
             wait_until(lambda: proxy.failed)
             refused = pool.submit(rival)
             wait_until(lambda: watching)
-            with proxy.failing(503, only=only):
-                time.sleep(1.5 * lease.SILENCE_SECONDS)
+            time.sleep(1.5 * lease.SILENCE_SECONDS)
         with pytest.raises(sweeps.InputError, match="another run"):
             refused.result()
         assert holding()

@@ -113,7 +113,8 @@ def test_a_sweep_gives_the_same_cells_from_a_damaged_cache(here, cache):
         assert result.returncode == 0, result.stderr
         return bits(pipeline.open_cube(out))
 
-    study = write_definition(here / "study.yaml", method="crude", horizon=1, reference="none")
+    claims = {"family": "hyperexponential", "weights": [0.5, 0.5], "rates": [1, 2]}
+    study = write_definition(here / "study.yaml", method="exact", distribution=claims)
     expected = cells("sound")
     files = list(cache.rglob("*.nbc"))
     for path in files:
