@@ -27,7 +27,7 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
 
-def _formula_sweep(laws: int) -> dict[str, Any]:
+def formula_sweep(laws: int) -> dict[str, Any]:
     """Half a million cells for each law."""
     shapes = (1 + np.arange(laws) / 8).tolist()
     axes = {
@@ -70,7 +70,7 @@ def throughput() -> Iterator[Row]:
         "u": np.linspace(0, 99.9, 1000).tolist(),
     }
     peer = partial(xyzpy.Runner(_one_cell, var_names="psi").run_combos, combos, verbosity=0)
-    (ours, psi), (theirs, found) = best_of(3, partial(_run, _formula_sweep(20)), peer)
+    (ours, psi), (theirs, found) = best_of(3, partial(_run, formula_sweep(20)), peer)
     np.testing.assert_allclose(psi, found.psi.values, rtol=1e-9, atol=1e-13)
     yield Row(
         "closed forms into the finished cube, a cell, against xyzpy",
@@ -89,7 +89,7 @@ def _peak_megabytes(sweep: dict[str, Any]) -> float:
 
 
 def memory() -> Iterator[Row]:
-    small, large = (_peak_megabytes(_formula_sweep(laws)) for laws in (20, 200))
+    small, large = (_peak_megabytes(formula_sweep(laws)) for laws in (20, 200))
     yield Row(
         "peak memory at 1e8 cells, report included, in GB", f"{large:.0f} MB", large / 1000, 1, True
     )

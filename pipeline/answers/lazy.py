@@ -61,6 +61,7 @@ def _blockwise(
         tuple(range(len(places))),
         *itertools.chain(*indexed),
         name=f"{function.__name__}-{uuid.uuid4().hex}",
+        align_arrays=False,
         meta=np.empty((0,) * len(places), dtype),
     )
     return array

@@ -71,6 +71,8 @@ def _crossings(
         try:
             with np.errstate(all="ignore"):
                 crossing = solve(group, axes, stored)
+        except InputError:  # the cube cannot be read, which is no failure of one answer
+            raise
         except (ArithmeticError, ValueError) as error:
             crossing = Crossing(status=Status.FAILED, reason=f"{type(error).__name__}: {error}")
         yield point, crossing

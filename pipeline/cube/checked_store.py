@@ -1,5 +1,6 @@
 """Reads a cube's files, and refuses those that would give wrong numbers that look right."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -8,18 +9,18 @@ from zarr.storage import WrapperStore
 from pipeline.cube.checksums import DamagedCube, check_file, read_metadata
 from pipeline.cube.chunks import COMPRESSOR
 from pipeline.cube.format import VARIABLES
+from pipeline.grid import METHOD_DIMENSION
 from pipeline.store.backends import Folder
 from pipeline.store.result_folder import METADATA
 from ruinkernels.core.cells import Status
 from sweeps import InputError
 
 BLOSC_LENGTH = slice(12, 16)  # where a compressed chunk states its own size
-MAY_LACK_CHUNKS = ("stderr", "lower", "upper", "rel_error")  # those that hold only NaN
 
 
 class CheckedStore(WrapperStore[Any]):
     def __init__(self, cube: Folder, stamp: str | None = None) -> None:
-        super().__init__(cube.zarr_store(read_only=True))
+        super().__init__(cube.zarr_store())
         self.cube, self.stamp = cube, stamp or cube.stamp(METADATA)
         entries, self.checksums = read_metadata(cube)
         self.blosc_arrays = {
@@ -27,6 +28,12 @@ class CheckedStore(WrapperStore[Any]):
             for key, entry in entries.items()
             if key.endswith("/.zarray") and (entry.get("compressor") or {}).get("id") == "blosc"
         }
+        # Zarr may leave out a chunk that holds only zeros or NaN, but these have none such.
+        axes = json.loads(entries[".zattrs"]["definition"])["axes"]
+        numbers = {
+            name for name in axes if entries.get(f"{name}/.zarray", {}).get("dtype") != "<i8"
+        }
+        self.never_blank = {"status", METHOD_DIMENSION, *numbers}
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         content = await super().get(key, prototype, byte_range)
@@ -53,5 +60,5 @@ class CheckedStore(WrapperStore[Any]):
             status = np.frombuffer(COMPRESSOR.decode(stored.to_bytes()), VARIABLES["status"].dtype)
             if np.isin(status, (Status.OK, Status.IMPRECISE)).any():
                 raise DamagedCube.at(self.cube, key, "is missing")
-        elif array not in MAY_LACK_CHUNKS:
+        elif array in self.never_blank:
             raise DamagedCube.at(self.cube, key, "is missing")

@@ -28,7 +28,7 @@ from pipeline.store.records import DamagedRecord
 from pipeline.store.result_folder import FINGERPRINT, NEW_CUBE, REPORT, ResultFolder
 
 MOST_REPLANS = 3  # after a task has met a damaged record
-SMALL_CUBE = 2 * 10**6  # cells, which the driver's own threads assemble in about a second
+SMALL_CUBE = 10**7  # cells, which the driver's own threads assemble in a second or two
 INTERIM_CUBE = f".cube{PARTIAL}"  # apart from the run's own, to which tasks may still be writing
 
 

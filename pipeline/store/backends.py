@@ -86,10 +86,10 @@ class DiskFolder(Folder):
             shutil.rmtree(self.path / name)
         (self.path / name).unlink(missing_ok=True)
 
-    def zarr_store(self, read_only: bool = False) -> Any:
+    def zarr_store(self) -> Any:
         from pipeline.store.zarr_stores import RetryingLocalStore
 
-        return RetryingLocalStore(self.path, read_only=read_only)
+        return RetryingLocalStore(self.path, read_only=True)
 
 
 class ObjectFolder(Folder):
@@ -143,10 +143,10 @@ class ObjectFolder(Folder):
         with suppress(FileNotFoundError):
             s3.ask(self.address, request)
 
-    def zarr_store(self, read_only: bool = False) -> Any:
+    def zarr_store(self) -> Any:
         from pipeline.store.zarr_stores import FolderStore
 
-        return FolderStore(self, read_only)
+        return FolderStore(self)
 
 
 def open_folder(location: str | os.PathLike[str]) -> Folder:

@@ -12,6 +12,7 @@ from typing import Any
 
 from pipeline.errors import RunError
 from pipeline.store.backends import PARTIAL, DiskFolder, Folder, ObjectFolder
+from pipeline.store.patience import retried_on_disk
 from pipeline.store.records import FAILED, SUFFIX
 from pipeline.versions import FORMAT_VERSION
 from sweeps import InputError
@@ -89,7 +90,7 @@ class ResultFolder:
         """Undo what a killed driver left, and forget failures so that they are tried again."""
         names = self.root.names()
         if OLD_CUBE in names and CUBE not in names and isinstance(self.root, DiskFolder):
-            os.rename(self.root.path / OLD_CUBE, self.root.path / CUBE)
+            _rename(self.root.path / OLD_CUBE, self.root.path / CUBE)
         for name in names:
             if name in (NEW_CUBE, OLD_CUBE) or name.endswith(PARTIAL):
                 self.root.remove(name)
@@ -122,8 +123,8 @@ class ResultFolder:
             _sync(folder)
         if (path / CUBE).exists():
             self.root.remove(OLD_CUBE)
-            os.rename(path / CUBE, path / OLD_CUBE)
-        os.rename(path / name, path / CUBE)
+            _rename(path / CUBE, path / OLD_CUBE)
+        _rename(path / name, path / CUBE)
         _sync(path)
         self.root.remove(OLD_CUBE)
 
@@ -151,6 +152,12 @@ class ResultFolder:
         root.remove(name)
 
 
+@retried_on_disk
+def _rename(old: Path, new: Path) -> None:
+    os.rename(old, new)
+
+
+@retried_on_disk
 def _sync(folder: str | Path) -> None:
     with suppress(PermissionError):  # Windows cannot open a folder, and needs no such step
         descriptor = os.open(folder, os.O_RDONLY)

@@ -1,9 +1,9 @@
-"""Zarr's way into a folder, with the same patience as the folder's own methods."""
+"""Zarr's way to read a folder, with the same patience as the folder's own methods."""
 
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from functools import partial
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 from zarr.abc.store import OffsetByteRequest, RangeByteRequest, Store, SuffixByteRequest
 from zarr.storage import LocalStore
@@ -31,15 +31,6 @@ class RetryingLocalStore(LocalStore):
     async def exists(self, key: str) -> bool:
         return await _retried(super().exists, key)
 
-    async def set(self, key: str, value: Any) -> None:
-        await _retried(super().set, key, value)
-
-    async def set_if_not_exists(self, key: str, value: Any) -> None:
-        await _retried(super().set_if_not_exists, key, value)
-
-    async def delete(self, key: str) -> None:
-        await _retried(super().delete, key)
-
 
 async def _off_the_loop(operation: Callable[..., T], *arguments: Any) -> T:
     return await asyncio.wrap_future(in_background(partial(operation, *arguments)))
@@ -59,10 +50,11 @@ def _span(byte_range: Any) -> slice:
 class FolderStore(Store):
     """Over an object store's folder. Like that, it can be pickled without any credentials."""
 
-    supports_writes = supports_deletes = supports_listing = True
+    supports_writes = supports_deletes = False
+    supports_listing = True
 
-    def __init__(self, folder: Folder, read_only: bool = False) -> None:
-        super().__init__(read_only=read_only)
+    def __init__(self, folder: Folder) -> None:
+        super().__init__(read_only=True)
         self.folder = folder
 
     def __eq__(self, other: object) -> bool:
@@ -70,9 +62,6 @@ class FolderStore(Store):
 
     def __repr__(self) -> str:
         return str(self.folder)
-
-    def with_read_only(self, read_only: bool = False) -> Self:
-        return type(self)(self.folder, read_only)
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         try:
@@ -92,11 +81,9 @@ class FolderStore(Store):
 
     async def set(self, key: str, value: Any) -> None:
         self._check_writable()
-        await _off_the_loop(self.folder.write, key, value.to_bytes())
 
     async def delete(self, key: str) -> None:
         self._check_writable()
-        await _off_the_loop(self.folder.remove, key)
 
     async def list_prefix(self, prefix: str) -> AsyncIterator[str]:
         parent = prefix[: prefix.rfind("/") + 1]

@@ -14,11 +14,10 @@ import xarray as xr
 
 import pipeline
 import sweeps
-from pipeline.cube import assemble
 from pipeline.execute import lease
 from pipeline.execute.progress import Progress
 from pipeline.store import patience
-from pipeline.store.backends import open_folder
+from pipeline.store.backends import ObjectFolder, open_folder
 from tests.support.common import COMMAND, bits, command, definition, invoke, write_definition
 from tests.support.flaky_proxy import FlakyProxy
 from tests.support.processes import driver, wait_until
@@ -110,12 +109,12 @@ def test_a_half_written_cube_is_an_error_and_is_rebuilt(tmp_path, monkeypatch):
     url, larger = "s3://bucket/rewritten", definition(u=[0, 1, 5, 10], reference="none")
     pipeline.run(definition(reference="none"), url, report=False)
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
-        patch.setattr(assemble, "seal_cube", dies)
-        pipeline.run(larger, url)
+        patch.setattr(ObjectFolder, "copy", dies)
+        pipeline.run(larger, url, report=False)
     with pytest.raises(sweeps.InputError, match="no complete cube"):
         pipeline.open_cube(url)
     with pytest.raises(FileNotFoundError):
-        xr.open_zarr((open_folder(url) / "cube.zarr").zarr_store(read_only=True))
+        xr.open_zarr((open_folder(url) / "cube.zarr").zarr_store())
     xr.testing.assert_identical(
         *(bits(pipeline.run(larger, out, report=False)) for out in (url, tmp_path))
     )

@@ -88,7 +88,7 @@ def test_reads_ride_out_a_passing_error(tmp_path, fail):
 
 def test_a_run_rides_out_passing_errors(tmp_path, fail):
     expected = bits(pipeline.run(SMALL, tmp_path / "sound", report=False))
-    for owner, name in [(os, "fsync"), (_local, "_put"), (_local, "_get")]:
+    for owner, name in [(os, "fsync"), (os, "rename"), (_local, "_get")]:
         fail(owner, name, errno.EIO)
     cube = pipeline.run(SMALL, tmp_path / "flaky", report=False)
     xr.testing.assert_identical(bits(cube), expected)
