@@ -1,11 +1,13 @@
 import json
 import signal
 import subprocess
+import time
 
 import pytest
 import xarray as xr
 
 import pipeline
+from pipeline.execute.cluster import scaling
 from tests.support.common import bits, write_definition
 from tests.support.processes import driver, wait_for_records, wait_until
 
@@ -111,3 +113,36 @@ def test_a_refused_submission_is_an_error(study, here):
         and "invalid partition" in messages.lower()
         and "Traceback" not in messages
     ), messages
+
+
+def test_held_jobs_of_several_workers_keep_their_place_until_released(study, undisturbed, here):
+    # The cap lies beyond the work, so the number of jobs comes from tasks that do not fill them.
+    held = flags(here, jobs={"min": 1, "max": 50}, cores=2, job_extra_directives=["--hold"])
+    with driver(study, *held) as process:
+        wait_until(lambda: len(jobs()) > 1)
+        seen = set()
+        for _ in range(15):
+            time.sleep(scaling.ROUND_SECONDS)
+            seen |= set(jobs())
+        assert seen == set(jobs("--states=pending"))
+        subprocess.run(["scontrol", "release", ",".join(sorted(seen)[:2])], check=True)
+        wait_for_records(here / "out", process)
+        assert seen <= set(jobs())
+        finish(process, undisturbed)
+
+
+def test_a_job_that_dies_before_its_workers_connect_is_replaced(study, undisturbed, here):
+    once = ["if mkdir tried; then echo no such module >&2; exit 1; fi"]
+    with driver(study, *flags(here, jobs=1, cores=2, job_script_prologue=once)) as process:
+        output = finish(process, undisturbed)
+    assert "(FAILED) before its workers connected" in output and "| no such module" in output
+
+
+@pytest.mark.parametrize("log_directory", ["logs", None])
+def test_jobs_that_keep_dying_end_the_run_with_their_log(study, here, log_directory):
+    broken = flags(here, cores=2, python="/no/python", log_directory=log_directory)
+    with driver(study, *broken) as process:
+        _, messages = process.communicate(timeout=120)
+    assert process.returncode == 1 and "Traceback" not in messages, messages
+    assert "/no/python: No such file" in messages.partition("queue jobs in a row")[2], messages
+    wait_until(lambda: not jobs(), 30)

@@ -1,6 +1,5 @@
 """Starts the Dask cluster of a profile, closed to others by default."""
 
-import asyncio
 import logging
 import shutil
 import tempfile
@@ -11,13 +10,14 @@ from typing import Any
 
 import dask
 from distributed import Client, LocalCluster, Security
-from distributed.deploy import ProcessInterface
 
 from pipeline.errors import RunError
 from pipeline.execute.cluster.executor import IN_A_QUEUE, Connection, RemoteExecutor
 from pipeline.execute.cluster.profiles import Address, Local, Profile
+from pipeline.execute.cluster.queue_jobs import QueueJobs
 from pipeline.execute.cluster.queues import Queue, cluster_class, walltime_seconds
-from pipeline.execute.cluster.scaling import scale_with_work
+from pipeline.execute.cluster.scaling import Scaler
+from pipeline.execute.cluster.shutdown import close_on_exit, kill_workers_on_error, stop_on_exit
 from pipeline.execute.threaded import available_cores
 from sweeps import InputError
 
@@ -116,32 +116,7 @@ def _temporary_credentials(profile: Queue, stack: ExitStack) -> Any:
     return Security(require_encryption=True, **files)
 
 
-def _submit_first_job(cluster: Any, profile: Queue) -> None:
-    """Adaptive scaling would only log a refusal, and try again for ever."""
-
-    async def submit() -> None:
-        cluster.scale(jobs=1)
-        try:
-            await cluster
-            await asyncio.gather(*cluster.workers.values())
-        except RuntimeError:
-            for refused in cluster.workers.values():  # or closing the cluster would fail on it
-                await ProcessInterface.close(refused)
-            raise
-
-    logging.disable()  # a refusal is reported once, below
-    try:
-        cluster.sync(submit)
-    except RuntimeError as error:
-        _, _, answer = str(error).rpartition("stderr:")
-        raise profile.place.error(
-            f"was refused by the queue: {answer.strip()}", "check its keys with --dry-run"
-        ) from None
-    finally:
-        logging.disable(logging.NOTSET)
-
-
-def _start_queue(profile: Queue, stack: ExitStack) -> Client:
+def _start_queue(profile: Queue, stack: ExitStack) -> Connection:
     queue_cluster = cluster_class(profile.kind)
     command = queue_cluster.job_cls.submit_command
     if shutil.which(command.split()[0]) is None:
@@ -150,13 +125,15 @@ def _start_queue(profile: Queue, stack: ExitStack) -> Client:
     options = _queue_arguments(profile)
     if profile.tls:
         options["security"] = _temporary_credentials(profile, stack)
-    cluster = stack.enter_context(queue_cluster(**options))
-    _submit_first_job(cluster, profile)
-    scale_with_work(cluster, options["processes"], least=profile.jobs.min, most=profile.jobs.max)
-    return Client(cluster, set_as_default=False)
+    cluster = close_on_exit(stack, queue_cluster(**options))
+    client = close_on_exit(stack, Client(cluster, set_as_default=False))
+    scaler = Scaler(QueueJobs(cluster, options["processes"]), profile)
+    stop_on_exit(stack, scaler.stop)
+    scaler.start()
+    return Connection(client, scaler.patrol)
 
 
-def _start_local(profile: Local, stack: ExitStack) -> Client:
+def _start_local(profile: Local, stack: ExitStack) -> Connection:
     # After this long a local cluster stops restarting a worker that keeps dying.
     stack.enter_context(dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}))
     cluster = LocalCluster(
@@ -168,17 +145,21 @@ def _start_local(profile: Local, stack: ExitStack) -> Client:
         preload=[IGNORE_CTRL_C],
         **LOOPBACK,
     )
-    return Client(stack.enter_context(cluster), set_as_default=False)
+    close_on_exit(stack, cluster)
+    client = close_on_exit(stack, Client(cluster, set_as_default=False))
+    kill_workers_on_error(stack, cluster)
+    return Connection(client)
 
 
-def _join_running(profile: Address) -> Client:
+def _join_running(profile: Address, stack: ExitStack) -> Connection:
     tls_files = profile.model_dump(exclude={"address", "worker_timeout"}, exclude_none=True)
-    return Client(
+    client = Client(
         profile.address,
         security=Security(require_encryption=True, **tls_files) if tls_files else None,
         timeout=min(profile.worker_timeout, CONNECT_SECONDS),
         set_as_default=False,
     )
+    return Connection(close_on_exit(stack, client))
 
 
 @contextmanager
@@ -186,11 +167,11 @@ def _connected(profile: Profile) -> Iterator[Connection]:
     with ExitStack() as stack:
         try:
             if isinstance(profile, Address):
-                client = _join_running(profile)
+                connection = _join_running(profile, stack)
             elif isinstance(profile, Local):
-                client = _start_local(profile, stack)
+                connection = _start_local(profile, stack)
             else:
-                client = _start_queue(profile, stack)
+                connection = _start_queue(profile, stack)
         except InputError:  # a ValueError too, but already in our words
             raise
         except (OSError, RuntimeError, ValueError, TypeError) as error:
@@ -198,7 +179,7 @@ def _connected(profile: Profile) -> Iterator[Connection]:
             raise RunError(
                 f"the cluster could not be started or reached: {cause}", "check its profile"
             ) from None
-        yield Connection(stack.enter_context(client))
+        yield connection
 
 
 def executor_for(profile: Profile) -> RemoteExecutor:
