@@ -116,8 +116,9 @@ def test_a_refused_submission_is_an_error(study, here):
 
 
 def test_held_jobs_of_several_workers_keep_their_place_until_released(study, undisturbed, here):
-    # The cap lies beyond the work, so the number of jobs comes from tasks that do not fill them.
-    held = flags(here, jobs={"min": 1, "max": 50}, cores=2, job_extra_directives=["--hold"])
+    # The cap lies beyond the work, and the study's tasks do not fill a whole number of such jobs.
+    size = {"cores": 5, "job_cpu": 2, "memory": "5GB"}
+    held = flags(here, jobs={"min": 1, "max": 50}, job_extra_directives=["--hold"], **size)
     with driver(study, *held) as process:
         wait_until(lambda: len(jobs()) > 1)
         seen = set()
@@ -125,7 +126,7 @@ def test_held_jobs_of_several_workers_keep_their_place_until_released(study, und
             time.sleep(scaling.ROUND_SECONDS)
             seen |= set(jobs())
         assert seen == set(jobs("--states=pending"))
-        subprocess.run(["scontrol", "release", ",".join(sorted(seen)[:2])], check=True)
+        subprocess.run(["scontrol", "release", min(seen)], check=True)
         wait_for_records(here / "out", process)
         assert seen <= set(jobs())
         finish(process, undisturbed)
