@@ -54,7 +54,7 @@ def _cpu_seconds(definition: dict[str, Any]) -> tuple[float, float]:
 
 def share() -> Iterator[Row]:
     sweep = formula_sweep(200) | {"reference": "exact"}
-    sweep["axes"] |= {"distribution": EXPONENTIAL | {"rate": list(range(1, 168))}}
+    sweep["axes"] |= {"distribution": EXPONENTIAL | {"rate": [1 / k for k in range(1, 168)]}}
     own, workers = _in_a_new_process(_cpu_seconds, sweep)
     work = "1e8 closed-form cells on two workers: the CPU share of driver and scheduler"
     yield Row(work, f"{text(own)}, {text(own + workers)}", own / (own + workers), 0.2, True)

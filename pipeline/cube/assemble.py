@@ -82,6 +82,8 @@ def stacked(
             continue
         if all(row.size == 1 and row.tobytes() == rows[0].tobytes() for row in rows):
             variables[name] = rows[0].reshape(())
+        elif len(rows) == 1:
+            variables[name] = np.broadcast_to(rows[0], (1, *groups[0].shape))
         else:
             variables[name] = np.stack([np.broadcast_to(row, groups[0].shape) for row in rows])
     return variables

@@ -4,6 +4,7 @@ A task then needs only a chunk's name and shape, and learns the checksum of what
 """
 
 import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
@@ -85,8 +86,12 @@ class Staging:
             raise RunError(f"{self.folder} has been removed", "run again to resume")
 
     def write(self, path: str, content: bytes) -> Checksums:
-        self.folder.write(path, content, durable=not path.startswith(SCRATCH))
+        """Durable after `sync`."""
+        self.folder.write(path, content, durable=False)
         return {path: zlib.crc32(content)}
+
+    def sync(self, paths: Iterable[str]) -> None:
+        self.folder.sync(path for path in paths if not path.startswith(SCRATCH))
 
     def write_chunk(self, array: str, chunk: Chunk, values: Array) -> Checksums:
         return self.write(f"{array}/{chunk.name}", encoded(chunk, values))

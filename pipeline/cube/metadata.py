@@ -25,6 +25,7 @@ from pipeline.cube.format import (
     variable_attributes,
 )
 from pipeline.grid import Grid
+from pipeline.store.patience import retried_on_disk
 from pipeline.store.result_folder import METADATA
 
 
@@ -56,6 +57,7 @@ class Layout:
         self.checksums |= staging.write_chunk(name, chunk, values)
 
 
+@retried_on_disk
 def start_cube(staging: Staging, grid: Grid) -> Layout:
     sweep = grid.sweep
     definition, data = split_definition(sweep)
@@ -79,6 +81,7 @@ def start_cube(staging: Staging, grid: Grid) -> Layout:
             list(itertools.compress(x, array.kept)) for x in (array.shape, array.chunks)
         )
         layout.declare(array.name, array.dims, shape, chunks, "f8", description=array.meaning)
+    staging.sync(layout.checksums)
     return layout
 
 
@@ -94,6 +97,7 @@ def _zarr_files(layout: Layout, reasons: list[str], origins: str) -> dict[str, b
     return {path: content.to_bytes() for path, content in files.items()}
 
 
+@retried_on_disk
 def seal(staging: Staging, layout: Layout, reasons: list[str], *results: Written) -> None:
     origins = sorted({origin for written in results for origin in written.origins})
     described = [{**dict(origin.versions), "processor": origin.processor} for origin in origins]
@@ -105,3 +109,4 @@ def seal(staging: Staging, layout: Layout, reasons: list[str], *results: Written
     for path in sorted(files, key=lambda path: path == ".zgroup"):
         checksums |= staging.write(path, files[path])
     staging.write(METADATA, with_checksums(consolidated, checksums))
+    staging.sync([*files, METADATA])

@@ -17,6 +17,7 @@ from pipeline.execute.stopping import checkpoint
 from pipeline.graph.computing import joined
 from pipeline.store.backends import Folder
 from pipeline.store.index import Stored
+from pipeline.store.patience import retried_on_disk
 from ruinkernels.floats import Array
 
 T = TypeVar("T")
@@ -35,24 +36,34 @@ def _together(results: Iterable[Written]) -> Written:
     return reduce(operator.or_, results, Written())
 
 
+def _durable(staging: Staging, results: Iterable[Written]) -> Written:
+    written = _together(results)
+    staging.sync(written.checksums)
+    return written
+
+
 def _stoppable(items: list[T]) -> Iterator[T]:
     for item in items:
         checkpoint()
         yield item
 
 
+@retried_on_disk
 def assemble_strip(
     staging: Staging, records: Folder, strip: list[Contents], *new: Stored
 ) -> Written:
     stored = joined(*new)
-    return _together(assemble(staging, records, each, stored) for each in _stoppable(strip))
+    return _durable(
+        staging, [assemble(staging, records, each, stored) for each in _stoppable(strip)]
+    )
 
 
+@retried_on_disk
 def compare_strip(
     staging: Staging, strip: list[tuple[Chunk, Reference]], *needs: Written
 ) -> Written:
     written = _together(needs)
-    return _together(compare(staging, *pair, written) for pair in _stoppable(strip))
+    return _durable(staging, [compare(staging, *pair, written) for pair in _stoppable(strip)])
 
 
 def _slab(staging: Staging, labelled: Labelled, written: Written) -> Slab:
@@ -80,16 +91,20 @@ def reasons_of(findings: list[Finding]) -> list[str]:
     return listed_reasons({cause.reason for finding in findings for cause in finding.reasons})
 
 
+@retried_on_disk
 def recode_strip(
     staging: Staging, strip: list[Chunk], written: Written, reasons: list[str]
 ) -> Written:
-    return _together(recode(staging, chunk, written, reasons) for chunk in _stoppable(strip))
+    return _durable(
+        staging, [recode(staging, chunk, written, reasons) for chunk in _stoppable(strip)]
+    )
 
 
+@retried_on_disk
 def derive(staging: Staging, chunk: Chunk, box: DerivedBox) -> Written:
     values = box.compute()
     staging.check()
-    return Written(staging.write_chunk(box.name, chunk, values))
+    return _durable(staging, [Written(staging.write_chunk(box.name, chunk, values))])
 
 
 def page_of(cube: Folder, findings: list[Finding], *sealed: None) -> str:

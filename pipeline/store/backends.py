@@ -3,6 +3,7 @@
 import os
 import shutil
 import uuid
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -58,6 +59,11 @@ class DiskFolder(Folder):
                 partial.unlink()
             raise
 
+    def sync(self, names: Iterable[str]) -> None:
+        for name in names:
+            with open(os.path.join(self.address, name), "r+b", buffering=0) as file:
+                os.fsync(file.fileno())
+
     @retried_on_disk
     def names(self) -> list[str]:
         return sorted(os.listdir(self.path)) if self.path.exists() else []
@@ -112,6 +118,9 @@ class ObjectFolder(Folder):
     def write(self, name: str, *pieces: Any, durable: bool = True) -> None:
         content = b"".join(pieces)
         s3.ask(self.address, lambda store: store.put(name, content, use_multipart=False))
+
+    def sync(self, names: Iterable[str]) -> None:
+        """An object is durable once it is written."""
 
     def names(self) -> list[str]:
         listing = s3.ask(self.address, lambda store: store.list_with_delimiter())

@@ -1,6 +1,7 @@
 """What a folder of files can do, wherever it is. Its failures are `OSError`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -32,6 +33,10 @@ class Folder(ABC):
     @abstractmethod
     def write(self, name: str, *pieces: Any, durable: bool = True) -> None:
         """All of the file appears at once, or none of it. A `durable` one survives a power cut."""
+
+    @abstractmethod
+    def sync(self, names: Iterable[str]) -> None:
+        """Make files durable, which costs less for many at once. If it fails, write them again."""
 
     @abstractmethod
     def names(self) -> list[str]:

@@ -1,6 +1,8 @@
 """Asks each worker whether it runs the driver's code and shares its result folder."""
 
 import asyncio
+import ctypes
+import platform
 import socket
 import uuid
 from collections import ChainMap, defaultdict
@@ -17,6 +19,8 @@ from ruinkernels.compiled.jit import compile_once_per_machine
 
 NAMED_WORKERS = 5  # in a message, for each fault
 ANSWER_SECONDS = 20.0  # time to import ruinsweep; a host that is cut off never answers
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from malloc.h
+LARGEST_POOLED_BYTES = 2**25  # what glibc would come to by itself
 
 
 def _probe_for(address: str, token: str, wanted: dict[str, str]) -> Callable[[], str]:
@@ -87,10 +91,19 @@ def find_faults(client: Any, workers: list[str], records: Folder) -> dict[str, s
         records.remove(token)
 
 
+def _keep_freed_memory() -> None:
+    """Dask has glibc return memory at once. Fetching it again doubles the cost of a chunk."""
+    if platform.libc_ver()[0] == "glibc":
+        libc = ctypes.CDLL(None)
+        libc.mallopt(M_MMAP_THRESHOLD, LARGEST_POOLED_BYTES)
+        libc.mallopt(M_TRIM_THRESHOLD, 2 * LARGEST_POOLED_BYTES)
+
+
 @cache
 def _prepare_worker() -> None:
     threadpool_limits(1)  # BLAS gives other bits on more threads
     compile_once_per_machine()
+    _keep_freed_memory()
 
 
 def run_if_fit(drivers: dict[str, str], call: Callable[..., Any], *arguments: Any) -> Any:

@@ -1,7 +1,9 @@
 import errno
 import io
+import itertools
 import os
 from pathlib import Path
+from unittest import mock
 
 import pytest
 import xarray as xr
@@ -9,7 +11,7 @@ from zarr.storage import _local
 
 import pipeline
 from pipeline.store import patience
-from pipeline.store.backends import open_folder
+from pipeline.store.backends import DiskFolder, open_folder
 from tests.support.common import bits, definition, invoke
 
 SMALL = definition(method="de_vylder", reference="none")
@@ -91,6 +93,24 @@ def test_a_run_rides_out_passing_errors(tmp_path, fail):
     for owner, name in [(os, "fsync"), (os, "rename"), (_local, "_get")]:
         fail(owner, name, errno.EIO)
     cube = pipeline.run(SMALL, tmp_path / "flaky", report=False)
+    xr.testing.assert_identical(bits(cube), expected)
+
+
+def test_a_chunk_that_fails_to_reach_the_disk_is_written_again(tmp_path):
+    sweep = definition(method="de_vylder")
+    expected = bits(pipeline.run(sweep, tmp_path / "sound", workers=1, report=False))
+    real, attempts = DiskFolder.sync, itertools.count()
+
+    def every_other(folder, names):
+        if next(attempts) % 2 == 0:
+            for name in names:
+                (folder.path / name).write_bytes(b"lost")
+            raise OSError(errno.EIO, "lost")
+        real(folder, names)
+
+    with mock.patch.object(DiskFolder, "sync", every_other):
+        cube = pipeline.run(sweep, tmp_path / "flaky", workers=1, report=False)
+    assert next(attempts) > 8
     xr.testing.assert_identical(bits(cube), expected)
 
 
