@@ -79,13 +79,9 @@ def tasks() -> Iterator[Row]:
 
 
 def _planned() -> tuple[int, float]:
-    axes = {
-        "u": 10,
-        "rho": {"start": 0.01, "stop": 1, "num": 1000},
-        "horizon": 100,
-        "method": "crude",
-    }
-    axes |= {"claim_rate": {"start": 1000, "stop": 2000, "num": 250}, "distribution": EXPONENTIAL}
+    """Four blocks of replications at each claim rate, each long enough to be a task."""
+    axes = {"u": 10, "rho": 0.1, "horizon": 100, "method": "crude", "distribution": EXPONENTIAL}
+    axes |= {"claim_rate": {"start": 1000, "stop": 2000, "num": 250_000}}
     sweep = sweeps.load({"axes": axes, "reference": "none"})
     with tempfile.TemporaryDirectory() as out:
         _, plan = driver.survey(sweep, driver.result_folder(sweep, out), workers=2)

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 from dask.task_spec import TaskRef
 from distributed import KilledWorker
 from distributed.comm import CommClosedError
+from distributed.protocol.pickle import dumps
 
 from pipeline.errors import RunError
 from pipeline.execute.cluster.worker_check import describe_faults, find_faults, run_if_fit
@@ -146,7 +147,8 @@ class RemoteExecutor:
             return TaskRef(names[key]) if key in names else self._futures[key]
 
         def guarded(call: Callable[..., Any]) -> Callable[..., Any]:
-            return partial(run_if_fit, installation(), call)
+            # As one string, Dask neither walks through it for a hash nor unpacks it on the way.
+            return partial(run_if_fit, installation(), dumps(call))
 
         tasks = [each.as_task(names[each.node.key], reference, guarded) for each in batch]
         graph = {task.key: task for task in tasks}

@@ -24,6 +24,12 @@ from sweeps import InputError
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 # A terminal sends Ctrl-C to the workers too, but it is the driver that must stop them.
 IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
+LOCAL_SETTINGS = {
+    "distributed.deploy.lost-worker-timeout": "1h",  # then a worker that keeps dying stays dead
+    # Dask's watch on itself takes some percent of a core in each process.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+}
 CONNECT_SECONDS = 30  # a scheduler that runs answers at once, so a wrong address is not waited out
 # A worker retires before the queue would kill its job, early enough to finish its task and to make
 # up for its own slow start. The margin is a share of the walltime, within these seconds.
@@ -134,8 +140,7 @@ def _start_queue(profile: Queue, stack: ExitStack) -> Connection:
 
 
 def _start_local(profile: Local, stack: ExitStack) -> Connection:
-    # After this long a local cluster stops restarting a worker that keeps dying.
-    stack.enter_context(dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}))
+    stack.enter_context(dask.config.set(LOCAL_SETTINGS))
     cluster = LocalCluster(
         n_workers=profile.workers or available_cores(),
         threads_per_worker=1,

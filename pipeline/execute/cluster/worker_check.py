@@ -2,6 +2,7 @@
 
 import asyncio
 import ctypes
+import pickle
 import platform
 import socket
 import uuid
@@ -106,10 +107,10 @@ def _prepare_worker() -> None:
     _keep_freed_memory()
 
 
-def run_if_fit(drivers: dict[str, str], call: Callable[..., Any], *arguments: Any) -> Any:
+def run_if_fit(drivers: dict[str, str], call: bytes, *arguments: Any) -> Any:
     """A worker that joins late can take a task before the driver has asked it anything."""
     if other := [name for name, version in installation().items() if version != drivers[name]]:
         cause = f"a worker on {socket.gethostname()} has another {other[0]} than the driver"
         raise RunError(cause, "install the same versions everywhere")
     _prepare_worker()
-    return call(*arguments)
+    return pickle.loads(call)(*arguments)

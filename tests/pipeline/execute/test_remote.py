@@ -168,7 +168,7 @@ def test_no_workers_is_not_a_silent_hang(here):
 
 def test_a_worker_that_slips_past_the_check_still_computes_nothing():
     with pytest.raises(pipeline.RunError, match="has another numpy"):
-        run_if_fit(installation() | {"numpy": "0.1"}, pytest.fail)
+        run_if_fit(installation() | {"numpy": "0.1"}, b"")
 
 
 @pytest.mark.parametrize("lost", ["cluster", "client"])
