@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import resource
 import subprocess
 import sys
@@ -27,6 +26,14 @@ from pipeline.plan import planner
 
 EXPONENTIAL = {"family": "exponential", "rate": 1}
 MANY_WORKERS = 5000
+PRINT_TIMES = """
+import os
+from pipeline.cli import main
+try:
+    main()
+finally:
+    print(sum(os.times()[:2]), sum(os.times()[2:4]))
+"""
 
 
 def _in_a_new_process(function: Any, *arguments: Any) -> Any:
@@ -34,30 +41,37 @@ def _in_a_new_process(function: Any, *arguments: Any) -> Any:
         return pool.submit(function, *arguments).result()
 
 
-def _on_two_workers(definition: dict[str, Any], report: bool) -> int:
+def _on_two_workers(definition: dict[str, Any]) -> int:
     """The number of compute tasks. The scheduler runs in this process, and the workers do not."""
     sweep, progress = sweeps.load(definition), Progress()
     executor = launch.executor_for(profiles.Local(workers=2))
     with tempfile.TemporaryDirectory() as out:
         findings = driver.execute(
-            sweep, driver.result_folder(sweep, out), executor, progress, report
+            sweep, driver.result_folder(sweep, out), executor, progress, report=False
         )
     assert sum(finding.statuses[1] for finding in findings) == sweep.cells
     return progress.tasks
 
 
-def _cpu_seconds(definition: dict[str, Any]) -> tuple[float, float]:
-    _on_two_workers(definition, report=True)
-    spent = os.times()
-    return spent.user + spent.system, spent.children_user + spent.children_system
+def _cpu_seconds(definition: dict[str, Any]) -> list[float]:
+    """Of the command's own process and of its workers, from their start."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "s.json").write_text(json.dumps(definition))
+        Path(folder, "c.yaml").write_text("clusters: {two: {kind: local, workers: 2}}")
+        command = sys.executable, "-c", PRINT_TIMES, "run", "s.json", "--cluster", "c.yaml"
+        done = subprocess.run(command, cwd=folder, capture_output=True, check=True)
+    return list(map(float, done.stdout.split()[-2:]))
 
 
 def share() -> Iterator[Row]:
-    sweep = formula_sweep(200) | {"reference": "exact"}
-    sweep["axes"] |= {"distribution": EXPONENTIAL | {"rate": [1 / k for k in range(1, 168)]}}
-    own, workers = _in_a_new_process(_cpu_seconds, sweep)
-    work = "1e8 closed-form cells on two workers: the CPU share of driver and scheduler"
-    yield Row(work, f"{text(own)}, {text(own + workers)}", own / (own + workers), 0.2, True)
+    compared = formula_sweep(1) | {"reference": "exact"}
+    compared["axes"]["distribution"] = EXPONENTIAL | {"rate": [1 / k for k in range(1, 168)]}
+    for what, sweep in (("with", compared), ("without", formula_sweep(200))):
+        own, workers = _cpu_seconds(sweep)
+        work = (
+            f"1e8 closed-form cells {what} `exact`, two workers: driver and scheduler's CPU share"
+        )
+        yield Row(work, f"{text(own)}, {text(own + workers)}", own / (own + workers), 0.2, True)
 
 
 def tasks() -> Iterator[Row]:
@@ -71,7 +85,7 @@ def tasks() -> Iterator[Row]:
         }
         start = time.process_time()
         with mock.patch.multiple(planner, PIECE_SECONDS=0, task_seconds=lambda *plan: 0):
-            assert _on_two_workers({"axes": axes}, report=False) == units
+            assert _on_two_workers({"axes": axes}) == units
         spent.append(time.process_time() - start)
     each, length = (spent[1] - spent[0]) / 5000, planner.task_seconds(math.inf, MANY_WORKERS)
     work = f"the driver's load with {MANY_WORKERS:,} workers: CPU time of a task, and its length"

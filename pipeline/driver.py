@@ -1,14 +1,14 @@
 """A whole run: plan, compute, assemble, compare, report."""
 
+from __future__ import annotations
+
 import logging
 import re
 import time
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
-
-import xarray as xr
+from typing import TYPE_CHECKING, Any
 
 import sweeps
 from pipeline.answers.findings import Finding
@@ -28,6 +28,9 @@ from pipeline.store.catalog import Catalog
 from pipeline.store.result_folder import ResultFolder, cube_attributes, storage_error
 from ruinkernels.core.cells import Status
 from sweeps import InputError, Sweep
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 LONGEST_NAME = 60  # characters of a sweep's name that its default folder takes
 LONG_RUN_SECONDS = 12 * 3600

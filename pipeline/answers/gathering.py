@@ -1,11 +1,12 @@
 """Gathers the findings slab by slab, in bounded memory."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import cache, partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from pipeline.answers.findings import (
     OUTLIER_ERRORS,
@@ -19,6 +20,9 @@ from pipeline.cube.reading import method_kinds, slabs_of
 from pipeline.grid import METHOD_DIMENSION
 from ruinkernels.core.cells import Status
 from ruinkernels.floats import Array
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 ROUNDING_ERROR = 1e-8  # a smaller relative error is put down to arithmetic, however small stderr is
 

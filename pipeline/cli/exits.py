@@ -1,5 +1,6 @@
 """How the command ends: errors as messages, signals, and exit codes."""
 
+import gc
 import os
 import signal
 import socket
@@ -14,6 +15,7 @@ from pipeline.store.patience import StoreError, StoreOutage, stop_waiting
 # `timeout` and job wrappers signal a process and then its whole group. A second signal within this
 # time is such an echo, and not a person who insists.
 ECHO_SECONDS = 0.5
+OBJECTS_PER_COLLECTION = 100_000  # at Python's 700, a driver spends a tenth of its time collecting
 LAST_SECONDS = 4.6  # after a signal the process ends by then, whatever is left to do
 
 
@@ -81,6 +83,7 @@ def dispatch(arguments: list[str] | None = None) -> int:
 
 
 def main() -> None:
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, _interrupt)
     _end_soon_after_a_signal()

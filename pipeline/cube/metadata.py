@@ -9,8 +9,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import zarr
-from zarr.storage import MemoryStore
 
 from pipeline.cube.checksums import with_checksums
 from pipeline.cube.chunks import COMPRESSOR, SCRATCH, Checksums, Chunk, Staging, Written
@@ -86,6 +84,9 @@ def start_cube(staging: Staging, grid: Grid) -> Layout:
 
 
 def _zarr_files(layout: Layout, reasons: list[str], origins: str) -> dict[str, bytes]:
+    import zarr  # slow, and needed by this one task alone
+    from zarr.storage import MemoryStore
+
     files: dict[str, Any] = {}
     attributes = layout.attributes | {"origins": origins}
     root = zarr.create_group(MemoryStore(files), zarr_format=2, attributes=attributes)

@@ -1,16 +1,18 @@
-"""Opens a stored cube, and recovers the sweep that made it."""
+"""Opens a stored cube, and recovers the sweep that made it.
+
+xarray and Zarr are imported on first use: a cluster's driver and most workers never need them.
+"""
+
+from __future__ import annotations
 
 import json
 import os
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
-import zarr
 
 import sweeps
-from pipeline.cube.checked_store import CheckedStore
 from pipeline.cube.format import STORED
 from pipeline.grid import CHUNK_CELLS, METHOD_DIMENSION, chunk_shape, slices, tiles
 from pipeline.store.backends import Folder, open_folder
@@ -18,6 +20,9 @@ from pipeline.store.result_folder import CUBE, MARKER, OLD_CUBE, RECORDS, cube_a
 from ruinkernels.core.model import MODELS, Model
 from ruinkernels.floats import Array
 from sweeps import InputError, Sweep
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 Location = str | os.PathLike[str]
 
@@ -47,6 +52,10 @@ def find_cube(location: Location) -> Folder:
 
 def open_lazily(location: Location, chunks: Any = None) -> xr.Dataset:
     """Without `chunks`, indexing reads what it needs and no Dask graph is built."""
+    import xarray as xr
+
+    from pipeline.cube.checked_store import CheckedStore
+
     place = find_cube(location)
     store = CheckedStore(place)
     cube = xr.open_zarr(store, consolidated=True, zarr_format=2, chunks=chunks)
@@ -78,7 +87,7 @@ def open_cube(location: Location) -> xr.Dataset:
 
 
 def as_cube(source: Location | xr.Dataset) -> xr.Dataset:
-    return source if isinstance(source, xr.Dataset) else open_lazily(source)
+    return open_lazily(source) if isinstance(source, str | os.PathLike) else source
 
 
 def model_of(cube: xr.Dataset) -> Model[Any]:
@@ -96,6 +105,10 @@ def method_kinds(cube: xr.Dataset) -> dict[str, str]:
 
 
 def _stored_array(cube: xr.Dataset, path: str) -> Array:
+    import zarr
+
+    from pipeline.cube.checked_store import CheckedStore
+
     if "source" not in cube.encoding:
         cause = "this dataset has lost its link to the stored claims"
         raise InputError(cause, "pass the cube's path instead")
