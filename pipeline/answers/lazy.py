@@ -11,10 +11,19 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import xarray as xr
+from dask.array.core import normalize_chunks
 from dask.delayed import delayed
+from dask.layers import ArraySliceDep
 
 import sweeps
-from pipeline.answers.lazy_chunks import CELL, Study, cells_chunk, derived_chunk, errors_chunk
+from pipeline.answers.lazy_chunks import (
+    CELL,
+    Study,
+    cells_chunk,
+    derived_chunk,
+    errors_chunk,
+    exact_chunk,
+)
 from pipeline.cube.derived import DerivedArray
 from pipeline.cube.format import VARIABLES, coordinates_of, root_attributes, variable_attributes
 from pipeline.cube.reading import Location
@@ -52,17 +61,22 @@ def _chunks(grid: Grid) -> tuple[int, ...]:
 
 
 def _blockwise(
-    function: Callable[..., Any], given: list[Any], places: list[da.Array], dtype: Any
+    function: Callable[..., Any], given: list[Any], chunks: list[tuple[int, ...]], dtype: Any
 ) -> da.Array:
-    """`function` takes `given`, and then a chunk's places along each axis."""
-    indexed = [(value, None) for value in given] + [(x, (k,)) for k, x in enumerate(places)]
+    """`function` takes a chunk's slices, and then `given`.
+
+    With two Dask inputs, the optimiser would list every chunk before it looked at a selection.
+    """
+    axes = tuple(range(len(chunks)))
     array: da.Array = da.blockwise(
         function,
-        tuple(range(len(places))),
-        *itertools.chain(*indexed),
+        axes,
+        ArraySliceDep(tuple(chunks)),
+        axes,
+        *itertools.chain(*((value, None) for value in given)),
         name=f"{function.__name__}-{uuid.uuid4().hex}",
         align_arrays=False,
-        meta=np.empty((0,) * len(places), dtype),
+        meta=np.empty((0,) * len(chunks), dtype),
     )
     return array
 
@@ -86,17 +100,13 @@ def _on_dimensions(array: da.Array, kept: list[bool]) -> da.Array:
 def _variables(study: Study) -> dict[str, Any]:
     grid, sweep = study.grid, study.grid.sweep
     shared = delayed(study, name=f"study-{uuid.uuid4().hex}", traverse=False)
-    sizes = zip(grid.coordinates, grid.shape, _chunks(grid), strict=True)
-    along = {name: da.arange(length, chunks=chunk) for name, length, chunk in sizes}
-    places = list(along.values())
-    cells = _blockwise(cells_chunk, [shared], places, CELL)
+    chunks = list(normalize_chunks(_chunks(grid), grid.shape))
+    along = dict(zip(grid.coordinates, chunks, strict=True))
+    cells = _blockwise(cells_chunk, [shared], chunks, CELL)
     arrays = {name: cells[name] for name in CELL.names or ()}
     arrays["rel_error"] = da.full(cells.shape, np.nan, chunks=cells.chunks)
     if sweep.exact_label:
-        exact = list(sweep.methods).index(sweep.exact_label)
-        reference = _blockwise(
-            cells_chunk, [shared], [places[0][exact : exact + 1], *places[1:]], CELL
-        )
+        reference = _blockwise(exact_chunk, [shared], [(1,), *chunks[1:]], CELL)
         arrays["rel_error"] = da.map_blocks(
             errors_chunk, cells, reference, meta=arrays["psi"]._meta
         )

@@ -68,8 +68,8 @@ class Study(NamedTuple):
         return self.reasons.index(reason)
 
 
-def _box(places: tuple[Array, ...]) -> Box:
-    return tuple(range(along[0], along[-1] + 1) for along in places)
+def _box(places: tuple[slice, ...]) -> Box:
+    return tuple(range(span.start, span.stop) for span in places)
 
 
 def _estimates(grid: Grid, group: Group, tile: Box) -> Cells:
@@ -86,8 +86,8 @@ def _estimates(grid: Grid, group: Group, tile: Box) -> Cells:
                 tallies[block].put(np.ix_(*index), cells_of(piece))
 
 
-def cells_chunk(study: Study, *places: Array) -> Array:
-    """`places` are the chunk's along each axis. It holds one group."""
+def cells_chunk(places: tuple[slice, ...], study: Study) -> Array:
+    """A chunk holds one group."""
     grid, box = study.grid, _box(places)
     ((_, group),), tile = grid.groups_in(box), grid.tile_of(box)
     with _ONE_BLAS_THREAD:
@@ -102,11 +102,18 @@ def cells_chunk(study: Study, *places: Array) -> Array:
     return chunk
 
 
+def exact_chunk(places: tuple[slice, ...], study: Study) -> Array:
+    """At the same points, whichever method `places` begins with."""
+    sweep = study.grid.sweep
+    row = next(k for k, label in enumerate(sweep.methods) if label == sweep.exact_label)
+    return cells_chunk((slice(row, row + 1), *places[1:]), study)
+
+
 def errors_chunk(cells: Array, exact: Array) -> Array:
     return relative_error(cells["psi"], exact["psi"], exact["lower"], exact["upper"])
 
 
-def derived_chunk(study: Study, number: int, *places: Array) -> Array:
+def derived_chunk(places: tuple[slice, ...], study: Study, number: int) -> Array:
     array = DerivedArray(study.grid, study.grid.sweep.model.derived[number])
     with _ONE_BLAS_THREAD:
         return array.on(_box(places)).compute()

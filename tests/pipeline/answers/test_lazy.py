@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from dask import blockwise
 
 import pipeline
 import ruinkernels
@@ -73,7 +74,12 @@ def test_one_point_of_a_billion_computes_one_chunk(monkeypatch):
         sound = METHODS[name]
         return replace(sound, compute=compute)
 
-    cells = Counter()
+    def only_selected(*arguments, output_blocks=None, **options):
+        assert output_blocks, "every chunk is being listed"
+        return listing(*arguments, output_blocks=output_blocks, **options)
+
+    cells, listing = Counter(), blockwise._make_blockwise_graph
+    monkeypatch.setattr(blockwise, "_make_blockwise_graph", only_selected)
     for name in ("exact", "renyi", "tilting"):
         monkeypatch.setitem(METHODS, name, counting(name))
     cube = pipeline.lazy_cube(
