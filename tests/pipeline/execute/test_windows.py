@@ -26,13 +26,17 @@ class Flaky:
         ready = [key for key, each in self.held.items() if not set(each.awaited) & set(self.held)]
         task = self.held.pop(self.rng.choice(ready))
         key, awaited = task.node.key, {key: self.outcomes[key] for key in task.awaited}
-        if failed := [x for x in awaited.values() if isinstance(x, Mishap)]:
-            self.outcomes[key] = failed[0]
-        elif self.mishaps.get(key):
-            self.outcomes[key] = self.mishaps[key].pop()
+        if self.mishaps.get(key):
+            self._fail(key, self.mishaps[key].pop(), ended)
         else:
             self.outcomes[key] = task.as_task(key, TaskRef)(awaited)
-        ended(key, self.outcomes[key])
+            ended(key, self.outcomes[key])
+
+    def _fail(self, key, mishap, ended):
+        ended(key, mishap)
+        for other, task in list(self.held.items()):
+            if key in task.awaited and self.held.pop(other, None):
+                self._fail(other, mishap, ended)
 
     def cancel(self):
         self.held.clear()
@@ -55,7 +59,9 @@ def random_graph(seed, size, found):
 def test_any_graph_gives_its_values_through_any_mishaps(seed, unlucky):
     found = {}
     nodes, expected = random_graph(seed, 40, found)
-    windows.run_graph(nodes, Flaky(seed, {str(k): [Mishap(OSError())] * 2 for k in unlucky}))
+    windows.run_graph(
+        nodes, Flaky(seed, {str(k): [Mishap(OSError())] * windows.RETRIES for k in unlucky})
+    )
     assert found == expected
 
 
