@@ -20,12 +20,13 @@ def main(count: int) -> int:
             start = time.process_time()
             psi, lower, upper, status = model.solve()
             inside = model.is_inside(lower, upper)
+            has_digits = model.psi > 0  # or else it is below the range of floating point
             rows.append(
                 (
                     inside,
                     status == "ok",
-                    abs(psi / model.psi - 1),
-                    (upper - lower) / (2 * psi),
+                    abs(psi / model.psi - 1) if has_digits else 0,
+                    (upper - lower) / (2 * psi) if has_digits else 0,
                     time.process_time() - start,
                 )
             )
