@@ -84,6 +84,8 @@ def dispatch(arguments: list[str] | None = None) -> int:
 
 def main() -> None:
     gc.set_threshold(OBJECTS_PER_COLLECTION)
+    # For Python's helper process, which frees the locks of killed workers and would call it a leak.
+    sys.warnoptions.append("ignore:resource_tracker")
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, _interrupt)
     _end_soon_after_a_signal()
