@@ -7,6 +7,7 @@ import re
 import time
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,7 +26,7 @@ from pipeline.plan.jobs import Plan
 from pipeline.plan.survey import Survey
 from pipeline.store.backends import open_folder
 from pipeline.store.catalog import Catalog
-from pipeline.store.result_folder import ResultFolder, cube_attributes, storage_error
+from pipeline.store.result_folder import NEW_CUBE, ResultFolder, cube_attributes, storage_error
 from ruinkernels.core.cells import Status
 from sweeps import InputError, Sweep
 
@@ -80,8 +81,11 @@ def _complete(run: Run, plan: Plan, executor: Executor, report: bool) -> list[Fi
     except (KeyboardInterrupt, RunError):
         has_news = run.progress.tasks_done or cube_attributes(run.folder.cube) is None
         has_time = deadline is None or run.grid.sweep.cells <= SMALL_CUBE
-        if has_news and has_time and run.holding():
-            run.publish_interim(executor, deadline)
+        if has_time and run.holding():
+            if has_news:
+                run.publish_interim(executor, deadline)
+            with suppress(OSError):  # a large one is left for the next run to remove
+                run.folder.root.remove(NEW_CUBE)
         raise
 
 

@@ -64,6 +64,7 @@ def test_an_interrupt_leaves_a_partial_cube_and_resumes(tmp_path, monkeypatch):
         patch.setattr(task, "write_record", interrupted)
         run(tmp_path / "a", workers=1)
     assert set(np.unique(pipeline.open_cube(tmp_path / "a").status)) == {0, 1}
+    assert not (tmp_path / "a" / ".cube.new").exists()
     assert invoke("report", tmp_path / "a").returncode == 0
     assert "This cube is partial" in (tmp_path / "a" / "report.html").read_text()
     xr.testing.assert_identical(bits(run(tmp_path / "a")), bits(run(tmp_path / "b")))
