@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pipeline import driver
+from pipeline.plan.survey import Survey
 from ruinkernels.core.cells import with_error
 from tests.support.common import invoke, write_definition
 from tests.support.runs import METHODS
@@ -25,12 +25,12 @@ def test_dry_run_prints_the_plan_and_writes_nothing(here):
 
 
 def test_a_vast_sweep_warns_before_it_is_planned(here, monkeypatch):
-    def never(*arguments):
+    def never(*arguments, **options):
         raise KeyboardInterrupt
 
     long = {"start": 0.1, "stop": 1, "num": 1000}
     study = write_definition(here / "s.yaml", u=long, rho=long, delta=long, horizon=5)
-    monkeypatch.setattr(driver, "survey", never)
+    monkeypatch.setattr(Survey, "plan", never)
     dry, real = invoke("run", study, "--dry-run"), invoke("run", study)
     assert dry.returncode == 0 and "too large to plan" in dry.stdout
     assert all("days on" in result.stderr for result in (dry, real))
