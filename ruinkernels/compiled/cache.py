@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.caching import FunctionCache, IndexDataCacheFile, _cache_log
 
 CHECKSUM_BYTES = hashlib.sha256().digest_size
 
@@ -44,10 +44,14 @@ class _CheckedFiles(IndexDataCacheFile):
         self._write(Path(self._index_path), overloads)
 
     def _load_data(self, name: str) -> Any:
-        return self._read(Path(self._data_path(name)))
+        data = self._read(Path(self._data_path(name)))
+        if data is not None:
+            _cache_log("[cache] data loaded from %r", self._data_path(name))
+        return data
 
     def _save_data(self, name: str, data: Any) -> None:
         self._write(Path(self._data_path(name)), data)
+        _cache_log("[cache] data saved to %r", self._data_path(name))  # with NUMBA_DEBUG_CACHE
 
     def save(self, key: Any, data: Any) -> None:
         super().save(key, (key, data))
