@@ -50,15 +50,24 @@ def _compute(unit: Piece) -> Cells:
     return cells
 
 
+def _attempt(unit: Piece) -> tuple[Part, bool]:
+    """The unit's results or its failure, and whether it succeeded."""
+    try:
+        return _part(unit, _compute(unit)), True
+    except Exception as error:  # one unit must not take the others with it
+        return failure(unit, f"{type(error).__name__}: {error}"), False
+
+
 def run_piece(piece: Piece, done: list[Part], failed: list[Part]) -> None:
     """Adds to the two lists, even if it is stopped midway."""
     finished: list[tuple[tuple[slice, ...], Part]] = []
     try:
         for index, unit in units_of(piece):
-            try:
-                finished.append((index, _part(unit, _compute(unit))))
-            except Exception as error:  # one unit must not take the others with it
-                failed.append(failure(unit, f"{type(error).__name__}: {error}"))
+            part, succeeded = _attempt(unit)
+            if succeeded:
+                finished.append((index, part))
+            else:
+                failed.append(part)
     finally:
         if len(finished) == piece.units > 1:
             whole = _part(piece, Cells(()))
@@ -73,10 +82,8 @@ def cells_of(piece: Piece) -> Cells:
     """Its results and its failures together, without storing them."""
     cells = Cells(piece.shape)
     for index, unit in units_of(piece):
-        try:
-            cells.put(index, _compute(unit))
-        except Exception as error:
-            cells.put(index, failure(unit, f"{type(error).__name__}: {error}").cells)
+        part, _ = _attempt(unit)
+        cells.put(index, part.cells)
     return cells
 
 
