@@ -68,6 +68,10 @@ def _numbers(
         elif not axis.labelled:
             with places[axis.name].blame():
                 numbers[axis.name] = axis.check(axis_values(given[axis.name], places[axis.name]))
+    try:
+        model.check_required(numbers)
+    except ParameterError as error:
+        raise (place / error.parameter).error(error.cause, error.hint) from None
     return numbers
 
 

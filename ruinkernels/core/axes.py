@@ -43,6 +43,8 @@ class Axis:
     holds: type[Identified] | None = None  # the class of a labelled axis's values
     optional: bool = False  # a labelled axis that may be left out; its value is then None
     default_in_words: str = ""  # completes "needs ...", for a method that lacks the axis
+    high: float = math.inf
+    requires: tuple[str, ...] = ()  # axes that must be given too, unless this one is at its default
 
     @property
     def labelled(self) -> bool:
@@ -70,6 +72,7 @@ class Axis:
         except (TypeError, ValueError):
             raise ParameterError(self.name, "is not numeric", "give numbers") from None
         good = numbers > self.low if self.above_low else numbers >= self.low
+        good &= numbers <= self.high
         if self.integer:
             good &= (numbers <= LARGEST_WHOLE) & (numbers == np.floor(numbers))
         elif self.infinite:
@@ -85,4 +88,6 @@ class Axis:
     def allowed(self) -> str:
         noun = "whole numbers" if self.integer else "numbers"
         bound = f"above {self.low:g}" if self.above_low else f"of {self.low:g} or more"
+        if self.high < math.inf:
+            bound += f" and at most {self.high:g}"
         return f"{noun} {bound}" + (", or inf" if self.infinite else "")

@@ -84,8 +84,18 @@ class Model(Generic[P]):
                 complete[axis.name] = np.array([axis.default], float) if is_vector else axis.default
         return complete
 
+    def check_required(self, values: Values) -> None:
+        """Raises `ParameterError` for an axis that another one requires, and that is not given."""
+        for axis in self.axes:
+            for name in axis.requires:
+                in_use = axis.name in values and not axis.is_default(values[axis.name])
+                if in_use and name not in values:
+                    hint = f"add it: the {self.axis(name).meaning}"
+                    raise ParameterError(name, f"is missing, and `{axis.name}` needs it", hint)
+
     def check(self, values: Values) -> None:
         """Raises `ParameterError`. `values` has one entry of each labelled axis."""
+        self.check_required(values)
         for axis in self.axes:
             if axis.labelled and values.get(axis.name) is not None:
                 try:

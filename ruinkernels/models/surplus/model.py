@@ -11,8 +11,10 @@ from ruinkernels.core.axes import Axis
 from ruinkernels.core.model import Derived, Loading, Model
 from ruinkernels.laws import Law
 from ruinkernels.models.surplus.problem import PRICING, Surplus
+from ruinkernels.models.surplus.treaty import TREATY, check_treaty
 
 AT_ONE_INTEREST = (*PRICING, "horizon", "u")  # the inner axes of a formula
+LARGEST_RATE_CV = 10.0  # beyond it, most of the rate's law lies below the least float
 
 
 def _check_pricing(axes: Mapping[str, Any]) -> None:
@@ -33,7 +35,12 @@ def _check_pricing(axes: Mapping[str, Any]) -> None:
         raise ParameterError("distribution", cause, f"lower it, {instead}")
 
 
-_PRICED_BY = ("distribution", "claim_rate", *PRICING)
+def _check(axes: Mapping[str, Any]) -> None:
+    _check_pricing(axes)
+    check_treaty(axes)
+
+
+_PRICED_BY = ("distribution", "claim_rate", *TREATY, *PRICING)
 SURPLUS: Model[Surplus] = Model(
     name="surplus",
     probability="of ruin of a compound Poisson surplus by `horizon`",
@@ -41,10 +48,46 @@ SURPLUS: Model[Surplus] = Model(
         Axis("distribution", "claim size law", holds=Law),
         Axis("claim_rate", "claims per unit of time", 1.0, above_low=True),
         Axis("volatility", "volatility of the log return", 0.0, default_in_words="no volatility"),
+        Axis(
+            "rate_cv",
+            "coefficient of variation of the claim rate",
+            0.0,
+            high=LARGEST_RATE_CV,
+            default_in_words="a known claim rate",
+        ),
+        Axis(
+            "check_interval",
+            "time between checks of solvency",
+            0.0,
+            default_in_words="solvency checked at all times",
+        ),
+        Axis(
+            "share",
+            "part of each claim that a quota share keeps",
+            1.0,
+            above_low=True,
+            high=1.0,
+            requires=("reinsurer_loading",),
+        ),
+        Axis(
+            "retention",
+            "start of the reinsured layer",
+            math.inf,
+            infinite=True,
+            requires=("reinsurer_loading",),
+        ),
+        Axis(
+            "cover",
+            "width of the reinsured layer",
+            math.inf,
+            infinite=True,
+            requires=("retention",),
+        ),
+        Axis("reinsurer_loading", "reinsurer's safety loading", 0.0, low=-1.0),
         Axis("delta", "force of interest", 0.0),
         Axis("rho", "safety loading", low=-1.0, above_low=True),
         Axis("loss_ratio", "expected claims over premium", above_low=True),
-        Axis("premium", "premium rate", above_low=True),
+        Axis("premium", "premium rate"),
         Axis("variance_loading", "coefficient of the variance principle"),
         Axis("risk_aversion", "coefficient of the exponential principle"),
         Axis("horizon", "time horizon", math.inf, above_low=True, infinite=True),
@@ -52,13 +95,13 @@ SURPLUS: Model[Surplus] = Model(
     ),
     vector=("delta", *PRICING, "horizon", "u"),
     build=Surplus.from_axes,
-    basic=("claim_rate", "delta", "horizon"),
+    basic=("claim_rate", "delta", "horizon", *TREATY),
     always_stored=("claim_rate", "volatility", "delta", "horizon"),
     one_of=PRICING,
     main_axes=("u", "horizon", *PRICING, "delta"),
     second_axes=("delta", *PRICING),
-    check_together=_check_pricing,
-    loading=Loading("rho", lambda s: s.loadings),
+    check_together=_check,
+    loading=Loading("rho", lambda s: s.gross_loadings),
     derived=(
         Derived("premium_rate", "premium per unit of time", _PRICED_BY, lambda s: s.premiums),
         Derived(

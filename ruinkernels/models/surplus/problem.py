@@ -9,8 +9,11 @@ c = (1 + rho) lam m1. For a price a, the claims' moments m_k and their generatin
     premium             c = a
     variance_loading    c = lam (m1 + a m2)
     risk_aversion       c = lam (M(a) - 1) / a, so that a is the adjustment coefficient
+
+That is the gross premium, on gross claims. The methods see what a treaty leaves of both.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -23,12 +26,17 @@ from ruinkernels.core.problem import Problem
 from ruinkernels.floats import EPSILON, Array
 from ruinkernels.laws import Law
 from ruinkernels.models.surplus.adjustment import adjustment_coefficient
+from ruinkernels.models.surplus.treaty import TREATY, Treaty
+from ruinkernels.numerics.decimals import typed_decimal
 
 PRICING = ("rho", "loss_ratio", "premium", "variance_loading", "risk_aversion")
 # A loading within a few roundings of 0 is 0: the mean's last bit must not decide whether ruin is
 # certain.
 ROUNDED_LOADING = 1e-15
 PRICE_ROUNDING = 4 * EPSILON  # of the typed price, claim rate and mean, and of their quotient
+TREATY_ROUNDING = 16 * EPSILON  # of a mean that comes from quadrature
+MOST_SNAPPED = 1e-12  # a noisy tail's rounding may be larger, and then only widens the band
+EXACTLY_PRICED = ("rho", "variance_loading")  # no difference from 1 enters their loadings
 
 
 class Scaled(NamedTuple):
@@ -43,9 +51,12 @@ class Scaled(NamedTuple):
 class Surplus(Problem):
     """One claim law and economy. Results have the shape (deltas, prices, horizons, u)."""
 
-    law: Law
+    gross: Law
+    treaty: Treaty
     claim_rate: float
     volatility: float
+    rate_cv: float
+    check_interval: float
     pricing: str  # the one of `PRICING` whose values `prices` holds
     deltas: Array
     prices: Array
@@ -56,9 +67,12 @@ class Surplus(Problem):
     def from_axes(cls, axes: Mapping[str, Any]) -> "Surplus":
         pricing = next(name for name in PRICING if name in axes)
         return cls(
-            law=axes["distribution"],
+            gross=axes["distribution"],
+            treaty=Treaty(*(axes[name] for name in TREATY)),
             claim_rate=axes["claim_rate"],
             volatility=axes["volatility"],
+            rate_cv=axes["rate_cv"],
+            check_interval=axes["check_interval"],
             pricing=pricing,
             deltas=axes["delta"],
             prices=axes[pricing],
@@ -77,6 +91,24 @@ class Surplus(Problem):
         """The same economy with other horizons and capitals."""
         return replace(self, horizons=np.atleast_1d(horizons), u=np.atleast_1d(u))
 
+    def _without(self, axis: str, **changes: Any) -> "Surplus":
+        departures = {a: value for a, value in self.departures.items() if a.name != axis}
+        return replace(self, departures=departures, **{axis: 0.0}, **changes)
+
+    def with_rate(self, factor: float) -> "Surplus":
+        """The claim rate known to be `factor` times its mean, at the same net premium."""
+        return self._without(
+            "rate_cv",
+            gross=self.law,
+            treaty=Treaty(),
+            claim_rate=factor * self.claim_rate,
+            pricing="premium",
+            prices=self.premiums.ravel(),
+        )
+
+    def always_checked(self) -> "Surplus":
+        return self._without("check_interval")
+
     @property
     def shape(self) -> tuple[int, ...]:
         return len(self.deltas), len(self.prices), len(self.horizons), len(self.u)
@@ -86,9 +118,18 @@ class Surplus(Problem):
         return self.law.typical
 
     @cached_property
-    def loadings(self) -> Array:
+    def law(self) -> Law:
+        """Of a claim net of reinsurance."""
+        return self.treaty.net_law(self.gross)
+
+    @property
+    def reinsured(self) -> bool:
+        return self.law is not self.gross and self.law != self.gross
+
+    @cached_property
+    def gross_loadings(self) -> Array:
         """The safety loading that each price amounts to, shaped to broadcast."""
-        law, prices = self.law, self.prices
+        law, prices = self.gross, self.prices
         if self.pricing == "loss_ratio":
             rho = (1 - prices) / prices
         elif self.pricing == "premium":
@@ -102,27 +143,52 @@ class Surplus(Problem):
             rho = prices
         return rho[:, None, None]
 
+    @cached_property
+    def _treaty_rounding(self) -> Array:
+        """How far rounding can move the net loading, which is a difference of two margins."""
+        margins = np.abs(self.gross_loadings) * self.gross.m1
+        margins += abs(self.treaty.loading) * self.treaty.ceded_mean(self.gross)
+        if self.pricing not in EXACTLY_PRICED:
+            margins += (1 + self.gross_loadings) * self.gross.m1
+        return margins / self.law.m1 * (TREATY_ROUNDING + self.gross.tail_error)
+
+    @cached_property
+    def loadings(self) -> Array:
+        """Net of reinsurance, shaped to broadcast. Below -1, the treaty costs the whole premium."""
+        if not self.reinsured or math.isinf(self.gross.m1):
+            return self.gross_loadings
+        ceded_margin = self.treaty.loading * self.treaty.ceded_mean(self.gross)
+        rho = (self.gross_loadings * self.gross.m1 - ceded_margin) / self.law.m1
+        for border in (0.0, -1.0):  # where the answer changes its kind
+            rho[np.abs(rho - border) < np.minimum(self._treaty_rounding, MOST_SNAPPED)] = border
+        return rho
+
     @property
     def loading_error(self) -> float:
         """How far rounding can have moved `rho`, where it is a difference from 1.
 
         A premium of 1.000000001 times the mean claims has only seven sure digits of loading.
         """
-        if self.pricing in ("rho", "variance_loading"):
+        if self.reinsured and math.isfinite(self.gross.m1):
+            return self._treaty_rounding.item()
+        if self.pricing in EXACTLY_PRICED:
             return 0.0
         return (1 + self.rho) * (PRICE_ROUNDING + self.law.tail_error)
 
     @cached_property
     def premiums(self) -> Array:
-        """The premium rate c of each price, shaped to broadcast."""
-        if self.pricing == "premium":
+        """The net premium rate c of each price, shaped to broadcast."""
+        if self.pricing == "premium" and not self.reinsured:
             return self.prices[:, None, None]
+        if math.isinf(self.gross.m1):  # no loading sets this premium
+            ceded = self.claim_rate * self.treaty.ceded_mean(self.gross)
+            return self.prices[:, None, None] - (1 + self.treaty.loading) * ceded
         return (1 + self.loadings) * self.claim_rate * self.law.m1
 
     @cached_property
     def coefficients(self) -> Array:
         """Adjustment coefficients, NaN where there is none."""
-        if self.pricing == "risk_aversion":
+        if self.pricing == "risk_aversion" and not self.reinsured:
             return np.where(self.prices > 0, self.prices, np.nan)[:, None, None]
         roots = [adjustment_coefficient(self.law, rho) for rho in self.loadings.ravel().tolist()]
         return np.array(roots)[:, None, None]
@@ -144,6 +210,12 @@ class Surplus(Problem):
     def horizon(self) -> float:
         return self.horizons.item()
 
+    def checks_by(self, horizon: float) -> float:
+        """How many checks there are, from the decimals as typed: 0.3 / 0.1 is 3."""
+        if math.isinf(horizon):
+            return math.inf
+        return float(typed_decimal(horizon) // typed_decimal(self.check_interval))
+
     @property
     def scaled(self) -> Scaled:
         rate = self.claim_rate
@@ -152,4 +224,8 @@ class Surplus(Problem):
     @property
     def ruin_is_certain(self) -> bool:
         """Given unlimited time."""
-        return self.delta == 0 and (self.rho <= 0 or self.volatility > 0)
+        if self.delta > 0:
+            return False
+        if self.rate_cv and not self.volatility:  # any premium is enough for some rate
+            return self.rho <= -1
+        return self.rho <= 0 or self.volatility > 0

@@ -26,7 +26,7 @@ from ruinkernels.core.method import Need
 from ruinkernels.floats import Array
 from ruinkernels.laws import Law
 from ruinkernels.models.surplus.model import SURPLUS
-from ruinkernels.models.surplus.needs import LIGHT_TAIL
+from ruinkernels.models.surplus.needs import LIGHT_TAIL, POSITIVE_PREMIUM
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.numerics.bisection import bisect, geometric_mean
 from ruinkernels.sampling.batch import Batch
@@ -191,7 +191,7 @@ RUIN_IN_DOUBT = Need[Surplus](
 )
 
 
-@SURPLUS.method("estimator", LIGHT_TAIL, RUIN_IN_DOUBT, cost=descent_cost)
+@SURPLUS.method("estimator", LIGHT_TAIL, POSITIVE_PREMIUM, RUIN_IN_DOUBT, cost=descent_cost)
 def local_tilting(s: Surplus, batch: Batch) -> Tally:
     """Importance sampling for light tails, with the tilt that suits the income at each level.
 

@@ -21,7 +21,7 @@ from ruinkernels.floats import Array
 from ruinkernels.laws.ladder import ladder_law
 from ruinkernels.models.surplus.estimators.local_tilting import descent_cost, local_tilting
 from ruinkernels.models.surplus.model import SURPLUS
-from ruinkernels.models.surplus.needs import LIGHT_TAIL, NO_INTEREST
+from ruinkernels.models.surplus.needs import LIGHT_TAIL, NO_INTEREST, POSITIVE_PREMIUM
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.law_tables import sampler
@@ -61,6 +61,7 @@ def _replications(s: Surplus, batch: Batch, r: float, levels: Array) -> Iterator
     "estimator",
     NO_INTEREST,
     LIGHT_TAIL,
+    POSITIVE_PREMIUM,
     Need(
         "an adjustment coefficient", lambda s: np.isfinite(s.coefficients) | (s.horizon < math.inf)
     ),

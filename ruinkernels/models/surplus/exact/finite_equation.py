@@ -32,7 +32,8 @@ from numpy.polynomial import legendre
 from ruinkernels.compiled.galerkin import Tail, convolution_integrals
 from ruinkernels.floats import Array
 from ruinkernels.laws import Law
-from ruinkernels.models.surplus.exact.elements import MAX_SEGMENTS, rules_for, tail_kernel
+from ruinkernels.models.surplus.exact.elements import rules_for
+from ruinkernels.models.surplus.tail_kernel import MAX_SEGMENTS, tail_kernel
 from ruinkernels.numerics.legendre import gauss
 
 NEGLIGIBLE = 1e-150  # products of smaller entries would be subnormal, and slow

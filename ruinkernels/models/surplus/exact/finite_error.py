@@ -18,10 +18,10 @@ import numpy as np
 
 from ruinkernels.core.routes import Solution
 from ruinkernels.floats import EPSILON, SMALLEST, Array
-from ruinkernels.models.surplus.exact.elements import FINER_SEGMENTS, tail_kernel
 from ruinkernels.models.surplus.exact.finite_equation import FiniteProblem, left_values
 from ruinkernels.models.surplus.exact.finite_mesh import FLOOR
 from ruinkernels.models.surplus.exact.lattice_ripple import EARLIER, ripple
+from ruinkernels.models.surplus.tail_kernel import FINER_SEGMENTS, tail_kernel
 from ruinkernels.numerics.legendre import locate, piecewise_legendre
 
 TERMS, FINER_TERMS = 10, 12  # even, as the quadrature needs; a solve costs their cube

@@ -26,15 +26,9 @@ from ruinkernels.compiled.galerkin import Tail
 from ruinkernels.core.routes import Solution
 from ruinkernels.floats import EPSILON, SMALLEST, Array
 from ruinkernels.laws import Law
-from ruinkernels.models.surplus.exact.elements import (
-    FINER_SEGMENTS,
-    MEAN_CAP,
-    is_rough,
-    kink_sums,
-    rules_for,
-    tail_kernel,
-)
+from ruinkernels.models.surplus.exact.elements import MEAN_CAP, is_rough, kink_sums, rules_for
 from ruinkernels.models.surplus.problem import Surplus
+from ruinkernels.models.surplus.tail_kernel import FINER_SEGMENTS, tail_kernel
 from ruinkernels.numerics.legendre import gauss, integral_to_right_end, locate, piecewise_legendre
 
 TERMS, FINER_TERMS = 12, 16  # even, as the quadrature needs; more terms mean fewer, dearer elements

@@ -1,0 +1,69 @@
+"""A claim law's tail as the compiled solvers take it: a polynomial on each segment."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ruinkernels.compiled.galerkin import Tail
+from ruinkernels.floats import EPSILON, Array
+from ruinkernels.laws import Law
+from ruinkernels.laws.tail_mesh import TailMesh, tail_mesh
+from ruinkernels.numerics.legendre import locate
+
+# A budget of time: every integral visits each segment of the tail that it spans. The finer solve
+# takes twice as many, so that the gap between the two shows the error of thinning too.
+MAX_SEGMENTS = 2500
+FINER_SEGMENTS = 2 * MAX_SEGMENTS
+PLAIN_GAP = 20 * EPSILON  # half of what the solvers allow for rounding in any case
+
+
+class TailKernel(NamedTuple):
+    tail: Tail
+    noise: float  # the relative misfit that is left where the law's own tail is noisy
+
+
+def _lost_mass(law: Law, mesh: TailMesh) -> float:
+    """Twice the share by which the mesh's area misses the mean, where that is beyond rounding.
+
+    The premium is set by the mean, so a small loading multiplies any such gap. Measuring it covers
+    whatever the law and the platform's arithmetic do.
+    """
+    if math.isinf(law.m1):
+        return 0.0
+    areas = mesh.coefficients[:, 0] * np.exp(mesh.log_scale) * np.diff(mesh.edges)
+    gap = abs((math.fsum(areas) + float(law.integrated_tail(mesh.edges[-1]))) / law.m1 - 1)
+    return 2 * gap if gap > PLAIN_GAP else 0.0
+
+
+@lru_cache(maxsize=16)
+def tail_kernel(law: Law, most_segments: int = MAX_SEGMENTS) -> TailKernel:
+    """The tail as the compiled code takes it; thinned, if it has more steps than are allowed."""
+    if not law.is_discrete:
+        mesh = tail_mesh(law)
+        series = mesh.coefficients * np.exp(mesh.log_scale)[:, None]
+        return TailKernel(Tail(mesh.edges, series), max(mesh.noise, _lost_mass(law, mesh)))
+    edges = np.append(0.0, law.breaks)
+    heights = law.tail(edges[:-1])
+    if len(heights) <= most_segments:
+        return TailKernel(Tail(edges, heights[:, None]), noise=0.0)
+    return TailKernel(_thinned(edges, heights, most_segments), noise=0.0)
+
+
+def _thinned(edges: Array, heights: Array, count: int) -> Tail:
+    """A staircase of which about `count` steps are kept as they are.
+
+    Between those the tail becomes its least-squares line, which leaves the claims' first two
+    moments as they are.
+    """
+    # Equal shares of this measure even out each segment's error relative to the tail.
+    measure = np.cumsum(np.sqrt(np.diff(edges) * -np.diff(heights, append=0) / heights))
+    kept = np.searchsorted(measure, np.linspace(0, measure[-1], count, endpoint=False))
+    starts = np.unique(np.concatenate([[0], kept, np.minimum(kept + 1, len(heights) - 1)]))
+    new_edges = np.append(edges[starts], edges[-1])
+    # The coefficient of P_k is 2 k + 1 times the mean of the tail times P_k.
+    areas = heights * np.diff(edges)
+    _, places = locate(new_edges, (edges[:-1] + edges[1:]) / 2)
+    series = np.add.reduceat(np.column_stack([areas, 3 * areas * places]), starts)
+    return Tail(new_edges, series / np.diff(new_edges)[:, None])
