@@ -33,6 +33,13 @@ def gauss(points: int) -> GaussRule:
     return GaussRule(((nodes + 1) / 2).astype(float), weights.astype(float))
 
 
+def gauss_panels(edges: Array, points: int) -> GaussRule:
+    """A Gauss rule between each two ascending edges, by panel and point."""
+    nodes, weights = gauss(points)
+    widths = np.diff(edges)[:, None]
+    return GaussRule(edges[:-1, None] + widths * nodes, widths * weights)
+
+
 @cache
 def legendre_transform(points: int) -> Array:
     """The matrix that turns a row of values at the Gauss nodes into Legendre coefficients."""

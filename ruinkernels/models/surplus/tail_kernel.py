@@ -10,12 +10,13 @@ from ruinkernels.compiled.galerkin import Tail
 from ruinkernels.floats import EPSILON, Array
 from ruinkernels.laws import Law
 from ruinkernels.laws.tail_mesh import TailMesh, tail_mesh
-from ruinkernels.numerics.legendre import locate
+from ruinkernels.numerics.legendre import locate, piecewise_legendre
 
 # A budget of time: every integral visits each segment of the tail that it spans. The finer solve
 # takes twice as many, so that the gap between the two shows the error of thinning too.
 MAX_SEGMENTS = 2500
 FINER_SEGMENTS = 2 * MAX_SEGMENTS
+EVERY_SEGMENT = 2**62  # for a solver that visits each only once
 PLAIN_GAP = 20 * EPSILON  # half of what the solvers allow for rounding in any case
 
 
@@ -49,6 +50,11 @@ def tail_kernel(law: Law, most_segments: int = MAX_SEGMENTS) -> TailKernel:
     if len(heights) <= most_segments:
         return TailKernel(Tail(edges, heights[:, None]), noise=0.0)
     return TailKernel(_thinned(edges, heights, most_segments), noise=0.0)
+
+
+def tail_at(tail: Tail, x: Array) -> Array:
+    """Its values, for x of 0 or more."""
+    return np.where(x < tail.edges[-1], piecewise_legendre(*tail, x), 0.0)
 
 
 def _thinned(edges: Array, heights: Array, count: int) -> Tail:

@@ -1,0 +1,220 @@
+"""P(Z > x) for a period's total, to a relative accuracy, from three claims to millions.
+
+With G the generating function of Z on a lattice (`total`) that starts at its node `low`,
+
+    sum_j P(Z > low + j) z^j = (G(z) z^-low - 1) / (z - 1).
+
+1. Take the levels x in bands, by their distance from `low`. Each band has its own lattice, and
+   caps the claims at its width, which changes no tail within it.
+2. Evaluate the formula on circles |z| = exp(tilt), and invert it by FFT. A tilt lifts a small tail
+   clear of rounding, and too much of it wraps the far tail around the ring; each level takes one
+   that keeps the sum of the two small.
+3. Read the tail between the nodes, and add the outcomes that `few_claims` took out.
+4. Repeat on finer lattices. The error is the gap to the two before, plus rounding, the roughness
+   near x and the ripple that no lattice has seen (`resonance`).
+
+Claims that lie on a lattice of their own are summed on that, where it is short enough.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ruinkernels.compiled.spreading import interpolate
+from ruinkernels.core.routes import Solution
+from ruinkernels.floats import EPSILON, SMALLEST, Array
+from ruinkernels.models.surplus.totals.few_claims import DROPPED, FewClaims, few_claims
+from ruinkernels.models.surplus.totals.resonance import SEEN, ripples, rounding_span
+from ruinkernels.models.surplus.totals.total import NEGLECTED, Total, later_masses
+from ruinkernels.numerics.lagrange import (
+    BEHIND,
+    MIDPOINT_FILTER,
+    POINTS,
+    later_of_points,
+    on_ring,
+)
+
+# Cells across a band. No size divides the next, so that two lattices do not err alike.
+SIZES = (594, 880, 2048, 3522, 8192, 14090, 32768, 56360, 131072)
+MOST_OWN_CELLS = 2**18  # of the claims' own lattice: a budget of time
+BAND_RATIO = 2  # a wider band would leave a heavy tail's near end less of its tilt
+RING = 4  # in widths of a band
+MARGIN = 3 * POINTS  # cells past the last level, for the stencils that read it
+# Times a band's width. The steps are fine because a tilt near the limit of G is wanted.
+TILTS = np.append(-np.arange(9.0, 0, -1), np.geomspace(1, 550, 90))
+NEAR_BEST = math.log(10)  # a level shares a tilt whose error is within this of its best one's
+GAP_SAFETY, FFT_SAFETY = 2.0, 16.0
+MEAN_ROUNDING = 8 * EPSILON  # relative, of the claims' sizes
+ROUGHNESS_ORDER, ROUGHNESS_SHARE = 6, 0.1  # a jump J gives that difference the size 10 J
+
+
+class _Reading(NamedTuple):
+    tail: Array
+    error: Array  # what the lattice can tell of its own
+    density: Array
+
+
+@dataclass(frozen=True)
+class _Lattice:
+    total: Total
+    few: FewClaims | None
+    span: float
+    cells: int
+
+    @cached_property
+    def low(self) -> int:
+        return math.floor(self.total.low / self.span)
+
+    @cached_property
+    def later(self) -> Array:
+        total = self.total
+        return total.claims * later_masses(total.tail, total.growth, self.span, self.cells)
+
+    @cached_property
+    def ring(self) -> int:
+        return int(fft.next_fast_len(RING * self.cells, real=True))
+
+    def tilts_for(self, places: Array) -> tuple[Array, Array]:
+        """For each place a tilt, times the band's width, and a bound on what it wraps around."""
+        tilts = TILTS / self.cells
+        nodes = np.arange(len(self.later)) - BEHIND
+        sums = np.array([self.later @ np.exp(tilt * nodes) for tilt in tilts])
+        log_g = self.total.log_pgf(np.expm1(tilts) * sums) - self.low * tilts
+        log_g = np.where(np.isnan(log_g) | (sums <= 0), np.inf, log_g)
+        log_sum = np.maximum(log_g, 0) + np.log(-np.expm1(-np.abs(log_g)) / np.abs(np.expm1(tilts)))
+        rounding = math.log(EPSILON / self.cells) + log_sum - np.outer(places, tilts)
+        chernoff = (log_g - np.outer(places + self.ring, tilts))[:, tilts > 0].min(axis=1)
+        wrapped = np.minimum(chernoff, 0)[:, None] + tilts * self.ring
+        errors = np.maximum(np.logaddexp(rounding, wrapped), math.log(SMALLEST))
+        serves = errors <= errors.min(axis=1, keepdims=True) + NEAR_BEST
+        chosen = np.full(len(places), -1)
+        while (left := chosen < 0).any():
+            best = serves[left].sum(axis=0).argmax()
+            chosen[left & serves[:, best]] = best
+        return TILTS[chosen], 2 * np.exp(wrapped[np.arange(len(places)), chosen])
+
+    def tails(self, tilt: float) -> tuple[Array, Array]:
+        """P(Z > node) and its rounding, from `MARGIN` nodes before `low`; less listed outcomes."""
+        tilt /= self.cells
+        s = tilt - 2j * math.pi * np.arange(self.ring // 2 + 1) / self.ring
+        step, tilted = np.expm1(s), on_ring(self.later, tilt, self.ring)
+        w = step * fft.rfft(tilted)
+        log_g = self.total.log_pgf(w) - self.low * s
+        transform, size = np.expm1(log_g), np.exp(log_g.real)
+        noise = np.abs(transform) + size * np.abs(self.low * s)
+        noise += (
+            size * np.abs(step) * np.linalg.norm(tilted) / np.abs(1 - self.total.rate_cv**2 * w)
+        )
+        mass = 1.0
+        if self.few is not None:
+            sizes, shares = self.few.heavy
+            heavy = later_of_points(np.minimum(sizes / self.span, self.cells), shares)
+            w_heavy = self.total.claims * step * fft.rfft(on_ring(heavy, tilt, self.ring))
+            listed = self.few.pgf(w, w_heavy, -self.low * s)
+            listed_mass = self.few.pgf(*np.zeros((3, 1))).item()
+            transform -= listed - listed_mass
+            noise += (np.abs(listed) + listed_mass) * (1 + np.abs(w_heavy))
+            mass -= listed_mass
+        nodes = np.arange(-MARGIN, self.cells)
+        untilt = np.exp(-tilt * nodes)
+        tails = fft.irfft(transform / step, self.ring)[nodes] * untilt + mass * (nodes < 0)
+        noise /= np.abs(step)
+        rounding = EPSILON * noise.max() * np.linalg.norm(noise / noise.max()) / self.ring
+        return tails, FFT_SAFETY * rounding * untilt
+
+    def read(self, x: Array, tilts: Array) -> _Reading:
+        """Between the nodes. Node j stands for the level j + 1/2."""
+        reading = _Reading(*np.empty((3, len(x))))
+        for tilt in np.unique(tilts):
+            tails, rounding = self.tails(tilt)
+            these = tilts == tilt
+            places = x[these] / self.span - self.low + MARGIN - 0.5
+            nearest = np.rint(places).astype(int)
+            rough = np.abs(np.diff(np.pad(tails, ROUGHNESS_ORDER // 2, "edge"), ROUGHNESS_ORDER))
+            rough = ROUGHNESS_SHARE * ndimage.maximum_filter1d(rough, POINTS)
+            reading.tail[these] = interpolate(np.convolve(tails, MIDPOINT_FILTER, "same"), places)
+            reading.error[these] = rounding[nearest] + rough[nearest]
+            reading.density[these] = np.abs(np.gradient(tails, self.span))[nearest]
+        return reading
+
+
+def _on_own_lattice(total: Total, x: Array, width: float, span: float) -> Solution:
+    lattice = _Lattice(total, None, span, max(math.ceil(width / span) + MARGIN, SIZES[0]))
+    nodes = np.floor(x / span).astype(int) - lattice.low
+    tilts, error = lattice.tilts_for(nodes)
+    tail = np.empty(len(x))
+    for tilt in np.unique(tilts):
+        tails, rounding = lattice.tails(tilt)
+        at = nodes[tilts == tilt] + MARGIN
+        tail[tilts == tilt] = tails[at]
+        masses = np.abs(np.gradient(tails))[at]
+        error[tilts == tilt] += rounding[at] + MEAN_ROUNDING * (at + lattice.low) * masses
+    return Solution(tail, error + MEAN_ROUNDING * np.abs(tail))
+
+
+def unseen_width(total: Total, resolved: float, at_midpoints: bool = False) -> float:
+    """By about how much the ripples of a frequency above `resolved` can shift the tail."""
+    # With an uncertain rate, the ripple is that of as many claims as leave the same chance of none.
+    claims = -total.log_pgf(np.array(-total.claims)).item()
+    frequencies, heights = ripples(total.law, claims, total.growth, above=resolved)
+    span = rounding_span(total.law)
+    if at_midpoints:  # where the ripple of the claims' own lattice passes through 0
+        heights = np.where(frequencies * span < math.pi, heights, 0)
+    return float(2 * (heights / frequencies).sum())
+
+
+def _in_band(total: Total, x: Array, width: float, tolerance: float, sizes: int) -> Solution:
+    own_span = 0.0 if total.growth else rounding_span(total.law)
+    if own_span and width / own_span <= MOST_OWN_CELLS:
+        return _on_own_lattice(total, x, width, own_span)
+    few = few_claims(total)
+    listed, floor = np.zeros((2, len(x)))
+    if few is not None:
+        listed = few.tail(x)
+        floor = few.rounding * listed + DROPPED
+        if few.light_share == 0:
+            return Solution(listed, floor)
+    if own_span:
+        x = (np.floor(x / own_span) + 0.5) * own_span
+    lattices = [_Lattice(total, few, width / (n - MARGIN), n) for n in SIZES[:sizes]]
+    tilts, wrapped = lattices[0].tilts_for(x / lattices[0].span - lattices[0].low)
+    found = Solution(np.zeros(len(x)), np.full(len(x), np.inf))
+    before = [lattice.read(x, tilts).tail for lattice in lattices[:2]]
+    for lattice in lattices[2:]:
+        tail, error, density = lattice.read(x, tilts)
+        error += GAP_SAFETY * np.abs(tail - before[-2:]).max(axis=0)
+        # A finer lattice mends none of these.
+        shift = (MEAN_ROUNDING + total.noise) * x + own_span**2 * density / (
+            np.abs(tail) + SMALLEST
+        )
+        lasting = floor + wrapped + shift * density + (MEAN_ROUNDING + total.noise) * np.abs(tail)
+        error += unseen_width(total, SEEN / lattice.span, at_midpoints=own_span > 0) * density
+        better = error + lasting < found.error
+        found.psi[better], found.error[better] = (tail + listed)[better], (error + lasting)[better]
+        if np.all((found.error <= tolerance * found.psi) | (error <= lasting)):
+            break
+        before.append(tail)
+    return found
+
+
+def total_tail(total: Total, x: Array, tolerance: float, sizes: int = len(SIZES)) -> Solution:
+    """P(Z > x) and its error, on at most `sizes` lattices a band."""
+    shape, x = x.shape, x.ravel()
+    if total.slack:
+        x = x + total.slack + MEAN_ROUNDING * np.abs(x)
+    low, least_width = total.body
+    tail, error = np.ones(len(x)), np.where(x < 0, 0.0, 2 * math.exp(-NEGLECTED))
+    with np.errstate(all="ignore"):
+        any_claim = -np.expm1(total.log_pgf(-total.claims * total.law.tail(0.0)))
+        tail[x == 0], error[x == 0] = any_claim, MEAN_ROUNDING * any_claim
+        left = x > low
+        while left.any():
+            width = max(x[left].max() - low, least_width)
+            these = left & ((x - low > width / BAND_RATIO) | (width == least_width))
+            tail[these], error[these] = _in_band(total, x[these], width, tolerance, sizes)
+            left &= ~these
+    return Solution(tail.reshape(shape), error.reshape(shape))
