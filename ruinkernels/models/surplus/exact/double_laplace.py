@@ -1,0 +1,195 @@
+"""psi by inverting its Laplace transform in u and T: no interest, and thirty claims or more.
+
+Count time in mean times between claims. With G(b) = int exp(-b y) S(y) dy, k(b) = b (c - G(b)), and
+Phi(s) the root of k = s that has a positive real part, psi has the transform
+
+    (G(Phi(s)) - G(b)) / (s (k(b) - s)),    b for u and s for T,
+
+for any sign of the loading. Its cost does not depend on the horizon, nor on the law's atoms.
+
+1. Invert in T by a damped and tapered Fourier series.
+2. Take u in bands. For each, spread S(y) dy on a lattice, which gives G at every b by one FFT.
+3. Subtract a function with the same jump at 0 and the same kinks at the atoms, invert in u by FFT,
+   and add that function back.
+4. The error is the gap to a solve with half the terms, half the points and less damping, plus
+   rounding and the ripple in T that neither can see (`totals.resonance`).
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, special
+
+from ruinkernels.compiled.galerkin import Tail
+from ruinkernels.compiled.spreading import cell_moments, follow_roots, interpolate
+from ruinkernels.core.routes import Solution
+from ruinkernels.floats import EPSILON, SMALLEST, Array
+from ruinkernels.models.surplus.problem import Surplus
+from ruinkernels.models.surplus.tail_kernel import EVERY_SEGMENT, tail_at, tail_kernel
+from ruinkernels.models.surplus.totals.resonance import ripples
+from ruinkernels.models.surplus.totals.total import CELL_RULE
+from ruinkernels.numerics.bands import bands
+from ruinkernels.numerics.lagrange import NODE_WEIGHTS, from_cells, on_ring
+from ruinkernels.numerics.legendre import gauss_panels
+
+FEWEST_CLAIMS = 30  # with fewer, the kinks that move with the horizon have not faded
+
+
+class _Effort(NamedTuple):
+    terms: int  # in time
+    points: int  # in u
+    damping: float  # over a period, in either variable
+
+
+COARSE, FINE = _Effort(160, 2**16, 27.0), _Effort(320, 2**17, 30.0)
+PERIOD = 6  # in horizons, or in a band's largest u
+BAND_RATIO = 4
+TAPER = 11.5  # erfc of half this is rounding
+ROOT_STEP, ROOT_REACH = 0.05, 38.0  # the span and the length of Phi's lattice, times |Phi|
+SERIES_FROM, SERIES_TERMS = 5, 24  # where |k| is this many times every |s|, expand in 1 / k
+POINTS_AT_ONCE = 512  # values of b: keeps their table by s in the cache
+PANEL_POINTS = 10
+BISECTIONS, SEARCHED_OCTAVES = 30, 120
+GAP_SAFETY, RIPPLE_SAFETY = 2.0, 8.0
+ROUNDING, MEAN_ROUNDING, FFT_ROUNDING = 1e-11, 40 * EPSILON, 4 * EPSILON
+
+
+def _taper(places: Array) -> Array:
+    """From 1 up to the place 0, to 0 from the place 1."""
+    return np.asarray(special.erfc(TAPER * (places - 0.5)) / 2)
+
+
+def _areas(tail: Tail, span: float, cells: int) -> Array:
+    """S(y) dy, spread."""
+    cells = math.ceil(min(cells, tail.edges[-1] / span))
+    return span * from_cells(cell_moments(tail, span, cells, False, *CELL_RULE), NODE_WEIGHTS)
+
+
+class _Series(NamedTuple):
+    """The inversion in time, from term 0 on. The other terms are the conjugates."""
+
+    s: Array
+    weights: Array  # by term: for psi, and for its rate of growth in T
+    at_roots: Array  # G(Phi(s))
+
+
+@dataclass(frozen=True)
+class _Transform:
+    tail: Tail
+    premium: float
+
+    @cached_property
+    def _quadrature(self) -> tuple[Array, Array]:
+        y, weights = gauss_panels(self.tail.edges, PANEL_POINTS)
+        return y.ravel(), (weights * tail_at(self.tail, y)).ravel()
+
+    def rough_root(self, s: float, sign: int) -> float:
+        """|b| for the real root of k(b) = s that has this sign, from below."""
+        y, areas = self._quadrature
+        high = 2 * (s + 1) / self.premium if sign > 0 else 600 / self.tail.edges[-1]
+        low = high * 2.0**-SEARCHED_OCTAVES
+        for _ in range(BISECTIONS):
+            middle = math.sqrt(low) * math.sqrt(high)
+            b = sign * middle
+            if b * (self.premium - areas @ np.exp(-b * y)) < s:
+                low = middle
+            else:
+                high = middle
+        return low
+
+    def series(self, horizon: float, effort: _Effort) -> _Series:
+        j, period = np.arange(effort.terms), PERIOD * horizon
+        s = (effort.damping + 2j * math.pi * j) / period
+        first, largest = self.rough_root(s[0].real, 1), self.rough_root(abs(s[-1]), 1)
+        span = ROOT_STEP / largest
+        areas = _areas(self.tail, span, math.ceil(ROOT_REACH / first / span))
+        roots = follow_roots(areas, span, self.premium, first, s)
+        roots[roots.real < first / 2] = np.nan  # Newton's method strayed to another root
+        weights = np.exp(s * horizon) / period * _taper(j / effort.terms)
+        weights[0] /= 2
+        return _Series(s, np.column_stack([weights / s, weights]), self.premium - s / roots)
+
+    def at_zero(self, series: _Series) -> Array:
+        """psi(0, T) and its rate of growth."""
+        return np.asarray(2 * (series.at_roots @ series.weights).real / self.premium)
+
+    def _in_u(self, series: _Series, b: Array, g: Array) -> Array:
+        """The transforms in u of psi and of its rate of growth, by b."""
+        s, weights, at_roots = (np.concatenate([each, each.conj()]) for each in series)
+        k, scale = b * (self.premium - g), abs(s[-1])
+        weights = np.hstack([weights * at_roots[:, None], weights])
+        sums = np.zeros((len(b), 4), dtype=complex)
+        far = np.abs(k) > SERIES_FROM * scale
+        moments = np.vander(s / scale, SERIES_TERMS, increasing=True).T @ weights
+        powers = np.vander(scale / k[far], SERIES_TERMS, increasing=True)
+        sums[far] = powers @ moments / k[far, None]
+        near = np.flatnonzero(~far)
+        for start in range(0, len(near), POINTS_AT_ONCE):
+            some = near[start : start + POINTS_AT_ONCE]
+            sums[some] = 1 / (k[some, None] - s) @ weights
+        return sums[:, :2] - g[:, None] * sums[:, 2:]
+
+    def _smoothed_tail(self, rate: float, u: float) -> float:
+        """The integral of exp(-rate (u - y)) S(y) from 0 to u."""
+        edges = self.tail.edges
+        end = min(u, edges[-1])
+        cuts = np.maximum(end - np.arange(ROOT_REACH) / rate, 0)
+        y, weights = gauss_panels(np.union1d(cuts, edges[edges < end]), PANEL_POINTS)
+        return float((weights * np.exp(-rate * (u - y)) * tail_at(self.tail, y)).sum())
+
+    def invert(self, series: _Series, u: Array, effort: _Effort) -> tuple[Array, Array, Array]:
+        """psi, its rate of growth in T and its rounding, for a band of u."""
+        period, points, c = PERIOD * u.max(), effort.points, self.premium
+        span = period / points
+        # Bounded claims let the line move left by psi's rate of decay, which keeps a small psi.
+        decay = self.rough_root(series.s[0].real, -1) if self.tail.edges[-1] < period else 0.0
+        shift = effort.damping / period - decay
+        # Spreading follows the lowest quarter of the frequencies, whose upper half is tapered.
+        count = points // 4
+        b = shift + 2j * math.pi * np.arange(count) / period
+        g = fft.rfft(on_ring(_areas(self.tail, span, points), -shift * span, points))[:count]
+        transforms = self._in_u(series, b, g)
+        size = np.abs(transforms[:, 0]).sum() / period * math.exp(effort.damping / PERIOD)
+
+        (start, rise), rate = self.at_zero(series), decay + 1 / c
+        slope, kinks = rate * start + rise / c, (1 - start) / c
+        transforms[:, 0] -= (start + slope / (b + rate) - kinks * g) / (b + rate)
+        transforms *= _taper(2 * np.arange(count) / count - 1)[:, None]
+        values = fft.irfft(transforms.T, points) / span
+        psi, growth = (interpolate(row, u / span) * np.exp(shift * u) for row in values)
+        psi += np.exp(-rate * u) * (start + slope * u)
+        psi -= kinks * np.array([self._smoothed_tail(rate, one) for one in u])
+        return psi, growth, FFT_ROUNDING * size * np.exp(shift * u)
+
+    def solve(self, horizon: float, u: Array, effort: _Effort) -> Array:
+        """As `invert`, for any u."""
+        series = self.series(horizon, effort)
+        found = np.zeros((3, len(u)))
+        found[:2, u == 0] = self.at_zero(series)[:, None]
+        for band in bands(u, BAND_RATIO):
+            found[:, band] = self.invert(series, u[band], effort)
+        return found
+
+
+def solve_by_transform(s: Surplus, tolerance: float) -> Solution:
+    """psi by horizon and u. The error is infinite where a root was not found."""
+    law, (premium, _, times) = s.law, s.scaled
+    tail, noise = tail_kernel(law, EVERY_SEGMENT)
+    transform = _Transform(tail, premium)
+    psi, error = np.empty((2, len(times), len(s.u)))
+    for i, time in enumerate(times):
+        coarse, _, _ = transform.solve(time, s.u, COARSE)
+        psi[i], growth, rounding = transform.solve(time, s.u, FINE)
+        seen = math.pi * FINE.terms / (2 * PERIOD * premium * time)
+        frequencies, heights = ripples(law, time, 0.0, above=seen)
+        # As in `lattice_ripple`; the teeth are relatively higher where the claims are small.
+        teeth = np.abs(growth) / (premium * min(law.m1, law.typical))
+        ripple = RIPPLE_SAFETY * teeth * (heights / frequencies**2).sum()
+        # An error in the kernel's mass compounds over the ladder steps to ruin.
+        steps = (1 + 1 / max(s.rho, time**-0.5)) * (1 - np.log(np.clip(psi[i], SMALLEST, 1)))
+        relative = ROUNDING + (MEAN_ROUNDING + noise) * steps
+        error[i] = GAP_SAFETY * np.abs(psi[i] - coarse) + ripple + rounding + relative * abs(psi[i])
+    return Solution(np.nan_to_num(psi), np.where(np.isnan(error), np.inf, error))
