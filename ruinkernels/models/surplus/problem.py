@@ -216,6 +216,19 @@ class Surplus(Problem):
             return math.inf
         return float(typed_decimal(horizon) // typed_decimal(self.check_interval))
 
+    @cached_property
+    def last_checks(self) -> Array:
+        """For each horizon, the last time at which solvency is examined; 0 if it never is."""
+        if not self.check_interval:
+            return self.horizons
+        return self.check_interval * np.array([self.checks_by(t) for t in self.horizons.tolist()])
+
+    def income_by(self, time: float) -> float:
+        """The present value of the premium up to then."""
+        if self.delta == 0:
+            return self.premium * time
+        return self.premium * -math.expm1(-self.delta * time) / self.delta
+
     @property
     def scaled(self) -> Scaled:
         rate = self.claim_rate

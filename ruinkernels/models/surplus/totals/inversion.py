@@ -28,7 +28,7 @@ from ruinkernels.compiled.spreading import interpolate
 from ruinkernels.core.routes import Solution
 from ruinkernels.floats import EPSILON, SMALLEST, Array
 from ruinkernels.models.surplus.totals.few_claims import DROPPED, FewClaims, few_claims
-from ruinkernels.models.surplus.totals.resonance import SEEN, ripples, rounding_span
+from ruinkernels.models.surplus.totals.resonance import SEEN, rounding_span, unseen_width
 from ruinkernels.models.surplus.totals.total import NEGLECTED, Total, later_masses
 from ruinkernels.numerics.lagrange import (
     BEHIND,
@@ -50,6 +50,12 @@ NEAR_BEST = math.log(10)  # a level shares a tilt whose error is within this of 
 GAP_SAFETY, FFT_SAFETY = 2.0, 16.0
 MEAN_ROUNDING = 8 * EPSILON  # relative, of the claims' sizes
 ROUGHNESS_ORDER, ROUGHNESS_SHARE = 6, 0.1  # a jump J gives that difference the size 10 J
+
+
+def roughness(tails: Array) -> Array:
+    """By node, about the error of reading a tail near a jump or a kink that was spread."""
+    differences = np.abs(np.diff(np.pad(tails, ROUGHNESS_ORDER // 2, "edge"), ROUGHNESS_ORDER))
+    return np.asarray(ROUGHNESS_SHARE * ndimage.maximum_filter1d(differences, POINTS))
 
 
 class _Reading(NamedTuple):
@@ -134,10 +140,8 @@ class _Lattice:
             these = tilts == tilt
             places = x[these] / self.span - self.low + MARGIN - 0.5
             nearest = np.rint(places).astype(int)
-            rough = np.abs(np.diff(np.pad(tails, ROUGHNESS_ORDER // 2, "edge"), ROUGHNESS_ORDER))
-            rough = ROUGHNESS_SHARE * ndimage.maximum_filter1d(rough, POINTS)
             reading.tail[these] = interpolate(np.convolve(tails, MIDPOINT_FILTER, "same"), places)
-            reading.error[these] = rounding[nearest] + rough[nearest]
+            reading.error[these] = rounding[nearest] + roughness(tails)[nearest]
             reading.density[these] = np.abs(np.gradient(tails, self.span))[nearest]
         return reading
 
@@ -154,17 +158,6 @@ def _on_own_lattice(total: Total, x: Array, width: float, span: float) -> Soluti
         masses = np.abs(np.gradient(tails))[at]
         error[tilts == tilt] += rounding[at] + MEAN_ROUNDING * (at + lattice.low) * masses
     return Solution(tail, error + MEAN_ROUNDING * np.abs(tail))
-
-
-def unseen_width(total: Total, resolved: float, at_midpoints: bool = False) -> float:
-    """By about how much the ripples of a frequency above `resolved` can shift the tail."""
-    # With an uncertain rate, the ripple is that of as many claims as leave the same chance of none.
-    claims = -total.log_pgf(np.array(-total.claims)).item()
-    frequencies, heights = ripples(total.law, claims, total.growth, above=resolved)
-    span = rounding_span(total.law)
-    if at_midpoints:  # where the ripple of the claims' own lattice passes through 0
-        heights = np.where(frequencies * span < math.pi, heights, 0)
-    return float(2 * (heights / frequencies).sum())
 
 
 def _in_band(total: Total, x: Array, width: float, tolerance: float, sizes: int) -> Solution:

@@ -16,7 +16,7 @@ from scipy import fft
 from ruinkernels.floats import Array
 from ruinkernels.laws import Law
 from ruinkernels.models.surplus.tail_kernel import EVERY_SEGMENT, tail_kernel
-from ruinkernels.models.surplus.totals.total import later_masses
+from ruinkernels.models.surplus.totals.total import Total, later_masses
 from ruinkernels.numerics.lagrange import on_ring
 
 # One FFT of the spread law finds the peaks of q. Its length is a budget of time.
@@ -80,3 +80,14 @@ def ripples(law: Law, claims: float, growth: float, above: float) -> Ripples:
     heights = np.exp(-count * (1 - coherence)) - math.exp(-count) * (1 + count * coherence)
     unseen = frequencies > above
     return Ripples(frequencies[unseen], (np.maximum(heights, 0) * multiples)[unseen])
+
+
+def unseen_width(total: Total, resolved: float, at_midpoints: bool = False) -> float:
+    """By about how much the ripples of a frequency above `resolved` can shift the tail."""
+    # With an uncertain rate, the ripple is that of as many claims as leave the same chance of none.
+    claims = -total.log_pgf(np.array(-total.claims)).item()
+    frequencies, heights = ripples(total.law, claims, total.growth, above=resolved)
+    span = rounding_span(total.law)
+    if at_midpoints:  # where the ripple of the claims' own lattice passes through 0
+        heights = np.where(frequencies * span < math.pi, heights, 0)
+    return float(2 * (heights / frequencies).sum())

@@ -1,0 +1,1 @@
+"""psi where solvency is examined only at the multiples of `check_interval`."""

@@ -1,0 +1,176 @@
+"""psi by Lindley's recursion: for checks of a period's total that has atoms or kinks.
+
+With the names of `periods`, and the periods taken from the last to the first,
+
+    psi_n(u) = P(V_n > u),    V_n = Z - q + v max(V_(n-1), 0),    V_0 = 0.
+
+V starts afresh whenever it falls to 0. So follow it only until then: let t_j(u) be the chance that
+it has stayed positive for j periods and is above u, and t_0(0) = 1. With r_k = P(V_k <= 0),
+
+    psi_n(u) = sum_(j >= 1) r_(n-j) t_j(u),    1 = sum_(j >= 0) r_(n-j) t_j(0),
+
+and for an infinite horizon psi(u) is the sum of the t_j(u) over that of the t_j(0).
+
+1. Cap V at a level X. That changes psi by no more than psi(X).
+2. Hold V's law as exact atoms (`lindley_atoms`), and masses on a lattice (`lindley_lattice`).
+3. Repeat on finer lattices. The error is a multiple of the gap to the two before, plus the
+   roughness near u, the ripple that no lattice has seen, and rounding, which is absolute.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from ruinkernels.compiled.spreading import interpolate
+from ruinkernels.core.routes import Solution
+from ruinkernels.floats import Array
+from ruinkernels.laws.atoms import Atoms
+from ruinkernels.models.surplus.exact.checks.lindley_atoms import (
+    Period,
+    atoms_of_total,
+    follow_atoms,
+)
+from ruinkernels.models.surplus.exact.checks.lindley_lattice import MARGIN, LindleyLattice
+from ruinkernels.models.surplus.exact.checks.periods import Periods
+from ruinkernels.models.surplus.problem import Surplus
+from ruinkernels.models.surplus.totals.few_claims import few_claims
+from ruinkernels.models.surplus.totals.inversion import roughness
+from ruinkernels.models.surplus.totals.resonance import SEEN, rounding_span, unseen_width
+from ruinkernels.numerics.lagrange import MIDPOINT_FILTER, POINTS
+
+SIZES = (2375, 3522, 8192, 14090, 32768, 56360, 131072)  # no size divides the next
+# Budgets of time. Work is cells times periods, or times steps of the linear solve.
+MOST_CHECKS, MOST_WORK = 2000, 6e6
+KRYLOV_STEPS, KRYLOV_ROUNDS, RESIDUAL = 250, 3, 1e-13
+FARTHEST = 300  # X lies within so many claims and premiums of a period beyond the largest u
+FEW_CHECKS = 8  # so few reach no level that is worth cutting off
+CUT_OFF_SHARE, LEAST_CUT_OFF = 1e-2, 1e-15  # of the tolerance, for psi(X); and in any case
+GAP_SAFETY = 5.0
+ROUNDING, LATTICE_ROUNDING = 1e-11, 3e-15  # relative; and absolute, for each period
+
+
+class _Reading(NamedTuple):
+    psi: Array  # by horizon and u, as is the next
+    error: Array  # what the lattice can tell of its own
+    work: int
+
+
+def _joined(atoms: list[Atoms]) -> Atoms:
+    return Atoms(*map(np.concatenate, zip(*atoms, strict=True)))
+
+
+def _tails(masses: Array) -> Array:
+    """The mass after each node."""
+    return np.append(np.cumsum(masses[:0:-1])[::-1], 0.0)
+
+
+@dataclass(frozen=True)
+class _Lindley:
+    periods: Periods
+    history: list[Period]
+
+    def _without_end(self, lattice: LindleyLattice) -> tuple[Array, Array, int] | None:
+        """By horizon: psi from the atoms, and the lattice's tail. Last, the periods computed."""
+        kept, dropped, above = zip(*self.history, strict=True)
+        source, steps = lattice.from_atoms(_joined(list(kept)), _joined(list(dropped))), 0
+
+        def less_next(masses: Array) -> Array:
+            nonlocal steps
+            steps += 1
+            return masses - lattice.advance(masses)
+
+        operator = LinearOperator((len(source),) * 2, less_next, dtype=float)
+        masses, _ = gmres(
+            operator, source, rtol=RESIDUAL, restart=KRYLOV_STEPS, maxiter=KRYLOV_ROUNDS
+        )
+        atoms = np.sum(above, axis=0)
+        cycle = 1 + atoms[0] + lattice.positive(masses).sum()
+        if not np.abs(less_next(masses) - source).sum() <= 100 * RESIDUAL * cycle:
+            return None
+        return atoms[None, 1:] / cycle, _tails(masses)[None] / cycle, steps
+
+    def _by_horizon(self, lattice: LindleyLattice, nodes: Array) -> tuple[Array, Array, int]:
+        """Likewise, with the tail only at these nodes."""
+        most = int(self.periods.counts.max())
+        atoms = np.zeros((most, len(self.history[0].above)))
+        tails, positive = np.zeros((most, len(nodes))), np.zeros(most)
+        masses = np.zeros(MARGIN + lattice.top + 1)
+        for j in range(most):
+            masses = lattice.advance(masses)
+            if j < len(self.history):
+                kept, dropped, atoms[j] = self.history[j]
+                masses += lattice.from_atoms(kept, dropped)
+            tails[j], positive[j] = _tails(masses)[nodes], lattice.positive(masses).sum()
+        restarts = signal.lfilter([1.0], np.append(1.0, atoms[:, 0] + positive), np.ones(most))
+        counts = self.periods.counts.astype(int)
+        weights = np.array([np.pad(restarts[:n][::-1], (0, most - n)) for n in counts])
+        whole = np.zeros((len(counts), len(masses)))
+        whole[:, nodes] = weights @ tails
+        return weights @ atoms[:, 1:], whole, most
+
+    def read(self, lattice: LindleyLattice) -> _Reading | None:
+        """None where the linear solve does not converge."""
+        # Node j stands for the level j + 1/2.
+        places = np.minimum(self.periods.s.u, lattice.end) / lattice.span + MARGIN - 0.5
+        nearest = np.rint(places).astype(int)
+        if math.isinf(self.periods.counts.max()):
+            found = self._without_end(lattice)
+        else:
+            nodes = np.unique(nearest[:, None] + np.arange(-POINTS - 1, POINTS + 2))
+            found = self._by_horizon(lattice, nodes)
+        if found is None:
+            return None
+        psi, tails, steps = found
+        ripple = unseen_width(self.periods.total, SEEN / lattice.span)
+        error = np.empty(psi.shape)
+        for i, one in enumerate(tails):
+            psi[i] += interpolate(np.convolve(one, MIDPOINT_FILTER, "same"), places)
+            error[i] = (roughness(one) + ripple * np.abs(np.gradient(one, lattice.span)))[nearest]
+        return _Reading(psi, error, steps * lattice.top)
+
+
+def _cap(periods: Periods, tolerance: float) -> tuple[float, float]:
+    """X, and how far it can lower psi."""
+    s = periods.s
+    unreached = periods.reach(s.u.max()) + s.law.typical
+    most = min(unreached, s.u.max() + FARTHEST * (s.law.typical + periods.income))
+    if periods.counts.max() <= FEW_CHECKS and most == unreached:
+        return unreached, 0.0
+    level, bound = periods.far_end(CUT_OFF_SHARE * tolerance, LEAST_CUT_OFF, most)
+    return level, 0.0 if level == unreached else bound
+
+
+def solve_by_lindley(s: Surplus, tolerance: float) -> Solution | None:
+    """psi by horizon and u. Horizons are all finite, or there is only the infinite one."""
+    periods = Periods(s)
+    is_smooth = few_claims(periods.total) is None and (s.delta or not rounding_span(s.law))
+    if is_smooth or MOST_CHECKS < periods.counts.max() < math.inf:
+        return None
+    end, cut_off = _cap(periods, tolerance)
+    if (z := atoms_of_total(periods, end + periods.income)) is None:
+        return None
+    lindley = _Lindley(periods, follow_atoms(periods, z.listed, end))
+    shape = len(s.horizons), len(s.u)
+    found = Solution(np.zeros(shape), np.full(shape, np.inf))
+    checks = np.minimum(periods.counts, MOST_CHECKS)[:, None]
+    before: list[Array] = []
+    for cells in SIZES:
+        reading = lindley.read(LindleyLattice(periods, z, end, (end + periods.income) / cells))
+        if reading is None:
+            break
+        psi, error, work = reading
+        if len(before) >= 2:
+            error += GAP_SAFETY * np.abs(psi - before[-2:]).max(axis=0)
+            lasting = cut_off + ROUNDING * np.abs(psi) + LATTICE_ROUNDING * checks
+            lasting += periods.total.noise * periods.total.claims * checks * np.abs(psi)
+            better = (error + lasting < found.error) & (s.u < end)
+            found.psi[better], found.error[better] = psi[better], (error + lasting)[better]
+            is_done = np.all((found.error <= tolerance * found.psi) | (error <= lasting))
+            if is_done or 2 * work > MOST_WORK:
+                break
+        before.append(psi)
+    return found

@@ -1,0 +1,95 @@
+"""The atoms of `lindley`'s V, period by period. They do not depend on its lattice."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ruinkernels.floats import Array
+from ruinkernels.laws.atoms import Atoms
+from ruinkernels.models.surplus.exact.checks.periods import Periods
+from ruinkernels.models.surplus.totals.few_claims import few_claims
+from ruinkernels.models.surplus.totals.inversion import total_tail
+from ruinkernels.models.surplus.totals.resonance import rounding_span
+from ruinkernels.models.surplus.totals.total import TIE_SLACK, Total
+
+LIGHTEST = 1e-18  # a lighter atom goes to the lattice
+MOST_OWN_NODES = 20_000  # of the claims' own lattice, to list each as an atom
+# Budgets of time, in sums of two atoms: in all, for a period, and as the overhead of one.
+MOST_SUMS, MOST_PERIOD_SUMS, OVERHEAD = 2e7, 2e6, 2000
+USUAL_PERIODS = 200  # the budget is shared among at most so many
+
+
+class TotalAtoms(NamedTuple):
+    listed: Atoms
+    dropped: Atoms  # too light or too many to list
+    is_whole: bool  # whether Z has no other part
+
+
+class Period(NamedTuple):
+    kept: Atoms  # of v V - q: those that meet Z's listed atoms exactly
+    dropped: Atoms  # the others, which go to the lattice
+    above: Array  # the mass of the next V's atoms above 0, and above each u
+
+
+def _merged(atoms: Atoms, slack: float) -> Atoms:
+    """Ascending, with the sizes that differ by rounding alone as one."""
+    keys = np.rint(atoms.sizes / slack)
+    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+    return Atoms(atoms.sizes[first], np.bincount(group, atoms.shares))
+
+
+def _pick(atoms: Atoms, which: Array) -> Atoms:
+    return Atoms(atoms.sizes[which], atoms.shares[which])
+
+
+def _heaviest(atoms: Atoms, most: int) -> tuple[Atoms, Atoms]:
+    """Up to `most` atoms that are worth a place in a list, and the rest."""
+    order = np.argsort(-atoms.shares, kind="stable")
+    count = min(np.count_nonzero(atoms.shares > LIGHTEST), most)
+    return _pick(atoms, order[:count]), _pick(atoms, order[count:])
+
+
+def _period_budget(periods: Periods) -> int:
+    return int(min(MOST_SUMS / min(periods.counts.max(), USUAL_PERIODS), MOST_PERIOD_SUMS))
+
+
+def _on_own_lattice(total: Total, end: float) -> Atoms | None:
+    """Every value of Z; those beyond `end` as one."""
+    span = 0.0 if total.growth else rounding_span(total.law)
+    if not span or (end - total.low) / span > MOST_OWN_NODES:
+        return None
+    sizes = span * np.arange(math.floor(min(total.low, end) / span), math.ceil(end / span) + 2)
+    tails = total_tail(total, sizes[:-1] + span / 2, tolerance=0.0).psi
+    return Atoms(sizes, -np.diff(tails, prepend=1, append=0))
+
+
+def atoms_of_total(periods: Periods, end: float) -> TotalAtoms | None:
+    """Capped at `end`. None if Z has no atom or kink that shows."""
+    total = periods.total
+    atoms, is_whole = _on_own_lattice(total, end), True
+    if atoms is None:
+        if (few := few_claims(total)) is None:
+            return None
+        atoms, is_whole = few.atoms, few.light_share == 0
+    capped = Atoms(np.minimum(atoms.sizes, end), atoms.shares)
+    most = 2 * math.isqrt(_period_budget(periods))
+    return TotalAtoms(*_heaviest(_merged(capped, TIE_SLACK * total.law.typical), most), is_whole)
+
+
+def follow_atoms(periods: Periods, z: Atoms, end: float) -> list[Period]:
+    """From an atom of 1 at 0, for as long as any is left; what falls to 0 or below leaves."""
+    slack = TIE_SLACK * periods.total.law.typical
+    levels = np.append(0.0, periods.s.u) + slack
+    most_kept = max(_period_budget(periods) // max(len(z.sizes), 1), 1)
+    state, work = Atoms(np.zeros(1), np.ones(1)), 0
+    history: list[Period] = []
+    while len(state.sizes) and len(history) < periods.counts.max():
+        moved = Atoms(periods.factor * state.sizes - periods.income, state.shares)
+        kept, dropped = _heaviest(moved, most_kept if work < MOST_SUMS else 0)
+        sizes = np.minimum(np.add.outer(kept.sizes, z.sizes), end).ravel()
+        after = _merged(Atoms(sizes, np.outer(kept.shares, z.shares).ravel()), slack)
+        tails = np.append(np.cumsum(after.shares[::-1])[::-1], 0.0)
+        history.append(Period(kept, dropped, tails[np.searchsorted(after.sizes, levels, "right")]))
+        state, work = _pick(after, after.sizes > slack), work + len(sizes) + OVERHEAD
+    return history

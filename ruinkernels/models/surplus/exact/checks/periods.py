@@ -1,0 +1,85 @@
+"""The surplus from one check to the next: x becomes (x + q - Z) / v.
+
+Z and q are the present values of a period's claims and premium, and v discounts a period. Checking
+less often never raises psi, and a deficit of q or more cannot be made good by the next check. So
+for an infinite horizon, psi for checks at all times gives the bracket
+
+    unchecked(u + q) <= psi(u) <= unchecked(u).
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ruinkernels.core.routes import Solution
+from ruinkernels.floats import Array
+from ruinkernels.models.surplus.exact.infinite_horizon import solve_infinite
+from ruinkernels.models.surplus.exact.limits import band_of
+from ruinkernels.models.surplus.problem import Surplus
+from ruinkernels.models.surplus.totals.inversion import total_tail
+from ruinkernels.models.surplus.totals.total import Total
+
+LEAST_FACTOR = 1e-100  # any lower discount factor acts the same, and could be 0
+LEVELS = 1.5 ** np.arange(90)  # tried as the far end, in typical claims
+ROUGH = 1e-4  # the tolerance for values that only choose the far end
+
+
+@dataclass(frozen=True)
+class Periods:
+    s: Surplus
+
+    @cached_property
+    def total(self) -> Total:
+        s = self.s
+        return Total(s.law, s.claim_rate * s.check_interval, s.delta * s.check_interval)
+
+    @property
+    def income(self) -> float:
+        return self.s.income_by(self.s.check_interval)
+
+    @property
+    def factor(self) -> float:
+        return max(math.exp(-self.total.growth), LEAST_FACTOR)
+
+    @cached_property
+    def counts(self) -> Array:
+        """Of checks, by horizon."""
+        return np.array([self.s.checks_by(horizon) for horizon in self.s.horizons.tolist()])
+
+    def reach(self, start: float) -> float:
+        """The greatest surplus at the last check but one."""
+        time = (self.counts.max() - 1) * self.s.check_interval
+        if math.isinf(time):
+            return math.inf
+        return float((start + self.s.income_by(time)) * np.exp(self.s.delta * time))
+
+    def unchecked(self, levels: Array, tolerance: float) -> tuple[Array, Array]:
+        """Limits of psi from these levels, for an infinite horizon and checks at all times."""
+        if self.s.ruin_is_certain:
+            return np.ones(len(levels)), np.ones(len(levels))
+        band = band_of(solve_infinite(self.s.always_checked().at(math.inf, levels), tolerance))
+        return band.lower, np.minimum(band.upper, 1)
+
+    def far_end(self, share: float, least: float, most: float) -> tuple[float, float]:
+        """A level up to `most`, and a bound on psi from there. If it can be, that is below
+        `least`, or below this share of every psi that is wanted."""
+        top = self.s.u.max() + self.income
+        levels = LEVELS * self.s.law.typical
+        levels = np.append(levels[levels < most], min(most, levels[-1]))
+        lower, upper = self.unchecked(np.append(levels, top), ROUGH)
+        smallest = lower[-1]
+        if math.isfinite(self.counts.min()):
+            smallest = total_tail(self.total, np.array([top]), ROUGH).psi.item()
+        bounds = np.minimum.accumulate(upper[:-1])
+        index = min(np.count_nonzero(bounds > max(share * smallest, least)), len(levels) - 1)
+        return float(levels[index]), float(bounds[index])
+
+
+def solve_by_bracket(s: Surplus, tolerance: float) -> Solution:
+    """For an infinite horizon. It is narrow where a period's premium is small beside u."""
+    periods = Periods(s)
+    lower, upper = periods.unchecked(np.append(s.u, s.u + periods.income), tolerance)
+    lower, upper = lower[None, len(s.u) :], upper[None, : len(s.u)]
+    return Solution((upper + lower) / 2, np.abs(upper - lower) / 2)

@@ -1,0 +1,39 @@
+"""psi where only one moment can decide: a single check, or a net premium of 0 or less.
+
+Without income the discounted loss Z(t) - c a(t) never falls, so it is greatest at the last moment t
+at which solvency is examined. Then, as for one check,
+
+    psi = P(Z(t) > u + c a(t)),
+
+which is the tail of a compound Poisson sum; for an uncertain rate, of a negative binomial one.
+"""
+
+import math
+
+import numpy as np
+
+from ruinkernels.core.routes import Solution
+from ruinkernels.models.surplus.problem import Surplus
+from ruinkernels.models.surplus.totals.inversion import total_tail
+from ruinkernels.models.surplus.totals.total import Total
+
+FORGOTTEN = 40.0  # `delta` times the time after which claims add only rounding to Z
+
+
+def solve_last_moment(s: Surplus, tolerance: float) -> Solution:
+    """psi by horizon and u, for finite horizons."""
+    psi, error = np.zeros((2, len(s.horizons), len(s.u)))
+    for i, time in enumerate(s.last_checks):
+        if time > 0:
+            total = Total(s.law, s.claim_rate * time, s.delta * time, s.rate_cv)
+            psi[i], error[i] = total_tail(total, s.u + s.income_by(time), tolerance)
+    return Solution(psi, error)
+
+
+def solve_perpetuity(s: Surplus, tolerance: float) -> Solution:
+    """psi by u, with interest and without income or end."""
+    growth = FORGOTTEN / min(s.law.tail_index, 1)
+    total = Total(s.law, s.claim_rate * growth / s.delta, growth, s.rate_cv)
+    room = s.u + s.income_by(math.inf)
+    psi, error = total_tail(total, room, tolerance)
+    return Solution(np.where(room > 0, psi, 1), np.where(room > 0, error, 0))

@@ -1,0 +1,151 @@
+"""psi for a claim rate that is drawn once from a gamma law: the mean of psi over that rate.
+
+Let L(z) be the rate's quantile at the normal score z, and n the normal density. At a fixed premium,
+
+    psi = int psi(L(z)) n(z) dz.
+
+The trapezoid rule converges geometrically here. Its step is halved until the sum over every other
+node agrees. For a large book the integrand is nearly a step, but it rises with z. So each node lies
+between its solved neighbours, and is itself solved only if that leaves too much open.
+
+Without interest or an end, psi is 1 from the score z0 at which the loading is 0, and has a kink
+there. The rule then runs over t, with z = z0 - log(1 + exp(-t)).
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ruinkernels.core.routes import Solution
+from ruinkernels.floats import Array
+from ruinkernels.models.surplus.exact.limits import band_of, tighten
+from ruinkernels.models.surplus.problem import Surplus
+from ruinkernels.numerics.gamma_scores import gamma_at_score, score_of_gamma
+
+LOWEST, HIGHEST = -9.0, 38.0  # scores; the normal tail is rounding below, and underflows above
+NEAR_KINK = 40.0  # the last t, at which z is z0 but for rounding
+FIRST_STEP = 0.9  # half of it integrates a constant to 1e-10 on every other node
+HALVINGS = 11
+LEAST_FACTOR = 1e-12  # of the rate; a lower one is only known to give a lower psi
+LEAST_PSI = 1e-60  # a smaller one is not refined
+MOST_SOLVES, MOST_ENDLESS_SOLVES = 120, 400  # budgets of time
+# Shares of the tolerance: for the solver's relative error, for the nodes left unsolved, and for
+# the absolute error of one solve, which lets a node of little weight be solved roughly.
+SOLVER_SHARE, UNSOLVED_SHARE, NODE_SHARE = 0.25, 0.05, 0.002
+LOOSEST = 1e-4
+GAP_SAFETY = 2.0
+ROUNDING = 1e-12  # relative, of the rate's quantiles
+
+
+@dataclass
+class _Nodes:
+    """Limits of psi by node, horizon and u. The nodes are evenly spaced in t."""
+
+    t: Array
+    lower: Array
+    upper: Array
+    solved: Array
+
+    def halve(self) -> None:
+        between = np.arange(1, len(self.t))
+        self.t = np.insert(self.t, between, (self.t[:-1] + self.t[1:]) / 2)
+        self.lower = np.insert(self.lower, between, self.lower[:-1], axis=0)
+        self.upper = np.insert(self.upper, between, self.upper[1:], axis=0)
+        self.solved = np.insert(self.solved, between, False, axis=0)
+
+    def learn(self, node: int, lower: Array, upper: Array) -> None:
+        np.maximum(self.lower[node:], lower, out=self.lower[node:])
+        np.minimum(self.upper[: node + 1], upper, out=self.upper[: node + 1])
+
+
+@dataclass
+class _Quadrature:
+    s: Surplus
+    solve: Callable[[Surplus, float], Solution]
+    tolerance: float
+    kink: float  # z0, or infinite
+    solves_left: int
+
+    def rule(self, t: Array) -> tuple[Array, Array]:
+        """Each node's factor on the rate, and its weight."""
+        scores, slopes = t, np.ones(len(t))
+        if math.isfinite(self.kink):
+            scores, slopes = self.kink - np.logaddexp(0, -t), special.expit(-t)
+        weights = (t[1] - t[0]) * slopes * np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi)
+        return gamma_at_score(self.s.rate_cv, scores), weights
+
+    @property
+    def certain(self) -> float:
+        """The chance of a rate at which ruin is certain."""
+        return float(special.ndtr(-self.kink))
+
+    def _solve_node(self, nodes: _Nodes, node: int, factor: float, allowed: Array) -> None:
+        """`allowed` is the absolute error that each cell can bear; infinite if it needs none."""
+        s, wanted = self.s, np.isfinite(allowed)
+        rows, columns = wanted.any(axis=1), wanted.any(axis=0)
+        relative = float((allowed / nodes.upper[node])[wanted].min())
+        tolerance = max(SOLVER_SHARE * self.tolerance, min(relative, LOOSEST))
+        known_rate = s.at(s.horizons[rows], s.u[columns]).with_rate(factor)
+        band = band_of(self.solve(known_rate, tolerance))
+        part, lower, upper = np.ix_(rows, columns), np.zeros(wanted.shape), np.ones(wanted.shape)
+        lower[part], upper[part] = band.lower, band.upper
+        _, lower, upper, _ = tighten(s, band._replace(lower=lower, upper=upper))
+        nodes.learn(node, lower, upper)
+        nodes.solved[node][part] = True
+        self.solves_left -= 1
+
+    def integrate(self, nodes: _Nodes, unfinished: Array) -> tuple[Solution, Array]:
+        """psi, after solving the nodes that matter; and the part of its error from the step."""
+        factors, weights = self.rule(nodes.t)
+        nodes.solved[factors < LEAST_FACTOR] = True
+        by_node = weights[:, None, None]
+        while True:
+            least = self.certain + (by_node * nodes.lower).sum(axis=0)
+            widths = by_node * np.abs(nodes.upper - nodes.lower)
+            scale = self.tolerance * np.maximum(least, LEAST_PSI)
+            # What the solved nodes leave open is no reason to solve many more.
+            scale = np.maximum(scale, (widths * nodes.solved).sum(axis=0) * (least > 0))
+            open_shares = widths * ~nodes.solved * unfinished / scale
+            short = open_shares.sum(axis=0) > UNSOLVED_SHARE
+            if not short.any() or self.solves_left <= 0:
+                break
+            node = int(np.minimum(open_shares, 1e100)[:, short].sum(axis=1).argmax())
+            matters = open_shares[node] >= min(NODE_SHARE, open_shares[node][short].max())
+            allowed = np.where(matters, NODE_SHARE * scale / weights[node], np.inf)
+            self._solve_node(nodes, node, factors[node], allowed)
+        terms = by_node * (nodes.lower + nodes.upper) / 2
+        psi = self.certain + terms.sum(axis=0)
+        gap = GAP_SAFETY * np.abs(terms[::2].sum(axis=0) - terms[1::2].sum(axis=0))
+        return Solution(psi, gap + widths.sum(axis=0) / 2 + ROUNDING * psi), gap
+
+
+def mean_over_rate(
+    s: Surplus, tolerance: float, solve: Callable[[Surplus, float], Solution]
+) -> Solution:
+    """psi by horizon and u, where `solve` gives it for a known rate. Horizons are all finite, or
+    there is only the infinite one."""
+    shape, endless = (len(s.horizons), len(s.u)), math.isinf(s.horizons[0])
+    first, last, kink = LOWEST, HIGHEST, math.inf
+    if endless and s.delta == 0 and (score := score_of_gamma(s.rate_cv, 1 + s.rho)) < HIGHEST:
+        if score <= LOWEST + 1:
+            return Solution(np.ones(shape), np.full(shape, ROUNDING))
+        first, last, kink = LOWEST - score, NEAR_KINK, score
+    budget = MOST_ENDLESS_SOLVES if endless and not s.check_interval else MOST_SOLVES
+    quadrature = _Quadrature(s, solve, tolerance, kink, budget)
+    t = np.arange(first, last, FIRST_STEP)
+    size = len(t), *shape
+    nodes = _Nodes(t, np.zeros(size), np.ones(size), np.zeros(size, dtype=bool))
+    found = Solution(np.zeros(shape), np.full(shape, np.inf))
+    unfinished = np.ones(shape, dtype=bool)
+    for _ in range(HALVINGS):
+        (psi, error), gap = quadrature.integrate(nodes, unfinished)
+        better = unfinished & (error < found.error)
+        found.psi[better], found.error[better] = psi[better], error[better]
+        unfinished &= (error > tolerance * psi) & (gap > error / 2) & (psi > LEAST_PSI)
+        if not unfinished.any() or quadrature.solves_left <= 0:
+            break
+        nodes.halve()
+    return found
