@@ -34,9 +34,7 @@ class Route(Generic[P, Answer]):
     solve: Callable[[P, float], Answer | None]
     needs: tuple[Need[P], ...] = ()
     supports: tuple[str, ...] = ()  # as for a `Method`
-    worth_beyond: float = (
-        0.0  # it is tried only where the relative error so far is larger
-    )
+    worth_beyond: float = 0.0  # it is tried only where the relative error so far is larger
 
 
 def first_answer(routes: Sequence[Route[P, Answer]], problem: P, tolerance: float) -> Answer:

@@ -173,8 +173,12 @@ def quantile_table(law: Law) -> Table:
     # An atom is a flat stretch. With an edge at each end its size comes back to the last bit, and
     # the estimators rely on that to see a tie.
     kinks = hazard(law, np.concatenate([_table_breaks(law), atoms, just_below(atoms)]))
-    edges = _first_edges(LEAST_HAZARD, DEEPEST, kinks)
-    pieces = _fit_pieces(quantile, edges, floor=SMALL_SIZE * law.typical)
+    return table_of(quantile, kinks, floor=SMALL_SIZE * law.typical)
+
+
+def table_of(quantile: Callable[[Array], Array], kinks: Array, floor: float) -> Table:
+    """A function of the hazard, to `ACCURACY` times its value or `floor`."""
+    pieces = _fit_pieces(quantile, _first_edges(LEAST_HAZARD, DEEPEST, kinks), floor)
     below, above = quantile(pieces.edges[[0, -1]])
     return _assemble(LEAST_HAZARD, DEEPEST, pieces, below=below, above=above)
 
@@ -189,8 +193,13 @@ def sampler(law: Law) -> Sampler:
     return Sampler(lookup.TABULATED, offset=0.0, scale=1.0, quantiles=table)
 
 
+def read_table(table: Table, places: Array) -> Array:
+    """As a kernel would."""
+    values = np.array(places, dtype=float)
+    lookup.look_up_in_place(table, values.reshape(-1), values.size)
+    return values
+
+
 def quantiles(law: Law, hazards: Array) -> Array:
-    """The sizes at these cumulative hazards, as a kernel would read them."""
-    sizes = np.array(hazards, dtype=float)
-    lookup.look_up_in_place(quantile_table(law), sizes.reshape(-1), sizes.size)
-    return sizes
+    """The sizes at these cumulative hazards."""
+    return read_table(quantile_table(law), hazards)

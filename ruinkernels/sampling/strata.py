@@ -15,10 +15,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ruinkernels.compiled.lookup import Table
 from ruinkernels.compiled.tilted_sums import SearchTables, StrataArrays
 from ruinkernels.floats import Array
 from ruinkernels.laws import Law
-from ruinkernels.sampling.law_tables import hazard, quantiles
+from ruinkernels.sampling.law_tables import hazard, quantiles, read_table
 
 GUIDE = 512  # entries of a guide: more shorten the search for a stratum, but take more of the cache
 LAST_START = 900  # a hazard well beyond 745, where a tail underflows
@@ -60,6 +61,16 @@ class Strata:
         starts = starts[: at_top + 1]
         shares = np.append(-np.expm1(-np.diff(starts)), 1.0)
         return cls(starts, shares, sizes=quantiles(law, starts - np.log1p(-shares / 2)))
+
+    @classmethod
+    def of_table(cls, table: Table, deepest: float, cap: float) -> "Strata":
+        """From quantiles that end at the hazard `deepest`. The last stratum holds all from just
+        below the size `cap`, and no nominal size is above that."""
+        starts = _HAZARDS[deepest > _HAZARDS]
+        starts = starts[: max(np.count_nonzero(read_table(table, starts) <= cap), 1)]
+        shares = np.append(-np.expm1(-np.diff(starts)), 1.0)
+        medians = read_table(table, starts - np.log1p(-shares / 2))
+        return cls(starts, shares, sizes=np.minimum(medians, cap))
 
     @property
     def log_masses(self) -> Array:

@@ -7,6 +7,7 @@ from ruinkernels.models.surplus.estimators import (
     ladder,
     largest_claim,
     local_tilting,
+    period_tilting,
     tilting,
 )
 
@@ -17,5 +18,6 @@ __all__ = [
     "ladder",
     "largest_claim",
     "local_tilting",
+    "period_tilting",
     "tilting",
 ]

@@ -5,6 +5,8 @@ from functools import lru_cache, partial
 
 from ruinkernels.models.surplus.estimators.crude import OPT_IN_AXES
 from ruinkernels.models.surplus.estimators.local_tilting import rough_bound
+from ruinkernels.models.surplus.estimators.period_tilting import has_few_periods
+from ruinkernels.models.surplus.estimators.single_paths import takes_single_paths
 from ruinkernels.models.surplus.model import SURPLUS
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.sampling.batch import Batch
@@ -24,6 +26,8 @@ def _candidates(s: Surplus) -> list[str]:
     endless = math.isinf(s.horizon)
     if endless and s.ruin_is_certain:
         return ["crude"]
+    if takes_single_paths(s):  # whether the total can be tabulated takes long to find out
+        return ["crude", "period_tilting"] if has_few_periods(s) else ["crude"]
     if endless and s.delta == 0:
         return _applicable(s, "tilting", "truncated_tilting", "crude")[:1]
     if s.law.light_tailed:
@@ -33,7 +37,7 @@ def _candidates(s: Surplus) -> list[str]:
 
 @lru_cache(maxsize=256)
 def _choose(s: Surplus) -> Chosen:
-    names = _candidates(s)
+    names = _applicable(s, *_candidates(s))
     at = partial(s.at, s.horizons)
     if len(names) > 1:
         return best_by_pilot([SURPLUS.methods[name] for name in names], at, s.u)

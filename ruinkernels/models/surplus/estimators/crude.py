@@ -1,7 +1,8 @@
-"""Plain Monte Carlo, and the bounds that let an endless path stop.
+"""Plain Monte Carlo.
 
 A path is ruined when its greatest discounted net loss exceeds u. Its claims do not depend on the
 interest, the premium, the horizon or u, so one set of paths serves a whole grid of them.
+Checks, an uncertain rate and a net premium of 0 or less take `single_paths` instead.
 """
 
 import math
@@ -14,8 +15,18 @@ import numpy as np
 from ruinkernels.compiled import paths
 from ruinkernels.core.method import Option
 from ruinkernels.floats import Array
-from ruinkernels.models.surplus.adjustment import adjustment_coefficient
 from ruinkernels.models.surplus.estimators.geometric_sum import as_random_sum
+from ruinkernels.models.surplus.estimators.single_paths import (
+    single_path_cost,
+    takes_single_paths,
+    tally_single_paths,
+)
+from ruinkernels.models.surplus.estimators.stopping import (
+    STEP_VARIANCE,
+    STOPPING_BIAS,
+    longest_step,
+    safe_level,
+)
 from ruinkernels.models.surplus.model import SURPLUS
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.random_sums.estimators import count_hits
@@ -23,49 +34,9 @@ from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.law_tables import sampler
 from ruinkernels.sampling.tally import Tally, count_above, tally_hits
 
-OPT_IN_AXES = ("volatility",)  # `simulation` falls back on `crude`, and so supports these too
-STOPPING_BIAS = 1e-7  # one hit in ten million paths; less would make every endless path longer
-# With volatility, the most variance and the most drift of the log return over a step of the time
-# grid. They trade time against the noise that a step leaves out of the premium's present value.
-STEP_VARIANCE = 1e-3
-STEP_DRIFT = 0.02
+# `simulation` falls back on `crude`, and so supports these too.
+OPT_IN_AXES = ("volatility", "check_interval", "rate_cv")
 LOSSES_AT_ONCE = 48  # for each path; more would leave the processor's cache
-# Markov's bound takes a moment of at most this share of the tail index, where moments end.
-SHARE_OF_TAIL_INDEX = 0.9
-FLOORS = 4.0 ** np.arange(10)  # tried for Lundberg's bound, in mean claims above break-even
-
-
-def _markov_level(s: Surplus) -> float:
-    """From Markov's inequality for D^p, where D is the present value of all future claims.
-
-    For p <= 1, E[D^p] <= lam E[X^p] / decay, with decay = p delta - (p volatility)^2 / 2.
-    """
-    power = min(1.0, SHARE_OF_TAIL_INDEX * s.law.tail_index)
-    if s.volatility:
-        power = min(power, s.delta / s.volatility**2)  # where the decay is greatest
-    decay = power * s.delta - (power * s.volatility) ** 2 / 2
-    log_level = math.log(s.claim_rate * s.law.moment(power) / (decay * STOPPING_BIAS)) / power
-    return math.exp(min(log_level, 690))  # short of overflow
-
-
-def _lundberg_level(s: Surplus, floor: float) -> float:
-    """From Lundberg's bound on ever falling to `floor`, with the income held at its value there."""
-    loading = (s.premium + s.delta * floor) / (s.claim_rate * s.law.m1) - 1
-    return floor - math.log(STOPPING_BIAS) / adjustment_coefficient(s.law, loading)
-
-
-def safe_level(s: Surplus) -> float:
-    """A surplus from which ruin is less likely than `STOPPING_BIAS`: the least of three bounds."""
-    law, rate, delta = s.law, s.claim_rate, s.delta
-    levels = [_markov_level(s)]
-    if not s.volatility and math.isfinite(law.moment(2)):
-        # Above the break-even level the income covers the mean claims. Kolmogorov's inequality
-        # bounds the rest, whose present value has the variance lam E[X^2] / (2 delta).
-        even = max(0.0, rate * law.m1 - s.premium) / delta
-        levels.append(even + math.sqrt(rate * law.moment(2) / (2 * delta * STOPPING_BIAS)))
-        if law.light_tailed:
-            levels += [_lundberg_level(s, floor) for floor in even + law.m1 * FLOORS]
-    return float(np.nanmin(levels))
 
 
 def _safe_levels(s: Surplus) -> Array:
@@ -83,7 +54,6 @@ def _greatest_losses(s: Surplus, batch: Batch, step_variance: float) -> Array:
     rate = s.claim_rate
     if s.volatility:
         scaled = s.scaled
-        longest = min(step_variance / s.volatility**2, STEP_DRIFT / max(s.delta, 1e-300))
         return paths.greatest_losses_with_volatility(
             key,
             batch.first,
@@ -95,7 +65,7 @@ def _greatest_losses(s: Surplus, batch: Batch, step_variance: float) -> Array:
             u_max=s.u.max(),
             safe=_safe_levels(s).item(),
             volatility=s.volatility / math.sqrt(rate),
-            longest_step=rate * longest,
+            longest_step=longest_step(s, step_variance),
         )
     # `Surplus.scaled` holds one economy, and these paths serve many.
     return paths.greatest_losses(
@@ -168,7 +138,7 @@ def _path_length(s: Surplus) -> float:
     return span * s.claim_rate + 4  # a path runs on for a few claims until it is next checked
 
 
-def _cost(s: Surplus) -> float:
+def _shared_cost(s: Surplus) -> float:
     """Seconds for a replication: counting its hits, its claims, and any sums of ladder heights.
 
     A claim costs its draw, a discount for each interest and a peak for each loss. With volatility
@@ -188,20 +158,18 @@ def _cost(s: Surplus) -> float:
     return 2e-8 * deltas * prices * horizons + claim * _path_length(slowest) + ladders
 
 
-@SURPLUS.method(
-    "estimator",
-    supports=OPT_IN_AXES,
-    inner=SURPLUS.vector,
-    options=(Option("step_variance", number=STEP_VARIANCE),),
-    cost=_cost,
-)
-def crude(s: Surplus, batch: Batch, step_variance: float) -> Tally:
-    """The share of simulated paths that are ruined; one path serves a whole grid.
+def _cost(s: Surplus) -> float:
+    if not takes_single_paths(s):
+        return _shared_cost(s)
+    return sum(
+        sum(single_path_cost(one.at(horizon, s.u)) for horizon in s.horizons)
+        if takes_single_paths(one)
+        else _shared_cost(one)
+        for _, one in s.economies()
+    )
 
-    Without interest an infinite horizon takes a geometric sum of ladder heights instead. With
-    interest such a path stops once ruin is less likely than 1e-7, and the interval allows for
-    that. `step_variance` is the variance of the log return over one step of its time grid.
-    """
+
+def _tally_shared(s: Surplus, batch: Batch, step_variance: float) -> Tally:
     tally = Tally(s.shape)
     for subgrid in _shared_paths(s):
         part = subgrid.of(s)
@@ -216,4 +184,31 @@ def crude(s: Surplus, batch: Batch, step_variance: float) -> Tally:
                 tally.put((*economy, endless), tally_hits(all_paths, batch.size))
             elif one.delta == 0:
                 tally.put((*economy, endless), count_hits(as_random_sum(one), batch))
+    return tally
+
+
+@SURPLUS.method(
+    "estimator",
+    supports=OPT_IN_AXES,
+    inner=SURPLUS.vector,
+    options=(Option("step_variance", number=STEP_VARIANCE),),
+    cost=_cost,
+)
+def crude(s: Surplus, batch: Batch, step_variance: float) -> Tally:
+    """The share of simulated paths that are ruined; one path serves a whole grid.
+
+    Without interest an infinite horizon takes a geometric sum of ladder heights instead. With
+    interest such a path stops once ruin is less likely than 1e-7, and the interval allows for
+    that. `step_variance` is the variance of the log return over one step of its time grid.
+    With checks, a period of 30 claims or more is one draw where its total can be tabulated.
+    """
+    if not takes_single_paths(s):
+        return _tally_shared(s, batch, step_variance)
+    tally = Tally(s.shape)
+    for economy, one in s.economies():
+        if not takes_single_paths(one):
+            tally.put(economy, _tally_shared(one, batch, step_variance))
+            continue
+        for i, horizon in enumerate(s.horizons):
+            tally.put((*economy, i), tally_single_paths(one.at(horizon, s.u), batch, step_variance))
     return tally

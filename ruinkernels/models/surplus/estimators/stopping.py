@@ -1,0 +1,88 @@
+"""The bounds that let an endless path stop, and the step of a path's time grid."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from ruinkernels.models.surplus.adjustment import adjustment_coefficient
+from ruinkernels.models.surplus.exact.limits import band_of
+from ruinkernels.models.surplus.exact.routes import solve_without_end
+from ruinkernels.models.surplus.problem import Surplus
+from ruinkernels.numerics.gamma_scores import score_of_gamma
+
+STOPPING_BIAS = 1e-7  # one hit in ten million paths; less would make every endless path longer
+# Markov's bound takes a moment of at most this share of the tail index, where moments end.
+SHARE_OF_TAIL_INDEX = 0.9
+FLOORS = 4.0 ** np.arange(10)  # tried for Lundberg's bound, in mean claims above break-even
+# Without interest a path must drift to safety. It gets so many steps, or else as long as it needs
+# for psi to fall by exp of the second figure in the diffusion limit.
+MOST_STEPS, DIFFUSION_FALL = 1e4, 20
+LOWER_LEVELS = 1.2 ** np.arange(-60.0, 1)  # as shares of the highest level that it may need
+# With volatility, the most variance and the most drift of the log return over a step of the time
+# grid. They trade time against the noise that a step leaves out of the premium's present value.
+STEP_VARIANCE = 1e-3
+STEP_DRIFT = 0.02
+
+
+def longest_step(s: Surplus, step_variance: float) -> float:
+    """With volatility, in mean times between claims."""
+    return s.claim_rate * min(step_variance / s.volatility**2, STEP_DRIFT / max(s.delta, 1e-300))
+
+
+def _markov_level(s: Surplus) -> float:
+    """From Markov's inequality for D^p, where D is the present value of all future claims.
+
+    For p <= 1, E[D^p] <= lam E[X^p] / decay, with decay = p delta - (p volatility)^2 / 2.
+    """
+    power = min(1.0, SHARE_OF_TAIL_INDEX * s.law.tail_index)
+    if s.volatility:
+        power = min(power, s.delta / s.volatility**2)  # where the decay is greatest
+    decay = power * s.delta - (power * s.volatility) ** 2 / 2
+    log_level = math.log(s.claim_rate * s.law.moment(power) / (decay * STOPPING_BIAS)) / power
+    return math.exp(min(log_level, 690))  # short of overflow
+
+
+def _lundberg_level(s: Surplus, floor: float) -> float:
+    """From Lundberg's bound on ever falling to `floor`, with the income held at its value there."""
+    loading = (s.premium + s.delta * floor) / (s.claim_rate * s.law.m1) - 1
+    return floor - math.log(STOPPING_BIAS) / adjustment_coefficient(s.law, loading)
+
+
+def safe_level(s: Surplus) -> float:
+    """A surplus from which ruin is less likely than `STOPPING_BIAS`: the least of three bounds."""
+    law, rate, delta = s.law, s.claim_rate, s.delta
+    levels = [_markov_level(s)]
+    if not s.volatility and math.isfinite(law.moment(2)):
+        # Above the break-even level the income covers the mean claims. Kolmogorov's inequality
+        # bounds the rest, whose present value has the variance lam E[X^2] / (2 delta).
+        even = max(0.0, rate * law.m1 - s.premium) / delta
+        levels.append(even + math.sqrt(rate * law.moment(2) / (2 * delta * STOPPING_BIAS)))
+        if law.light_tailed:
+            levels += [_lundberg_level(s, floor) for floor in even + law.m1 * FLOORS]
+    return float(np.nanmin(levels))
+
+
+def highest_level_without_interest(s: Surplus, claims_a_step: float) -> float:
+    law, loading = s.law, max(s.rho, s.rate_cv)
+    level = MOST_STEPS * claims_a_step * loading * law.m1
+    if math.isfinite(law.moment(2)):
+        scale = min(law.moment(2) / law.m1, MOST_STEPS * law.typical)
+        level = max(level, DIFFUSION_FALL * scale / (2 * loading))
+    return level
+
+
+@lru_cache(maxsize=64)
+def level_without_interest(s: Surplus, claims_a_step: float) -> tuple[float, float]:
+    """A surplus at which a path with checks stops, and the chance of ruin from there at most.
+
+    That is psi for checks at all times, less the chance of a rate at which no path stops.
+    """
+    levels = LOWER_LEVELS * highest_level_without_interest(s, claims_a_step)
+    found = solve_without_end(s.always_checked().at(math.inf, levels), STOPPING_BIAS / 10)
+    biases = np.minimum.accumulate(band_of(found).upper)
+    if s.rate_cv:
+        biases -= special.ndtr(-score_of_gamma(s.rate_cv, 1 + s.rho))
+    index = min(np.count_nonzero(biases > STOPPING_BIAS), len(levels) - 1)
+    return float(levels[index]), max(float(biases[index]), STOPPING_BIAS)
