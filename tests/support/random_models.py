@@ -32,7 +32,7 @@ class Case:
         return lower * (1 - self.accuracy) <= self.psi <= upper * (1 + self.accuracy)
 
 
-def _between(rng, low, high):
+def between(rng, low, high):
     return float(f"{math.exp(rng.uniform(math.log(low), math.log(high))):.4g}")
 
 
@@ -41,12 +41,12 @@ def _loading(rng):
 
 
 def ultimate_with_interest(rng):
-    rho, delta, u = _loading(rng), _between(rng, 1e-3, 1), _between(rng, 0.1, 150)
+    rho, delta, u = _loading(rng), between(rng, 1e-3, 1), between(rng, 0.1, 150)
     return Case(rk.Gamma(1, 1), u, {"rho": rho, "delta": delta}, oracles.segerdahl(rho, delta, u))
 
 
 def ultimate_from_zero(rng):
-    shape, rho, delta = _between(rng, 0.2, 8), _loading(rng), _between(rng, 0.02, 1)
+    shape, rho, delta = between(rng, 0.2, 8), _loading(rng), between(rng, 0.02, 1)
     sizes = np.round(rng.uniform(0.1, 3, rng.integers(1, 6)), 3)
     law, transform = [
         (rk.Gamma(shape, 1), lambda s: -math.expm1(-shape * math.log1p(s)) / s),
@@ -61,7 +61,7 @@ def ultimate_from_zero(rng):
 
 
 def classical(rng):
-    a, rho = _between(rng, 1.1, 5), _between(rng, 0.02, 4)
+    a, rho = between(rng, 1.1, 5), between(rng, 0.02, 4)
     law, transform, far = [
         (rk.Pareto(a, 1), lambda s: mp.exp(s) * mp.expint(a, s), 1e5),
         (
@@ -71,7 +71,7 @@ def classical(rng):
         ),
         (rk.Gamma(a / 4, 1), lambda s: (1 - (1 + s) ** (-a / 4)) / s, 20),
     ][rng.integers(3)]
-    u = _between(rng, 0.5, far)
+    u = between(rng, 0.5, far)
     mean = mp.fdiv(1, mp.fsub(a, 1, exact=True), dps=100) if isinstance(law, rk.Pareto) else None
     return Case(law, u, {"rho": rho}, oracles.by_laplace_inversion(transform, rho, u, mean), 1e-10)
 
@@ -80,15 +80,15 @@ def finite_with_interest(rng):
     rho, a, u, horizon = (
         _loading(rng),
         int(rng.integers(1, 21)),
-        _between(rng, 0.1, 60),
-        _between(rng, 0.05, 60),
+        between(rng, 0.1, 60),
+        between(rng, 0.05, 60),
     )
     psi = oracles.exponential_with_interest(rho, a, u, horizon)
     return Case(rk.Exponential(1), u, {"rho": rho, "delta": 1 / a, "horizon": horizon}, psi)
 
 
 def finite_and_long(rng):
-    rho, u, horizon = _loading(rng) / 8, _between(rng, 1, 50), _between(rng, 100, 1e5)
+    rho, u, horizon = _loading(rng) / 8, between(rng, 1, 50), between(rng, 100, 1e5)
     return Case(
         rk.Exponential(1), u, {"rho": rho, "horizon": horizon}, oracles.asmussen(rho, u, horizon)
     )
@@ -96,10 +96,10 @@ def finite_and_long(rng):
 
 def finite_gamma(rng):
     shape, rho, u, horizon = (
-        _between(rng, 0.3, 8),
+        between(rng, 0.3, 8),
         _loading(rng),
-        _between(rng, 0.3, 50),
-        _between(rng, 0.1, 50),
+        between(rng, 0.3, 50),
+        between(rng, 0.1, 50),
     )
     return Case(
         rk.Gamma(shape, 1),
@@ -111,7 +111,7 @@ def finite_gamma(rng):
 
 
 def finite_uniform(rng):
-    rho, u, horizon = _loading(rng), _between(rng, 0.1, 6), _between(rng, 0.2, 10)
+    rho, u, horizon = _loading(rng), between(rng, 0.1, 6), between(rng, 0.2, 10)
     return Case(
         rk.Uniform(0, 1),
         u,
@@ -128,8 +128,8 @@ def finite_atoms(rng, delta=1e-13):
     law = rk.Discrete(values, shares)
     premium, u, horizon = (
         round((1 + _loading(rng)) * law.m1, 3),
-        _between(rng, 0.2, 40),
-        _between(rng, 0.2, 30),
+        between(rng, 0.2, 40),
+        between(rng, 0.2, 30),
     )
     psi = oracles.lattice_by_steps(values, shares, premium, u, horizon)
     return Case(
@@ -143,10 +143,10 @@ def finite_atoms(rng, delta=1e-13):
 
 def finite_rounded_claims(rng):
     """Many atoms on a lattice that is too fine for the elements, and u on it: a ripple's trough."""
-    count = int(_between(rng, 5, 60))
+    count = int(between(rng, 5, 60))
     even, drawn = np.arange(1, count + 1), np.ceil(rng.lognormal(1.5, 0.8, 3 * count))
     law = rk.Empirical([even, drawn][rng.integers(2)])
-    premium, horizon = round((1 + _loading(rng)) * law.m1, 3), _between(rng, 0.2, 20)
+    premium, horizon = round((1 + _loading(rng)) * law.m1, 3), between(rng, 0.2, 20)
     u = round(rng.uniform(0, 6) * law.m1)
     psi = oracles.lattice_by_steps(law.sizes.astype(int), law.shares, premium, u, horizon)
     return Case(law, u, {"premium": premium, "horizon": horizon, "delta": 1e-13}, psi, 1e-9)
@@ -162,9 +162,9 @@ def _stiff_chain(rng):
     generator = []
     for phase in range(size):
         speed = 10 ** rng.uniform(-decades / 2, decades / 2)
-        row = [_between(rng, speed / 100, speed) * (rng.random() < 0.6) for _ in range(size)]
+        row = [between(rng, speed / 100, speed) * (rng.random() < 0.6) for _ in range(size)]
         row[phase] = 0.0
-        exit_rate = _between(rng, speed / 1e4, speed)
+        exit_rate = between(rng, speed / 1e4, speed)
         row[phase] = -float(sum(Decimal(repr(rate)) for rate in [*row, exit_rate]))
         generator.append(row)
     return [0.5, 0.5, *[0] * (size - 2)], generator
@@ -177,12 +177,12 @@ def _priced(rng, law, rho):
 
 def _far_enough(rng, law, rho):
     """A capital at which psi has fallen by up to exp(30)."""
-    return float(f"{_between(rng, 1e-4, 30) * (1 + 1 / rho) * law.moment(2) / (2 * law.m1):.4g}")
+    return float(f"{between(rng, 1e-4, 30) * (1 + 1 / rho) * law.moment(2) / (2 * law.m1):.4g}")
 
 
 def stiff_phases(rng):
     initial, generator = _stiff_chain(rng)
-    law, rho = rk.PhaseType(initial, generator), _between(rng, 1e-4, 1)
+    law, rho = rk.PhaseType(initial, generator), between(rng, 1e-4, 1)
     price, u = _priced(rng, law, rho), _far_enough(rng, law, rho)
     return Case(law, u, price, oracles.phase_type(initial, generator, u, **price), 1e-15)
 
@@ -194,16 +194,16 @@ def stiff_phases_by_the_solver(rng):
 
 
 def stiff_mixture(rng):
-    rates = sorted({_between(rng, 1e-5, 1e5) for _ in range(rng.integers(2, 6))})
-    weights = [_between(rng, 1e-12, 0.2) for _ in rates[1:]]
+    rates = sorted({between(rng, 1e-5, 1e5) for _ in range(rng.integers(2, 6))})
+    weights = [between(rng, 1e-12, 0.2) for _ in rates[1:]]
     weights.append(1 - sum(weights))
-    law, rho = rk.Hyperexponential(weights, rates), _between(rng, 1e-6, 10)
+    law, rho = rk.Hyperexponential(weights, rates), between(rng, 1e-6, 10)
     price, u = _priced(rng, law, rho), _far_enough(rng, law, rho)
     return Case(law, u, price, oracles.phase_type(weights, -np.diag(rates), u, **price), 1e-15)
 
 
 def tiny_loading(rng):
-    rate, rho = _between(rng, 1e-6, 10), _between(rng, 1e-10, 1e-4)
+    rate, rho = between(rng, 1e-6, 10), between(rng, 1e-10, 1e-4)
     law, chain = [
         (rk.Exponential(rate), ([1], [[-rate]])),
         (rk.Gamma(2, rate), ([1, 0], [[-rate, rate], [0, -rate]])),
@@ -213,8 +213,8 @@ def tiny_loading(rng):
 
 
 def tiny_loading_with_interest(rng):
-    rho = _between(rng, 1e-9, 0.1) * rng.choice([-1, 1])
-    delta, u = _between(rng, 5e-5, 0.01), _between(rng, 0.1, 2000)
+    rho = between(rng, 1e-9, 0.1) * rng.choice([-1, 1])
+    delta, u = between(rng, 5e-5, 0.01), between(rng, 0.1, 2000)
     truth = oracles.segerdahl(rho, delta, u)
     return Case(rk.Exponential(1), u, {"rho": rho, "delta": delta}, truth, 1e-15)
 

@@ -13,11 +13,18 @@ import math
 import numpy as np
 
 from ruinkernels.core.routes import Solution
+from ruinkernels.floats import Array
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.models.surplus.totals.inversion import total_tail
-from ruinkernels.models.surplus.totals.total import Total
+from ruinkernels.models.surplus.totals.total import TIE_SLACK, Total
 
 FORGOTTEN = 40.0  # `delta` times the time after which claims add only rounding to Z
+
+
+def _room(s: Surplus, time: float) -> Array:
+    """For the claims. Where a negative premium uses up u exactly, no claim is no ruin."""
+    room = s.u + s.income_by(time)
+    return np.where(np.abs(room) < TIE_SLACK * s.u, 0.0, room)
 
 
 def solve_last_moment(s: Surplus, tolerance: float) -> Solution:
@@ -26,7 +33,7 @@ def solve_last_moment(s: Surplus, tolerance: float) -> Solution:
     for i, time in enumerate(s.last_checks):
         if time > 0:
             total = Total(s.law, s.claim_rate * time, s.delta * time, s.rate_cv)
-            psi[i], error[i] = total_tail(total, s.u + s.income_by(time), tolerance)
+            psi[i], error[i] = total_tail(total, _room(s, time), tolerance)
     return Solution(psi, error)
 
 
@@ -34,6 +41,6 @@ def solve_perpetuity(s: Surplus, tolerance: float) -> Solution:
     """psi by u, with interest and without income or end."""
     growth = FORGOTTEN / min(s.law.tail_index, 1)
     total = Total(s.law, s.claim_rate * growth / s.delta, growth, s.rate_cv)
-    room = s.u + s.income_by(math.inf)
+    room = _room(s, math.inf)
     psi, error = total_tail(total, room, tolerance)
     return Solution(np.where(room > 0, psi, 1), np.where(room > 0, error, 0))

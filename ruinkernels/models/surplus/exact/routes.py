@@ -14,6 +14,7 @@ from ruinkernels.floats import SMALLEST, Array
 from ruinkernels.laws import Exponential, Hyperexponential, Law, PhaseType
 from ruinkernels.models.surplus.exact import closed_forms
 from ruinkernels.models.surplus.exact.checks.chain import solve_by_chain
+from ruinkernels.models.surplus.exact.checks.lattice_walk import solve_by_walk
 from ruinkernels.models.surplus.exact.checks.lindley import solve_by_lindley
 from ruinkernels.models.surplus.exact.checks.periods import solve_by_bracket
 from ruinkernels.models.surplus.exact.double_laplace import FEWEST_CLAIMS, solve_by_transform
@@ -36,10 +37,12 @@ from ruinkernels.models.surplus.needs import (
     UNCERTAIN_RATE,
 )
 from ruinkernels.models.surplus.problem import Surplus
+from ruinkernels.models.surplus.totals.resonance import rounding_span
 
 MOST_CLAIMS_PER_INTEREST = 2e4  # `claim_rate` / `delta`; beyond it Segerdahl's logarithms cancel
 FADED_CLAIMS = 20  # by when the kinks that one atom sends along the horizon have faded
-ELEMENTS_ON_ATOMS = 1e-6  # about the best relative error that elements reach on a law with atoms
+# About the relative error that elements reach on a law with atoms, in the two tables.
+ELEMENTS_ON_ATOMS, CHAIN_ON_ATOMS = 3e-5, 1e-6
 CHECKS_AND_RATE = ("check_interval", "rate_cv")
 
 
@@ -98,6 +101,7 @@ REAL_INTEREST = Need[Surplus](
     lambda s: s.delta > 0 and s.claim_rate / s.delta <= MOST_CLAIMS_PER_INTEREST,
 )
 LATTICE = Need[Surplus]("claims on a lattice", lambda s: s.law.lattice is not None)
+ROUNDED = Need[Surplus]("rounded claims", lambda s: rounding_span(s.law) > 0)
 ONE_MOMENT = Need[Surplus]("at most one check, or a net premium of 0 or less", _one_moment_decides)
 MORE_MOMENTS = Need[Surplus]("income and more than one check", lambda s: ~_one_moment_decides(s))
 BREAKS = Need[Surplus]("atoms or kinks", lambda s: len(s.law.breaks) > 0)
@@ -133,8 +137,11 @@ INFINITE_HORIZON_ROUTES: list[Route[Surplus, Solution]] = [
 ]
 # Each gives psi by horizon and u, here and in the next table.
 CHECK_ROUTES: list[Route[Surplus, Solution]] = [
+    Route("a walk on the lattice", solve_by_walk, (NO_INTEREST, ROUNDED), ("check_interval",)),
     Route("Lindley's recursion", solve_by_lindley, (BREAKS,), ("check_interval",)),
-    Route("the chain of checks on elements", solve_by_chain, (), ("check_interval",)),
+    Route(
+        "the chain of checks on elements", solve_by_chain, (), ("check_interval",), CHAIN_ON_ATOMS
+    ),
     Route("a bracket", solve_by_bracket, (INFINITE_HORIZON,), ("check_interval",)),
 ]
 FINITE_HORIZON_ROUTES: list[Route[Surplus, Solution]] = [

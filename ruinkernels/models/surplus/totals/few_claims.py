@@ -103,7 +103,7 @@ class FewClaims:
         sizes = self.sums.sizes
         order = np.argsort(sizes)
         above = np.append(np.cumsum(self._weights(0)[order][::-1])[::-1], 0.0)
-        tail = above[np.searchsorted(sizes[order], x, side="right")]
+        tail = above[np.searchsorted(sizes[order], x + self.total.slack, side="right")]
         if self.most_light == 0:
             return tail
         weights = self._weights(1)

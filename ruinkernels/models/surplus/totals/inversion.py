@@ -197,7 +197,7 @@ def _in_band(total: Total, x: Array, width: float, tolerance: float, sizes: int)
 def total_tail(total: Total, x: Array, tolerance: float, sizes: int = len(SIZES)) -> Solution:
     """P(Z > x) and its error, on at most `sizes` lattices a band."""
     shape, x = x.shape, x.ravel()
-    if total.slack:
+    if total.slack and total.law.is_discrete:  # any other law has its atoms in `few_claims`
         x = x + total.slack + MEAN_ROUNDING * np.abs(x)
     low, least_width = total.body
     tail, error = np.ones(len(x)), np.where(x < 0, 0.0, 2 * math.exp(-NEGLECTED))

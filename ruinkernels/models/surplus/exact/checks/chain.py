@@ -24,7 +24,7 @@ from ruinkernels.compiled.galerkin import Tail
 from ruinkernels.core.routes import Solution
 from ruinkernels.floats import EPSILON, Array
 from ruinkernels.models.surplus.exact.checks.chain_step import Step, step_on
-from ruinkernels.models.surplus.exact.checks.periods import Periods
+from ruinkernels.models.surplus.exact.checks.periods import CUT_OFF_SHARE, FEW_CHECKS, Periods
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.models.surplus.totals.few_claims import few_claims
 from ruinkernels.models.surplus.totals.table import LEAST_TAIL, kinks_of, total_table
@@ -33,9 +33,7 @@ from ruinkernels.numerics.legendre import locate, piecewise_legendre
 TERMS, FEWER_TERMS = 14, 12
 FIRST_ELEMENTS, MOST_ELEMENTS, MOST_ROUNDS = 24, 56, 8  # budgets of time
 LEAST_PSI = 1e-30  # a smaller one is not refined
-CUT_OFF_SHARE = 1e-2  # of the tolerance, for psi at the far end
 LIMIT_SHARE, TIGHTEST = 0.1, 1e-12  # an element's last terms may be this share of the tolerance
-FEW_CHECKS = 8  # so few reach no level that is worth cutting off
 MOST_STEPS = 1e7  # without interest, to drift up to the far end; rounding grows with them
 GAP_SAFETY, KINKED_GAP_SAFETY = 2.0, 6.0
 ROUNDING, ROUNDING_PER_CHECK = 1e-12, 100 * EPSILON

@@ -22,7 +22,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from ruinkernels.compiled.spreading import interpolate
@@ -35,11 +34,11 @@ from ruinkernels.models.surplus.exact.checks.lindley_atoms import (
     follow_atoms,
 )
 from ruinkernels.models.surplus.exact.checks.lindley_lattice import MARGIN, LindleyLattice
-from ruinkernels.models.surplus.exact.checks.periods import Periods
+from ruinkernels.models.surplus.exact.checks.periods import Periods, cycle_weights
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.models.surplus.totals.few_claims import few_claims
 from ruinkernels.models.surplus.totals.inversion import roughness
-from ruinkernels.models.surplus.totals.resonance import SEEN, rounding_span, unseen_width
+from ruinkernels.models.surplus.totals.resonance import SEEN, unseen_width
 from ruinkernels.numerics.lagrange import MIDPOINT_FILTER, POINTS
 
 SIZES = (2375, 3522, 8192, 14090, 32768, 56360, 131072)  # no size divides the next
@@ -47,8 +46,6 @@ SIZES = (2375, 3522, 8192, 14090, 32768, 56360, 131072)  # no size divides the n
 MOST_CHECKS, MOST_WORK = 2000, 6e6
 KRYLOV_STEPS, KRYLOV_ROUNDS, RESIDUAL = 250, 3, 1e-13
 FARTHEST = 300  # X lies within so many claims and premiums of a period beyond the largest u
-FEW_CHECKS = 8  # so few reach no level that is worth cutting off
-CUT_OFF_SHARE, LEAST_CUT_OFF = 1e-2, 1e-15  # of the tolerance, for psi(X); and in any case
 GAP_SAFETY = 5.0
 ROUNDING, LATTICE_ROUNDING = 1e-11, 3e-15  # relative; and absolute, for each period
 
@@ -105,10 +102,8 @@ class _Lindley:
                 kept, dropped, atoms[j] = self.history[j]
                 masses += lattice.from_atoms(kept, dropped)
             tails[j], positive[j] = _tails(masses)[nodes], lattice.positive(masses).sum()
-        restarts = signal.lfilter([1.0], np.append(1.0, atoms[:, 0] + positive), np.ones(most))
-        counts = self.periods.counts.astype(int)
-        weights = np.array([np.pad(restarts[:n][::-1], (0, most - n)) for n in counts])
-        whole = np.zeros((len(counts), len(masses)))
+        weights = cycle_weights(atoms[:, 0] + positive, self.periods.counts)
+        whole = np.zeros((len(weights), len(masses)))
         whole[:, nodes] = weights @ tails
         return weights @ atoms[:, 1:], whole, most
 
@@ -125,7 +120,9 @@ class _Lindley:
         if found is None:
             return None
         psi, tails, steps = found
-        ripple = unseen_width(self.periods.total, SEEN / lattice.span)
+        # Spreading again and again blurs dropped atoms, also where the lattice could see them.
+        seen = 0.0 if self.periods.total.law.is_discrete else SEEN / lattice.span
+        ripple = unseen_width(self.periods.total, seen)
         error = np.empty(psi.shape)
         for i, one in enumerate(tails):
             psi[i] += interpolate(np.convolve(one, MIDPOINT_FILTER, "same"), places)
@@ -133,33 +130,21 @@ class _Lindley:
         return _Reading(psi, error, steps * lattice.top)
 
 
-def _cap(periods: Periods, tolerance: float) -> tuple[float, float]:
-    """X, and how far it can lower psi."""
-    s = periods.s
-    unreached = periods.reach(s.u.max()) + s.law.typical
-    most = min(unreached, s.u.max() + FARTHEST * (s.law.typical + periods.income))
-    if periods.counts.max() <= FEW_CHECKS and most == unreached:
-        return unreached, 0.0
-    level, bound = periods.far_end(CUT_OFF_SHARE * tolerance, LEAST_CUT_OFF, most)
-    return level, 0.0 if level == unreached else bound
-
-
 def solve_by_lindley(s: Surplus, tolerance: float) -> Solution | None:
     """psi by horizon and u. Horizons are all finite, or there is only the infinite one."""
     periods = Periods(s)
-    is_smooth = few_claims(periods.total) is None and (s.delta or not rounding_span(s.law))
-    if is_smooth or MOST_CHECKS < periods.counts.max() < math.inf:
+    few = few_claims(periods.total)
+    if few is None or MOST_CHECKS < periods.counts.max() < math.inf:
         return None
-    end, cut_off = _cap(periods, tolerance)
-    if (z := atoms_of_total(periods, end + periods.income)) is None:
-        return None
+    end, cut_off = periods.cap(tolerance, s.u.max() + FARTHEST * (s.law.typical + periods.income))
+    z = atoms_of_total(periods, few, end + periods.income)
     lindley = _Lindley(periods, follow_atoms(periods, z.listed, end))
     shape = len(s.horizons), len(s.u)
     found = Solution(np.zeros(shape), np.full(shape, np.inf))
     checks = np.minimum(periods.counts, MOST_CHECKS)[:, None]
     before: list[Array] = []
     for cells in SIZES:
-        reading = lindley.read(LindleyLattice(periods, z, end, (end + periods.income) / cells))
+        reading = lindley.read(LindleyLattice(periods, few, z, end, (end + periods.income) / cells))
         if reading is None:
             break
         psi, error, work = reading

@@ -8,13 +8,10 @@ import numpy as np
 from ruinkernels.floats import Array
 from ruinkernels.laws.atoms import Atoms
 from ruinkernels.models.surplus.exact.checks.periods import Periods
-from ruinkernels.models.surplus.totals.few_claims import few_claims
-from ruinkernels.models.surplus.totals.inversion import total_tail
-from ruinkernels.models.surplus.totals.resonance import rounding_span
-from ruinkernels.models.surplus.totals.total import TIE_SLACK, Total
+from ruinkernels.models.surplus.totals.few_claims import FewClaims
+from ruinkernels.models.surplus.totals.total import TIE_SLACK
 
 LIGHTEST = 1e-18  # a lighter atom goes to the lattice
-MOST_OWN_NODES = 20_000  # of the claims' own lattice, to list each as an atom
 # Budgets of time, in sums of two atoms: in all, for a period, and as the overhead of one.
 MOST_SUMS, MOST_PERIOD_SUMS, OVERHEAD = 2e7, 2e6, 2000
 USUAL_PERIODS = 200  # the budget is shared among at most so many
@@ -23,7 +20,6 @@ USUAL_PERIODS = 200  # the budget is shared among at most so many
 class TotalAtoms(NamedTuple):
     listed: Atoms
     dropped: Atoms  # too light or too many to list
-    is_whole: bool  # whether Z has no other part
 
 
 class Period(NamedTuple):
@@ -54,27 +50,11 @@ def _period_budget(periods: Periods) -> int:
     return int(min(MOST_SUMS / min(periods.counts.max(), USUAL_PERIODS), MOST_PERIOD_SUMS))
 
 
-def _on_own_lattice(total: Total, end: float) -> Atoms | None:
-    """Every value of Z; those beyond `end` as one."""
-    span = 0.0 if total.growth else rounding_span(total.law)
-    if not span or (end - total.low) / span > MOST_OWN_NODES:
-        return None
-    sizes = span * np.arange(math.floor(min(total.low, end) / span), math.ceil(end / span) + 2)
-    tails = total_tail(total, sizes[:-1] + span / 2, tolerance=0.0).psi
-    return Atoms(sizes, -np.diff(tails, prepend=1, append=0))
-
-
-def atoms_of_total(periods: Periods, end: float) -> TotalAtoms | None:
-    """Capped at `end`. None if Z has no atom or kink that shows."""
-    total = periods.total
-    atoms, is_whole = _on_own_lattice(total, end), True
-    if atoms is None:
-        if (few := few_claims(total)) is None:
-            return None
-        atoms, is_whole = few.atoms, few.light_share == 0
-    capped = Atoms(np.minimum(atoms.sizes, end), atoms.shares)
+def atoms_of_total(periods: Periods, few: FewClaims, end: float) -> TotalAtoms:
+    """Capped at `end`."""
+    capped = Atoms(np.minimum(few.atoms.sizes, end), few.atoms.shares)
     most = 2 * math.isqrt(_period_budget(periods))
-    return TotalAtoms(*_heaviest(_merged(capped, TIE_SLACK * total.law.typical), most), is_whole)
+    return TotalAtoms(*_heaviest(_merged(capped, TIE_SLACK * periods.total.law.typical), most))
 
 
 def follow_atoms(periods: Periods, z: Atoms, end: float) -> list[Period]:

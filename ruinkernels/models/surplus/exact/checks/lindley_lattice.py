@@ -12,7 +12,7 @@ from ruinkernels.floats import Array
 from ruinkernels.laws.atoms import Atoms
 from ruinkernels.models.surplus.exact.checks.lindley_atoms import TotalAtoms
 from ruinkernels.models.surplus.exact.checks.periods import Periods
-from ruinkernels.models.surplus.totals.few_claims import few_claims
+from ruinkernels.models.surplus.totals.few_claims import FewClaims
 from ruinkernels.models.surplus.totals.total import later_masses
 from ruinkernels.numerics.lagrange import POINTS, later_of_points, on_ring
 
@@ -27,6 +27,7 @@ class LindleyLattice:
     """An array of V's masses runs from node -`MARGIN` to the node `top`, which holds all beyond."""
 
     periods: Periods
+    few: FewClaims
     z: TotalAtoms
     end: float
     span: float
@@ -54,9 +55,8 @@ class LindleyLattice:
 
     def _light_masses(self) -> Array:
         """Of the outcomes of Z with a claim that is no heavy atom."""
-        total, cells = self.periods.total, self._length
-        few = few_claims(total)
-        if self.z.is_whole or few is None:
+        total, few, cells = self.periods.total, self.few, self._length
+        if few.light_share == 0:
             return np.zeros(cells)
         ring = int(fft.next_fast_len(RING * cells, real=True))
         tilt = -DAMPING / ring

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import signal
 
 from ruinkernels.core.routes import Solution
 from ruinkernels.floats import Array
@@ -24,6 +25,9 @@ from ruinkernels.models.surplus.totals.total import Total
 LEAST_FACTOR = 1e-100  # any lower discount factor acts the same, and could be 0
 LEVELS = 1.5 ** np.arange(90)  # tried as the far end, in typical claims
 ROUGH = 1e-4  # the tolerance for values that only choose the far end
+FEW_CHECKS = 8  # so few reach no level that is worth cutting off
+CUT_OFF_SHARE = 1e-2  # of the tolerance, for psi at the far end
+LEAST_CUT_OFF = 1e-16  # for the solvers whose rounding is absolute
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,23 @@ class Periods:
         bounds = np.minimum.accumulate(upper[:-1])
         index = min(np.count_nonzero(bounds > max(share * smallest, least)), len(levels) - 1)
         return float(levels[index]), float(bounds[index])
+
+    def cap(self, tolerance: float, most: float) -> tuple[float, float]:
+        """A level up to `most` at which to cap Lindley's V, and how far that can lower psi."""
+        unreached = self.reach(self.s.u.max()) + self.s.law.typical
+        if self.counts.max() <= FEW_CHECKS and unreached <= most:
+            return unreached, 0.0
+        level, bound = self.far_end(CUT_OFF_SHARE * tolerance, LEAST_CUT_OFF, min(most, unreached))
+        return level, 0.0 if level == unreached else bound
+
+
+def cycle_weights(positive: Array, counts: Array) -> Array:
+    """By horizon and j from 1: `lindley`'s r_(n-j), given its t_j(0)."""
+    if math.isinf(counts.max()):
+        return np.full((1, len(positive)), 1 / (1 + positive.sum()))
+    restarts = signal.lfilter([1.0], np.append(1.0, positive), np.ones(int(counts.max())))
+    earlier = counts.astype(int)[:, None] - np.arange(1, len(positive) + 1)
+    return np.where(earlier >= 0, restarts[np.maximum(earlier, 0)], 0.0)
 
 
 def solve_by_bracket(s: Surplus, tolerance: float) -> Solution:
