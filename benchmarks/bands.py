@@ -1,4 +1,4 @@
-"""Does the band of `exact` hold the truth? `python -m benchmarks.bands [MODELS_OF_EACH_KIND]`"""
+"""Does the band of `exact` hold the truth? `python -m benchmarks.bands [MODELS [KIND ...]]`"""
 
 import sys
 import time
@@ -6,17 +6,19 @@ import time
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from tests.support.random_models import KINDS, case
+from tests.support import random_models, random_treaties
+
+KINDS = random_models.KINDS + random_treaties.KINDS
 
 
-def main(count: int) -> int:
+def main(count: int, names: list[str]) -> int:
     misses = 0
     print("| kind | models | in the band | `ok` | worst error | widest band | median seconds |")
     print("|---|--:|--:|--:|--:|--:|--:|")
-    for kind in KINDS:
+    for kind in [kind for kind in KINDS if kind.__name__ in names] or KINDS:
         rows = []
         for seed in range(count):
-            model = case(kind, seed)
+            model = random_models.case(kind, seed)
             start = time.process_time()
             psi, lower, upper, status = model.solve()
             inside = model.is_inside(lower, upper)
@@ -42,4 +44,4 @@ def main(count: int) -> int:
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 40) > 0)
+        sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 40, sys.argv[2:]) > 0)

@@ -26,6 +26,26 @@ HARD = [
     (rk.Lognormal(0, 0.5), {"rho": 0.1, "delta": 0.01, "horizon": 100}, [30, 80]),
     (rk.Pareto(1.5, 1), {"rho": 3, "horizon": 100}, [1000, 100_000]),
 ]
+_LAYER = {"rho": 0.2, "retention": 4, "reinsurer_loading": 0.3}
+_YEARS = {"claim_rate": 200, "rho": 0.1, "check_interval": 1}
+# Treaties, checks and an uncertain rate.
+BOOKS = [
+    (rk.Pareto(2.5, 1.5), _LAYER, [10, 80]),
+    (rk.Pareto(2.5, 1.5), _LAYER | {"cover": 10, "share": 0.8}, [10, 300]),
+    (rk.Lognormal(0, 1), _LAYER | {"delta": 0.05, "horizon": 10}, [5, 25]),
+    (
+        rk.Exponential(1),
+        _LAYER | {"retention": 0.5, "reinsurer_loading": 1.2, "horizon": 4},
+        [2, 5],
+    ),
+    (rk.Exponential(1), _LAYER | {"check_interval": 1, "horizon": 3}, [1, 6]),
+    (rk.Gamma(2, 2), {"rho": 0.5, "check_interval": 2}, [0, 5]),
+    (rk.Gamma(2, 2), _YEARS | {"delta": 0.03, "horizon": 10}, [10, 120]),
+    (rk.Pareto(2.5, 1.5), _YEARS | {"horizon": 5}, [30, 2000]),
+    (rk.Lognormal(0, 1), _YEARS | {"rate_cv": 0.1, "horizon": 1}, [50, 400]),
+    (rk.Gamma(2, 2), {"rho": 0.3, "rate_cv": 0.2}, [5, 100]),
+    (rk.Gamma(2, 2), {"rho": 0.2, "rate_cv": 0.3, "delta": 0.1, "horizon": 10}, [2, 9]),
+]
 
 
 def cases() -> Iterator[tuple[rk.Law, dict[str, Any], list[float]]]:
@@ -34,7 +54,7 @@ def cases() -> Iterator[tuple[rk.Law, dict[str, Any], list[float]]]:
         yield law, {"rho": 0.5}, [round(2 * law.m1), far]
         yield law, {"rho": 0.5, "horizon": 10}, [round(2 * law.m1), far]
         yield law, {"rho": 0.1, "delta": 0.3}, [far / 2]
-    yield from HARD
+    yield from HARD + BOOKS
 
 
 def estimators() -> Iterator[tuple[str, dict[str, Any]]]:

@@ -1,10 +1,14 @@
-"""Does `simulation` reach 2% within 4 million replications? `python -m benchmarks.reach`"""
+"""Does `simulation` reach 2% in 4 million replications? `python -m benchmarks.reach [FILE]`"""
 
+import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from itertools import chain
 from typing import Any
 
 from tests.support.common import lines, solve_line
+
+FILES = ("classical", "interest_and_horizon", "treaties", "uncertain_rate")
 
 
 def attempt(line: dict[str, Any]) -> tuple[bool, float]:
@@ -20,7 +24,7 @@ def attempt(line: dict[str, Any]) -> tuple[bool, float]:
 
 if __name__ == "__main__":
     with ProcessPoolExecutor() as pool:
-        outcomes = list(pool.map(attempt, lines("classical") + lines("interest_and_horizon")))
+        outcomes = list(pool.map(attempt, chain(*map(lines, sys.argv[1:] or FILES))))
     reached, errors = zip(*outcomes, strict=True)
     print(
         f"{sum(reached)} of {len(reached)} reached it; "

@@ -17,6 +17,7 @@ CASES = {
             {"horizon": 4.0},
             {"delta": 0.2},
             {"delta": 0.2, "volatility": 0.2, "horizon": math.inf},
+            {"horizon": 4.0, "check_interval": 2.0},
         )
     ],
     "life": [

@@ -9,6 +9,7 @@ from pathlib import Path
 import ruinkernels as rk
 from pipeline.cli import dispatch
 from ruinkernels.laws import FAMILIES
+from ruinkernels.models.surplus import SURPLUS
 
 DATA = Path(__file__).parents[1] / "data"
 
@@ -49,9 +50,9 @@ def lines(name, **wanted):
 
 
 def solve_line(line, **settings):
-    model = {key: line[key] for key in ("rho", "delta", "claim_rate", "volatility") if key in line}
-    law, horizon = law_of(line["distribution"]), line["horizon"] or math.inf
-    return rk.ruin_probability(line["u"], law, horizon=horizon, **model, **settings)
+    model = {axis.name: line[axis.name] for axis in SURPLUS.axes if axis.name in line}
+    model |= {"distribution": law_of(line["distribution"]), "horizon": line["horizon"] or math.inf}
+    return rk.ruin_probability(**model, **settings)
 
 
 def definition(**changes):

@@ -34,13 +34,14 @@ def axes(name):
 
 def methods(name):
     yield "method", "kind", "what it is", "needs"
+    plain = [axis.at_default for axis in MODELS[name].axes if axis.default_in_words]
     for method in MODELS[name].listed_methods:
         options = f" Options: `{options_text(method)}`." if method.options else ""
         needs = "; ".join(MODELS[name].needs_of(method))
         for word, group in (("classical", CLASSICAL), ("profitable", PROFITABLE)):
-            needs = needs.replace(
-                "; ".join(["no volatility", *(need.what for need in group)]), word
-            )
+            needs = needs.replace("; ".join([*plain, *(need.what for need in group)]), word)
+        if len(plain) > 1:
+            needs = needs.replace("; ".join(plain), "plain")
         yield code([method.name]), method.kind, method.summary + options, needs
 
 
@@ -49,6 +50,7 @@ def routes():
     tables = {
         "surplus, infinite horizon": surplus_routes.INFINITE_HORIZON_ROUTES,
         "surplus, finite horizon": surplus_routes.FINITE_HORIZON_ROUTES,
+        "surplus, checks": surplus_routes.CHECK_ROUTES,
         "life": life_exact.ROUTES,
         "sum": sum_exact.ROUTES,
     }

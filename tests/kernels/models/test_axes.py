@@ -12,6 +12,14 @@ from tests.support.cases import CASES, ask
 OTHER_ENTRY = {rk.Law: rk.Lognormal(0.3, 0.4), rk.Mortality: rk.Mortality([0.019] * 99, 0, 99)}
 # A bound may hold for every value of an axis. This one bounds the diffusion, whatever the time.
 INDIFFERENT = {("diffusion_bound", "horizon"), ("diffusion_bound", "claim_rate")}
+# A treaty's axes mean nothing alone.
+COMPANIONS = {"retention": 2.5, "reinsurer_loading": 0.4}
+
+
+def is_companion(name, axis):
+    if axis.name == "reinsurer_loading":
+        return name == "retention"
+    return name in axis.requires or (name == "reinsurer_loading" and bool(axis.requires))
 
 
 def moved(axis, case):
@@ -19,6 +27,9 @@ def moved(axis, case):
     if axis.labelled:
         return case | {axis.name: OTHER_ENTRY[axis.holds]}
     value = case.get(axis.name, axis.default)
+    case = {name: COMPANIONS[name] for name in COMPANIONS if is_companion(name, axis)} | case
+    if value == axis.high < math.inf:
+        return case | {axis.name: 0.7 * value}
     if value == math.inf:
         return case | {axis.name: 3.0}
     return case | {axis.name: value + 9 if axis.integer else 1.3 * value + 0.1}
@@ -42,7 +53,10 @@ def starting_cases(model, axis):
 @pytest.mark.parametrize(("name", "axis"), list(each_axis()))
 def test_no_method_ignores_an_axis(name, axis):
     model, compared = MODELS[name], 0
-    for case in starting_cases(model, axis):
+    for start in starting_cases(model, axis):
+        case = {n: x for n, x in COMPANIONS.items() if is_companion(n, axis)} | start
+        if axis.name == "reinsurer_loading":
+            case[axis.name] = 0.2
         other = moved(axis, case)
         if ask(name, "crude", case).psi == ask(name, "crude", other).psi:
             continue  # it does not matter here, as the claim rate does not without time or interest

@@ -142,8 +142,9 @@ def single_path_cost(s: Surplus) -> float:
         elif s.check_interval:
             claims = stopping.highest_level_without_interest(s, step) / (loading * s.law.m1)
             if s.law.light_tailed:
-                claims = min(claims, stopping.DIFFUSION_FALL * (1 + loading**-2))
+                spread = s.law.moment(2) / s.law.m1**2
+                claims = min(claims, stopping.DIFFUSION_FALL * spread * (1 + loading) / loading**2)
         else:
             claims = 1 / loading
-    draw = 2e-8 + 7e-8 * s.volatility**2 / (stopping.STEP_VARIANCE * s.claim_rate)
+    draw = 3e-8 + 7e-8 * s.volatility**2 / (stopping.STEP_VARIANCE * s.claim_rate)
     return 5e-8 + (1e-6 if s.rate_cv and step == 1 else 0) + draw * claims / step

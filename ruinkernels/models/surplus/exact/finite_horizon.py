@@ -37,7 +37,6 @@ from ruinkernels.models.surplus.problem import Surplus
 
 # Budgets of time. Work is in solves of the largest size.
 MAX_ELEMENTS = 130
-MAX_ATOMIC_ELEMENTS = 80  # where kinks move with the horizon, more elements buy little
 MAX_WORK = 1.8
 LEAST_SIZE = 0.5  # a smaller share of MAX_ELEMENTS is charged as this, which limits the rounds
 ASSESSMENT_WORK = 0.2  # the charge for an assessment that fails
@@ -69,7 +68,7 @@ def _is_within(found: Solution, tolerance: float) -> bool:
     return bool(np.all((found.error <= tolerance * found.psi) | (found.psi < FLOOR)))
 
 
-def solve_finite(s: Surplus, tolerance: float) -> Solution:
+def solve_finite(s: Surplus, tolerance: float, most_elements: int = MAX_ELEMENTS) -> Solution:
     """psi by horizon and u, and a bound on its error from solving at two orders."""
     law, scaled = s.law, s.scaled
     problem = FiniteProblem(
@@ -80,7 +79,6 @@ def solve_finite(s: Surplus, tolerance: float) -> Solution:
         times=scaled.times,
         claim_scale=_claim_scale(law),
     )
-    most_elements = MAX_ATOMIC_ELEMENTS if law.is_discrete else MAX_ELEMENTS
     limit = _first_limit(law, tolerance)
     edges = first_mesh(problem)
     work = 0.0

@@ -43,6 +43,8 @@ MOST_CLAIMS_PER_INTEREST = 2e4  # `claim_rate` / `delta`; beyond it Segerdahl's 
 FADED_CLAIMS = 20  # by when the kinks that one atom sends along the horizon have faded
 # About the relative error that elements reach on a law with atoms, in the two tables.
 ELEMENTS_ON_ATOMS, CHAIN_ON_ATOMS = 3e-5, 1e-6
+# Budgets of time. Where kinks move with the horizon, more elements buy little.
+ELEMENTS_WITH_ATOMS, ELEMENTS_FOR_FAR_TAIL = 80, 44
 CHECKS_AND_RATE = ("check_interval", "rate_cv")
 
 
@@ -116,6 +118,7 @@ SHORT_HORIZON = Need[Surplus](
     f"up to {MOST_CLAIMS} claims, and `delta` times `horizon` up to {MOST_GROWTH:g}",
     lambda s: ((s.scaled.times <= MOST_CLAIMS) & (s.delta * s.horizons <= MOST_GROWTH))[:, None],
 )
+LONG_HORIZON = Need[Surplus]("a longer horizon", lambda s: np.logical_not(SHORT_HORIZON.holds(s)))
 
 # Each gives psi by u.
 INFINITE_HORIZON_ROUTES: list[Route[Surplus, Solution]] = [
@@ -159,17 +162,23 @@ FINITE_HORIZON_ROUTES: list[Route[Surplus, Solution]] = [
         ("check_interval",),
     ),
     Route("Seal's sum", solve_lattice, (POSITIVE_PREMIUM, NO_INTEREST, LATTICE)),
-    Route("Galerkin elements", solve_finite, (POSITIVE_PREMIUM, SUITS_ELEMENTS)),
     Route(
         "double Laplace inversion",
         solve_by_transform,
         (POSITIVE_PREMIUM, NO_INTEREST, BREAKS, MANY_CLAIMS),
     ),
+    Route("Galerkin elements", solve_finite, (POSITIVE_PREMIUM, SUITS_ELEMENTS)),
     Route("the last upcrossing", solve_by_upcrossing, (POSITIVE_PREMIUM, BREAKS, SHORT_HORIZON)),
     Route(
+        "a few Galerkin elements, for a far tail",
+        partial(solve_finite, most_elements=ELEMENTS_FOR_FAR_TAIL),
+        (POSITIVE_PREMIUM, STRAINS_ELEMENTS, SHORT_HORIZON),
+        worth_beyond=ELEMENTS_ON_ATOMS,
+    ),
+    Route(
         "Galerkin elements",
-        solve_finite,
-        (POSITIVE_PREMIUM, STRAINS_ELEMENTS),
+        partial(solve_finite, most_elements=ELEMENTS_WITH_ATOMS),
+        (POSITIVE_PREMIUM, STRAINS_ELEMENTS, LONG_HORIZON),
         worth_beyond=ELEMENTS_ON_ATOMS,
     ),
 ]

@@ -36,6 +36,9 @@ MOST_SOLVES, MOST_ENDLESS_SOLVES = 120, 400  # budgets of time
 # the absolute error of one solve, which lets a node of little weight be solved roughly.
 SOLVER_SHARE, UNSOLVED_SHARE, NODE_SHARE = 0.25, 0.05, 0.002
 LOOSEST = 1e-4
+# Where atoms make a solve miss its tolerance, it has tried every route in vain. It is charged as so
+# many, and later ones are asked for no more than it reached, up to this.
+MISS_CHARGE, LOOSEST_AFTER_MISS = 8, 0.02
 GAP_SAFETY = 2.0
 ROUNDING = 1e-12  # relative, of the rate's quantiles
 
@@ -68,6 +71,7 @@ class _Quadrature:
     tolerance: float
     kink: float  # z0, or infinite
     solves_left: int
+    reachable: float = 0.0  # the solver's relative error, where it has missed its tolerance
 
     def rule(self, t: Array) -> tuple[Array, Array]:
         """Each node's factor on the rate, and its weight."""
@@ -87,7 +91,7 @@ class _Quadrature:
         s, wanted = self.s, np.isfinite(allowed)
         rows, columns = wanted.any(axis=1), wanted.any(axis=0)
         relative = float((allowed / nodes.upper[node])[wanted].min())
-        tolerance = max(SOLVER_SHARE * self.tolerance, min(relative, LOOSEST))
+        tolerance = max(SOLVER_SHARE * self.tolerance, min(relative, LOOSEST), self.reachable)
         known_rate = s.at(s.horizons[rows], s.u[columns]).with_rate(factor)
         band = band_of(self.solve(known_rate, tolerance))
         part, lower, upper = np.ix_(rows, columns), np.zeros(wanted.shape), np.ones(wanted.shape)
@@ -95,7 +99,11 @@ class _Quadrature:
         _, lower, upper, _ = tighten(s, band._replace(lower=lower, upper=upper))
         nodes.learn(node, lower, upper)
         nodes.solved[node][part] = True
+        reached = float(((band.upper - band.lower) / (band.upper + band.lower)).max())
         self.solves_left -= 1
+        if len(s.law.breaks) and reached > tolerance:
+            self.reachable = min(2 * reached, LOOSEST_AFTER_MISS)
+            self.solves_left -= MISS_CHARGE - 1
 
     def integrate(self, nodes: _Nodes, unfinished: Array) -> tuple[Solution, Array]:
         """psi, after solving the nodes that matter; and the part of its error from the step."""

@@ -52,10 +52,12 @@ MEAN_ROUNDING = 8 * EPSILON  # relative, of the claims' sizes
 ROUGHNESS_ORDER, ROUGHNESS_SHARE = 6, 0.1  # a jump J gives that difference the size 10 J
 
 
-def roughness(tails: Array) -> Array:
+def roughness(tails: Array, stride: int = 1) -> Array:
     """By node, about the error of reading a tail near a jump or a kink that was spread."""
-    differences = np.abs(np.diff(np.pad(tails, ROUGHNESS_ORDER // 2, "edge"), ROUGHNESS_ORDER))
-    return np.asarray(ROUGHNESS_SHARE * ndimage.maximum_filter1d(differences, POINTS))
+    differences = np.pad(tails, ROUGHNESS_ORDER // 2 * stride, "edge")
+    for _ in range(ROUGHNESS_ORDER):
+        differences = differences[stride:] - differences[:-stride]
+    return np.asarray(ROUGHNESS_SHARE * ndimage.maximum_filter1d(np.abs(differences), POINTS))
 
 
 class _Reading(NamedTuple):

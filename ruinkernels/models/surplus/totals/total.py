@@ -20,7 +20,7 @@ from ruinkernels.compiled.galerkin import Tail
 from ruinkernels.compiled.spreading import cell_moments, discounted_tail
 from ruinkernels.floats import Array
 from ruinkernels.laws import Law
-from ruinkernels.models.surplus.tail_kernel import EVERY_SEGMENT, tail_kernel
+from ruinkernels.models.surplus.tail_kernel import EVERY_SEGMENT, tail_at, tail_kernel
 from ruinkernels.numerics.lagrange import BEHIND, LATER_SLOPES, NODE_WEIGHTS, POINTS, from_cells
 from ruinkernels.numerics.legendre import gauss
 
@@ -73,7 +73,7 @@ class Total:
     def claim_tail(self, x: Array) -> Array:
         """P(W > x), for x > 0."""
         if self.growth == 0:
-            return self.law.tail(x)
+            return tail_at(self.tail, x)
         return discounted_tail(self.tail, x.ravel(), self.growth, *CELL_RULE).reshape(x.shape)
 
     def log_pgf(self, w: Array) -> Array:

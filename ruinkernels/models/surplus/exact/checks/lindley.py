@@ -39,14 +39,15 @@ from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.models.surplus.totals.few_claims import few_claims
 from ruinkernels.models.surplus.totals.inversion import roughness
 from ruinkernels.models.surplus.totals.resonance import SEEN, unseen_width
-from ruinkernels.numerics.lagrange import MIDPOINT_FILTER, POINTS
+from ruinkernels.numerics.lagrange import MIDPOINT_FILTER
 
 SIZES = (2375, 3522, 8192, 14090, 32768, 56360, 131072)  # no size divides the next
 # Budgets of time. Work is cells times periods, or times steps of the linear solve.
 MOST_CHECKS, MOST_WORK = 2000, 6e6
 KRYLOV_STEPS, KRYLOV_ROUNDS, RESIDUAL = 250, 3, 1e-13
 FARTHEST = 300  # X lies within so many claims and premiums of a period beyond the largest u
-GAP_SAFETY = 5.0
+GAP_SAFETY, ROUGHNESS_SAFETY = 5.0, 2.0
+BLUR = 3  # nodes, over which spreading again and again smears a jump
 ROUNDING, LATTICE_ROUNDING = 1e-11, 3e-15  # relative; and absolute, for each period
 
 
@@ -115,18 +116,21 @@ class _Lindley:
         if math.isinf(self.periods.counts.max()):
             found = self._without_end(lattice)
         else:
-            nodes = np.unique(nearest[:, None] + np.arange(-POINTS - 1, POINTS + 2))
+            nodes = np.unique(nearest[:, None] + np.arange(1 - MARGIN, MARGIN))
             found = self._by_horizon(lattice, nodes)
         if found is None:
             return None
         psi, tails, steps = found
-        # Spreading again and again blurs dropped atoms, also where the lattice could see them.
-        seen = 0.0 if self.periods.total.law.is_discrete else SEEN / lattice.span
-        ripple = unseen_width(self.periods.total, seen)
+        total = self.periods.total
+        # Listed atoms leave no ripple on the lattice, where a density smooths every other outcome.
+        is_smoothed = not total.law.is_discrete and len(lattice.few.heavy.sizes) > 0
+        ripple = 0.0 if is_smoothed else unseen_width(total, SEEN / lattice.span)
+        stride = 1 if is_smoothed else BLUR
         error = np.empty(psi.shape)
         for i, one in enumerate(tails):
             psi[i] += interpolate(np.convolve(one, MIDPOINT_FILTER, "same"), places)
-            error[i] = (roughness(one) + ripple * np.abs(np.gradient(one, lattice.span)))[nearest]
+            density = np.abs(np.gradient(one, lattice.span))
+            error[i] = (ROUGHNESS_SAFETY * roughness(one, stride) + ripple * density)[nearest]
         return _Reading(psi, error, steps * lattice.top)
 
 

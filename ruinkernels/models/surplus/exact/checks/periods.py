@@ -23,7 +23,8 @@ from ruinkernels.models.surplus.totals.inversion import total_tail
 from ruinkernels.models.surplus.totals.total import Total
 
 LEAST_FACTOR = 1e-100  # any lower discount factor acts the same, and could be 0
-LEVELS = 1.5 ** np.arange(90)  # tried as the far end, in typical claims
+# The far end is sought among so many levels in turn, from a typical claim up.
+LEVEL_RATIO, SEARCHES = 1.5, (16, 28, 45, 90)
 ROUGH = 1e-4  # the tolerance for values that only choose the far end
 FEW_CHECKS = 8  # so few reach no level that is worth cutting off
 CUT_OFF_SHARE = 1e-2  # of the tolerance, for psi at the far end
@@ -70,14 +71,17 @@ class Periods:
         """A level up to `most`, and a bound on psi from there. If it can be, that is below
         `least`, or below this share of every psi that is wanted."""
         top = self.s.u.max() + self.income
-        levels = LEVELS * self.s.law.typical
-        levels = np.append(levels[levels < most], min(most, levels[-1]))
-        lower, upper = self.unchecked(np.append(levels, top), ROUGH)
-        smallest = lower[-1]
         if math.isfinite(self.counts.min()):
             smallest = total_tail(self.total, np.array([top]), ROUGH).psi.item()
-        bounds = np.minimum.accumulate(upper[:-1])
-        index = min(np.count_nonzero(bounds > max(share * smallest, least)), len(levels) - 1)
+        else:
+            smallest = self.unchecked(np.array([top]), ROUGH)[0].item()
+        negligible = max(share * smallest, least)
+        for count in SEARCHES:  # a far level is dear
+            levels = np.minimum(self.s.law.typical * LEVEL_RATIO ** np.arange(count), most)
+            bounds = np.minimum.accumulate(self.unchecked(levels, ROUGH)[1])
+            if bounds[-1] <= negligible or levels[-1] == most:
+                break
+        index = min(np.count_nonzero(bounds > negligible), len(levels) - 1)
         return float(levels[index]), float(bounds[index])
 
     def cap(self, tolerance: float, most: float) -> tuple[float, float]:
