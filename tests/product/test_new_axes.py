@@ -70,7 +70,9 @@ def test_format_1_records_are_still_used_and_give_the_same_cube(stored, model):
     shutil.rmtree(stored / "cube.zarr")
     after = pipeline.run(again, stored, report=False)
     assert record_files(stored) == records
-    xr.testing.assert_equal(after.drop_vars("estimator"), before.drop_vars("estimator"))
+    anew = ["estimator", "adjustment_coefficient"]  # the second's last bit depends on the processor
+    xr.testing.assert_equal(after.drop_vars(anew), before.drop_vars(anew))
+    xr.testing.assert_allclose(after[anew[1]], before[anew[1]], rtol=1e-14)
 
 
 def test_format_1_records_serve_the_default_of_a_swept_new_axis(stored, model):

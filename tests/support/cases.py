@@ -5,7 +5,9 @@ import math
 import ruinkernels as rk
 
 LIGHT, HEAVY = rk.Gamma(2, 1), rk.Pareto(4, 3)
-_TABLE = rk.Mortality.makeham(0.0007, 0.00005, 10**0.04)
+# Rounded, since the last bits differ between processors, and the table's bits key the draws.
+_RATES = rk.Mortality.makeham(0.0007, 0.00005, 10**0.04).qx
+_TABLE = rk.Mortality([float(f"{q:.11g}") for q in _RATES], first_age=0)
 _POOL = {"lives": 80, "mortality": _TABLE, "age": 60, "u": 0.7}
 
 CASES = {
@@ -17,9 +19,9 @@ CASES = {
             {"horizon": 4.0},
             {"delta": 0.2},
             {"delta": 0.2, "volatility": 0.2, "horizon": math.inf},
-            {"horizon": 4.0, "check_interval": 2.0},
         )
-    ],
+    ]
+    + [{"u": 3.0, "distribution": LIGHT, "rho": 0.3, "horizon": 4.0, "check_interval": 2.0}],
     "life": [
         _POOL | {"premium": 0.02},
         _POOL | {"pricing_interest": 0.03, "interest": 0.04, "years": 4, "u": 0.0},
