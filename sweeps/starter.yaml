@@ -9,6 +9,9 @@ axes:
   # delta: [0, 0.05]                  # force of interest; 0 by default
   # horizon: [10, inf]                # inf by default
   # claim_rate: 1                     # claims per unit of time
+  # retention: [2, 5, inf]            # reinsure each claim above this ...
+  # reinsurer_loading: 0.3            # ... at this loading
+  # check_interval: 1                 # check solvency only at its multiples
 
   # Claim laws, under labels of your choice: see `ruinsweep list distributions`.
   distribution:

@@ -23,6 +23,7 @@ LEAST_UNDECLARED = 1e-6
 NOISE = 8 * EPSILON  # absolute; a tail that is written as 1 - cdf moves in steps of about this
 MAX_SUSPECTS = 2000  # intervals followed at once: a single jump is enough to refuse a law
 MAX_LATTICE_POINTS = 10**7
+LIKELY_ATOM = 0.01  # rarer ones blur each other's stairs
 # A jump J anywhere between these 9 points gives the last Chebyshev term a size of J / 16.
 _NODES = (1 - np.cos(np.linspace(0, np.pi, 9))) / 2
 _LAST_TERMS = np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, 8)).T[:, -3:]
@@ -37,6 +38,12 @@ class Atoms(NamedTuple):
 class Lattice(NamedTuple):
     span: Fraction
     multiples: Array  # of the span, for each atom
+
+
+def widest_gap(atoms: Atoms, lattice: Lattice | None) -> float:
+    """The lattice's span, or if more the widest gap between likely atoms."""
+    gaps = np.diff(atoms.sizes[atoms.shares >= LIKELY_ATOM])
+    return float(gaps.max(initial=float(lattice.span) if lattice else 0.0))
 
 
 NO_ATOMS = Atoms(np.empty(0), np.empty(0))

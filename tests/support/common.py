@@ -51,6 +51,8 @@ def lines(name, **wanted):
 
 def solve_line(line, **settings):
     model = {axis.name: line[axis.name] for axis in SURPLUS.axes if axis.name in line}
+    if "rho" in model:
+        model.pop("loss_ratio", None)  # a published line may give both
     model |= {"distribution": law_of(line["distribution"]), "horizon": line["horizon"] or math.inf}
     return rk.ruin_probability(**model, **settings)
 

@@ -11,9 +11,8 @@ from ruinkernels.core.model import Model
 from ruinkernels.core.problem import Problem
 from ruinkernels.floats import Array
 from ruinkernels.laws import Discrete, Law
+from ruinkernels.laws.atoms import widest_gap
 from ruinkernels.numerics.decimals import typed_decimal
-
-LIKELY_ATOM = 0.01  # rarer ones blur each other's stairs
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +31,7 @@ class Sum(Problem):
 
     @property
     def stair_width(self) -> float:
-        """The lattice's span, or if more the widest gap between likely atoms."""
-        sizes, shares = self.law.atoms
-        gaps = np.diff(sizes[shares >= LIKELY_ATOM])
-        return float(gaps.max(initial=float(self.law.lattice.span) if self.law.lattice else 0.0))
+        return widest_gap(self.law.atoms, self.law.lattice)
 
     def at(self, u: Array) -> "Sum":
         return replace(self, u=u)

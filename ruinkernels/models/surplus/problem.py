@@ -25,6 +25,7 @@ from numpy.typing import ArrayLike
 from ruinkernels.core.problem import Problem
 from ruinkernels.floats import EPSILON, Array
 from ruinkernels.laws import Law
+from ruinkernels.laws.atoms import widest_gap
 from ruinkernels.models.surplus.adjustment import adjustment_coefficient
 from ruinkernels.models.surplus.treaty import TREATY, Treaty
 from ruinkernels.numerics.decimals import typed_decimal
@@ -116,6 +117,13 @@ class Surplus(Problem):
     @property
     def claim_size(self) -> float:
         return self.law.typical
+
+    @property
+    def stair_width(self) -> float:
+        """Checks, or a lack of income, leave the atoms of the claims' total in psi."""
+        if self.deltas.all() or not (self.check_interval or np.any(self.premiums <= 0)):
+            return 0.0
+        return widest_gap(self.law.atoms, self.law.lattice)
 
     @cached_property
     def law(self) -> Law:

@@ -41,10 +41,11 @@ from ruinkernels.models.surplus.totals.resonance import rounding_span
 
 MOST_CLAIMS_PER_INTEREST = 2e4  # `claim_rate` / `delta`; beyond it Segerdahl's logarithms cancel
 FADED_CLAIMS = 20  # by when the kinks that one atom sends along the horizon have faded
-# About the relative error that elements reach on a law with atoms, in the two tables.
-ELEMENTS_ON_ATOMS, CHAIN_ON_ATOMS = 3e-5, 1e-6
+# About the relative error that elements reach on a law with atoms.
+ELEMENTS_EARLY, ELEMENTS_LATE, CHAIN_ON_ATOMS = 3e-5, 1e-6, 1e-6
 # Budgets of time. Where kinks move with the horizon, more elements buy little.
 ELEMENTS_WITH_ATOMS, ELEMENTS_FOR_FAR_TAIL = 80, 44
+LARGE_BOOK_CLAIMS = 500  # about where the transform becomes quicker than elements
 CHECKS_AND_RATE = ("check_interval", "rate_cv")
 
 
@@ -67,6 +68,11 @@ def _suits_elements(s: Surplus) -> bool | Array:
     return (s.scaled.times >= FADED_CLAIMS)[:, None] & (s.delta > 0 and not s.law.is_discrete)
 
 
+def _is_early(s: Surplus) -> Array:
+    faded = (s.scaled.times >= FADED_CLAIMS)[:, None] & (s.delta > 0)
+    return np.asarray(SHORT_HORIZON.holds(s) & ~faded)
+
+
 def _checks_without_end(s: Surplus, tolerance: float) -> Solution:
     psi, error = narrowest(CHECK_ROUTES, s.at(np.inf, s.u), tolerance)
     return Solution(psi[0], error[0])
@@ -75,6 +81,15 @@ def _checks_without_end(s: Surplus, tolerance: float) -> Solution:
 def _mean_without_end(s: Surplus, tolerance: float) -> Solution:
     psi, error = mean_over_rate(s.at(np.inf, s.u), tolerance, solve_without_end)
     return Solution(psi[0], error[0])
+
+
+def _one_rate_of_many(s: Surplus, tolerance: float) -> Solution:
+    """Elements are slow at the negative loadings of a large book, so any law tries the transform."""
+    if len(s.law.breaks):
+        return solve_with_end(s, tolerance)
+    needs = POSITIVE_PREMIUM, NO_INTEREST, LARGE_BOOK
+    transform = Route("double Laplace inversion", solve_by_transform, needs)
+    return narrowest([transform, *FINITE_HORIZON_ROUTES], s, tolerance)
 
 
 def solve_without_end(s: Surplus, tolerance: float) -> Solution:
@@ -114,11 +129,13 @@ STRAINS_ELEMENTS = Need[Surplus]("any other law", lambda s: np.logical_not(_suit
 MANY_CLAIMS = Need[Surplus](
     f"{FEWEST_CLAIMS} claims or more", lambda s: (s.scaled.times >= FEWEST_CLAIMS)[:, None]
 )
+LARGE_BOOK = Need[Surplus]("a large book", lambda s: (s.scaled.times >= LARGE_BOOK_CLAIMS)[:, None])
 SHORT_HORIZON = Need[Surplus](
     f"up to {MOST_CLAIMS} claims, and `delta` times `horizon` up to {MOST_GROWTH:g}",
     lambda s: ((s.scaled.times <= MOST_CLAIMS) & (s.delta * s.horizons <= MOST_GROWTH))[:, None],
 )
-LONG_HORIZON = Need[Surplus]("a longer horizon", lambda s: np.logical_not(SHORT_HORIZON.holds(s)))
+EARLY = Need[Surplus](f"the horizons above; with interest, below {FADED_CLAIMS} claims", _is_early)
+LATE = Need[Surplus]("any other horizon", lambda s: ~_is_early(s))
 
 # Each gives psi by u.
 INFINITE_HORIZON_ROUTES: list[Route[Surplus, Solution]] = [
@@ -151,7 +168,7 @@ FINITE_HORIZON_ROUTES: list[Route[Surplus, Solution]] = [
     Route("the tail of one period's claims", solve_last_moment, (ONE_MOMENT,), CHECKS_AND_RATE),
     Route(
         "the mean over the rate",
-        partial(mean_over_rate, solve=solve_with_end),
+        partial(mean_over_rate, solve=_one_rate_of_many),
         (UNCERTAIN_RATE, MORE_MOMENTS),
         CHECKS_AND_RATE,
     ),
@@ -172,13 +189,13 @@ FINITE_HORIZON_ROUTES: list[Route[Surplus, Solution]] = [
     Route(
         "a few Galerkin elements, for a far tail",
         partial(solve_finite, most_elements=ELEMENTS_FOR_FAR_TAIL),
-        (POSITIVE_PREMIUM, STRAINS_ELEMENTS, SHORT_HORIZON),
-        worth_beyond=ELEMENTS_ON_ATOMS,
+        (POSITIVE_PREMIUM, STRAINS_ELEMENTS, EARLY),
+        worth_beyond=ELEMENTS_EARLY,
     ),
     Route(
         "Galerkin elements",
         partial(solve_finite, most_elements=ELEMENTS_WITH_ATOMS),
-        (POSITIVE_PREMIUM, STRAINS_ELEMENTS, LONG_HORIZON),
-        worth_beyond=ELEMENTS_ON_ATOMS,
+        (POSITIVE_PREMIUM, STRAINS_ELEMENTS, LATE),
+        worth_beyond=ELEMENTS_LATE,
     ),
 ]

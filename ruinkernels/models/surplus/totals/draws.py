@@ -18,6 +18,7 @@ from ruinkernels.sampling.law_tables import table_of
 # Relative, in every tail probability. A standard error that small takes 1e12 replications.
 ACCURACY = 1e-6
 LEAST_HEAVY_TAIL = 1e-16  # a heavy tail takes too many blocks to reach `LEAST_TAIL`
+MOST_CUT_OFF = 1e-9  # the chance beyond the table, for which the interval allows
 LEAST_HAZARD = 1e-8  # the totals below this quantile are drawn as one
 SIZE_FLOOR = 100  # in widths of the body; below it the quantiles' accuracy is absolute
 BISECTIONS = 50
@@ -45,7 +46,7 @@ def tabulated(total: Total) -> Draws | None:
     # The table is cut where it loses its digits, if that is deep in the tail.
     good = np.logical_and.accumulate((errors <= ACCURACY * ends) & (ends > 0))
     last = min(np.count_nonzero(good), np.count_nonzero(ends >= least) + 1) - 1
-    if last < 0 or ends[last] > LEAST_HEAVY_TAIL / ACCURACY**0.5:
+    if last < 0 or ends[last] > MOST_CUT_OFF:
         return None
     deepest = -math.log(ends[last])
     any_claim = -np.expm1(total.log_pgf(-total.claims * total.law.tail(0.0)))

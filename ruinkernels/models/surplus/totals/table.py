@@ -13,14 +13,14 @@ import numpy as np
 from ruinkernels.compiled.galerkin import Tail
 from ruinkernels.floats import Array
 from ruinkernels.models.surplus.totals.few_claims import few_claims
-from ruinkernels.models.surplus.totals.inversion import total_tail
+from ruinkernels.models.surplus.totals.inversion import SIZES, total_tail
 from ruinkernels.models.surplus.totals.total import Total
 from ruinkernels.numerics.legendre import gauss, legendre_transform
 
 LEAST_TAIL = 1e-42  # the table ends there
 TERMS, LAST_TERMS = 16, 3  # the last ones stand for what a segment leaves unresolved
 TOLERANCE, INVERSION_TOLERANCE = 1e-11, 2e-10  # the second is a bound, and far above the error
-LATTICES = 6  # of `inversion.SIZES`: a budget of time, as is the next
+LATTICES = 6  # of `SIZES`: a budget of time, as is the next
 MOST_SEGMENTS = 64  # of a block
 FIRST_SEGMENTS = 8  # of the first two blocks, which hold the body
 NARROWEST = 1e-10  # as a share of its block; a narrower segment has no weight in any integral
@@ -47,7 +47,9 @@ class _Segments(NamedTuple):
 
 def _fitted(total: Total, lefts: Array, rights: Array) -> _Segments:
     x = lefts[:, None] + (rights - lefts)[:, None] * gauss(TERMS).nodes
-    values, errors = total_tail(total, x, INVERSION_TOLERANCE, LATTICES)
+    # Far beyond the body of many claims, a coarser lattice could not hold that body.
+    lattices = len(SIZES) if total.low and not total.law.light_tailed else LATTICES
+    values, errors = total_tail(total, x, INVERSION_TOLERANCE, lattices)
     series = values @ legendre_transform(TERMS)
     return _Segments(lefts, rights, series, errors.max(axis=1), np.abs(values).min(axis=1))
 

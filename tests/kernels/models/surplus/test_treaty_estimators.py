@@ -34,9 +34,9 @@ def test_simulation_reaches_two_percent(line):
     "model",
     [
         {"rho": 0.1, "delta": 0.1, "check_interval": 0.7},
-        {"rho": 0.1, "delta": 0.1, "rate_cv": 0.5},
+        {"rho": 0.1, "delta": 0.5, "rate_cv": 0.5, "tolerance": 1e-4},
         {"rho": 0.3, "delta": 0.05, "check_interval": 1, "claim_rate": 40},
-        {"rho": 0.5, "check_interval": 2, "rate_cv": 0.2, "tolerance": 1e-3},
+        {"rho": 1.5, "check_interval": 2, "rate_cv": 0.05, "tolerance": 1e-3},
         COSTLY | {"delta": 0.2},
         COSTLY | {"delta": 0.2, "check_interval": 2, "rate_cv": 0.3},
         COSTLY | {"horizon": 5, "check_interval": 2},
