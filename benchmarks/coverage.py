@@ -1,8 +1,8 @@
-"""How often do the 95% intervals hold the exact value? `python -m benchmarks.coverage [SEEDS]`"""
+"""Do the 95% intervals hold the exact value? `python -m benchmarks.coverage [SEEDS [SET]]`"""
 
 import sys
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
@@ -54,7 +54,7 @@ def cases() -> Iterator[tuple[rk.Law, dict[str, Any], list[float]]]:
         yield law, {"rho": 0.5}, [round(2 * law.m1), far]
         yield law, {"rho": 0.5, "horizon": 10}, [round(2 * law.m1), far]
         yield law, {"rho": 0.1, "delta": 0.3}, [far / 2]
-    yield from HARD + BOOKS
+    yield from HARD
 
 
 def estimators() -> Iterator[tuple[str, dict[str, Any]]]:
@@ -80,10 +80,10 @@ def study(case: tuple[rk.Law, dict[str, Any], list[float]], seeds: int) -> list[
     return rows
 
 
-def main(seeds: int) -> bool:
+def main(seeds: int, cells: Iterable[tuple[rk.Law, dict[str, Any], list[float]]]) -> bool:
     by_estimator = defaultdict(list)
     with ProcessPoolExecutor() as pool:
-        for rows in pool.map(partial(study, seeds=seeds), cases()):
+        for rows in pool.map(partial(study, seeds=seeds), cells):
             for label, *row in rows:
                 by_estimator[label].append(row)
     print(
@@ -112,4 +112,7 @@ def main(seeds: int) -> bool:
 
 
 if __name__ == "__main__":
-    sys.exit(not main(int(sys.argv[1]) if sys.argv[1:] else 200))
+    sets = {"plain": list(cases()), "books": BOOKS}
+    seeds = int(sys.argv[1]) if sys.argv[1:] else 200
+    passed = [main(seeds, sets[name]) for name in sys.argv[2:] or sets]
+    sys.exit(not all(passed))

@@ -1,7 +1,8 @@
 # One year of a motor book, checked always or at its end, with a known or an uncertain claim rate.
 name: solvency
+tolerance: 1e-5
 axes:
-  u: {start: 0, stop: 6e6, step: 5e5}
+  u: {start: 0, stop: 3e6, step: 5e5}
   claim_rate: 20000
   rho: 5%
   horizon: 1

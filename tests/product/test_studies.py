@@ -94,6 +94,22 @@ def test_premium_principles(tmp_path, name, axis, coefficient):
     )
 
 
+def test_the_safest_retention_rises_with_the_reinsurers_loading(tmp_path):
+    psi = run("reinsurance", tmp_path, ["exact"]).psi.sel(u=40).squeeze()
+    best = psi.idxmin("retention").values
+    assert (np.diff(best) > 0).all() and best[2] == 2.5 and best[-1] < psi.retention[-1]
+
+
+def test_solvency_at_the_years_end(tmp_path):
+    """The study's dearest part, an uncertain rate that is checked at all times, is left out."""
+    definition = sweeps.load("solvency").definition()
+    definition["axes"]["check_interval"] = 1
+    cube = pipeline.run(definition, tmp_path, report=False).load()
+    known, uncertain = (cube.psi.sel(rate_cv=cv).squeeze() for cv in (0, 0.03))
+    assert (cube.status == 1).all() and known.sel(u=0) < 0.005
+    assert uncertain.sel(u=2e6) > 0.005 > uncertain.sel(u=2.5e6)
+
+
 @pytest.mark.parametrize(("name", "years"), [("life-one-year", 1), ("life-two-years", 2)])
 def test_life(tmp_path, name, years):
     cube = run(name, tmp_path)

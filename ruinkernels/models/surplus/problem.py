@@ -94,7 +94,8 @@ class Surplus(Problem):
 
     def _without(self, axis: str, **changes: Any) -> "Surplus":
         departures = {a: value for a, value in self.departures.items() if a.name != axis}
-        return replace(self, departures=departures, **{axis: 0.0}, **changes)
+        changes[axis] = 0.0
+        return replace(self, departures=departures, **changes)
 
     def with_rate(self, factor: float) -> "Surplus":
         """The claim rate known to be `factor` times its mean, at the same net premium."""

@@ -84,5 +84,5 @@ def level_without_interest(s: Surplus, claims_a_step: float) -> tuple[float, flo
     biases = np.minimum.accumulate(band_of(found).upper)
     if s.rate_cv:
         biases -= special.ndtr(-score_of_gamma(s.rate_cv, 1 + s.rho))
-    index = min(np.count_nonzero(biases > STOPPING_BIAS), len(levels) - 1)
+    index = np.count_nonzero(biases[:-1] > STOPPING_BIAS)
     return float(levels[index]), max(float(biases[index]), STOPPING_BIAS)

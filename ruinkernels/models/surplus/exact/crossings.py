@@ -79,7 +79,7 @@ def one_claim(tail: Tail, line: Line, u: float, cuts: Array) -> OneClaim:
         return OneClaim(times, crossing, exceeding)
     slopes = legendre.legder(series, axis=1) * (2 / np.diff(edges))[:, None]
     crossing = -times * tail_at(Tail(edges, slopes), x) * line.premium * weights
-    starts = legendre.legval(-1.0, series.T)
+    starts = series @ (-1.0) ** np.arange(series.shape[1])
     jumps = series.sum(axis=1) - np.append(starts[1:], 0.0)
     met = (meetings[1:] > 0) & (meetings[1:] <= cuts[-1])
     return OneClaim(

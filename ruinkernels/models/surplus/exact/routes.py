@@ -45,7 +45,6 @@ FADED_CLAIMS = 20  # by when the kinks that one atom sends along the horizon hav
 ELEMENTS_EARLY, ELEMENTS_LATE, CHAIN_ON_ATOMS = 3e-5, 1e-6, 1e-6
 # Budgets of time. Where kinks move with the horizon, more elements buy little.
 ELEMENTS_WITH_ATOMS, ELEMENTS_FOR_FAR_TAIL = 80, 44
-LARGE_BOOK_CLAIMS = 500  # about where the transform becomes quicker than elements
 CHECKS_AND_RATE = ("check_interval", "rate_cv")
 
 
@@ -81,15 +80,6 @@ def _checks_without_end(s: Surplus, tolerance: float) -> Solution:
 def _mean_without_end(s: Surplus, tolerance: float) -> Solution:
     psi, error = mean_over_rate(s.at(np.inf, s.u), tolerance, solve_without_end)
     return Solution(psi[0], error[0])
-
-
-def _one_rate_of_many(s: Surplus, tolerance: float) -> Solution:
-    """Elements are slow at the negative loadings of a large book, so any law tries the transform."""
-    if len(s.law.breaks):
-        return solve_with_end(s, tolerance)
-    needs = POSITIVE_PREMIUM, NO_INTEREST, LARGE_BOOK
-    transform = Route("double Laplace inversion", solve_by_transform, needs)
-    return narrowest([transform, *FINITE_HORIZON_ROUTES], s, tolerance)
 
 
 def solve_without_end(s: Surplus, tolerance: float) -> Solution:
@@ -129,7 +119,6 @@ STRAINS_ELEMENTS = Need[Surplus]("any other law", lambda s: np.logical_not(_suit
 MANY_CLAIMS = Need[Surplus](
     f"{FEWEST_CLAIMS} claims or more", lambda s: (s.scaled.times >= FEWEST_CLAIMS)[:, None]
 )
-LARGE_BOOK = Need[Surplus]("a large book", lambda s: (s.scaled.times >= LARGE_BOOK_CLAIMS)[:, None])
 SHORT_HORIZON = Need[Surplus](
     f"up to {MOST_CLAIMS} claims, and `delta` times `horizon` up to {MOST_GROWTH:g}",
     lambda s: ((s.scaled.times <= MOST_CLAIMS) & (s.delta * s.horizons <= MOST_GROWTH))[:, None],
@@ -168,7 +157,7 @@ FINITE_HORIZON_ROUTES: list[Route[Surplus, Solution]] = [
     Route("the tail of one period's claims", solve_last_moment, (ONE_MOMENT,), CHECKS_AND_RATE),
     Route(
         "the mean over the rate",
-        partial(mean_over_rate, solve=_one_rate_of_many),
+        partial(mean_over_rate, solve=solve_with_end),
         (UNCERTAIN_RATE, MORE_MOMENTS),
         CHECKS_AND_RATE,
     ),

@@ -203,7 +203,7 @@ def _for_horizons(law: Law, line: Line, horizons: Array, u: Array, tolerance: fl
     found = Solution(np.zeros(shape), np.full(shape, np.inf))
     tops = np.where(_is_resolved(line, longest, u), u + line.income(longest), 0)
     open_bands = list(bands(tops, BAND_RATIO))
-    relative = ROUNDING + tail_kernel(law).noise * longest
+    relative = np.full((len(horizons), 1), ROUNDING + tail_kernel(law).noise * longest)
     if line.growth:  # the jump density is a difference of two tails
         relative += EPSILON / (line.growth * horizons[:, None])
     before: list[Array] = []

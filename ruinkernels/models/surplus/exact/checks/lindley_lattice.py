@@ -88,7 +88,8 @@ class LindleyLattice:
     def from_atoms(self, kept: Atoms, dropped: Atoms) -> Array:
         """What a period's atoms of v V - q give the lattice."""
         moved = (fft.rfft(self._spread(one, self._below), self._ring) for one in (kept, dropped))
-        return self._masses(sum(a * b for a, b in zip(moved, self._transforms, strict=True)))
+        unlisted, whole = self._transforms
+        return self._masses(next(moved) * unlisted + next(moved) * whole)
 
     def positive(self, masses: Array) -> Array:
         """From node 0 on: the masses of V where it is positive."""

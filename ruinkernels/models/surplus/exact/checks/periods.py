@@ -81,7 +81,7 @@ class Periods:
             bounds = np.minimum.accumulate(self.unchecked(levels, ROUGH)[1])
             if bounds[-1] <= negligible or levels[-1] == most:
                 break
-        index = min(np.count_nonzero(bounds > negligible), len(levels) - 1)
+        index = np.count_nonzero(bounds[:-1] > negligible)
         return float(levels[index]), float(bounds[index])
 
     def cap(self, tolerance: float, most: float) -> tuple[float, float]:
