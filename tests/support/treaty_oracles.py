@@ -129,7 +129,7 @@ def two_checks_with_interest(a, interval, premium, u):
     def later(z):
         return chances @ stats.gamma.pdf(z, n) * first((u + q - z) / v)
 
-    layer = [z for z in u + q - max(v, 1e-12) * 2.0 ** np.arange(8) if z > 0]
+    layer = [z for z in u + q - max(v, 1e-9) * 2.0 ** np.arange(8) if z > 0]
     spread = integrate.quad(later, 0, u + q, epsabs=0, epsrel=1e-12, points=layer or None)[0]
     return first(u) + v**a * first((u + q) / v) + spread
 
@@ -148,4 +148,6 @@ def exponential_over_rate(premium, cv, u):
     near = [1 + k * cv for k in range(-8, 9)] + [premium * (1 - 2.0**-k) for k in range(1, 14)]
     cuts = sorted({0, premium, *(x for x in near if 0 < x < premium)})
     certain = mp.gammainc(shape, shape * premium, regularized=True)
-    return float(certain + mp.quad(integrand, [mp.mpf(x) ** power for x in cuts]))
+    cuts = [mp.mpf(x) ** power for x in cuts]
+    size = mp.quad(integrand, cuts)  # its tolerance is absolute
+    return float(certain + size * mp.quad(lambda y: integrand(y) / size, cuts))

@@ -30,8 +30,9 @@ NEAR_KINK = 40.0  # the last t, at which z is z0 but for rounding
 FIRST_STEP = 0.9  # half of it integrates a constant to 1e-10 on every other node
 HALVINGS = 11
 LEAST_FACTOR = 1e-12  # of the rate; a lower one is only known to give a lower psi
-LEAST_PSI = 1e-60  # a smaller one is not refined
-MOST_SOLVES, MOST_ENDLESS_SOLVES = 120, 400  # budgets of time
+# Budgets of time: the most solves, and the least psi that is refined. The second pair is for an
+# infinite horizon without checks, whose solves are cheap.
+BUDGET, ENDLESS_BUDGET = (120, 1e-60), (400, 1e-280)
 # Shares of the tolerance: for the solver's relative error, for the nodes left unsolved, and for
 # the absolute error of one solve, which lets a node of little weight be solved roughly.
 SOLVER_SHARE, UNSOLVED_SHARE, NODE_SHARE = 0.25, 0.05, 0.002
@@ -71,6 +72,7 @@ class _Quadrature:
     tolerance: float
     kink: float  # z0, or infinite
     solves_left: int
+    least_psi: float
     reachable: float = 0.0  # the solver's relative error, where it has missed its tolerance
 
     def rule(self, t: Array) -> tuple[Array, Array]:
@@ -113,7 +115,7 @@ class _Quadrature:
         while True:
             least = self.certain + (by_node * nodes.lower).sum(axis=0)
             widths = by_node * np.abs(nodes.upper - nodes.lower)
-            scale = self.tolerance * np.maximum(least, LEAST_PSI)
+            scale = self.tolerance * np.maximum(least, self.least_psi)
             # What the solved nodes leave open is no reason to solve many more.
             scale = np.maximum(scale, (widths * nodes.solved).sum(axis=0) * (least > 0))
             open_shares = widths * ~nodes.solved * unfinished / scale
@@ -141,8 +143,8 @@ def mean_over_rate(
         if score <= LOWEST + 1:
             return Solution(np.ones(shape), np.full(shape, ROUNDING))
         first, last, kink = LOWEST - score, NEAR_KINK, score
-    budget = MOST_ENDLESS_SOLVES if endless and not s.check_interval else MOST_SOLVES
-    quadrature = _Quadrature(s, solve, tolerance, kink, budget)
+    budget = ENDLESS_BUDGET if endless and not s.check_interval else BUDGET
+    quadrature = _Quadrature(s, solve, tolerance, kink, *budget)
     t = np.arange(first, last, FIRST_STEP)
     size = len(t), *shape
     nodes = _Nodes(t, np.zeros(size), np.ones(size), np.zeros(size, dtype=bool))
@@ -152,7 +154,7 @@ def mean_over_rate(
         (psi, error), gap = quadrature.integrate(nodes, unfinished)
         better = unfinished & (error < found.error)
         found.psi[better], found.error[better] = psi[better], error[better]
-        unfinished &= (error > tolerance * psi) & (gap > error / 2) & (psi > LEAST_PSI)
+        unfinished &= (error > tolerance * psi) & (gap > error / 2) & (psi > quadrature.least_psi)
         if not unfinished.any() or quadrature.solves_left <= 0:
             break
         nodes.halve()

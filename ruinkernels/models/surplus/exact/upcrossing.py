@@ -57,6 +57,7 @@ EFFORTS = (
     _Effort(56360, 1.6, 4 * FINER_SEGMENTS),
 )
 MOST_WORK = 1.6e6  # cells times terms of any but the first three efforts: a budget of time
+TRACE = 5e-9  # of `delta` times the horizon; below it the density of a discounted claim cancels
 BAND_RATIO = 4  # of the horizons, or of the lines' ends, that share a lattice
 MARGIN = POINTS  # cells past a line's end, for the stencil that reads it
 LONGEST_STEP = 0.25  # the time that the line takes over a cell, in mean times between claims
@@ -226,11 +227,20 @@ def _for_horizons(law: Law, line: Line, horizons: Array, u: Array, tolerance: fl
     return found
 
 
+def _with_trace(law: Law, line: Line, horizons: Array, u: Array, tolerance: float) -> Solution:
+    """Interest helps no more than the most that it can earn would, as capital from the start."""
+    longest = horizons.max()
+    richer = u + (u + line.premium * longest) * math.expm1(line.growth * longest)
+    found = _for_horizons(law, Line(line.premium, 0.0), horizons, np.append(u, richer), tolerance)
+    (upper, lower), errors = (np.split(each, 2, axis=1) for each in found)
+    return Solution((upper + lower) / 2, np.abs(upper - lower) / 2 + np.maximum(*errors))
+
+
 def solve_by_upcrossing(s: Surplus, tolerance: float) -> Solution:
     """psi by horizon and u. The error is infinite where u is too far beyond the premium."""
     premium, growth, times = s.scaled
     psi, error = np.empty((2, len(times), len(s.u)))
     for band in bands(times, BAND_RATIO):
-        line = Line(premium, growth)
-        psi[band], error[band] = _for_horizons(s.law, line, times[band], s.u, tolerance)
+        solve = _with_trace if 0 < growth * times[band].max() < TRACE else _for_horizons
+        psi[band], error[band] = solve(s.law, Line(premium, growth), times[band], s.u, tolerance)
     return Solution(psi, error)
