@@ -25,6 +25,7 @@ from ruinkernels.models.surplus.model import SURPLUS
 from ruinkernels.models.surplus.problem import Surplus
 
 CEILING_TOLERANCE = 1e-6  # for an infinite horizon that serves only as an upper limit
+NARROW = 1e-4  # relative; such an error is not worth that solve
 SOLVES_OVER_RATE = 50  # about how many the mean over an uncertain rate takes
 
 ROUGH_LAW = remark("atoms or kinks of the claim law limit the solver")
@@ -74,7 +75,7 @@ def exact(s: Surplus, tolerance: float) -> Cells:
     if not np.any(unchecked) and (found.error <= tolerance * found.psi).all():
         return with_error(found.psi, found.error, tolerance)
     band = band_of(found)
-    if np.isfinite(s.horizons).any() and not np.all(found.error <= tolerance * found.psi):
+    if np.isfinite(s.horizons).any() and not np.all(found.error <= NARROW * found.psi):
         endless = solve_without_end(s.always_checked(), max(tolerance, CEILING_TOLERANCE))
         band = band._replace(upper=np.minimum(band.upper, band_of(endless).upper))
     band = tighten(s, band)

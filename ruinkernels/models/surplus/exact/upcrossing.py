@@ -56,7 +56,9 @@ EFFORTS = (
     _Effort(32768, 1.45, 4 * FINER_SEGMENTS),
     _Effort(56360, 1.6, 4 * FINER_SEGMENTS),
 )
-MOST_WORK = 1.6e6  # cells times terms of any but the first three efforts: a budget of time
+# Budgets of time: cells times terms of any but the first three efforts. The smaller one is for atoms
+# alone or with interest, once nine cells in ten are within `ENOUGH`: more digits come too slowly.
+MOST_WORK, MOST_SLOW_WORK, ENOUGH, MOST_CELLS = 1.6e6, 3e5, 1e-6, 0.9
 TRACE = 5e-9  # of `delta` times the horizon; below it the density of a discounted claim cancels
 BAND_RATIO = 4  # of the horizons, or of the lines' ends, that share a lattice
 MARGIN = POINTS  # cells past a line's end, for the stencil that reads it
@@ -210,7 +212,9 @@ def _for_horizons(law: Law, line: Line, horizons: Array, u: Array, tolerance: fl
     before: list[Array] = []
     for effort in EFFORTS:
         solver = _Solver(law, line, longest, effort)
-        if not open_bands or (len(before) > 2 and effort.cells * solver.degree > MOST_WORK):
+        has_enough = np.mean(found.error <= ENOUGH * found.psi) >= MOST_CELLS
+        budget = MOST_SLOW_WORK if has_enough and (law.is_discrete or line.growth) else MOST_WORK
+        if not open_bands or (len(before) > 2 and effort.cells * solver.degree > budget):
             break
         phi, psi, unfinished = solver.survival(), np.zeros(shape), []
         for band in open_bands:
