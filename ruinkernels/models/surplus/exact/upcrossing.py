@@ -56,9 +56,10 @@ EFFORTS = (
     _Effort(32768, 1.45, 4 * FINER_SEGMENTS),
     _Effort(56360, 1.6, 4 * FINER_SEGMENTS),
 )
-# Budgets of time: cells times terms of any but the first three efforts. The smaller one is for atoms
-# alone or with interest, once nine cells in ten are within `ENOUGH`: more digits come too slowly.
-MOST_WORK, MOST_SLOW_WORK, ENOUGH, MOST_CELLS = 1.6e6, 3e5, 1e-6, 0.9
+# Budgets of time: cells times terms of any but the first three efforts. The smaller one is for
+# atoms alone or with interest, once their bands are narrow enough: more digits come too slowly.
+MOST_WORK, MOST_SLOW_WORK = 1.6e6, 3e5
+ENOUGH = {0.9: 1e-6, 1.0: 1e-5}  # the relative error of each share of the cells
 TRACE = 5e-9  # of `delta` times the horizon; below it the density of a discounted claim cancels
 BAND_RATIO = 4  # of the horizons, or of the lines' ends, that share a lattice
 MARGIN = POINTS  # cells past a line's end, for the stencil that reads it
@@ -212,7 +213,10 @@ def _for_horizons(law: Law, line: Line, horizons: Array, u: Array, tolerance: fl
     before: list[Array] = []
     for effort in EFFORTS:
         solver = _Solver(law, line, longest, effort)
-        has_enough = np.mean(found.error <= ENOUGH * found.psi) >= MOST_CELLS
+        has_enough = all(
+            np.mean(found.error <= error * found.psi + ROUNDING) >= share
+            for share, error in ENOUGH.items()
+        )
         budget = MOST_SLOW_WORK if has_enough and (law.is_discrete or line.growth) else MOST_WORK
         if not open_bands or (len(before) > 2 and effort.cells * solver.degree > budget):
             break
