@@ -15,7 +15,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy  # its parts load on first use, which keeps start-up short
 
 from ruinkernels.core.method import Need
 from ruinkernels.floats import Array
@@ -72,7 +72,7 @@ def _plan(s: Surplus) -> _Plan:
         return float(np.cumsum(steps).max() - tilts[0] * u)
 
     limits = math.log(LEAST_TILT), math.log(MOST_TILT)
-    best = optimize.minimize_scalar(log_bound, bounds=limits, method="bounded")
+    best = scipy.optimize.minimize_scalar(log_bound, bounds=limits, method="bounded")
     chances = strata.tilt(math.exp(best.x) / spread * discounts).chances
     log_ratios = strata.log_masses - np.log(chances)
     bound = min(CEILING_MARGIN * math.exp(min(best.fun, 0)), 1)

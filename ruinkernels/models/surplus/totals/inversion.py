@@ -22,7 +22,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+import scipy  # its parts load on first use, which keeps start-up short
+from scipy import fft
 
 from ruinkernels.compiled.spreading import interpolate
 from ruinkernels.core.routes import Solution
@@ -57,7 +58,7 @@ def roughness(tails: Array, stride: int = 1) -> Array:
     differences = np.pad(tails, ROUGHNESS_ORDER // 2 * stride, "edge")
     for _ in range(ROUGHNESS_ORDER):
         differences = differences[stride:] - differences[:-stride]
-    return np.asarray(ROUGHNESS_SHARE * ndimage.maximum_filter1d(np.abs(differences), POINTS))
+    return np.asarray(ROUGHNESS_SHARE * scipy.ndimage.maximum_filter1d(np.abs(differences), POINTS))
 
 
 class _Reading(NamedTuple):

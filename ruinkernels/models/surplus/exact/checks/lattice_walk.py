@@ -7,7 +7,7 @@ is an array of masses, and a period is one convolution. The error is the cap's a
 import math
 
 import numpy as np
-from scipy import signal
+import scipy  # its parts load on first use, which keeps start-up short
 
 from ruinkernels.core.routes import Solution
 from ruinkernels.floats import EPSILON, Array
@@ -49,7 +49,7 @@ def solve_by_walk(s: Surplus, tolerance: float) -> Solution | None:
     levels = np.append(0.0, s.u) + periods.total.slack
     masses, start, tails, sums = np.ones(1), 0, [], np.zeros(len(levels))
     for j in range(1, int(min(most, MOST_WORK / (nodes + len(z) + OVERHEAD))) + 1):
-        masses, start = signal.convolve(masses, z, method=method), start + first
+        masses, start = scipy.signal.convolve(masses, z, method=method), start + first
         # Entry i lies at (start + i) span - j q.
         reached = (levels + j * income) * (1 + 4 * EPSILON) / span
         above = np.clip(np.floor(reached) + 1 - start, 0, len(masses)).astype(int)

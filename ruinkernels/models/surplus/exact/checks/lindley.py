@@ -22,7 +22,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, gmres
+import scipy  # its parts load on first use, which keeps start-up short
 
 from ruinkernels.compiled.spreading import interpolate
 from ruinkernels.core.routes import Solution
@@ -81,8 +81,8 @@ class _Lindley:
             steps += 1
             return masses - lattice.advance(masses)
 
-        operator = LinearOperator((len(source),) * 2, less_next, dtype=float)
-        masses, _ = gmres(
+        operator = scipy.sparse.linalg.LinearOperator((len(source),) * 2, less_next, dtype=float)
+        masses, _ = scipy.sparse.linalg.gmres(
             operator, source, rtol=RESIDUAL, restart=KRYLOV_STEPS, maxiter=KRYLOV_ROUNDS
         )
         atoms = np.sum(above, axis=0)

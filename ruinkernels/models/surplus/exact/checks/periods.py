@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import signal
+import scipy  # its parts load on first use, which keeps start-up short
 
 from ruinkernels.core.routes import Solution
 from ruinkernels.floats import Array
@@ -97,7 +97,7 @@ def cycle_weights(positive: Array, counts: Array) -> Array:
     """By horizon and j from 1: `lindley`'s r_(n-j), given its t_j(0)."""
     if math.isinf(counts.max()):
         return np.full((1, len(positive)), 1 / (1 + positive.sum()))
-    restarts = signal.lfilter([1.0], np.append(1.0, positive), np.ones(int(counts.max())))
+    restarts = scipy.signal.lfilter([1.0], np.append(1.0, positive), np.ones(int(counts.max())))
     earlier = counts.astype(int)[:, None] - np.arange(1, len(positive) + 1)
     return np.where(earlier >= 0, restarts[np.maximum(earlier, 0)], 0.0)
 
