@@ -1,6 +1,7 @@
 import json
 import signal
 import subprocess
+import sys
 import time
 
 import pytest
@@ -12,6 +13,7 @@ from tests.support.common import bits, write_definition
 from tests.support.processes import driver, wait_for_records, wait_until
 
 pytestmark = pytest.mark.cluster
+LAST_TASKS_IMPORTS = "import matplotlib.figure, ruinkernels, xarray, zarr"
 
 
 def jobs(*filters):
@@ -78,7 +80,11 @@ def test_a_long_sweep_of_short_tasks_gets_all_its_jobs(here, cores):
 
 
 def test_workers_retire_and_are_replaced(study, undisturbed, here):
-    short_lived = ["--host", "127.0.0.1", "--lifetime", "7s"]
+    # A worker must outlive its imports and one task, which takes longer on a slow machine.
+    start = time.monotonic()
+    subprocess.run([sys.executable, "-c", LAST_TASKS_IMPORTS], check=True, cwd="/")
+    lifetime = max(7, 3 * (time.monotonic() - start))
+    short_lived = ["--host", "127.0.0.1", "--lifetime", f"{lifetime:.0f}s"]
     with driver(study, *flags(here, jobs=1, tls=False, worker_extra_args=short_lived)) as process:
         finish(process, undisturbed)
     assert len(list((here / "logs").glob("*.err"))) > 1
