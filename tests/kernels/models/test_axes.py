@@ -12,6 +12,8 @@ from tests.support.cases import CASES, ask
 OTHER_ENTRY = {rk.Law: rk.Lognormal(0.3, 0.4), rk.Mortality: rk.Mortality([0.019] * 99, 0, 99)}
 # A bound may hold for every value of an axis. This one bounds the diffusion, whatever the time.
 INDIFFERENT = {("diffusion_bound", "horizon"), ("diffusion_bound", "claim_rate")}
+# The largest of the yearly bounds may come early, so this one need move only in some case.
+MAY_SETTLE = {("cramer", "years")}
 # A treaty's axes mean nothing alone.
 COMPANIONS = {"retention": 2.5, "reinsurer_loading": 0.4}
 
@@ -52,7 +54,7 @@ def starting_cases(model, axis):
 
 @pytest.mark.parametrize(("name", "axis"), list(each_axis()))
 def test_no_method_ignores_an_axis(name, axis):
-    model, compared = MODELS[name], 0
+    model, compared, moving = MODELS[name], 0, set()
     for start in starting_cases(model, axis):
         case = {n: x for n, x in COMPANIONS.items() if is_companion(n, axis)} | start
         if axis.name == "reinsurer_loading":
@@ -65,9 +67,13 @@ def test_no_method_ignores_an_axis(name, axis):
             if holds_anyway or (method.name, axis.name) in INDIFFERENT:
                 continue
             before, after = (ask(name, method.name, c).psi for c in (case, other))
-            assert after != before, (method.name, case)  # NaN, where it does not apply, differs
+            if after != before:  # NaN, where it does not apply, differs
+                moving.add((method.name, axis.name))
+            else:
+                assert (method.name, axis.name) in MAY_SETTLE, (method.name, case)
             compared += bool(np.isfinite(after) and np.isfinite(before))
     assert compared
+    assert {pair for pair in MAY_SETTLE if pair[1] == axis.name} <= moving
 
 
 @pytest.mark.parametrize("name", MODELS)
