@@ -197,8 +197,8 @@ def _tally_shared(s: Surplus, batch: Batch, step_variance: float) -> Tally:
 def crude(s: Surplus, batch: Batch, step_variance: float) -> Tally:
     """The share of simulated paths that are ruined; one path serves a whole grid.
 
-    Without interest an infinite horizon takes a geometric sum of ladder heights instead. With
-    interest such a path stops once ruin is less likely than 1e-7, and the interval allows for
+    Without interest or checks an infinite horizon takes a geometric sum of ladder heights. Any
+    other endless path stops once ruin is less likely than 1e-7, and the interval allows for
     that. `step_variance` is the variance of the log return over one step of its time grid.
     With checks, a period of 30 claims or more is one draw where its total can be tabulated.
     """

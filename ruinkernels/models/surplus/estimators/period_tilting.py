@@ -48,12 +48,12 @@ class _Plan(NamedTuple):
 def has_few_periods(s: Surplus) -> bool:
     """The part of the method's need that is quick to test."""
     periods = periods_of(s)
-    return bool(periods and periods[2] <= MOST_PERIODS and may_be_tabulated(periods[0]))
+    return bool(periods and periods.number <= MOST_PERIODS and may_be_tabulated(periods.total))
 
 
 def _draws(s: Surplus) -> Draws | None:
     periods = periods_of(s)
-    return tabulated(periods[0]) if periods and has_few_periods(s) else None
+    return tabulated(periods.total) if periods and has_few_periods(s) else None
 
 
 @lru_cache(maxsize=64)
@@ -81,7 +81,7 @@ def _plan(s: Surplus) -> _Plan:
 
 def _cost(s: Surplus) -> float:
     periods = periods_of(s)
-    return 1e-7 * (1 + min(periods[2], MOST_PERIODS) if periods else 1)
+    return 1e-7 * (1 + min(periods.number, MOST_PERIODS) if periods else 1)
 
 
 @SURPLUS.method(

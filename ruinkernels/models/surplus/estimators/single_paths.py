@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -32,8 +33,14 @@ def takes_single_paths(s: Surplus) -> bool:
     return bool(s.check_interval or s.rate_cv or np.any(s.premiums <= 0))
 
 
-def periods_of(s: Surplus) -> tuple[Total, float, float] | None:
-    """If a path is a run of like periods: the total of one, its length, and their number."""
+class LikePeriods(NamedTuple):
+    total: Total  # of one
+    length: float
+    number: float
+
+
+def periods_of(s: Surplus) -> LikePeriods | None:
+    """None unless a path is a run of like periods."""
     length, count = s.last_checks.item(), 1.0
     if s.check_interval and (s.premium > 0 or math.isinf(length)):
         length, count = s.check_interval, s.checks_by(s.horizon)
@@ -41,14 +48,15 @@ def periods_of(s: Surplus) -> tuple[Total, float, float] | None:
         return None
     if s.volatility or (s.rate_cv and count > 1) or not length * count > 0 or math.isinf(length):
         return None
-    return Total(s.law, s.claim_rate * length, s.delta * length, s.rate_cv), length, count
+    total = Total(s.law, s.claim_rate * length, s.delta * length, s.rate_cv)
+    return LikePeriods(total, length, count)
 
 
 def _claims_a_step(s: Surplus) -> float:
     """How many claims one draw stands for, if a table can be had."""
     periods = periods_of(s)
-    if periods and periods[0].claims >= FEWEST_TABULATED and may_be_tabulated(periods[0]):
-        return periods[0].claims
+    if periods and periods.total.claims >= FEWEST_TABULATED and may_be_tabulated(periods.total):
+        return periods.total.claims
     return 1.0
 
 
@@ -74,6 +82,22 @@ def _safe_levels(s: Surplus, scores: Array, factors: Array, step: float) -> tupl
     return np.array(levels)[which], STOPPING_BIAS
 
 
+def _endless_claims(s: Surplus, step: float) -> float:
+    """About how many claims a path without a horizon lasts for, at `step` claims a draw."""
+    if s.ruin_is_certain:
+        return 0.0
+    if s.delta > 0:
+        return s.claim_rate * SETTLING / s.delta / (1 if s.premium <= 0 else 5)
+    loading = max(s.rho, s.rate_cv)
+    if not s.check_interval:
+        return 1 / loading
+    claims = stopping.highest_level_without_interest(s, step) / (loading * s.law.m1)
+    if s.law.light_tailed:
+        spread = s.law.moment(2) / s.law.m1**2
+        claims = min(claims, stopping.DIFFUSION_FALL * spread * (1 + loading) / loading**2)
+    return claims
+
+
 def _by_period(s: Surplus, batch: Batch, draws: Draws) -> tuple[Array, float]:
     periods = periods_of(s)
     assert periods is not None
@@ -90,7 +114,9 @@ def _by_period(s: Surplus, batch: Batch, draws: Draws) -> tuple[Array, float]:
         u_max=s.u.max(),
         safe=safe.item(),
     )
-    return peaks, bias or count * math.exp(-draws.deepest)
+    if math.isinf(count):
+        count = _endless_claims(s, total.claims) / total.claims
+    return peaks, bias + count * math.exp(-draws.deepest)
 
 
 def _by_claim(s: Surplus, batch: Batch, step_variance: float) -> tuple[Array, float]:
@@ -125,7 +151,7 @@ def tally_single_paths(s: Surplus, batch: Batch, step_variance: float) -> Tally:
     if math.isinf(s.horizon) and s.ruin_is_certain:
         return tally_hits(np.full(s.u.shape, batch.size), batch.size)
     periods = periods_of(s)
-    draws = tabulated(periods[0]) if periods and _claims_a_step(s) > 1 else None
+    draws = tabulated(periods.total) if periods and _claims_a_step(s) > 1 else None
     peaks, bias = _by_period(s, batch, draws) if draws else _by_claim(s, batch, step_variance)
     return tally_hits(count_above(peaks, s.u), batch.size, bias=bias)
 
@@ -134,17 +160,6 @@ def single_path_cost(s: Surplus) -> float:
     """Seconds for a replication: its overhead, its rate, and its draws."""
     step, claims = _claims_a_step(s), s.claim_rate * s.last_checks.item()
     if math.isinf(claims):
-        loading = max(s.rho, s.rate_cv)
-        if s.ruin_is_certain:
-            claims = 0
-        elif s.delta > 0:
-            claims = s.claim_rate * SETTLING / s.delta / (1 if s.premium <= 0 else 5)
-        elif s.check_interval:
-            claims = stopping.highest_level_without_interest(s, step) / (loading * s.law.m1)
-            if s.law.light_tailed:
-                spread = s.law.moment(2) / s.law.m1**2
-                claims = min(claims, stopping.DIFFUSION_FALL * spread * (1 + loading) / loading**2)
-        else:
-            claims = 1 / loading
+        claims = _endless_claims(s, step)
     draw = 3e-8 + 7e-8 * s.volatility**2 / (stopping.STEP_VARIANCE * s.claim_rate)
     return 5e-8 + (1e-6 if s.rate_cv and step == 1 else 0) + draw * claims / step

@@ -49,7 +49,7 @@ def tabulated(total: Total) -> Draws | None:
     if last < 0 or ends[last] > MOST_CUT_OFF:
         return None
     deepest = -math.log(ends[last])
-    any_claim = -np.expm1(total.log_pgf(-total.claims * total.law.tail(0.0)))
+    any_claim = total.any_claim
 
     def quantile(hazards: Array) -> Array:
         tails = np.exp(-np.clip(hazards, LEAST_HAZARD, deepest))

@@ -205,8 +205,7 @@ def total_tail(total: Total, x: Array, tolerance: float, sizes: int = len(SIZES)
     low, least_width = total.body
     tail, error = np.ones(len(x)), np.where(x < 0, 0.0, 2 * math.exp(-NEGLECTED))
     with np.errstate(all="ignore"):
-        any_claim = -np.expm1(total.log_pgf(-total.claims * total.law.tail(0.0)))
-        tail[x == 0], error[x == 0] = any_claim, MEAN_ROUNDING * any_claim
+        tail[x == 0], error[x == 0] = total.any_claim, MEAN_ROUNDING * total.any_claim
         left = x > low
         while left.any():
             width = max(x[left].max() - low, least_width)

@@ -82,6 +82,11 @@ class Total:
         variance = self.rate_cv**2
         return -np.asarray(special.log1p(-variance * w)) / variance  # NumPy's loses complex digits
 
+    @property
+    def any_claim(self) -> float:
+        """P(Z > 0)."""
+        return float(-np.expm1(self.log_pgf(-self.claims * self.law.tail(0.0))))
+
     def log_rate_moments(self, mean: float, most: int) -> Array:
         """log E[L^n exp(-mean L)] for n up to `most`, where L is the rate over its mean."""
         n, variance = np.arange(most + 1), self.rate_cv**2
