@@ -28,7 +28,7 @@ from pipeline.store.backends import open_folder
 from pipeline.store.catalog import Catalog
 from pipeline.store.result_folder import NEW_CUBE, ResultFolder, cube_attributes, storage_error
 from ruinkernels.core.cells import Status
-from sweeps import InputError, Sweep
+from sweeps import InputError, Sweep, notes
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -54,18 +54,18 @@ def survey(sweep: Sweep, folder: ResultFolder, workers: int) -> tuple[Catalog, P
 
 
 def cautions(plan: Plan, folder: ResultFolder, workers: int) -> list[str]:
-    notes = []
+    found = []
     if plan.total_seconds / workers > LONG_RUN_SECONDS:
-        notes.append(
+        found.append(
             f"this sweep will take about {duration(plan.total_seconds / workers)} on {workers} "
             "workers; it can be stopped and resumed"
         )
     if plan.disk_bytes > folder.free_bytes():
-        notes.append(
+        found.append(
             f"this sweep may fill the disk: it needs up to {plan.disk_bytes / 1e9:,.1f} GB, "
             f"and {folder.free_bytes() / 1e9:,.1f} GB are free"
         )
-    return notes
+    return found
 
 
 def _complete(run: Run, plan: Plan, executor: Executor, report: bool) -> list[Finding]:
@@ -93,6 +93,8 @@ def execute(
     sweep: Sweep, folder: ResultFolder, executor: Executor, progress: Progress, report: bool = True
 ) -> list[Finding]:
     grid = Grid(sweep)
+    for note in notes.warnings(sweep.sources):
+        progress.say(f"warning: {note}")
     folder.create()
     try:
         with lease(folder.root, progress) as holding:

@@ -62,6 +62,13 @@ def finite(name: str, value: Any) -> float:
     return number + 0.0  # -0.0 and 0.0 must name the same stored work
 
 
+def non_negative(name: str, value: Any) -> float:
+    number = finite(name, value)
+    if number < 0:
+        raise ParameterError(name, f"is {number:g}, but cannot be negative", "give 0 or more")
+    return number
+
+
 def positive(name: str, value: Any) -> float:
     number = finite(name, value)
     if number <= 0:

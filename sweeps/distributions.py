@@ -1,96 +1,203 @@
 """The entries of the `distribution` axis."""
 
-import itertools
-import math
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any, NamedTuple, cast
 
-import numpy as np
-
-from ruinkernels.checks import ParameterError, non_negative_array
-from ruinkernels.laws import FAMILIES, Empirical, Law
-from ruinkernels.laws.fitting import fit
-from sweeps import limits, spelling
-from sweeps.data.claims import read_claims
+from ruinkernels.laws import FAMILIES, Empirical, Law, Payment
+from sweeps import data_laws, limits, spelling
+from sweeps.bootstrap import resample_count, with_resamples
 from sweeps.data.source import ClaimKeys
 from sweeps.errors import Place
-from sweeps.parameters import Kind, parameter_kinds, required_parameters
-from sweeps.ranges import axis_values, format_number
+from sweeps.notes import BOOTSTRAP, HELD
+from sweeps.parameters import (
+    MEAN_AND_CV,
+    POLICY_TERMS,
+    Kind,
+    fixed_parameter,
+    parameter_kinds,
+    required_parameters,
+    takes_mean_and_cv,
+)
+from sweeps.recipes import Draw, Recipe, combinations, scalar_choices
 from sweeps.sweep import Entry
+
+LEVELS_ABOVE_AN_ENTRY = 3  # in a definition: its top, `axes`, and the axis
 
 _FIT_OR_EMPIRICAL = (
     "to fit this family to data, write `fit: {file: claims.csv, column: amount}`; "
     "to use the claims as they are, `family: empirical`"
 )
+_MISPLACED = dict.fromkeys(ClaimKeys.model_fields, _FIT_OR_EMPIRICAL) | dict.fromkeys(
+    ("weights", "above", "censored_at"), "it belongs inside `fit`, beside `file`"
+)
 
 
-def _fixed_parameter(kind: Kind, value: Any, place: Place) -> Any:
-    if kind is Kind.TEXT:
-        return str(value)
-    if kind is Kind.SCALAR:
-        return spelling.number(value, place)
-    if kind is Kind.MAPPING and value in ([], None):
-        return {}
-    if kind is Kind.MAPPING and isinstance(value, Mapping):
-        return {str(key): spelling.number(item, place / str(key)) for key, item in value.items()}
-    if kind is not Kind.MATRIX:
-        return spelling.numbers(value, place)
-    if not isinstance(value, list) or len(value) > limits.PHASES:
-        cause = f"is not a list of at most {limits.PHASES} rows"
-        raise place.error(cause, "write [[-2, 1], [0, -3]]")
-    return [spelling.numbers(row, place / index) for index, row in enumerate(value)]
+class _Slot(NamedTuple):
+    """Where a law is held in another."""
+
+    argument: str
+    number: int | None  # in a list of laws
+
+    def __str__(self) -> str:
+        return self.argument if self.number is None else f"{self.argument}[{self.number}]"
 
 
-def _held_entry(spec: Any, place: Place) -> Entry:
-    entries = list(itertools.islice(distribution_entries("", spec, place), 2))
-    if len(entries) > 1:
-        raise place.error("sweeps a parameter inside another law", "give each parameter one value")
-    _, entry = entries[0]
-    return entry
+def _arguments(laws: Mapping[_Slot, Law]) -> dict[str, Any]:
+    arguments: dict[str, Any] = {}
+    for slot, law in laws.items():
+        if slot.number is None:
+            arguments[slot.argument] = law
+        else:
+            arguments.setdefault(slot.argument, []).append(law)
+    return arguments
 
 
-def _held_entries(kind: Kind, value: Any, place: Place) -> list[Entry]:
-    """Of the laws that a law holds."""
+def _holding(build: Callable[..., Law], held: dict[_Slot, Recipe]) -> Recipe:
+    """The law that `build` makes of the held ones, if there are any."""
+
+    def again(draw: Draw) -> Law:
+        return build(**_arguments({slot: recipe.again(draw) for slot, recipe in held.items()}))
+
+    sources = {str(slot): recipe.source for slot, recipe in held.items() if recipe.source}
+    summary = "; ".join(source["summary"] for source in sources.values())
+    return Recipe(
+        law=build(**_arguments({slot: recipe.law for slot, recipe in held.items()})),
+        again=again,
+        swept={
+            f"{slot}.{name}": value
+            for slot, recipe in held.items()
+            for name, value in recipe.swept.items()
+        },
+        source={"summary": summary, HELD: sources} if sources else {},
+        claims=sum(recipe.claims for recipe in held.values()),
+        laws=1 + sum(recipe.laws for recipe in held.values()),
+    )
+
+
+def _held_recipes(name: str, kind: Kind, value: Any, place: Place) -> dict[_Slot, list[Recipe]]:
     if kind is Kind.LAW:
-        return [_held_entry(value, place)]
-    if not isinstance(value, list) or not value:
+        specs = {_Slot(name, None): (value, place)}
+    elif isinstance(value, list) and value:
+        specs = {_Slot(name, k): (spec, place / k) for k, spec in enumerate(value)}
+    else:
         raise place.error("is not a list of laws", "write [{family: gamma, shape: 2, rate: 1}]")
-    return [_held_entry(spec, place / index) for index, spec in enumerate(value)]
+    held, laws = {}, 0
+    for slot, (spec, here) in specs.items():
+        held[slot], bootstrap = _recipes(spec, here)
+        if bootstrap:
+            hint = "move it to the outermost entry, where it resamples all the claims inside"
+            raise bootstrap.place.error("is inside another law", hint)
+        if (laws := laws + held[slot][0].laws) > limits.HELD_LAWS:
+            raise place.error(f"holds over the limit of {limits.HELD_LAWS:,} laws", "use fewer")
+    return held
+
+
+def _constructor(
+    family: type[Law], given: dict[str, Any], places: dict[str, Place], place: Place
+) -> Callable[..., Law]:
+    own = parameter_kinds(family)
+    build: Callable[..., Law] = family
+    required, takes = required_parameters(family), ", ".join(own)
+    if takes_mean_and_cv(family):
+        takes += "; or " + ", ".join(MEAN_AND_CV)
+        if by_moments := [name for name in given if name not in own]:
+            build, required = cast(Any, family).from_mean_and_cv, [*MEAN_AND_CV]
+            for name in given.keys() - MEAN_AND_CV:
+                cause = f"and `{by_moments[0]}` are both given"
+                raise places[name].error(cause, f"`{family.family}` takes {takes}")
+    for name in required:
+        if name not in given:
+            raise (place / name).error("is missing", f"`{family.family}` takes {takes}")
+    return build
 
 
 def _from_parameters(
-    label: str, family: type[Law], given: dict[str, Any], places: dict[str, Place], place: Place
-) -> Iterator[tuple[str, Entry]]:
-    kinds = parameter_kinds(family)
-    for name in required_parameters(family):
-        if name not in given:
-            raise (place / name).error("is missing", f"`{family.family}` takes " + ", ".join(kinds))
-    swept, fixed, summaries = {}, dict[str, Any](), []
+    family: type[Law], given: dict[str, Any], places: dict[str, Place], place: Place
+) -> list[Recipe]:
+    build, kinds = _constructor(family, given, places, place), parameter_kinds(family)
+    scalars, fixed, held = {}, {}, dict[_Slot, list[Recipe]]()
     for name, value in given.items():
-        if kinds[name] is Kind.SCALAR:
-            swept[name] = axis_values(value, places[name]).tolist()
-        elif kinds[name] in (Kind.LAW, Kind.LAWS):
-            held = _held_entries(kinds[name], value, places[name])
-            laws = [entry.value for entry in held]
-            fixed[name] = laws if kinds[name] is Kind.LAWS else laws[0]
-            summaries += [entry.source["summary"] for entry in held if entry.source]
+        kind = kinds.get(name, Kind.SCALAR)
+        if kind is Kind.SCALAR:
+            scalars[name] = value
+        elif kind in (Kind.LAW, Kind.LAWS):
+            held |= _held_recipes(name, kind, value, places[name])
         else:
-            fixed[name] = _fixed_parameter(kinds[name], value, places[name])
-    if math.prod(map(len, swept.values())) > limits.LABELS:
-        cause = f"makes more than the limit of {limits.LABELS:,} laws"
-        raise place.error(cause, "sweep fewer values")
-    source = {"summary": "; ".join(summaries)} if summaries else {}
-    listed = [name for name in swept if isinstance(given[name], list | Mapping)]
-    for values in itertools.product(*swept.values()):
-        chosen = dict(zip(swept, values, strict=True))
-        suffix = ", ".join(f"{name}={format_number(chosen[name])}" for name in listed)
+            fixed[name] = fixed_parameter(kind, value, places[name])
+    recipes = []
+    choices: list[list[Any]] = [scalar_choices(scalars, places, place), *held.values()]
+    for (chosen, swept), *inner in combinations(choices, place):
         with place.blame(places):
-            law = family(**chosen, **fixed)
-        yield f"{label}({suffix})" if listed else label, Entry(law, source)
+            recipe = _holding(
+                partial(build, **chosen, **fixed), dict(zip(held, inner, strict=True))
+            )
+        recipes.append(recipe._replace(swept=swept | recipe.swept))
+    return recipes
+
+
+def _with_terms(
+    losses: list[Recipe], terms: dict[str, Any], places: dict[str, Place], place: Place
+) -> list[Recipe]:
+    recipes = []
+    choices: list[list[Any]] = [losses, scalar_choices(terms, places, place)]
+    for loss, (chosen, swept) in combinations(choices, place):
+        with place.blame(places):
+            paid = _holding(partial(Payment, **chosen), {_Slot("law", None): loss})
+        recipes.append(paid._replace(swept=loss.swept | swept, source=loss.source))
+    return recipes
+
+
+class _Bootstrap(NamedTuple):
+    value: Any
+    place: Place
+
+
+def _family(spec: Any, place: Place) -> type[Law]:
+    for key, name in spelling.mapping(spec, place).items():
+        if spelling.find(key, ["family"]):
+            return FAMILIES[spelling.choice(name, FAMILIES, place / key, "family")]
+    raise (place / "family").error("is missing", "write {family: gamma, shape: 2, rate: 1}")
+
+
+def _recipes(spec: Any, place: Place) -> tuple[list[Recipe], _Bootstrap | None]:
+    """One for each combination of the parameters that are lists."""
+    if isinstance(spec, Law):
+        return [Recipe.without_data(spec)], None
+    family = _family(spec, place)
+    own = parameter_kinds(family)
+    keys = [*own, *(ClaimKeys.model_fields if family is Empirical else ["fit"])]
+    keys += MEAN_AND_CV if takes_mean_and_cv(family) else ()
+    # A family's own parameter keeps its meaning.
+    general = [key for key in (*POLICY_TERMS, BOOTSTRAP) if key not in own]
+    known = dict.fromkeys(["family", *keys, *general])
+    given, places = spelling.keys(spec, known, place, _MISPLACED)
+    del given["family"]
+    terms = {key: given.pop(key) for key in general if key in given}
+    bootstrap = _Bootstrap(terms.pop(BOOTSTRAP), places[BOOTSTRAP]) if BOOTSTRAP in terms else None
+    if family is Empirical:
+        recipes = [data_laws.observed(given, places, place)]
+    elif "fit" in given:
+        recipes = data_laws.fitted(family, given, places, place)
+    else:
+        recipes = _from_parameters(family, given, places, place)
+    return _with_terms(recipes, terms, places, place) if terms else recipes, bootstrap
+
+
+def _depth(law: Any) -> int:
+    """Of its description, without building that."""
+    if isinstance(law, Law):
+        return 1 + max(map(_depth, law.parameters.values()), default=0)
+    if isinstance(law, list | tuple):
+        return 1 + max(map(_depth, law), default=0)
+    return getattr(law, "ndim", int(isinstance(law, Mapping)))
 
 
 def _check_storable(law: Law, place: Place) -> None:
-    """A cube keeps its laws as entries of a definition, so each needs a family."""
+    """A cube keeps its laws as entries of a definition, which must load again."""
+    if _depth(law) > limits.NESTING - LEVELS_ABOVE_AN_ENTRY:
+        hint = "put the components of nested mixtures into one, with their weights multiplied"
+        raise place.error("nests its laws too deeply", hint)
     try:
         law.describe()
     except AttributeError:
@@ -98,66 +205,12 @@ def _check_storable(law: Law, place: Place) -> None:
         raise place.error("is or holds a law that has no family", hint) from None
 
 
-def _from_data(
-    family: type[Law], given: dict[str, Any], places: dict[str, Place], place: Place
-) -> Entry:
-    if family is Empirical:
-        if "values" in given:
-            raise places["values"].error("is given beside a file's keys", "give `values` or `file`")
-        claims, read = read_claims(given, place)
-        return Entry(Empirical(claims), read)
-    source, here = spelling.mapping(given.pop("fit"), places["fit"]), places["fit"]
-    if list(source) == ["values"]:
-        with (here / "values").blame():
-            claims = np.sort(
-                non_negative_array("values", spelling.numbers(source["values"], here / "values"))
-            )
-        read = {"rows": len(claims), "summary": f"{len(claims):,} values"}
-    else:
-        claims, read = read_claims(source, here)
-    kinds = parameter_kinds(family)
-    fixed = {
-        name: _fixed_parameter(kinds[name], value, places[name]) for name, value in given.items()
-    }
-    with place.blame(places):
-        estimates = fit(family.family, claims, fixed)
-    try:
-        law = family(**estimates)
-    except ParameterError as error:
-        raise here.error(
-            f"gives a law whose `{error.parameter}` {error.cause}", "fit another family"
-        ) from None
-    stored = law.describe()  # which spells an infinite parameter as text
-    found = law.parameters.get("params", law.parameters)
-    listing = ", ".join(f"{name} {value:.6g}" for name, value in found.items())
-    return Entry(
-        law,
-        read
-        | {
-            "fitted": stored.get("params", found),
-            "summary": f"{read['summary']}; fitted {family.family}: {listing}",
-        },
-    )
-
-
-def distribution_entries(label: str, spec: Any, place: Place) -> Iterator[tuple[str, Entry]]:
-    """One entry, or one for each combination of the parameters that are lists."""
-    if isinstance(spec, Law):
-        _check_storable(spec, place)
-        yield label, Entry(spec)
-        return
-    key = next(
-        (key for key in spelling.mapping(spec, place) if spelling.find(key, ["family"])), None
-    )
-    if key is None:
-        raise (place / "family").error("is missing", "write {family: gamma, shape: 2, rate: 1}")
-    family = FAMILIES[spelling.choice(spec[key], FAMILIES, place / key, "family")]
-    kinds = parameter_kinds(family)
-    data_keys = list(ClaimKeys.model_fields) if family is Empirical else ["fit"]
-    misplaced = dict.fromkeys(ClaimKeys.model_fields, _FIT_OR_EMPIRICAL)
-    given, places = spelling.keys(spec, ["family", *kinds, *data_keys], place, misplaced)
-    del given["family"]
-    if given.keys() & data_keys:
-        yield label, _from_data(family, given, places, place)
-    else:
-        yield from _from_parameters(label, family, given, places, place)
+def distribution_entries(
+    label: str, spec: Any, place: Place, seed: int
+) -> Iterator[tuple[str, Entry]]:
+    """One entry, or one for each combination of the parameters that are lists; and resamples."""
+    recipes, bootstrap = _recipes(spec, place)
+    _check_storable(recipes[0].law, place)
+    count = resample_count(bootstrap.value, recipes, bootstrap.place) if bootstrap else 0
+    for recipe in recipes:
+        yield from with_resamples(label, recipe, count, seed)

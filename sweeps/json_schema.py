@@ -9,10 +9,10 @@ from ruinkernels.core.axes import Axis
 from ruinkernels.core.method import Method
 from ruinkernels.core.model import MODELS, Model
 from ruinkernels.laws import FAMILIES, Empirical, Law
-from ruinkernels.laws.fitting import FITS
+from ruinkernels.laws.fitting.fits import FITTED_FAMILIES
 from sweeps.data.source import ClaimKeys, LifeKeys
 from sweeps.mortality import Force, Listed, Makeham
-from sweeps.parameters import Kind, parameter_kinds
+from sweeps.parameters import MEAN_AND_CV, POLICY_TERMS, Kind, parameter_kinds, takes_mean_and_cv
 from sweeps.schema import NUMBER_SCHEMA, Definition, Range, Section, Simulation
 
 Schema = dict[str, Any]
@@ -53,13 +53,17 @@ def _family(name: str, law: type[Law]) -> Schema:
         Kind.LAW: _ref("Law"),
         Kind.LAWS: _list(_ref("Law")),
     }
-    properties = {"family": {"const": name}} | {
-        key: by_kind[kind] for key, kind in parameter_kinds(law).items()
-    }
+    scalars = (*POLICY_TERMS, *(MEAN_AND_CV if takes_mean_and_cv(law) else ()))
+    properties = {"family": {"const": name}, "bootstrap": NUMBER_SCHEMA}
+    properties |= dict.fromkeys(scalars, _ref("values"))
+    properties |= {key: by_kind[kind] for key, kind in parameter_kinds(law).items()}
     if law is Empirical:
         properties |= _section(ClaimKeys)["properties"]
-    if name in FITS:
-        properties["fit"] = {"anyOf": [_ref("claims"), _object({"values": numbers}, "values")]}
+        properties["weights"] = {"anyOf": [properties["weights"], numbers]}
+    if name in FITTED_FAMILIES:
+        listed = {"values": numbers, "weights": numbers, "above": NUMBER_SCHEMA}
+        listed["censored_at"] = {"anyOf": [NUMBER_SCHEMA, numbers]}
+        properties["fit"] = {"anyOf": [_ref("claims"), _object(listed, "values")]}
     return _object(properties, "family", description=law.__doc__ and law.__doc__.split("\n")[0])
 
 

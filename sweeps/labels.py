@@ -15,7 +15,7 @@ from sweeps.sweep import Entry
 
 
 class _Reader(NamedTuple):
-    entries: Callable[[str, Any, Place], Iterator[tuple[str, Entry]]]
+    entries: Callable[[str, Any, Place, int], Iterator[tuple[str, Entry]]]
     marks: tuple[str, ...]  # the keys that show a mapping to be an entry, and not one of labels
 
 
@@ -74,10 +74,10 @@ def _specs(axis: Axis, data: Any, place: Place) -> list[tuple[str, Any, Place]]:
     return [(str(key), spec, place / str(key)) for key, spec in labelled.items()]
 
 
-def read_entries(axis: Axis, data: Any, place: Place) -> dict[str, Placed]:
+def read_entries(axis: Axis, data: Any, place: Place, seed: int) -> dict[str, Placed]:
     entries: dict[str, Placed] = {}
     for stem, spec, here in _specs(axis, data, place):
-        for label, entry in _READERS[axis.holds].entries(stem, spec, here):
+        for label, entry in _READERS[axis.holds].entries(stem, spec, here, seed):
             entries[checked_label(label, entries, here)] = Placed(entry, here)
             if len(entries) > limits.LABELS:
                 raise here.error(f"passes the limit of {limits.LABELS:,} entries", "use fewer")

@@ -10,6 +10,7 @@ NODES = 2_000_000  # after aliases are expanded
 AXIS_LENGTH = 1_000_000
 LABELS = 10_000
 LABEL_LENGTH = 200
+HELD_LAWS = 1000  # in one entry
 PHASES = 200
 CELLS = 10**10
 REPLICATIONS = 10**12

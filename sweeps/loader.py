@@ -14,9 +14,11 @@ from ruinkernels.core.model import MODELS, Model
 from ruinkernels.floats import Array
 from ruinkernels.sampling.blocks import DEFAULT_REPLICATIONS, Precision
 from sweeps import document, limits, spelling
+from sweeps.bootstrap import leave_out
 from sweeps.errors import InputError, Place, shown
 from sweeps.labels import Placed, checked_label, read_entries
 from sweeps.methods import read_methods
+from sweeps.notes import RESAMPLE_OF
 from sweeps.ranges import axis_values
 from sweeps.schema import Definition, Range, Simulation, validated
 from sweeps.sweep import Sweep
@@ -88,6 +90,24 @@ def _misplaced(model: Model[Any]) -> dict[str, str]:
     return hints
 
 
+def _with_usable_resamples(
+    model: Model[Any], numbers: dict[str, Array], placed: dict[str, dict[str, Placed]], axis: str
+) -> dict[str, Placed]:
+    """One resample that cannot be priced, for its infinite mean, should not stop the others."""
+    first = {name: next(iter(entries.values())).entry.value for name, entries in placed.items()}
+    usable: dict[str, Placed] = {}
+    for label, one in placed[axis].items():
+        if own := one.entry.source.get(RESAMPLE_OF):
+            try:
+                model.check(numbers | first | {axis: one.entry.value})
+            except ParameterError as error:
+                cause = f"the law {error.cause}" if error.parameter == axis else str(error)
+                leave_out(usable[own].entry, cause)
+                continue
+        usable[label] = one
+    return usable
+
+
 def _check_entries(
     sweep: Sweep, placed: dict[str, dict[str, Placed]], places: dict[str, Place], axes: Place
 ) -> None:
@@ -130,10 +150,11 @@ def _build(data: Any, root: Place, default_name: str) -> Sweep:
     }
     name = checked_label(spec.name or default_name, {}, top.get("name", root))
     placed = {
-        axis.name: read_entries(axis, given[axis.name], places[axis.name])
+        axis.name: read_entries(axis, given[axis.name], places[axis.name], spec.seed)
         for axis in model.axes
         if axis.labelled and axis.name in given
     }
+    placed = {axis: _with_usable_resamples(model, numbers, placed, axis) for axis in placed}
     sweep = Sweep(
         name=name,
         model_name=model.name,

@@ -90,5 +90,7 @@ def _entry(spec: Any, place: Place) -> Entry:
     return _from_file(spec, place)
 
 
-def mortality_entries(label: str, spec: Any, place: Place) -> Iterator[tuple[str, Entry]]:
+def mortality_entries(
+    label: str, spec: Any, place: Place, seed: int
+) -> Iterator[tuple[str, Entry]]:
     yield label, _entry(spec, place)

@@ -1,4 +1,4 @@
-"""The keys of a claim law's entry, read from its constructor."""
+"""The keys of a claim law's entry, read from its constructor; and their values."""
 
 import inspect
 from collections.abc import Mapping, Sequence
@@ -8,6 +8,8 @@ from types import UnionType
 from typing import Any, Union, get_args, get_origin
 
 from ruinkernels.laws import Law
+from sweeps import limits, spelling
+from sweeps.errors import Place
 
 
 class Kind(Enum):
@@ -20,6 +22,8 @@ class Kind(Enum):
     LAWS = auto()
 
 
+MEAN_AND_CV = ("mean", "cv")
+POLICY_TERMS = ("deductible", "limit")
 _LIST_OF = {Kind.SCALAR: Kind.VECTOR, Kind.VECTOR: Kind.MATRIX, Kind.LAW: Kind.LAWS}
 
 
@@ -55,5 +59,27 @@ def parameter_kinds(family: type[Law]) -> dict[str, Kind]:
     return {name: _kind(parameter.annotation) for name, parameter in _parameters(family).items()}
 
 
+def takes_mean_and_cv(family: type[Law]) -> bool:
+    """In place of its own parameters. A subclass does not inherit that."""
+    return "from_mean_and_cv" in vars(family)
+
+
 def required_parameters(family: type[Law]) -> list[str]:
     return [name for name, p in _parameters(family).items() if p.default is p.empty]
+
+
+def fixed_parameter(kind: Kind, value: Any, place: Place) -> Any:
+    if kind is Kind.TEXT:
+        return str(value)
+    if kind is Kind.SCALAR:
+        return spelling.number(value, place)
+    if kind is Kind.MAPPING and value in ([], None):
+        return {}
+    if kind is Kind.MAPPING and isinstance(value, Mapping):
+        return {str(key): spelling.number(item, place / str(key)) for key, item in value.items()}
+    if kind is not Kind.MATRIX:
+        return spelling.numbers(value, place)
+    if not isinstance(value, list) or len(value) > limits.PHASES:
+        cause = f"is not a list of at most {limits.PHASES} rows"
+        raise place.error(cause, "write [[-2, 1], [0, -3]]")
+    return [spelling.numbers(row, place / index) for index, row in enumerate(value)]

@@ -17,8 +17,8 @@ axes:
   distribution:
     light: {family: gamma, shape: 2, rate: 2}
     heavy: {family: lognormal, mu: -0.5, sigma: 1}
-    # mine: {family: empirical, file: claims.csv, column: amount}
-    # fitted: {family: lognormal, fit: {file: claims.csv, column: amount}}
+    # seen: {family: empirical, file: claims.csv, column: amount}
+    # with_tail: {family: spliced, threshold: [5, 10], fit: {file: claims.csv, column: amount}}
 
   # See `ruinsweep list methods`. `exact` joins them, and each is compared with it.
   method: [de_vylder, diffusion, simulation]

@@ -13,7 +13,7 @@ from pipeline.grid import Grid
 from pipeline.plan.costs import forecast
 from pipeline.store.result_folder import CUBE, REPORT, ResultFolder
 from ruinkernels.core.cells import Status
-from sweeps import InputError, Sweep
+from sweeps import InputError, Sweep, notes
 
 
 def _print_plan(sweep: Sweep, folder: ResultFolder, workers: int) -> None:
@@ -93,9 +93,11 @@ def run_command(
             "--profile names a cluster, but no file of clusters is given",
             "add --cluster cluster.yaml",
         )
-    for note in dict.fromkeys(source["summary"] for source in sweep.sources.values()):
+    for note in notes.summaries(sweep.sources):
         say(note)
     if dry_run:
+        for note in notes.warnings(sweep.sources):
+            say(f"warning: {note}")
         _print_plan(sweep, folder, executor.workers)
         if script:
             print(f"\neach job would be submitted as:\n\n{script}")

@@ -94,6 +94,11 @@ def model_of(cube: xr.Dataset) -> Model[Any]:
     return MODELS[cube.attrs["model"]]
 
 
+def data_sources(cube: xr.Dataset) -> dict[str, dict[str, Any]]:
+    """What was read, fitted and resampled, by label; see `sweeps.notes`."""
+    return dict(json.loads(cube.attrs["data_sources"]))
+
+
 def method_kinds(cube: xr.Dataset) -> dict[str, str]:
     """Each method label's kind."""
     listed = json.loads(cube.attrs["definition"])["axes"]["method"]

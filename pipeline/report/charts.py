@@ -3,6 +3,7 @@
 import base64
 import io
 import warnings
+from collections.abc import Callable
 
 import matplotlib
 import numpy as np
@@ -10,14 +11,15 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from pipeline.cube.reading import Location, as_cube
-from pipeline.report import canvas, curves, maps
+from pipeline.report import canvas, curves, fits, maps
 from pipeline.report.excerpt import Excerpt, take_excerpt
 
-_CHARTS = {
+_CHARTS: dict[str, Callable[[Excerpt], canvas.Chart | None]] = {
     "psi": curves.probability_curves,
     "rel_error": maps.error_maps,
     "best_approximation": maps.best_map,
     "halfwidth": curves.halfwidth_curves,
+    "fits": lambda excerpt: fits.fit_chart(excerpt.fits),
 }
 
 
@@ -47,7 +49,7 @@ def figures(cube: Location | xr.Dataset) -> dict[str, Figure]:
     Returns
     -------
     dict of matplotlib.figure.Figure
-        `psi`, `rel_error`, `best_approximation` and `halfwidth`, less any with nothing to show.
+        `psi`, `rel_error`, `best_approximation`, `halfwidth` and `fits`, less any that is empty.
 
     Examples
     --------

@@ -23,6 +23,7 @@ LARGEST_PSI = 5  # an approximation can pass 1: enough to show that it does
 VISIBLE_BAND = 1.01  # upper over lower; a narrower error band would hide behind its line
 LEAST_HALFWIDTH = 1e-8  # relative; below it an estimate has no noise, and no width to show
 LARGEST_HALFWIDTH = 1e3
+RESAMPLED_COLOUR = "#cfe6f5"
 
 
 class _Curve(NamedTuple):
@@ -43,6 +44,7 @@ class _Panel(NamedTuple):
     axes: Axes
     x: Array
     curves: dict[str, _Curve]  # of every method, by its label
+    resampled: Array  # the two ends of psi's bootstrap interval; NaN where it has none
 
 
 def _curves_at(excerpt: Excerpt, point: Point) -> dict[str, _Curve]:
@@ -58,6 +60,13 @@ def _curves_at(excerpt: Excerpt, point: Point) -> dict[str, _Curve]:
         )
         for k, label in enumerate(excerpt.kinds)
     }
+
+
+def _resampled_at(excerpt: Excerpt, point: Point) -> Array:
+    if not excerpt.is_resampled:
+        return np.full((2, excerpt.data.sizes[excerpt.along]), np.nan)
+    data = excerpt.data.sel(point)
+    return np.array([data["bootstrap_lower"].values, data["bootstrap_upper"].values])
 
 
 def _empty_chart(
@@ -76,7 +85,7 @@ def _empty_chart(
         canvas.set_title(axes, excerpt.title(point))
         axes.set(xlabel=excerpt.along, ylabel=ylabel if place % columns == 0 else "")
         x = canvas.x_places(axes, excerpt.data[excerpt.along].values)
-        panels.append(_Panel(axes, x, _curves_at(excerpt, point)))
+        panels.append(_Panel(axes, x, _curves_at(excerpt, point), _resampled_at(excerpt, point)))
     return Chart(figure, canvas.omission_note(len(points), total)), panels
 
 
@@ -93,6 +102,7 @@ def _set_psi_limits(panel: _Panel, reference: str | None) -> None:
     focus = values
     if reference and not np.isnan(panel.curves[reference].psi).all():
         focus = panel.curves[reference].psi
+    values = np.append(values, panel.resampled[panel.resampled > LEAST_DRAWN])
     high = min(np.nanmax(values), np.nanmax(focus) * FOCUS_RANGE, LARGEST_PSI)
     low = min(max(np.nanmin(values), np.nanmin(focus) / FOCUS_RANGE), high)
     # The margin is a factor: 4% of the range in decades, and more around a nearly level curve.
@@ -114,14 +124,21 @@ def _draw_line(panel: _Panel, label: str, look: dict[str, Any], on_top: bool) ->
         panel.axes.fill_between(panel.x, lower, curve.upper, color="#cccccc", linewidth=0)
 
 
+def _draw_resampled(panel: _Panel) -> None:
+    lower, upper = np.maximum(panel.resampled, AXIS_FLOOR)
+    if np.isfinite(lower).sum() == 1:  # one point makes no area
+        panel.axes.vlines(panel.x, lower, upper, RESAMPLED_COLOUR, linewidth=14, zorder=1)
+    elif np.isfinite(lower).any():
+        panel.axes.fill_between(panel.x, lower, upper, color=RESAMPLED_COLOUR, lw=0, zorder=0.8)
+
+
 def _marker_stride(panel: _Panel) -> int:
     return math.ceil(len(panel.x) / MARKERS_ON_A_LINE)
 
 
 def _draw_estimates(panel: _Panel, label: str, look: dict[str, Any]) -> None:
     """Markers on their intervals, hollow where the estimate is imprecise."""
-    axes, x, curves = panel
-    curve = curves[label]
+    axes, x, curve = panel.axes, panel.x, panel.curves[label]
     marked = np.arange(len(x)) % _marker_stride(panel) == 0
     lower = np.maximum(curve.lower, AXIS_FLOOR)
     axes.vlines(x[marked], lower[marked], curve.upper[marked], look["color"], linewidth=0.8)
@@ -137,6 +154,7 @@ def probability_curves(excerpt: Excerpt) -> Chart | None:
     looks = canvas.styles(excerpt)
     chart, panels = _empty_chart(excerpt, labels, "psi")
     for panel in panels:
+        _draw_resampled(panel)
         for label in labels:
             if excerpt.kinds[label] == "estimator":
                 _draw_estimates(panel, label, looks[label])
@@ -166,7 +184,7 @@ def halfwidth_curves(excerpt: Excerpt) -> Chart | None:
     chart, panels = _empty_chart(excerpt, labels, "relative half-width", joined=True)
     low, high = _halfwidth_limits(panels, labels)
     for panel in panels:
-        axes, x, curves = panel
+        axes, x, curves, _ = panel
         canvas.log_y(axes, low, high)
         axes.yaxis.set_major_formatter(lambda y, _: canvas.power_text(100 * y) + "%")
         for label in labels:

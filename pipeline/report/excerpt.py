@@ -1,16 +1,18 @@
 """The part of a cube that the figures and the table show, of a bounded size."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from pipeline.cube.reading import method_kinds, model_of
+from pipeline.answers import resampled
+from pipeline.cube.reading import data_sources, method_kinds, model_of
 from pipeline.grid import METHOD_DIMENSION
 from ruinkernels.core.model import Model
 from ruinkernels.floats import Array
+from sweeps.notes import Source, judged_fits
 
 # About as many values as a figure of the page's width can show.
 MOST_ALONG, MOST_ACROSS, MOST_FACETS, MOST_METHODS = 64, 24, 12, 24
@@ -38,6 +40,16 @@ class Excerpt:
     along: str  # the main axis
     across: str  # the maps' second axis
     left_out: list[str]
+    fits: dict[str, Source]
+
+    @property
+    def lead(self) -> str:
+        """The method whose resamples are summed up, as `bootstrap_lower` and `bootstrap_upper`."""
+        return self.reference or next(iter(self.kinds))
+
+    @property
+    def is_resampled(self) -> bool:
+        return "bootstrap_lower" in self.data
 
     @property
     def reference(self) -> str | None:
@@ -102,7 +114,36 @@ def _thinned(sizes: dict[str, int], along: str, across: str) -> dict[str, Array]
     return {name: evenly(sizes[name], most) for name, most in limits.items() if sizes[name] > most}
 
 
-def take_excerpt(cube: xr.Dataset) -> Excerpt:
+def _with_resampled_psi(excerpt: Excerpt, whole: xr.Dataset) -> Excerpt:
+    families = resampled.resampled_laws(whole)
+    if not families:
+        return excerpt
+    own = excerpt.data["psi"].sel({METHOD_DIMENSION: excerpt.lead}, drop=True)
+    places = {dim: own[dim].values for dim in own.dims if dim in whole.dims}
+    ends = np.full((2, *own.shape), np.nan)
+    for k, label in enumerate(own[resampled.LAWS].values.tolist()):  # laws are the first axis
+        if label in families:
+            labels, asked = families[label]
+            psi = whole["psi"].sel(places | {resampled.LAWS: labels})
+            if METHOD_DIMENSION in psi.dims:
+                psi = psi.sel({METHOD_DIMENSION: excerpt.lead})
+            answers = psi.transpose(*places).values.reshape(len(labels), *own.shape[1:])
+            confidence = resampled.confidence_of(whole)
+            ends[:, k] = resampled.interval(own.values[k], answers, asked, confidence)
+    lower, upper = ((own.dims, end) for end in ends)
+    return replace(excerpt, data=excerpt.data.assign(bootstrap_lower=lower, bootstrap_upper=upper))
+
+
+def _fits(cube: xr.Dataset) -> dict[str, Source]:
+    """Of the laws that the cube holds, which may be a selection."""
+    if resampled.LAWS not in cube.coords:
+        return {}
+    held = set(np.atleast_1d(cube[resampled.LAWS].values).tolist())
+    return judged_fits({label: x for label, x in data_sources(cube).items() if label in held})
+
+
+def take_excerpt(whole: xr.Dataset) -> Excerpt:
+    cube = resampled.without_resamples(whole)
     model, kinds = model_of(cube), method_kinds(cube)
     names = [METHOD_DIMENSION, *(axis.name for axis in model.axes if axis.name in cube.coords)]
     sizes = {name: cube.sizes.get(name, 1) for name in names}
@@ -117,4 +158,4 @@ def take_excerpt(cube: xr.Dataset) -> Excerpt:
         f"{len(places)} of the {sizes[name]:,} values of {name}" for name, places in index.items()
     ]
     shown = {label: kinds[label] for label in data[METHOD_DIMENSION].values.tolist()}
-    return Excerpt(data, shown, along, across, left_out)
+    return _with_resampled_psi(Excerpt(data, shown, along, across, left_out, _fits(cube)), whole)

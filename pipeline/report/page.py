@@ -20,11 +20,14 @@ from pipeline.answers.findings import (
     ranked,
     threshold_note,
 )
-from pipeline.cube.reading import model_of
+from pipeline.answers.resampled import LAWS, fewest_resamples, resampled_laws, without_resamples
+from pipeline.cube.reading import data_sources, model_of
 from pipeline.report.charts import as_data_url, draw
 from pipeline.report.excerpt import Excerpt, evenly, number_text, take_excerpt
+from pipeline.report.fits import fit_rows
 from ruinkernels.core.cells import STATUS_WORDS, Status
 from ruinkernels.floats import Array
+from sweeps import notes
 
 # These keep the page of a cube of any size short enough to read and to print.
 TABLE_ROWS = 400
@@ -71,6 +74,12 @@ def _entry(psi: float, error: float, status: int, *, as_error: bool) -> _Entry:
     return _error_entry(error, mark)
 
 
+def _interval_entry(lower: float, upper: float) -> _Entry:
+    if np.isnan(lower):
+        return _Entry("–", look="none")
+    return _Entry(f"{lower:.3g} to {upper:.3g}", look="")
+
+
 def _table_rows(shape: tuple[int, ...]) -> Array:
     """Flat indices of the parameter points to show.
 
@@ -107,8 +116,15 @@ def _classic_table(excerpt: Excerpt) -> dict[str, Any]:
         for label, k in zip(labels, order, strict=True):
             as_error = has_errors and label != excerpt.reference
             cells.append(_entry(psi[k, flat], error[k, flat], status[k, flat], as_error=as_error))
+        if excerpt.is_resampled:
+            ends = (
+                float(data[name].values[index]) for name in ("bootstrap_lower", "bootstrap_upper")
+            )
+            cells.insert(1, _interval_entry(*ends))
         rows.append({"point": point, "cells": cells})
     axes = [dims[k] for k in varying]
+    if excerpt.is_resampled:
+        labels.insert(1, "bootstrap interval")
     return {"axes": axes, "methods": labels, "rows": rows, "errors": has_errors}
 
 
@@ -148,10 +164,13 @@ def _has_values(finding: Finding) -> bool:
     return bool(finding.statuses[Status.OK] or finding.statuses[Status.IMPRECISE])
 
 
-def _data_sources(cube: xr.Dataset) -> list[str]:
-    """What was read from each data file, without repeats."""
-    sources = json.loads(cube.attrs["data_sources"]).values()
-    return list(dict.fromkeys(source["summary"] for source in sources))
+def _definition(cube: xr.Dataset) -> dict[str, Any]:
+    """Without the resampled laws, which would bury the rest."""
+    definition: dict[str, Any] = json.loads(cube.attrs["definition"])
+    for labels, _ in notes.resamples(data_sources(cube)).values():
+        for label in labels:
+            del definition["axes"][LAWS][label]
+    return definition
 
 
 def _template() -> jinja2.Template:
@@ -165,8 +184,8 @@ def _template() -> jinja2.Template:
 def render(cube: xr.Dataset, findings: list[Finding]) -> str:
     """The whole page. The findings cover the cube; the figures and the table, an excerpt of it."""
     excerpt = take_excerpt(cube)
-    model = model_of(cube)
-    definition = json.loads(cube.attrs["definition"])
+    model, sources, plain = model_of(cube), data_sources(cube), without_resamples(cube)
+    definition = _definition(cube)
     text = yaml.safe_dump(
         definition, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
     )
@@ -176,7 +195,7 @@ def render(cube: xr.Dataset, findings: list[Finding]) -> str:
         name=cube.attrs["name"],
         probability=model.probability.replace("`", ""),
         axes={
-            a.name: _extent(np.atleast_1d(cube[a.name].values).tolist())
+            a.name: _extent(np.atleast_1d(plain[a.name].values).tolist())
             for a in model.axes
             if a.name in cube.coords
         },
@@ -197,12 +216,18 @@ def render(cube: xr.Dataset, findings: list[Finding]) -> str:
             for name, chart in draw(excerpt).items()
         },
         table=_classic_table(excerpt),
-        points=cube["psi"].size // len(findings),
+        points=plain["psi"].size // len(findings),
         confidence=definition["simulation"]["confidence"],
         definition=text[:DEFINITION_CHARACTERS],
         definition_is_cut=len(text) > DEFINITION_CHARACTERS,
         holds_data="stored: " in text,
-        sources=_data_sources(cube)[:LISTED],
+        sources=notes.summaries(sources)[:LISTED],
+        fits=fit_rows(excerpt.fits)[:LISTED],
+        doubts=[text.replace("`", "").split("\nhint: ") for text in notes.warnings(sources)][
+            :LISTED
+        ],
+        resamples=sorted({asked for _, asked in resampled_laws(cube).values()}),
+        fewest_resamples=fewest_resamples(definition["simulation"]["confidence"]),
         seed=cube.attrs["seed"],
         versions=json.loads(cube.attrs["versions"]),
         origins=json.loads(cube.attrs.get("origins", "[]")),

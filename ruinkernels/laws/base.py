@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ruinkernels.checks import ParameterError
+from ruinkernels.checks import ParameterError, positive
 from ruinkernels.core.identity import Identified
 from ruinkernels.floats import Array
 from ruinkernels.laws.atoms import (
@@ -16,16 +16,14 @@ from ruinkernels.laws.atoms import (
     Atoms,
     Lattice,
     atoms_at,
-    find_jump,
     has_nothing_between,
     lattice_of,
 )
+from ruinkernels.laws.soundness import Fault, fault_of
 from ruinkernels.laws.tail_mesh import tail_mesh
 
 FAMILIES: dict[str, type["Law"]] = {}
-# The edges from which the search for jumps starts, in typical claims: 1e-36 to 1e72.
-SEARCHED_FOR_JUMPS = 2.0 ** np.arange(-120, 240, 0.5)
-SHARE_TOLERANCE = 1e-6  # relative, between an atom's stated share and the tail's jump there
+WIDEST_CV = 1e4  # within it and its inverse, each family's parameters keep eight digits of `cv`
 NEAR_OVERFLOW = 1e308  # stands in for an infinite x, of which a family's formula may make NaN
 
 
@@ -38,11 +36,6 @@ class TiltedMoments(NamedTuple):
 
 
 INFINITE_MOMENTS = TiltedMoments(math.inf, math.inf, math.inf)
-
-
-class _Fault(NamedTuple):
-    cause: str
-    hint: str
 
 
 class Law(Identified, ABC):
@@ -117,14 +110,27 @@ class Law(Identified, ABC):
         raise NotImplementedError
 
     def _log_integrated_tail(self, x: Array) -> Array:
-        return tail_mesh(self).log_integral_from(x)
+        return np.logaddexp(tail_mesh(self).log_integral_from(x), self._log_past_mesh(1, x))
+
+    def _log_past_mesh(self, order: float, x: Array) -> Array:
+        """log of the integral of order y^(order - 1) S(y) past both x and the mesh.
+
+        Only a power tail leaves anything there, and much only near `tail_index`.
+        """
+        if math.isinf(self.tail_index) or math.isfinite(self.high):
+            return np.full(x.shape, -np.inf)
+        start, end = tail_mesh(self).edges[-2:]
+        x = np.maximum(x, end)
+        log_tail = self.log_tail(start) - self.tail_index * np.log(x / start)
+        return log_tail + order * np.log(x) + math.log(order / (self.tail_index - order))
 
     def _moment(self, order: float) -> float:
         """E[X^order] = order int x^(order - 1) P(X > x) dx."""
         mesh = tail_mesh(self)
         head = float(mesh.edges[1])  # the tail is flat there, and x^(order - 1) may not be
         rest = math.exp(mesh.log_integral(order - 1, first_segment=1))
-        return head**order * float(self.tail(0.0)) + order * rest
+        beyond = float(np.exp(self._log_past_mesh(order, np.zeros(()))))
+        return head**order * float(self.tail(0.0)) + order * rest + beyond
 
     def _mgf_excess(self, r: float) -> float:
         """(M(r) - 1) / r = int exp(r x) P(X > x) dx."""
@@ -357,23 +363,8 @@ class Law(Identified, ABC):
             raise ParameterError("distribution", *self._fault)
 
     @cached_property
-    def _fault(self) -> _Fault | None:
-        sizes, shares = self.atoms
-        if self.tail(0.0) == 0:
-            return _Fault("has no claims above 0", "give a tail that starts above 0")
-        found = atoms_at(self.tail, sizes[sizes > 0])
-        same_places = np.array_equal(sizes, found.sizes)
-        if not (same_places and np.allclose(shares, found.shares, rtol=SHARE_TOLERANCE, atol=0)):
-            cause = "has `atoms` that are not its tail's jumps"
-            return _Fault(cause, "list their places in `kinks` instead")
-        place = find_jump(self.tail, self.typical * SEARCHED_FOR_JUMPS, sizes)
-        if place is None:
-            return None
-        hint = (
-            "make that place the law's `low` or `high`, or one of its `kinks`; and let the tail be "
-            "P(X > x), which has already fallen there"
-        )
-        return _Fault(f"has a tail that jumps at {place:.12g}, where it declares no atom", hint)
+    def _fault(self) -> Fault | None:
+        return fault_of(self.tail, self.atoms, self.typical)
 
     @cached_property
     def typical(self) -> float:
@@ -382,12 +373,42 @@ class Law(Identified, ABC):
         past = self.log_tail(sizes) <= self.log_tail(0.0) - math.log(10)
         return float(sizes[np.argmax(past)] if past.any() else sizes[-1])
 
+    @property
+    def simplest(self) -> "Law":
+        """The same law, in the family that the models have the best routes for."""
+        return self
+
+    @property
+    def paid(self) -> tuple[float, "Law"]:
+        """The chance of a claim that is worth counting, and its law; by default every claim.
+
+        Claims of 0 change nothing in a Poisson book, but they cost a solver work and digits.
+        """
+        return 1.0, self.simplest
+
     def excess(self) -> "Law":
         """The law of X - `low`, for a law with no atom."""
         return self if self.low == 0 else _Excess(self)
 
     def describe(self) -> dict[str, Any]:
         return {"family": self.family} | super().describe()
+
+
+def mean_and_cv(mean: float, cv: float) -> tuple[float, float]:
+    """Checks the arguments of a family's `from_mean_and_cv`."""
+    mean, cv = positive("mean", mean), positive("cv", cv)
+    if not 1 / WIDEST_CV <= cv <= WIDEST_CV:
+        cause = f"is {cv:g}, outside {1 / WIDEST_CV:g} to {WIDEST_CV:g}"
+        raise ParameterError("cv", cause, "it is the standard deviation over the mean")
+    return mean, cv
+
+
+def held_law(name: str, value: object) -> Law:
+    """Checks an argument that is a law itself."""
+    if not isinstance(value, Law):
+        hint = "give one such as Gamma(shape=2, rate=1)"
+        raise ParameterError(name, f"holds {value!r}, not a claim law", hint)
+    return value
 
 
 class ContinuousLaw(Law):

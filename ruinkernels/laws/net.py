@@ -32,7 +32,7 @@ def _sizes_without_layer(x: Array, start: float, width: float) -> Array:
     return np.where(x <= start, x, beyond)
 
 
-class _Mapped(Law):
+class Mapped(Law):
     """A claim of `law` put through a function that never falls."""
 
     def __init__(self, law: Law) -> None:
@@ -59,7 +59,7 @@ class _Mapped(Law):
         return self.law.log_tail(np.clip(self._origin(x), least, most))
 
 
-class _Scaled(_Mapped):
+class _Scaled(Mapped):
     def __init__(self, law: Law, factor: float) -> None:
         self.factor = factor
         super().__init__(law)
@@ -92,7 +92,7 @@ class _Scaled(_Mapped):
         return TiltedMoments(log_mgf, self.factor * mean, self.factor**2 * variance)
 
 
-class _WithoutLayer(_Mapped):
+class _WithoutLayer(Mapped):
     def __init__(self, law: Law, start: float, width: float) -> None:
         self.start, self.width = start, width
         super().__init__(law)

@@ -9,7 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ruinkernels.floats import Array
+from ruinkernels.laws.fitting.sample import Sample
+from sweeps.data.beside import columns_beside, weights_and_limits
 from sweeps.data.hints import choose_from, counted
+from sweeps.data.samples import noted_sample, remarks
 from sweeps.data.source import ClaimKeys, Source
 from sweeps.data.table import LISTED_COLUMNS, Table, file_content, split_table, text_of
 from sweeps.data.where import filtered
@@ -139,10 +142,21 @@ def _offered(whole: Table, kept: Table, among: Sequence[int]) -> list[int]:
     return offered
 
 
-def _amount_column(whole: Table, kept: Table) -> int:
+def _amount_column(whole: Table, kept: Table, others: dict[str, int]) -> int:
+    """`others` are the columns that other keys name."""
+    column = _named_or_only_column(whole, kept, set(others.values()))
+    for key, other in others.items():
+        if other == column:
+            cause = f"column {shown(whole.name(column))} holds the claims, and is `{key}` too"
+            raise whole.source.error(cause, f"give `{key}` another column")
+    return column
+
+
+def _named_or_only_column(whole: Table, kept: Table, taken: set[int]) -> int:
     if (wanted := whole.source.keys.column) is not None:
         return whole.column(wanted, "column", lambda among: _offered(whole, kept, among))
     candidates = whole.numeric_columns() if whole.width > 1 else [0]
+    candidates = [k for k in candidates if k not in taken] or candidates
     if len(candidates) == 1:
         return candidates[0]
     offered = _offered(whole, kept, candidates)[:LISTED_COLUMNS]
@@ -152,13 +166,15 @@ def _amount_column(whole: Table, kept: Table) -> int:
     raise whole.source.error(cause, choose_from("column", [whole.reference(k) for k in offered]))
 
 
-def read_claims(data: Any, place: Place) -> tuple[Array, dict[str, Any]]:
-    """The amounts in ascending order, and a note of what was read."""
+def read_claims(data: Any, place: Place) -> tuple[Sample, dict[str, Any]]:
+    """The claims, and a note of what was read."""
     keys, _ = validated(ClaimKeys, data, place)
     source = Source(keys, place)
-    whole = split_table(source, file_content(source)).headed([keys.column or ""])
+    beside = columns_beside(keys)
+    whole = split_table(source, file_content(source)).headed([keys.column or "", *beside.values()])
     table, left_out = filtered(whole)
-    column = _amount_column(whole, table)
+    others = {key: whole.column(name, key) for key, name in beside.items()}
+    column = _amount_column(whole, table, others)
     filled = table.keep([field != "" for field in table.fields(column)])
     if not filled.rows:
         hint = "check `column` and `where`" if keys.where else "check `column`"
@@ -172,19 +188,10 @@ def read_claims(data: Any, place: Place) -> tuple[Array, dict[str, Any]]:
     _check_sizes(filled, column, amounts)
     if keys.totals == "refuse":
         _refuse_bare_total(filled, column, amounts)
-    amounts = np.sort(amounts)
-    read: dict[str, Any] = {
-        "file": source.path.name,
-        "column": table.name(column),
-        "rows": len(amounts),
-        "empty": empty,
-        "mean": float(amounts.mean()),
-        "largest": float(amounts[-1]),
-        "zeros": int(np.searchsorted(amounts, 0, side="right")),
-    }
+    weights, limits = weights_and_limits(filled, others)
+    sample, counts = noted_sample(amounts, weights, limits, keys.above, place)
+    read = {"file": source.path.name, "column": table.name(column), "empty": empty} | counts
     summary = _SUMMARY.format(**read)
     if empty:
         summary += f"; skipped {counted(empty, 'empty cell')}"
-    if read["zeros"]:
-        summary += f"; {counted(read['zeros'], 'zero')}"
-    return amounts, read | left_out.note | {"summary": summary + left_out.remark}
+    return sample, read | left_out.note | {"summary": summary + remarks(counts) + left_out.remark}

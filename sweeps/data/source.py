@@ -8,7 +8,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from sweeps.errors import InputError, Place
-from sweeps.schema import Section, Text, Whole
+from sweeps.schema import Number, Section, Text, Whole
 
 
 class FileKeys(Section):
@@ -27,6 +27,11 @@ class FileKeys(Section):
 
 class ClaimKeys(FileKeys):
     totals: Literal["refuse", "none"] = Field("refuse", description="`none`: no row is a total")
+    weights: Text | None = Field(None, description="a column of counts or weights")
+    above: Number | None = Field(None, ge=0, description="keep only the claims above this")
+    censored_at: Text | None = Field(
+        None, description="in `fit`: an amount or a column, at which claims were cut off"
+    )
 
 
 class LifeKeys(FileKeys):

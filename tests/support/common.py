@@ -8,8 +8,9 @@ from pathlib import Path
 
 import ruinkernels as rk
 from pipeline.cli import dispatch
-from ruinkernels.laws import FAMILIES
 from ruinkernels.models.surplus import SURPLUS
+from sweeps.distributions import distribution_entries
+from sweeps.errors import Place
 
 DATA = Path(__file__).parents[1] / "data"
 
@@ -31,7 +32,21 @@ LAWS = [
     rk.LogGamma(2, 3.5),
     rk.Burr(2, 1.7, 1),
 ]
-WITH_DENSITY = [law for law in LAWS if law.has_density and not law.has_atoms]
+_EXCESS = rk.GeneralizedPareto(0.25, 1.5)
+# Laws that are made of others, and the generalized Pareto law in its three characters.
+COMPOSITE = [
+    _EXCESS,
+    rk.GeneralizedPareto(0, 2),
+    rk.GeneralizedPareto(-0.4, 2),
+    rk.Mixture([9, 1], [rk.Gamma(2, 2), rk.Pareto(3.5, 6)]),
+    rk.Mixture([2, 1], [rk.Gamma(2.5, 2), rk.Discrete([0.3, 4], [0.5, 0.5])]),
+    rk.Spliced(2, 0.1, rk.Lognormal(0, 1), _EXCESS),
+    rk.Spliced(2, 0.3, rk.Empirical([0.5, 1, 1, 2, 7]), rk.Exponential(1)),
+    rk.Spliced(2, 0, rk.Gamma(2, 1), _EXCESS),
+    rk.Payment(rk.Pareto(3.5, 2), deductible=1),
+    rk.Payment(rk.Lognormal(0, 1), deductible=0.5, limit=4),
+    rk.Truncated(rk.Gamma(2, 1), above=3),
+]
 LIGHT = [law for law in LAWS if law.light_tailed]
 
 
@@ -40,8 +55,8 @@ def family_of(law):
 
 
 def law_of(spec):
-    spec = dict(spec)
-    return FAMILIES[spec.pop("family")](**spec)
+    _, entry = next(distribution_entries("", spec, Place("a test"), seed=0))
+    return entry.value
 
 
 def lines(name, **wanted):

@@ -6,7 +6,7 @@ from pathlib import Path
 from pipeline.cli.listings import family_rows, options_text, study_rows
 from pipeline.cube.format import VARIABLES
 from ruinkernels.core.model import MODELS
-from ruinkernels.laws.fitting import FITS
+from ruinkernels.laws.fitting.fits import FITTED_FAMILIES
 from ruinkernels.models.life import exact as life_exact
 from ruinkernels.models.sums import exact as sum_exact
 from ruinkernels.models.surplus.exact import routes as surplus_routes
@@ -63,7 +63,7 @@ def routes():
 def families():
     yield "family", "parameters", "meaning", "`fit`"
     for name, parameters, meaning in family_rows():
-        yield code([name]), code(parameters.split(", ")), meaning, "yes" * (name in FITS)
+        yield code([name]), code(parameters.split(", ")), meaning, "yes" * (name in FITTED_FAMILIES)
 
 
 def studies():

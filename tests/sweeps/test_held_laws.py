@@ -59,7 +59,6 @@ def test_held_claims_are_read_stored_and_solved_again(here):
     [
         ({"family": "blend", "parts": EXPONENTIAL}, "parts` is not a list of laws"),
         ({"family": "blend", "parts": [{"family": "gamma"}]}, r"parts\[0\].shape` is missing"),
-        ({"family": "blend", "parts": [EXPONENTIAL | {"rate": [1, 2]}]}, "sweeps a parameter"),
         (toy_laws.CAPPED, "no family"),
     ],
 )

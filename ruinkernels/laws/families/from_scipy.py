@@ -18,7 +18,6 @@ from ruinkernels.checks import ParameterError, finite
 from ruinkernels.floats import LARGEST_VALUE, Array
 from ruinkernels.laws.base import ContinuousLaw
 from ruinkernels.laws.families.far_tail import RAGGED, judge_far_tail
-from ruinkernels.laws.tail_mesh import tail_mesh
 from ruinkernels.numerics.density_table import DensityTable, tabulate
 
 # Laws of test statistics: SciPy takes minutes for a table of their density, good to a few digits.
@@ -205,25 +204,6 @@ class ScipyLaw(ContinuousLaw, family="scipy"):
         beyond = np.maximum(x, self._end)
         distance = beyond - self._end if self.light_tailed else np.log(beyond / self._end)
         return logs - self._decay * distance
-
-    def _log_past_mesh(self, order: float, x: Array) -> Array:
-        """log of the integral of order y^(order - 1) S(y) past x and the mesh, for a power tail."""
-        start = tail_mesh(self).edges[-2]
-        x = np.maximum(x, tail_mesh(self).edges[-1])
-        log_tail = self.log_tail(start) - self.tail_index * np.log(x / start)
-        return log_tail + order * np.log(x) + math.log(order / (self.tail_index - order))
-
-    def _log_integrated_tail(self, x: Array) -> Array:
-        inside = super()._log_integrated_tail(x)
-        if math.isinf(self.tail_index):
-            return inside
-        return np.logaddexp(inside, self._log_past_mesh(1, x))
-
-    def _moment(self, order: float) -> float:
-        inside = super()._moment(order)
-        if math.isinf(self.tail_index):
-            return inside
-        return inside + float(np.exp(self._log_past_mesh(order, np.zeros(()))))
 
     def _mgf_excess(self, r: float) -> float:
         return math.inf if r > self.mgf_limit * (1 - MGF_MARGIN) else super()._mgf_excess(r)

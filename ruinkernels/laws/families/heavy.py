@@ -7,9 +7,10 @@ from scipy import special
 
 from ruinkernels.checks import ParameterError, finite, positive
 from ruinkernels.floats import Array
-from ruinkernels.laws.base import INFINITE_MOMENTS, ContinuousLaw, Law, TiltedMoments
+from ruinkernels.laws.base import INFINITE_MOMENTS, ContinuousLaw, Law, TiltedMoments, mean_and_cv
 from ruinkernels.laws.families.light import Exponential
 from ruinkernels.numerics.decimals import typed_decimal
+from ruinkernels.numerics.roots import increasing_root
 from ruinkernels.numerics.special import log_gamma_tail
 
 MAX_MU = 230  # exp(230) is 1e100, the limit on the scale of every law
@@ -46,6 +47,12 @@ class Lognormal(ContinuousLaw, family="lognormal"):
         if self.sigma > MAX_SIGMA:
             hint = "`sigma` is the standard deviation of the logarithm of a claim"
             raise ParameterError("sigma", f"is {self.sigma:g}, above {MAX_SIGMA}", hint)
+
+    @classmethod
+    def from_mean_and_cv(cls, mean: float, cv: float) -> "Lognormal":
+        mean, cv = mean_and_cv(mean, cv)
+        variance = math.log1p(cv**2)
+        return cls(math.log(mean) - variance / 2, math.sqrt(variance))
 
     def _standard(self, x: Array) -> Array:
         return np.log(x / math.exp(self.mu)) / self.sigma
@@ -84,6 +91,18 @@ class Weibull(ContinuousLaw, family="weibull"):
             self.mgf_limit = math.inf
         elif self.shape == 1:
             self.mgf_limit = 1 / self.scale
+
+    @classmethod
+    def from_mean_and_cv(cls, mean: float, cv: float) -> "Weibull":
+        """With p = 1 / shape, 1 + cv^2 = Gamma(1 + 2 p) / Gamma(1 + p)^2."""
+        mean, cv = mean_and_cv(mean, cv)
+
+        def equation(p: float) -> float:
+            return special.gammaln(1 + 2 * p) - 2 * special.gammaln(1 + p) - math.log1p(cv**2)
+
+        # At shape 1 the tail turns from heavy to light, so rounding may not decide there.
+        power = 1.0 if cv == 1 else increasing_root(equation, start=cv, limit=math.inf)
+        return cls(1 / power, mean / math.gamma(1 + power))
 
     def _log_tail(self, x: Array) -> Array:
         return -((x / self.scale) ** self.shape)
@@ -138,6 +157,15 @@ class Pareto(ContinuousLaw, family="pareto"):
     def __init__(self, shape: float, scale: float) -> None:
         self.shape = self.tail_index = positive("shape", shape)
         self.scale = positive("scale", scale)
+
+    @classmethod
+    def from_mean_and_cv(cls, mean: float, cv: float) -> "Pareto":
+        mean, cv = mean_and_cv(mean, cv)
+        if cv <= 1:
+            cause = f"is {cv:g}, but that of a `pareto` law is above 1"
+            raise ParameterError("cv", cause, "raise it, or use `lognormal` or `gamma`")
+        shape = 2 * cv**2 / (cv**2 - 1)
+        return cls(shape, mean * (shape - 1))
 
     def _log_tail(self, x: Array) -> Array:
         return -self.shape * np.log1p(x / self.scale)

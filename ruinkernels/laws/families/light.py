@@ -7,7 +7,7 @@ from scipy import special
 
 from ruinkernels.checks import ParameterError, finite, positive, rate_or_reciprocal
 from ruinkernels.floats import Array
-from ruinkernels.laws.base import INFINITE_MOMENTS, ContinuousLaw, TiltedMoments
+from ruinkernels.laws.base import INFINITE_MOMENTS, ContinuousLaw, TiltedMoments, mean_and_cv
 from ruinkernels.numerics.special import log_gamma_tail
 
 MAX_EXPONENT = 700  # exp overflows just past this
@@ -41,6 +41,11 @@ class Gamma(ContinuousLaw, family="gamma"):
     def __init__(self, shape: float, rate: float | None = None, scale: float | None = None) -> None:
         self.shape = positive("shape", shape)
         self.rate = self.mgf_limit = rate_or_reciprocal(rate, "scale", scale)
+
+    @staticmethod
+    def from_mean_and_cv(mean: float, cv: float) -> "Gamma":
+        mean, cv = mean_and_cv(mean, cv)
+        return Gamma(1 / cv**2, 1 / (mean * cv**2))
 
     def _log_tail(self, x: Array) -> Array:
         return log_gamma_tail(self.shape, self.rate * x)
@@ -177,6 +182,11 @@ class InverseGaussian(ContinuousLaw, family="inverse_gaussian"):
     def __init__(self, mean: float, shape: float) -> None:
         self.mean, self.shape = positive("mean", mean), positive("shape", shape)
         self.mgf_limit = self.shape / (2 * self.mean**2)
+
+    @classmethod
+    def from_mean_and_cv(cls, mean: float, cv: float) -> "InverseGaussian":
+        mean, cv = mean_and_cv(mean, cv)
+        return cls(mean, mean / cv**2)
 
     def _log_tail(self, x: Array) -> Array:
         """The tail is exp(-below^2) (erfcx(below) - erfcx(above)) / 2.

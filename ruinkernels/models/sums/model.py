@@ -63,6 +63,6 @@ SUM: Model[Sum] = Model(
         Axis("u", "level that the sum must exceed"),
     ),
     vector=("u",),
-    build=lambda axes: Sum(axes["distribution"], int(axes["n"]), axes["u"]),
+    build=lambda axes: Sum(axes["distribution"].simplest, int(axes["n"]), axes["u"]),
     main_axes=("u", "n"),
 )

@@ -67,10 +67,11 @@ class Surplus(Problem):
     @classmethod
     def from_axes(cls, axes: Mapping[str, Any]) -> "Surplus":
         pricing = next(name for name in PRICING if name in axes)
+        chance, law = axes["distribution"].paid
         return cls(
-            gross=axes["distribution"],
+            gross=law,
             treaty=Treaty(*(axes[name] for name in TREATY)),
-            claim_rate=axes["claim_rate"],
+            claim_rate=chance * axes["claim_rate"],
             volatility=axes["volatility"],
             rate_cv=axes["rate_cv"],
             check_interval=axes["check_interval"],

@@ -17,6 +17,7 @@ from ruinkernels.numerics.legendre import locate, piecewise_legendre
 MAX_SEGMENTS = 2500
 FINER_SEGMENTS = 2 * MAX_SEGMENTS
 EVERY_SEGMENT = 2**62  # for a solver that visits each only once
+FLAT = 1000 * EPSILON  # of a segment's height, in its other terms: the rounding of their fit
 PLAIN_GAP = 20 * EPSILON  # half of what the solvers allow for rounding in any case
 
 
@@ -44,7 +45,8 @@ def tail_kernel(law: Law, most_segments: int = MAX_SEGMENTS) -> TailKernel:
     if not law.is_discrete:
         mesh = tail_mesh(law)
         series = mesh.coefficients * np.exp(mesh.log_scale)[:, None]
-        return TailKernel(Tail(mesh.edges, series), max(mesh.noise, _lost_mass(law, mesh)))
+        tail = _with_steps_thinned(Tail(mesh.edges, series), most_segments)
+        return TailKernel(tail, max(mesh.noise, _lost_mass(law, mesh)))
     edges = np.append(0.0, law.breaks)
     heights = law.tail(edges[:-1])
     if len(heights) <= most_segments:
@@ -55,6 +57,19 @@ def tail_kernel(law: Law, most_segments: int = MAX_SEGMENTS) -> TailKernel:
 def tail_at(tail: Tail, x: Array) -> Array:
     """Its values, for x of 0 or more."""
     return np.where(x < tail.edges[-1], piecewise_legendre(*tail, x), 0.0)
+
+
+def _with_steps_thinned(tail: Tail, count: int) -> Tail:
+    """A spliced law's tail starts with a staircase, which has a step for each observed claim."""
+    edges, series = tail
+    is_flat = np.abs(series[:, 1:]).max(axis=1) <= FLAT * series[:, 0]
+    steps = int(np.argmin(np.append(is_flat, False)))
+    if steps <= count:
+        return tail
+    # A flat segment's fit is off by a rounding, which must not make the staircase rise.
+    body = _thinned(edges[: steps + 1], np.minimum.accumulate(series[:steps, 0]), count)
+    lines = np.pad(body.series, ((0, 0), (0, series.shape[1] - body.series.shape[1])))
+    return Tail(np.append(body.edges, edges[steps + 1 :]), np.vstack([lines, series[steps:]]))
 
 
 def _thinned(edges: Array, heights: Array, count: int) -> Tail:

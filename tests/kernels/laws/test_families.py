@@ -6,19 +6,23 @@ import pytest
 from scipy import integrate
 
 import ruinkernels as rk
-from tests.support.common import LAWS, LIGHT, WITH_DENSITY, family_of, law_of
+from tests.support.common import COMPOSITE, LAWS, family_of, law_of
+
+ALL = LAWS + COMPOSITE
+WITH_DENSITY = [law for law in ALL if law.has_density and not law.has_atoms]
+LIGHT = [law for law in ALL if law.light_tailed]
 
 
 def integral(function, law, start=0.0):
     edges = np.unique(
         [start, *law.breaks[law.breaks > start], *(start + law.m1 * 4.0 ** np.arange(-8, 50))]
     )
-    pieces = zip(edges, edges[1:], strict=False)
-    return sum(
-        integrate.quad(function, a, b, epsabs=0, epsrel=1e-12, full_output=1)[0]
-        for a, b in pieces
-        if law.tail(a) > 0
-    )
+    alive = law.tail(edges[:-1]) > 0
+    with np.errstate(all="ignore"):
+        pieces = integrate.tanhsinh(
+            function, edges[:-1][alive], edges[1:][alive], rtol=1e-13, minlevel=4, maxlevel=6
+        )
+    return pieces.integral.sum()
 
 
 @pytest.mark.parametrize(
@@ -48,7 +52,7 @@ def test_tail_keeps_its_accuracy_past_underflow(law, x, log_tail):
         assert law.log_tail(x) == pytest.approx(float(log_tail(mp.mpf(x))), rel=1e-14)
 
 
-@pytest.mark.parametrize("law", LAWS, ids=family_of)
+@pytest.mark.parametrize("law", ALL, ids=family_of)
 def test_integrated_tail_and_moments_match_quadrature(law):
     for x in (0, 0.7 * law.m1, 1.2 * law.m1, 20 * law.m1):
         assert law.integrated_tail(x) == pytest.approx(integral(law.tail, law, x), rel=1e-10, abs=0)
@@ -80,9 +84,29 @@ def test_generating_function_and_its_derivatives(law):
     assert law.mgf_excess(1e-14) == pytest.approx(law.m1, rel=1e-11)
 
 
-@pytest.mark.parametrize("law", LAWS, ids=family_of)
+@pytest.mark.parametrize("law", ALL, ids=family_of)
 def test_description_rebuilds_the_same_law(law):
     assert law_of(law.describe()) == law
+
+
+@pytest.mark.parametrize("family", ["lognormal", "gamma", "weibull", "pareto", "inverse_gaussian"])
+@pytest.mark.parametrize("cv", [0.01, 1, 1.2, 30])
+def test_a_law_by_mean_and_cv_has_them(family, cv):
+    entry = {"family": family, "mean": 3e6, "cv": cv}
+    if family == "pareto" and cv <= 1:
+        with pytest.raises(ValueError, match="above 1"):
+            law_of(entry)
+        return
+    law = law_of(entry)
+    assert law.m1 == pytest.approx(3e6, rel=1e-12)
+    assert math.sqrt(law.moment(2) / law.m1**2 - 1) == pytest.approx(cv, rel=1e-9)
+
+
+def test_a_moment_just_short_of_the_tail_index_keeps_its_far_tail():
+    """Beyond a deductible d, a Lomax excess is Lomax again, with d added to its scale."""
+    loss = rk.Pareto(2.002, 1)
+    expected = loss.tail(3) * rk.Pareto(2.002, 4).moment(2)
+    assert rk.Payment(loss, deductible=3).moment(2) == pytest.approx(expected, rel=1e-9)
 
 
 def test_rebuilding_does_not_renormalise_again():

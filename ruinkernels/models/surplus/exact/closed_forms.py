@@ -17,6 +17,7 @@ from ruinkernels.compiled.lundberg_roots import exponential_sum, mixture_roots
 from ruinkernels.core.routes import Solution
 from ruinkernels.floats import EPSILON, SMALLEST, Array
 from ruinkernels.laws import Exponential, Hyperexponential, PhaseType
+from ruinkernels.laws.composite.mixed import phase_type_of
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.numerics.absorption import Chain, log_transient
 from ruinkernels.numerics.special import log_gamma_tail, log_scaled_gamma_tail
@@ -109,4 +110,5 @@ def solve_hyperexponential(s: Surplus, tolerance: float) -> Solution | None:
 
 
 def solve_phase_type(s: Surplus, tolerance: float) -> Solution | None:
-    return _if_accurate(_phase_type(cast(PhaseType, s.law), s.rho, s.u), tolerance)
+    law = cast(PhaseType, phase_type_of(s.law))
+    return _if_accurate(_phase_type(law, s.rho, s.u), tolerance)

@@ -33,7 +33,7 @@ from ruinkernels.models.surplus.totals.resonance import ripples
 from ruinkernels.models.surplus.totals.total import CELL_RULE
 from ruinkernels.numerics.bands import bands
 from ruinkernels.numerics.lagrange import NODE_WEIGHTS, from_cells, on_ring
-from ruinkernels.numerics.legendre import gauss_panels
+from ruinkernels.numerics.legendre import gauss_panels, locate
 
 FEWEST_CLAIMS = 30  # with fewer, the kinks that move with the horizon have not faded
 
@@ -133,12 +133,22 @@ class _Transform:
         return sums[:, :2] - g[:, None] * sums[:, 2:]
 
     def _smoothed_tail(self, rate: float, u: float) -> float:
-        """The integral of exp(-rate (u - y)) S(y) from 0 to u."""
+        """The integral of exp(-rate (u - y)) S(y) from 0 to u.
+
+        Observed claims make thousands of segments, so only those that are cut are read anew.
+        """
         edges = self.tail.edges
         end = min(u, edges[-1])
         cuts = np.maximum(end - np.arange(ROOT_REACH) / rate, 0)
-        y, weights = gauss_panels(np.union1d(cuts, edges[edges < end]), PANEL_POINTS)
-        return float((weights * np.exp(-rate * (u - y)) * tail_at(self.tail, y)).sum())
+        is_cut = np.full(len(edges) - 1, False)
+        is_cut[locate(edges, cuts).piece] = True
+        is_whole = ~is_cut & (edges[1:] <= end)
+        y, areas = (x.reshape(-1, PANEL_POINTS)[is_whole] for x in self._quadrature)
+        total = (areas * np.exp(-rate * (u - y))).sum()
+        ends = np.union1d(cuts, edges[edges < end])
+        in_cut = is_cut[locate(edges, ends[:-1]).piece]
+        y, weights = (x[in_cut] for x in gauss_panels(ends, PANEL_POINTS))
+        return float(total + (weights * np.exp(-rate * (u - y)) * tail_at(self.tail, y)).sum())
 
     def invert(self, series: _Series, u: Array, effort: _Effort) -> tuple[Array, Array, Array]:
         """psi, its rate of growth in T and its rounding, for a band of u."""

@@ -11,7 +11,8 @@ import numpy as np
 from ruinkernels.core.method import Need
 from ruinkernels.core.routes import Route, Solution, first_answer
 from ruinkernels.floats import SMALLEST, Array
-from ruinkernels.laws import Exponential, Hyperexponential, Law, PhaseType
+from ruinkernels.laws import Exponential, Hyperexponential, Law, Mixture, PhaseType
+from ruinkernels.laws.composite.mixed import phase_type_of
 from ruinkernels.models.surplus.exact import closed_forms
 from ruinkernels.models.surplus.exact.checks.chain import solve_by_chain
 from ruinkernels.models.surplus.exact.checks.lattice_walk import solve_by_walk
@@ -107,6 +108,10 @@ REAL_INTEREST = Need[Surplus](
     f"`delta` of at least `claim_rate` / {MOST_CLAIMS_PER_INTEREST:,.0f}",
     lambda s: s.delta > 0 and s.claim_rate / s.delta <= MOST_CLAIMS_PER_INTEREST,
 )
+PHASES = Need[Surplus](
+    "`phase_type` claims, or a `mixture` of such laws",
+    lambda s: isinstance(s.law, PhaseType | Mixture) and phase_type_of(s.law) is not None,
+)
 LATTICE = Need[Surplus]("claims on a lattice", lambda s: s.law.lattice is not None)
 ROUNDED = Need[Surplus]("rounded claims", lambda s: rounding_span(s.law) > 0)
 ONE_MOMENT = Need[Surplus]("at most one check, or a net premium of 0 or less", _one_moment_decides)
@@ -139,7 +144,7 @@ INFINITE_HORIZON_ROUTES: list[Route[Surplus, Solution]] = [
         closed_forms.solve_hyperexponential,
         (NO_INTEREST, _family(Hyperexponential)),
     ),
-    Route("a matrix exponential", closed_forms.solve_phase_type, (NO_INTEREST, _family(PhaseType))),
+    Route("a matrix exponential", closed_forms.solve_phase_type, (NO_INTEREST, PHASES)),
     Route("the Volterra equation", solve_infinite),
     Route("the routes for checks", _checks_without_end, (CHECKS,), ("check_interval",)),
     Route("the mean over the rate", _mean_without_end, (UNCERTAIN_RATE,), CHECKS_AND_RATE),

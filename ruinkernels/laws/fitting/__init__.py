@@ -1,0 +1,1 @@
+"""From observed claims to a law, and how well that law describes them."""

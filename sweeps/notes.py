@@ -1,0 +1,71 @@
+"""Reads the notes of what was done with the data: `Sweep.sources`, or a cube's `data_sources`."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from sweeps.errors import shown
+
+Source = Mapping[str, Any]
+Sources = Mapping[str, Source]  # by label
+
+HELD = "held"  # the notes of the laws inside a law, by their place in it
+RESAMPLE_OF = "resample_of"  # a label
+BOOTSTRAP = "bootstrap"  # how many resamples were asked for
+LEFT_OUT = "resamples_left_out"  # how many, by cause
+
+
+class Resamples(NamedTuple):
+    labels: list[str]
+    asked: int
+
+
+def _with_held(name: str, source: Source) -> Iterator[tuple[str, Source]]:
+    yield name, source
+    for place, held in source.get(HELD, {}).items():
+        yield from _with_held(f"{name}.{place}", held)
+
+
+def _distinct(sources: Sources) -> dict[str, Source]:
+    """Each reading or fit once, under the first name that has it."""
+    first: dict[str, tuple[str, Source]] = {}
+    for label, outer in sources.items():
+        for name, source in _with_held(label, outer):
+            if "summary" in source and HELD not in source:
+                first.setdefault(source["summary"], (name, source))
+    return dict(first.values())
+
+
+def summaries(sources: Sources) -> list[str]:
+    return [source["summary"] for source in _distinct(sources).values()]
+
+
+def judged_fits(sources: Sources) -> dict[str, Source]:
+    """The fits of release 1.0 were not judged."""
+    return {name: source for name, source in _distinct(sources).items() if "aic" in source}
+
+
+def warnings(sources: Sources) -> list[str]:
+    found = [
+        f"{shown(name)}: {warning}"
+        for name, source in judged_fits(sources).items()
+        for warning in source["warnings"]
+    ]
+    for label, source in sources.items():
+        for cause, count in source.get(LEFT_OUT, {}).items():
+            share = f"{count:,} of {source[BOOTSTRAP]:,} resamples"
+            hint = "the interval counts them as unknown; more claims in a tail, or a `limit`, help"
+            found.append(f"{shown(label)}: {share} are left out, since {cause}\nhint: {hint}")
+    return found
+
+
+def resamples(sources: Sources) -> dict[str, Resamples]:
+    """By the label of the data's own law."""
+    found = {
+        label: Resamples([], source[BOOTSTRAP])
+        for label, source in sources.items()
+        if BOOTSTRAP in source
+    }
+    for label, source in sources.items():
+        if RESAMPLE_OF in source:
+            found[source[RESAMPLE_OF]].labels.append(label)
+    return found
