@@ -45,6 +45,9 @@ class Search(NamedTuple):
     axis: str
     least: float  # the least x that could be an answer
     small: float = 0.0  # an interval is judged against the answer, or against this if that is more
+    precision: float = PRECISION
+    widest: float = WIDEST_SOLVED
+    first_span: float = FIRST_SPAN
 
     def width(self, found: Crossing) -> float:
         size = max(abs(found.x), self.small)
@@ -63,7 +66,8 @@ class _Curve:
     """The points evaluated so far, by ascending x."""
 
     def __init__(self, evaluate: Callable[[Array], Cells], search: Search, points: int) -> None:
-        self._evaluate, self.least, self._points = evaluate, search.least, points
+        self._evaluate, self._points = evaluate, points
+        self.least, self._precision = search.least, search.precision
         self.x = self.psi = self.lower = self.upper = self.status = np.empty(0)
         self.reason = ""
 
@@ -103,7 +107,7 @@ class _Curve:
                 return math.inf
             low, high = self.x[left], self.x[right]
             is_narrow = high - low <= max(
-                PRECISION * (high - self.least), width, NEAR_ZERO * self.reach
+                self._precision * (high - self.least), width, NEAR_ZERO * self.reach
             )
             if is_narrow or (name == "psi" and self._is_lost_in_band(left, right, target)):
                 return float(low if name == "lower" else high)
@@ -118,9 +122,9 @@ class _Curve:
         return not upper[-1] > target or upper[-1] > LOOSE_BAND * psi[-1]
 
 
-def _scan(curve: _Curve, target: float, scale: float, many: bool) -> bool:
+def _scan(curve: _Curve, target: float, start: float, scale: float, many: bool) -> bool:
     """Go right until the curve has passed the target, if it ever does."""
-    first = np.geomspace(scale / FIRST_SPAN, scale, 4 * SCAN_POINTS) if many else scale
+    first = np.geomspace(start, scale, 4 * SCAN_POINTS) if many else scale
     curve.add(curve.least + np.append(0.0, first))
     for _ in range(MAX_PASSES):
         if curve.has_passed(target):
@@ -137,11 +141,11 @@ def _with_band(curve: _Curve, target: float, x: float, search: Search) -> Crossi
     """The crossings of the band's ends. Each costs solves, so they are first found roughly."""
     _, right = curve.bracket("psi", target)
     rough = float(curve.upper[right] - curve.lower[right]) / target * (x - search.least)
-    fine = WIDEST_SOLVED * max(abs(x), search.small)
+    fine = search.widest * max(abs(x), search.small)
     for precision in (rough / END_PRECISION, fine / END_PRECISION):
         lower, upper = (curve.narrow(end, target, precision) for end in ("lower", "upper"))
         found = Crossing(x, min(lower, x), max(upper, x), Status.OK)
-        if search.width(found) <= WIDEST_SOLVED:
+        if search.width(found) <= search.widest:
             return found
         if found.upper - found.lower > fine + 2 * precision:
             break  # more precision could not change the verdict
@@ -158,7 +162,7 @@ def solve_crossing(
     `many` says that one call serves many x for the cost of one.
     """
     curve = _Curve(evaluate, search, BRACKET_POINTS if many else 1)
-    if not _scan(curve, target, scale, many):
+    if not _scan(curve, target, scale / search.first_span, scale, many):
         applies = not np.isnan(curve.psi).all()
         return Crossing(reason="psi never falls to the target" if applies else curve.reason)
     x = curve.narrow("psi", target)

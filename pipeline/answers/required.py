@@ -1,13 +1,16 @@
 """The capital, or the loading, that holds psi to a target: for every other coordinate of a cube."""
 
 import itertools
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Container, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from pipeline.answers.resampled import LAWS
 from pipeline.cube.reading import Location, as_cube, model_of, stored_sweep
 from pipeline.grid import METHOD_DIMENSION, Grid
 from pipeline.group import Group
@@ -21,9 +24,12 @@ CAPITAL = "u"
 FIRST_SCAN = 8  # in large claims: the search for a capital looks this far at first
 LEAST_LOADING = 1e-6 - 1  # a premium of a millionth of the mean claims
 SMALL_LOADING = 0.05  # the interval of a loading near 0 is judged against this
+# For a resample, a scan within this factor of the data's own capital and one narrowing mostly do.
+ROUGH_SCAN, ROUGH_PRECISION = 4, 5e-4
+ROUGH_TOLERANCE, ROUGH_WIDTH = 1e-5, 0.05  # of psi; and of the capital's band, if it is to be `ok`
 
 Point = dict[str, Any]
-Solver = Callable[[Group, dict[str, Array], Callable[[], Cells]], Crossing]
+Solver = Callable[[Point, Group, dict[str, Array], Callable[[], Cells]], Crossing]
 
 
 def _evaluate(group: Group, axes: dict[str, Array]) -> Cells:
@@ -70,7 +76,7 @@ def _crossings(
 
         try:
             with np.errstate(all="ignore"):
-                crossing = solve(group, axes, stored)
+                crossing = solve(point, group, axes, stored)
         except InputError:  # the cube cannot be read, which is no failure of one answer
             raise
         except (ArithmeticError, ValueError) as error:
@@ -78,15 +84,31 @@ def _crossings(
         yield point, crossing
 
 
-def capital_crossings(cube: xr.Dataset, psi: float) -> Iterator[tuple[Point, Crossing]]:
+def capital_crossings(
+    cube: xr.Dataset, psi: float, rough: Container[str] = ()
+) -> Iterator[tuple[Point, Crossing]]:
+    """`rough` holds the labels of resamples, of whose capital three digits are enough."""
     stored_u = np.atleast_1d(cube[CAPITAL].values)
+    latest: dict[tuple[float, ...], float] = {}  # the last precise answer at each point
 
-    def solve(group: Group, axes: dict[str, Array], stored: Callable[[], Cells]) -> Crossing:
+    def solve(
+        point: Point, group: Group, axes: dict[str, Array], stored: Callable[[], Cells]
+    ) -> Crossing:
         problem, search = group.problem(axes | {CAPITAL: stored_u[:1]}), Search(CAPITAL, least=0.0)
         if group.method.kind == "estimator":
             return interpolate_crossing(stored_u, stored(), psi, search, problem.stair_width)
+        scale, place = FIRST_SCAN * problem.claim_size, tuple(x.item() for x in axes.values())
+        is_rough = point.get(LAWS) in rough
+        if is_rough:
+            group = replace(group, tolerance=max(group.tolerance, ROUGH_TOLERANCE))
+            search = search._replace(precision=ROUGH_PRECISION, widest=ROUGH_WIDTH)
+            if own := latest.get(place):
+                scale, search = ROUGH_SCAN * own, search._replace(first_span=ROUGH_SCAN**2)
         evaluate, many = _along(group, axes, CAPITAL), CAPITAL in group.method.inner
-        return solve_crossing(evaluate, psi, search, FIRST_SCAN * problem.claim_size, many)
+        found = solve_crossing(evaluate, psi, search, scale, many)
+        if rough and not is_rough:
+            latest[place] = found.x if math.isfinite(found.x) else 0.0
+        return found
 
     with threadpool_limits(1):
         yield from _crossings(cube, CAPITAL, psi, solve)
@@ -182,7 +204,9 @@ def required_loading(cube: Location | xr.Dataset, psi: float) -> xr.Dataset:
     prices = np.atleast_1d(cube[pricing].values)
     search = Search(loading, LEAST_LOADING, SMALL_LOADING)
 
-    def solve(group: Group, axes: dict[str, Array], stored: Callable[[], Cells]) -> Crossing:
+    def solve(
+        point: Point, group: Group, axes: dict[str, Array], stored: Callable[[], Cells]
+    ) -> Crossing:
         try:
             model.check(axes | {loading: np.zeros(1)} | group.entries)
         except ParameterError as error:

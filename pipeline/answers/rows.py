@@ -16,6 +16,7 @@ from ruinkernels.core.cells import STATUS_WORDS
 from ruinkernels.floats import Array
 
 Columns = dict[str, Array]  # the rows of one slab, by column
+WHOLE_FROM = 1000  # four digits would turn larger amounts into powers of ten
 SLAB_ROWS = 2**16  # a budget of memory: a slab's values all become Python objects at once
 
 
@@ -79,6 +80,8 @@ def write_json(slabs: Iterable[Columns], file: TextIO) -> None:
 def _number_format(name: str, values: Array, in_full: bool) -> str:
     if in_full or values.dtype.kind == "i":
         return ".15g"
+    if name.startswith("bootstrap_"):
+        return ".0f" if np.all(~(values < WHOLE_FROM)) else ".4g"
     return ".3g" if name in ("stderr", "rel_error") else ".8g"
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from pipeline.answers import rows
+from pipeline.answers import resampled, rows
 from pipeline.answers.export import export
 from pipeline.answers.gathering import gather_findings
 from pipeline.answers.required import CAPITAL, capital_crossings
@@ -61,16 +61,24 @@ def query_command(location: str, terms: list[str], format: str | None, output: s
 def _capital_slabs(cube: xr.Dataset, psi: float) -> Iterator[rows.Columns]:
     names = {key: name for key, name in axis_names(cube).items() if key != CAPITAL}
     total = cube["psi"].size // cube.sizes.get(CAPITAL, 1)
-    crossings = counted(capital_crossings(cube, psi), total, "answers")
-    while some := list(itertools.islice(crossings, ANSWERS_AT_ONCE)):
-        columns = {key: np.array([point[name] for point, _ in some]) for key, name in names.items()}
-        answers = [crossing for _, crossing in some]
+    families, confidence = resampled.resampled_laws(cube), resampled.confidence_of(cube)
+    rough = {label for labels, _ in families.values() for label in labels}
+    crossings = counted(capital_crossings(cube, psi, rough), total, "answers")
+    summaries = resampled.summarised(crossings, families)
+    while some := list(itertools.islice(summaries, ANSWERS_AT_ONCE)):
+        columns = {key: np.array([one.point[name] for one in some]) for key, name in names.items()}
+        columns |= {
+            CAPITAL: np.array([one.own.x for one in some]),
+            "lower": np.array([one.own.lower for one in some]),
+            "upper": np.array([one.own.upper for one in some]),
+        }
+        if families:
+            lower, upper = np.transpose([one.ends(confidence) for one in some])
+            counts = np.array([len(one.answers) for one in some])
+            columns |= {"bootstrap_lower": lower, "bootstrap_upper": upper, "resamples": counts}
         yield columns | {
-            CAPITAL: np.array([answer.x for answer in answers]),
-            "lower": np.array([answer.lower for answer in answers]),
-            "upper": np.array([answer.upper for answer in answers]),
-            "status": np.array([STATUS_WORDS[answer.status] for answer in answers]),
-            "reason": np.array([answer.reason for answer in answers]),
+            "status": np.array([STATUS_WORDS[one.own.status] for one in some]),
+            "reason": np.array([one.reason(confidence) for one in some]),
         }
 
 
@@ -79,7 +87,8 @@ def capital_command(location: str, target: str, terms: list[str], format: str | 
         psi = parse_number(target)
     except ValueError as error:
         raise InputError(f"--psi {error}", "give a probability, such as 0.005 or 0.5%") from None
-    cube = select(open_lazily(location), terms)
+    whole = open_lazily(location)
+    cube = resampled.with_their_resamples(select(whole, terms), whole)
     slabs = _capital_slabs(cube, psi)
     first = next(slabs)  # so that an error comes before any output
     _print(cube, itertools.chain([first], slabs), format, solved=CAPITAL)
