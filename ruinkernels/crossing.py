@@ -22,12 +22,14 @@ SCAN_POINTS, BRACKET_POINTS = 48, 160
 FIRST_SPAN = 1e4  # the first pass looks at x from the scale over this, up to the scale
 STRIDE, LONE_STRIDE = 8, 3  # each later pass goes this many times as far; less with a single point
 MAX_PASSES = 40
+STRIDES_A_PASS = (1, 1, 1, 2, 3, *[4] * 9)  # a very heavy tail may need 1e12 claims of capital
 LOOSE_BAND = 3  # an upper end this many times psi may never meet the target, so it is not awaited
 FINER_THAN_BAND = 100  # psi's crossing is narrowed until its fall is this far inside the band
 END_PRECISION = 50  # a band's end is found to this share of the band's own width
 # Of an `ok` answer's interval, from end to end and over the answer.
 WIDEST_SOLVED, WIDEST_ESTIMATED = 1e-4, 0.05
 VALUES_SUGGESTED = 5
+NEVER_FALLS = "psi never falls to the target"
 
 
 @dataclass(frozen=True)
@@ -126,11 +128,12 @@ def _scan(curve: _Curve, target: float, start: float, scale: float, many: bool) 
     """Go right until the curve has passed the target, if it ever does."""
     first = np.geomspace(start, scale, 4 * SCAN_POINTS) if many else scale
     curve.add(curve.least + np.append(0.0, first))
-    for _ in range(MAX_PASSES):
+    for strides in STRIDES_A_PASS if many else range(MAX_PASSES):
         if curve.has_passed(target):
             return True
         if many:
-            further = np.geomspace(curve.reach, STRIDE * curve.reach, SCAN_POINTS + 1)[1:]
+            end = STRIDE**strides * curve.reach
+            further = np.geomspace(curve.reach, end, SCAN_POINTS + 1)[1:]
         else:
             further = np.array([LONE_STRIDE * curve.reach])
         curve.add(curve.least + further)
@@ -164,7 +167,7 @@ def solve_crossing(
     curve = _Curve(evaluate, search, BRACKET_POINTS if many else 1)
     if not _scan(curve, target, scale / search.first_span, scale, many):
         applies = not np.isnan(curve.psi).all()
-        return Crossing(reason="psi never falls to the target" if applies else curve.reason)
+        return Crossing(reason=NEVER_FALLS if applies else curve.reason)
     x = curve.narrow("psi", target)
     left, right = curve.bracket("psi", target)
     if left >= 0 and np.isnan(curve.psi[left]):

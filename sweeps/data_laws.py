@@ -14,9 +14,17 @@ from sweeps.parameters import Kind, fixed_parameter, parameter_kinds
 from sweeps.recipes import Draw, Recipe, scalar_choices
 from sweeps.verdicts import fit_note
 
+_OF_THE_ENTRY = dict.fromkeys(("deductible", "bootstrap", "threshold"), "move it beside `family`")
+_OF_THE_ENTRY["limit"] = (
+    "for claims that were cut off, write `censored_at`; to cap future ones, move it beside `family`"
+)
+
 
 def _claims(data: Any, place: Place) -> tuple[Sample, dict[str, Any]]:
-    keys = [spelling.find(key, ["values", "file"]) for key in spelling.mapping(data, place)]
+    for key in spelling.mapping(data, place):
+        if stray := spelling.find(key, _OF_THE_ENTRY):
+            raise (place / key).error("is not a key of `fit`", _OF_THE_ENTRY[stray])
+    keys = [spelling.find(key, ["values", "file"]) for key in data]
     if "values" not in keys:
         return read_claims(data, place)
     if "file" in keys:

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple, cast
 
-from ruinkernels.laws import FAMILIES, Empirical, Law, Payment
+from ruinkernels.laws import FAMILIES, Empirical, Law, Payment, Spliced
 from sweeps import data_laws, limits, spelling
 from sweeps.bootstrap import resample_count, with_resamples
 from sweeps.data.source import ClaimKeys
-from sweeps.errors import Place
-from sweeps.notes import BOOTSTRAP, HELD
+from sweeps.errors import Place, shown
+from sweeps.notes import BOOTSTRAP, DOUBT, HELD
 from sweeps.parameters import (
     MEAN_AND_CV,
     POLICY_TERMS,
@@ -53,6 +53,14 @@ def _arguments(laws: Mapping[_Slot, Law]) -> dict[str, Any]:
     return arguments
 
 
+def _doubt(law: Law) -> dict[str, str]:
+    if not (isinstance(law, Spliced) and law.excess_law.low >= law.threshold):
+        return {}
+    cause = f"`tail` is added to `threshold`, so its claims start at {law.threshold:g} + "
+    hint = "give the law of the excess, which starts at 0, or fit the whole `spliced` entry"
+    return {DOUBT: f"{cause}{law.excess_law.low:g}\nhint: {hint}"}
+
+
 def _holding(build: Callable[..., Law], held: dict[_Slot, Recipe]) -> Recipe:
     """The law that `build` makes of the held ones, if there are any."""
 
@@ -60,16 +68,17 @@ def _holding(build: Callable[..., Law], held: dict[_Slot, Recipe]) -> Recipe:
         return build(**_arguments({slot: recipe.again(draw) for slot, recipe in held.items()}))
 
     sources = {str(slot): recipe.source for slot, recipe in held.items() if recipe.source}
-    summary = "; ".join(source["summary"] for source in sources.values())
+    summary = "; ".join(filter(None, (source.get("summary") for source in sources.values())))
+    law = build(**_arguments({slot: recipe.law for slot, recipe in held.items()}))
     return Recipe(
-        law=build(**_arguments({slot: recipe.law for slot, recipe in held.items()})),
+        law=law,
         again=again,
         swept={
             f"{slot}.{name}": value
             for slot, recipe in held.items()
             for name, value in recipe.swept.items()
         },
-        source={"summary": summary, HELD: sources} if sources else {},
+        source=({"summary": summary, HELD: sources} if sources else {}) | _doubt(law),
         claims=sum(recipe.claims for recipe in held.values()),
         laws=1 + sum(recipe.laws for recipe in held.values()),
     )
@@ -160,6 +169,16 @@ def _family(spec: Any, place: Place) -> type[Law]:
     raise (place / "family").error("is missing", "write {family: gamma, shape: 2, rate: 1}")
 
 
+def _refuse_percentages(amounts: dict[str, Any], places: dict[str, Place]) -> None:
+    """`threshold: 95%` would be the amount 0.95, and not a quantile."""
+    for key, value in amounts.items():
+        ends = value.values() if isinstance(value, Mapping) else [value]
+        for item in value if isinstance(value, list) else ends:
+            if isinstance(item, str) and "%" in item:
+                hint = "write it as a plain number; an amount is in the unit of the claims"
+                raise places[key].error(f"is {shown(item)}, but is no share of anything", hint)
+
+
 def _recipes(spec: Any, place: Place) -> tuple[list[Recipe], _Bootstrap | None]:
     """One for each combination of the parameters that are lists."""
     if isinstance(spec, Law):
@@ -173,6 +192,8 @@ def _recipes(spec: Any, place: Place) -> tuple[list[Recipe], _Bootstrap | None]:
     known = dict.fromkeys(["family", *keys, *general])
     given, places = spelling.keys(spec, known, place, _MISPLACED)
     del given["family"]
+    amounts = [*general, *(own if family is Payment else ["threshold"] * (family is Spliced))]
+    _refuse_percentages({key: given[key] for key in amounts if key in given}, places)
     terms = {key: given.pop(key) for key in general if key in given}
     bootstrap = _Bootstrap(terms.pop(BOOTSTRAP), places[BOOTSTRAP]) if BOOTSTRAP in terms else None
     if family is Empirical:

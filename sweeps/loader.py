@@ -18,7 +18,7 @@ from sweeps.bootstrap import leave_out
 from sweeps.errors import InputError, Place, shown
 from sweeps.labels import Placed, checked_label, read_entries
 from sweeps.methods import read_methods
-from sweeps.notes import RESAMPLE_OF
+from sweeps.notes import RESAMPLE_OF, judged_fits
 from sweeps.ranges import axis_values
 from sweeps.schema import Definition, Range, Simulation, validated
 from sweeps.sweep import Sweep
@@ -125,7 +125,16 @@ def _check_entries(
             label = labels[error.parameter]
             here = placed[error.parameter][label].place
             cause = error.cause if label == here.path[-1] else f"as {shown(label)} {error.cause}"
-            raise here.error(cause, error.hint) from None
+            raise here.error(cause, error.hint + _fitted(placed[error.parameter][label])) from None
+
+
+def _fitted(placed: Placed) -> str:
+    """A fitted law that is refused has not been shown yet."""
+    fits = judged_fits({"": placed.entry.source}).values()
+    if not fits:
+        return ""
+    advice = "; or give the entry a `limit`, or a spliced fit another `threshold`"
+    return advice + "".join(f"\n{fit['summary']}" for fit in fits)
 
 
 def _build(data: Any, root: Place, default_name: str) -> Sweep:

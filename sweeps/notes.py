@@ -9,6 +9,7 @@ Source = Mapping[str, Any]
 Sources = Mapping[str, Source]  # by label
 
 HELD = "held"  # the notes of the laws inside a law, by their place in it
+DOUBT = "doubt"  # a warning about a law that is given by its parameters
 RESAMPLE_OF = "resample_of"  # a label
 BOOTSTRAP = "bootstrap"  # how many resamples were asked for
 LEFT_OUT = "resamples_left_out"  # how many, by cause
@@ -50,10 +51,18 @@ def warnings(sources: Sources) -> list[str]:
         for name, source in judged_fits(sources).items()
         for warning in source["warnings"]
     ]
+    doubts = {
+        source[DOUBT]: name
+        for label, outer in reversed(list(sources.items()))
+        for name, source in _with_held(label, outer)
+        if DOUBT in source
+    }
+    found += [f"{shown(name)}: {doubt}" for doubt, name in doubts.items()]
     for label, source in sources.items():
         for cause, count in source.get(LEFT_OUT, {}).items():
             share = f"{count:,} of {source[BOOTSTRAP]:,} resamples"
-            hint = "the interval counts them as unknown; more claims in a tail, or a `limit`, help"
+            hint = "the interval counts them as unknown; more claims in the tail would help"
+            hint += ", or a `limit`" if "infinite" in cause else ""
             found.append(f"{shown(label)}: {share} are left out, since {cause}\nhint: {hint}")
     return found
 

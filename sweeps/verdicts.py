@@ -66,7 +66,7 @@ def _warnings(fit: Fit, found: Judgement) -> Iterator[str]:
     if found.heap:
         size, claims = found.heap
         yield (
-            f"the claims end in a heap: {claims:,.0f} are exactly {size:.15g}\nhint: if a policy "
+            f"the claims form a heap: {claims:,.0f} are exactly {size:.15g}\nhint: if a policy "
             f"limit cut them off, add `censored_at: {size:.15g}` to `fit`, or name a column of "
             "limits; without it the fitted tail is too light"
         )

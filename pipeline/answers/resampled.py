@@ -15,7 +15,7 @@ import xarray as xr
 
 from pipeline.cube.reading import data_sources
 from ruinkernels.core.cells import Status
-from ruinkernels.crossing import Crossing
+from ruinkernels.crossing import NEVER_FALLS, Crossing
 from ruinkernels.floats import Array
 from sweeps import notes
 from sweeps.notes import Resamples
@@ -91,7 +91,8 @@ class Summary:
 
     @property
     def answers(self) -> Array:
-        return np.array([other.x for other in self.others if not math.isnan(other.x)])
+        found = [math.inf if other.reason == NEVER_FALLS else other.x for other in self.others]
+        return np.array([x for x in found if not math.isnan(x)])
 
     def ends(self, confidence: float) -> tuple[float, float]:
         if not len(self.answers):

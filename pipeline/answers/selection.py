@@ -64,9 +64,8 @@ def _label_places(axis: str, labels: list[str], text: str) -> list[int]:
                 places, parts = places + matches, parts[length:]
                 break
         else:
-            raise InputError(
-                f"`{axis}` has no label {shown(parts[0])}", suggest(parts[0], labels[:LABELS_NAMED])
-            )
+            named = [label for label in labels if "resample=" not in label][:LABELS_NAMED]
+            raise InputError(f"`{axis}` has no label {shown(parts[0])}", suggest(parts[0], named))
     return places
 
 

@@ -14,12 +14,12 @@ from pipeline.answers.gathering import gather_findings
 from pipeline.answers.required import CAPITAL, capital_crossings
 from pipeline.answers.selection import select
 from pipeline.cli.terminal import counted, say
-from pipeline.cube.reading import axis_names, find_cube, model_of, open_lazily
+from pipeline.cube.reading import axis_names, find_cube, model_of, open_lazily, own_sources
 from pipeline.store.backends import open_folder
 from pipeline.store.patience import StoreError
 from pipeline.store.result_folder import CUBE, OLD_CUBE, REPORT, unusable
 from ruinkernels.core.cells import STATUS_WORDS
-from sweeps import InputError
+from sweeps import InputError, notes
 from sweeps.spelling import parse_number
 
 ANSWERS_AT_ONCE = 500  # more would align more rows alike, and keep the first ones waiting longer
@@ -40,8 +40,15 @@ def _print(
         rows.write_table(slabs, sys.stdout, in_full=axes, hidden=["seconds", *defaults, *derived])
 
 
+def _repeat_warnings(cube: xr.Dataset) -> None:
+    """An `ok` cell of a refuted fit is only a right answer to the wrong question."""
+    for note in notes.warnings(own_sources(cube)):
+        say(f"warning: {note}")
+
+
 def query_command(location: str, terms: list[str], format: str | None, output: str | None) -> None:
     cube = select(open_lazily(location), terms)
+    _repeat_warnings(cube)
     if output is None:
         _print(cube, rows.column_slabs(cube), format)
         return
@@ -91,6 +98,7 @@ def capital_command(location: str, target: str, terms: list[str], format: str | 
     cube = resampled.with_their_resamples(select(whole, terms), whole)
     slabs = _capital_slabs(cube, psi)
     first = next(slabs)  # so that an error comes before any output
+    _repeat_warnings(cube)
     _print(cube, itertools.chain([first], slabs), format, solved=CAPITAL)
 
 

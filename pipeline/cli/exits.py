@@ -56,6 +56,13 @@ def _hint(error: OSError) -> str:
     return "check the disk, the path and its permissions, and try again"
 
 
+def _is_an_interrupt(error: BaseException | None) -> bool:
+    """Numba wraps one that comes as a kernel hands back its result."""
+    while isinstance(error, SystemError):
+        error = error.__cause__ or error.__context__
+    return isinstance(error, KeyboardInterrupt)
+
+
 def dispatch(arguments: list[str] | None = None) -> int:
     """Run one command, and give its exit code."""
     try:
@@ -66,6 +73,8 @@ def dispatch(arguments: list[str] | None = None) -> int:
         sys.stdout.flush()
         return stop.code if isinstance(stop.code, int) else 0
     except Exception as error:
+        if _is_an_interrupt(error):
+            raise KeyboardInterrupt from None
         # Imported only now, so that `--help` does not wait for the kernels.
         from sweeps.errors import HintedError, InputError
 

@@ -99,6 +99,13 @@ def data_sources(cube: xr.Dataset) -> dict[str, dict[str, Any]]:
     return dict(json.loads(cube.attrs["data_sources"]))
 
 
+def own_sources(cube: xr.Dataset) -> dict[str, dict[str, Any]]:
+    """Those of the entries that a selection from a cube still holds."""
+    first = model_of(cube).axes[0].name
+    held = set(np.atleast_1d(cube[first].values).tolist()) if first in cube.coords else set()
+    return {label: source for label, source in data_sources(cube).items() if label in held}
+
+
 def method_kinds(cube: xr.Dataset) -> dict[str, str]:
     """Each method label's kind."""
     listed = json.loads(cube.attrs["definition"])["axes"]["method"]

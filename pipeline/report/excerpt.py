@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pipeline.answers import resampled
-from pipeline.cube.reading import data_sources, method_kinds, model_of
+from pipeline.cube.reading import method_kinds, model_of, own_sources
 from pipeline.grid import METHOD_DIMENSION
 from ruinkernels.core.model import Model
 from ruinkernels.floats import Array
@@ -134,14 +134,6 @@ def _with_resampled_psi(excerpt: Excerpt, whole: xr.Dataset) -> Excerpt:
     return replace(excerpt, data=excerpt.data.assign(bootstrap_lower=lower, bootstrap_upper=upper))
 
 
-def _fits(cube: xr.Dataset) -> dict[str, Source]:
-    """Of the laws that the cube holds, which may be a selection."""
-    if resampled.LAWS not in cube.coords:
-        return {}
-    held = set(np.atleast_1d(cube[resampled.LAWS].values).tolist())
-    return judged_fits({label: x for label, x in data_sources(cube).items() if label in held})
-
-
 def take_excerpt(whole: xr.Dataset) -> Excerpt:
     cube = resampled.without_resamples(whole)
     model, kinds = model_of(cube), method_kinds(cube)
@@ -158,4 +150,6 @@ def take_excerpt(whole: xr.Dataset) -> Excerpt:
         f"{len(places)} of the {sizes[name]:,} values of {name}" for name, places in index.items()
     ]
     shown = {label: kinds[label] for label in data[METHOD_DIMENSION].values.tolist()}
-    return _with_resampled_psi(Excerpt(data, shown, along, across, left_out, _fits(cube)), whole)
+    return _with_resampled_psi(
+        Excerpt(data, shown, along, across, left_out, judged_fits(own_sources(cube))), whole
+    )

@@ -10,6 +10,8 @@ from sweeps.data.source import ClaimKeys
 from sweeps.data.table import Table, text_of
 from sweeps.errors import shown
 
+MOST_OVER_LIMIT = 50  # a factor, for the median of the claims that pass their limits
+
 
 def _amount(text: str | None) -> float | None:
     try:
@@ -55,10 +57,26 @@ def _limits(table: Table, column: int) -> Array:
     return limits
 
 
-def weights_and_limits(table: Table, columns: dict[str, int]) -> tuple[Array | None, Array | None]:
+def _refuse_other_than_limits(table: Table, column: int, limits: Array, amounts: Array) -> None:
+    """A claim may pass its limit by some costs. Flags, or another unit, would cut it to nothing."""
+    passed = (amounts > limits) & (limits > 0)
+    if passed.any() and np.isin(limits, [0, 1, math.inf]).all():
+        hint = "`censored_at` takes amounts: give each cut-off claim its own, and empty the rest"
+        _refuse_first(table, column, passed, "looks like a flag, and not a limit", hint)
+    if passed.any() and np.median(amounts[passed] / limits[passed]) > MOST_OVER_LIMIT:
+        hint = "give the limits in the unit of the claims"
+        is_far = passed & (amounts > MOST_OVER_LIMIT * limits)
+        _refuse_first(table, column, is_far, "is a limit far below its claim", hint)
+
+
+def weights_and_limits(
+    table: Table, columns: dict[str, int], amounts: Array
+) -> tuple[Array | None, Array | None]:
     """`columns` holds the column of each key that names one."""
     weights = _weights(table, columns["weights"]) if "weights" in columns else None
     if "censored_at" in columns:
-        return weights, _limits(table, columns["censored_at"])
+        limits = _limits(table, columns["censored_at"])
+        _refuse_other_than_limits(table, columns["censored_at"], limits, amounts)
+        return weights, limits
     limit = _amount(table.source.keys.censored_at)
     return weights, None if limit is None else np.full(len(table.rows), limit)

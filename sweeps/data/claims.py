@@ -188,7 +188,7 @@ def read_claims(data: Any, place: Place) -> tuple[Sample, dict[str, Any]]:
     _check_sizes(filled, column, amounts)
     if keys.totals == "refuse":
         _refuse_bare_total(filled, column, amounts)
-    weights, limits = weights_and_limits(filled, others)
+    weights, limits = weights_and_limits(filled, others, amounts)
     sample, counts = noted_sample(amounts, weights, limits, keys.above, place)
     read = {"file": source.path.name, "column": table.name(column), "empty": empty} | counts
     summary = _SUMMARY.format(**read)

@@ -46,6 +46,7 @@ def noted_sample(
         counts = sample.counts if sample.is_counted else np.ones(figures["rows"])
         figures["censored"] = int(counts[sample.censored].sum())
         figures["zero_limits"] = zero_limits
+        figures["over_limit"] = int(np.count_nonzero(amounts > limits))
     return sample, figures
 
 
@@ -60,6 +61,8 @@ def remarks(figures: dict[str, Any]) -> str:
         found.append(f"`above` left out {counted(figures['not_above'], 'row')}")
     if "censored" in figures:
         found.append(f"{figures['censored']:,} censored")
+    if figures.get("over_limit"):
+        found[-1] += f", with {counted(figures['over_limit'], 'row')} cut down to the limit"
     if figures.get("zero_limits"):
         rows = counted(figures["zero_limits"], "row")
         found[-1] += f", with {rows} whose limit is 0 (if that means none, empty the cell)"
@@ -97,4 +100,4 @@ def listed_claims(data: Any, place: Place) -> tuple[Sample, dict[str, Any]]:
     if "censored_at" in given:
         limits = _listed_limits(given["censored_at"], len(values), places["censored_at"])
     sample, figures = noted_sample(values, weights, limits, above, place)
-    return sample, figures | {"summary": f"{figures['rows']:,} values{remarks(figures)}"}
+    return sample, figures | {"summary": counted(figures["rows"], "value") + remarks(figures)}

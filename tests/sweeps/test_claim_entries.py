@@ -53,7 +53,8 @@ def test_a_column_of_limits_censors_each_claim_at_its_own():
     limits[9] = claims[9]  # its cell holds 0
     sweep = load({"family": "exponential", "fit": FILE | {"censored_at": "limit"}})
     source, censored = sweep.sources["a"], np.count_nonzero(claims >= limits)
-    assert f"{censored} censored, with 1 row whose limit is 0" in source["summary"]
+    assert f"{censored} censored, with {censored - 1} rows cut down" in source["summary"]
+    assert "1 row whose limit is 0" in source["summary"]
     rate = (300 - censored) / np.minimum(claims, limits).sum()
     assert source["fitted"] == pytest.approx({"rate": rate})
 
@@ -110,6 +111,27 @@ def test_a_resample_without_a_mean_is_left_out_and_counted():
     assert f"{41 - len(kept)} of 40 resamples are left out" in warning and "mean" in warning
 
 
+@pytest.mark.parametrize(("cell", "words"), [(1, "looks like a flag"), (15, "far below its claim")])
+def test_a_column_that_would_cut_claims_to_nothing_is_refused(here, cell, words):
+    rows = (f"{1000 * min(x, 15)},{cell if x > 15 else ''}" for x in CLAIMS)
+    (here / "claims.csv").write_text("\n".join(["amount,open", *rows]))
+    with pytest.raises(sweeps.InputError, match=words):
+        load({"family": "lognormal", "fit": FILE | {"censored_at": "open"}})
+
+
+def test_a_tail_that_already_starts_at_the_threshold_draws_a_warning():
+    entry = {"family": "spliced", "threshold": 2, "tail_probability": 0.1, "body": GAMMA}
+    sweep = load(entry | {"tail": {"family": "pareto1", "min": 2, "shape": 3}, "limit": [8, 9]})
+    (warning,) = notes.warnings(sweep.sources)
+    assert "start at 2 + 2" in warning and not notes.summaries(sweep.sources)
+    assert not load(entry | {"tail": GAMMA}).sources
+
+
+def test_scipy_parameters_may_be_held_in_their_order():
+    entry = {"family": "scipy", "name": "fisk", "fit": FILE}
+    assert laws(entry | {"params": [3]}) == laws(entry | {"params": {"c": 3}})
+
+
 def nested(depth):
     entry = GAMMA
     for _ in range(depth):
@@ -144,6 +166,11 @@ def fitted(family="lognormal", **keys):
         (fitted("spliced"), "threshold` is missing"),
         (fitted("spliced", above=4) | {"threshold": 3}, "below `above`"),
         (fitted("spliced") | {"threshold": 5, "body": GAMMA}, "body` is given, but `fit` estim"),
+        (fitted("spliced") | {"threshold": "95%"}, "no share of anything"),
+        (GAMMA | {"deductible": [0, "10%"]}, "no share of anything"),
+        (fitted(limit=9), "write `censored_at`"),
+        (fitted("pareto1"), "infinite mean(?s:.*)a `limit`(?s:.*)fitted pareto1: shape 0.1"),
+        ({"family": "pareto", "fit": {"values": [0, 1, 2]}}, "add `above: 0`"),
         (fitted("mixture"), "not available for `mixture`"),
         ({"family": "lognormal", "fit": {"values": [0, 1, 2]}}, "add `above: 0`"),
         ({"family": "exponential", "fit": {"values": [0, 0]}}, "all claims are equal"),

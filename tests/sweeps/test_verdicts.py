@@ -89,6 +89,8 @@ def test_a_heap_at_a_limit_is_pointed_out_until_it_is_declared():
     limits = np.resize([20_000.0] * 7 + [math.inf], 400)  # a few policies go beyond the heap
     claims = np.minimum(losses, limits)
     assert "add `censored_at: 20000`" in note("lognormal", claims)["warnings"][-1]
+    some_lower = np.minimum(losses, np.resize([7000, math.inf, math.inf], 400))
+    assert "add `censored_at: 7000`" in note("lognormal", some_lower)["warnings"][-1]
     declared = note("lognormal", claims, limits)
     assert not declared["warnings"]
     assert declared["fitted_censored_mean"] == pytest.approx(claims.mean(), rel=0.005)

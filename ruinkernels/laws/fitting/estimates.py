@@ -10,7 +10,7 @@ most of those formulas, which then only start a search of the whole likelihood:
 import inspect
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,14 @@ from ruinkernels.floats import Array
 from ruinkernels.laws.base import FAMILIES
 from ruinkernels.laws.families.from_scipy import scipy_family
 from ruinkernels.laws.fitting.sample import Sample
-from ruinkernels.laws.fitting.search import ANY_SIZE, POSITIVE, REAL, no_maximum, peak
+from ruinkernels.laws.fitting.search import (
+    ANOTHER_FAMILY,
+    ANY_SIZE,
+    POSITIVE,
+    REAL,
+    no_maximum,
+    peak,
+)
 from ruinkernels.numerics.roots import increasing_root
 
 Estimates = dict[str, Any]
@@ -217,10 +224,16 @@ def _is_whole(sample: Sample) -> bool:
     return sample.above == 0 and not sample.censored.any()
 
 
-def _scipy(sample: Sample, name: str = "", params: Any = None) -> Estimates:
+def held_by_scipy(name: str, params: Any) -> dict[str, float]:
     """`params` are held fixed, and `loc` at 0 unless it is among them."""
+    _, names = scipy_family(name)
+    given = params if isinstance(params, Mapping) else zip(names, params or (), strict=False)
+    return {"loc": 0.0} | dict(given)
+
+
+def _scipy(sample: Sample, name: str = "", params: Any = None) -> Estimates:
     family, names = scipy_family(name)
-    fixed = {"loc": 0} | dict(params or {})
+    fixed = held_by_scipy(name, params)
     claims, is_plain = sample.values, _is_whole(sample) and sample.weights is None
     if not is_plain:
         ranks = np.linspace(0, sample.size, START_CLAIMS)
@@ -309,8 +322,22 @@ def estimate(family: str, sample: Sample, given: dict[str, Any]) -> Estimates:
         raise no_maximum("every claim is censored", hint)
     if sample.values[0] == sample.values[-1] and (family != "exponential" or not sample.mean):
         raise no_maximum("all claims are equal")
-    with np.errstate(all="ignore"):
-        return FITS[family](sample, **given)
+    try:
+        with np.errstate(all="ignore"):
+            return FITS[family](sample, **given)
+    except ParameterError as error:
+        if error.hint != ANOTHER_FAMILY:
+            raise
+        raise ParameterError(error.parameter, error.cause, _way_out(sample)) from None
+
+
+def _way_out(sample: Sample) -> str:
+    if sample.values[0] == 0:
+        return f"add `above: 0` to leave out the zeros, or {ANOTHER_FAMILY}"
+    if sample.above:
+        splice = f"`family: spliced` with `threshold: {sample.above:g}` fits the excesses"
+        return f"{ANOTHER_FAMILY}; {splice}"
+    return ANOTHER_FAMILY
 
 
 def given_and_estimated(name: str) -> ParameterError:

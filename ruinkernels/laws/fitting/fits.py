@@ -7,7 +7,13 @@ import numpy as np
 
 from ruinkernels.checks import ParameterError, positive
 from ruinkernels.laws import FAMILIES, Discrete, Law, Spliced, Truncated
-from ruinkernels.laws.fitting.estimates import FITS, Estimates, estimate, given_and_estimated
+from ruinkernels.laws.fitting.estimates import (
+    FITS,
+    Estimates,
+    estimate,
+    given_and_estimated,
+    held_by_scipy,
+)
 from ruinkernels.laws.fitting.sample import Sample
 
 FITTED_FAMILIES = (*FITS, "spliced")
@@ -33,7 +39,10 @@ def _family_fit(family: str, sample: Sample, given: dict[str, Any]) -> Fit:
         cause = f"gives a law whose `{error.parameter}` {error.cause}"
         raise ParameterError("fit", cause, "fit another family") from None
     if family == "scipy":
-        parameters, fixed = estimates["params"], {"loc", *given.get("params", ())}
+        parameters, fixed = (
+            estimates["params"],
+            set(held_by_scipy(given["name"], given.get("params"))),
+        )
     else:
         parameters, fixed = plain.parameters, set(given)
     return Fit(law, sample, parameters, len(parameters.keys() - fixed), law, sample)

@@ -34,6 +34,7 @@ LARGE_FACTOR = 1.25  # capital for a light tail moves with the large claims' siz
 TAIL_SHARE = 0.05  # of the claims, which count as the largest
 # A heap has this many claims, and this many times as many as any of the next sizes below.
 LEAST_HEAP, HEAP_FACTOR, HEAP_NEIGHBOURS = 4, 3, 10
+INNER_HEAP_FACTOR = 10  # where many lie beyond: people also round to such sizes
 PLOTTED = 24  # evenly spaced ranks; as many again are spaced evenly in their logarithm
 LOG_SIZES, BISECTIONS = 700.0, 64  # quantiles are sought from exp(-700) to exp(700)
 
@@ -146,14 +147,17 @@ def _tail_misfit(law: Law, sample: Sample) -> TailMisfit | None:
 
 
 def _heap(sample: Sample) -> Heap | None:
-    """Many equal claims with few beyond them, which is what a policy limit leaves."""
+    """Many equal claims with few beyond them, or very many above the median: a limit's mark."""
     known = sample.rows(~sample.censored)
     sizes, which = np.unique(known.values, return_inverse=True)
     counts = np.bincount(which, known.counts if sample.is_counted else None)
     beyond = np.cumsum(counts[::-1])[::-1] - counts
-    for k in np.flatnonzero((counts >= LEAST_HEAP) & (2 * beyond <= counts))[::-1].tolist():
+    is_last, total = 2 * beyond <= counts, counts.sum()
+    is_large = (counts >= max(TAIL_SHARE * total, 3 * LEAST_HEAP)) & (2 * beyond < total)
+    for k in np.flatnonzero((counts >= LEAST_HEAP) & (is_last | is_large))[::-1].tolist():
         below = counts[max(k - HEAP_NEIGHBOURS, 0) : k]
-        if len(below) and counts[k] >= HEAP_FACTOR * below.max():
+        factor = HEAP_FACTOR if is_last[k] else INNER_HEAP_FACTOR
+        if len(below) and counts[k] >= factor * below.max():
             return Heap(float(sizes[k]), float(counts[k]))
     return None
 

@@ -23,6 +23,8 @@ MOST_CLIMBS = 5  # a simplex can collapse before the peak, so it is started agai
 FAR, PUSH = 2.0, 0.25
 LEAST_FALL = 1e-11  # of one claim's log likelihood; a hundred times its rounding or more
 
+ANOTHER_FAMILY = "fit another family"
+
 Parameters = dict[str, float]
 Loss = Callable[[Array], float]
 
@@ -41,7 +43,7 @@ POSITIVE, REAL, ANY_SIZE = (
 )
 
 
-def no_maximum(why: str, hint: str = "fit another family") -> ParameterError:
+def no_maximum(why: str, hint: str = ANOTHER_FAMILY) -> ParameterError:
     return ParameterError("fit", f"has no maximum likelihood estimate: {why}", hint)
 
 

@@ -10,7 +10,7 @@ from scipy import stats
 import pipeline
 from pipeline.answers.resampled import Summary, interval
 from pipeline.report.excerpt import take_excerpt
-from ruinkernels.crossing import Crossing
+from ruinkernels.crossing import NEVER_FALLS, Crossing
 from tests.support.common import invoke, write_definition
 from tests.support.runs import EXPONENTIAL, answer
 
@@ -38,6 +38,10 @@ def test_the_run_and_the_cube_give_the_judgement(study):
     folder, said = study
     assert said.count("fitted exponential: rate") == 1 and "Kolmogorov-Smirnov" in said
     assert said.count("warning: `book`: the claims refute this fit") == 1
+    for command in (["query"], ["capital", "--psi", 0.01, "method=lundberg_bound", "rho=0.5"]):
+        for label, count in (("book", 1), ("plain", 0)):
+            result = invoke(command[0], folder, *command[1:], f"distribution={label}")
+            assert result.stderr.count("the claims refute this fit") == count
     source = json.loads(pipeline.open_cube(folder).data_sources)["book"]
     assert source["fitted_mean"] == pytest.approx(source["mean"]) and source["warnings"]
 
@@ -81,6 +85,8 @@ def test_a_resample_without_an_answer_widens_the_interval_and_then_ends_it():
         return tuple(map(float, interval(np.array(60.0), answers, 119, 0.95)))
 
     assert ends(0) == (3, 117) and ends(2) == (1, 117) and np.isnan(ends(3)).all()
+    doomed = Summary({}, Crossing(5.0), 2, [Crossing(4.0), Crossing(reason=NEVER_FALLS)])
+    assert doomed.ends(0.95) == (4, math.inf)
     summary = Summary({}, Crossing(5.0), 10, [Crossing(4.0), Crossing(7.0), Crossing()])
     assert summary.reason(0.95) == (
         "a 95% interval needs 39 resamples or more; "
