@@ -28,7 +28,13 @@ def units_of(piece: Piece) -> Iterator[tuple[tuple[slice, ...], Piece]]:
 
 def _part(piece: Piece, cells: Cells) -> Part:
     cells.shape = piece.shape
-    return Part(piece.group.key, piece.block, piece.axes, cells)
+    group = piece.group
+    revised = tuple(
+        name
+        for name in group.method.revised
+        if name in piece.axes and not group.model.axis(name).is_default(piece.axes[name])
+    )
+    return Part(group.key, piece.block, piece.axes, cells, revised)
 
 
 def failure(piece: Piece, reason: str) -> Part:

@@ -10,6 +10,14 @@ from ruinkernels.core.cells import Cells
 from ruinkernels.floats import Array
 
 
+def current(part: Part, revised: Sequence[str], defaults: Mapping[str, float]) -> Part | None:
+    """The part, cut to the default of each axis on which the method has been revised since."""
+    outdated = {name for name in revised if part.revised.count(name) != revised.count(name)}
+    if all(np.all(part.axes.get(name, defaults[name]) == defaults[name]) for name in outdated):
+        return part
+    return aligned(part, [name for name in part.axes if name not in outdated], defaults)
+
+
 def aligned(part: Part, wanted: Sequence[str], defaults: Mapping[str, float]) -> Part | None:
     """The part with just the `wanted` axes, in that order; None if it holds no work on them.
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeline.grid import Box, Grid, shape_of, slices
-from pipeline.store.alignment import aligned
+from pipeline.store.alignment import aligned, current
 from pipeline.store.backends import Folder
 from pipeline.store.index import Index, short_keys
 from pipeline.store.records import FAILED, Origin, Part, read_record
@@ -24,7 +24,7 @@ BYTES_KEPT = 2**28  # of records that have been read; far more than one chunk dr
 class Region(NamedTuple):
     """Some groups on a product of numeric values, cut into tiles."""
 
-    groups: frozenset[str]
+    groups: dict[str, tuple[str, ...]]  # by key, the `revised` of each one's method
     numbers: dict[str, Array]
     tile_shape: tuple[int, ...]
     defaults: dict[str, float]  # of the model's axes
@@ -35,9 +35,10 @@ class Region(NamedTuple):
         axes = grid.sweep.model.axes
         defaults = {axis.name: axis.default for axis in axes if axis.default is not None}
         if box is None:
-            groups = frozenset(group.key for group in grid.groups.values())
+            groups = {group.key: group.method.revised for group in grid.groups.values()}
             return cls(groups, grid.sweep.numbers, grid.numeric_chunks, defaults)
-        groups, tile = frozenset(group.key for _, group in grid.groups_in(box)), grid.tile_of(box)
+        groups = {group.key: group.method.revised for _, group in grid.groups_in(box)}
+        tile = grid.tile_of(box)
         return cls(groups, grid.values(slices(tile)), shape_of(tile), defaults)
 
 
@@ -108,7 +109,9 @@ class Catalog:
         return {
             number: usable
             for number, part in enumerate(parts)
-            if part.group in groups and (usable := aligned(part, axes, defaults))
+            if part.group in groups
+            and (kept := current(part, groups[part.group], defaults))
+            and (usable := aligned(kept, axes, defaults))
         }
 
     def _read(self, name: str) -> dict[int, Part]:

@@ -43,6 +43,7 @@ class Part:
     block: Block | None  # an estimator's replications
     axes: dict[str, Array]
     cells: Cells
+    revised: tuple[str, ...] = ()  # the method's, as far as they concern these cells
 
 
 class Origin(NamedTuple):
@@ -61,7 +62,7 @@ def record_name(parts: list[Part], failed: bool = False) -> str:
     """It depends only on what the record covers."""
     identity = hashlib.sha256()
     for part in parts:
-        identity.update(f"{part.group}{part.block}".encode())
+        identity.update(f"{part.group}{part.block}{' '.join(part.revised)}".encode())
         for name, values in part.axes.items():
             identity.update(f"{name}{len(values)}".encode() + values.tobytes())
     return (FAILED if failed else "") + identity.hexdigest()[:KEY_LENGTH] + SUFFIX
@@ -89,6 +90,7 @@ def _encoded(parts: list[Part], origin: Origin) -> list[Any]:
             "axes": {name: placed[values.tobytes()] for name, values in part.axes.items()},
             "reasons": part.cells.reasons,
             "arrays": {name: place(values) for name, values in part.cells.data.items()},
+            **({"revised": part.revised} if part.revised else {}),
         }
         for part in parts
     ]
@@ -129,7 +131,8 @@ def _decoded(header: bytes, array: Callable[..., Array], with_cells: bool) -> Re
         cells = Cells(tuple(map(len, axes.values())), reasons=entry["reasons"])
         if with_cells:
             cells.data |= {k: array(t, tuple(n), at) for k, (t, n, at) in entry["arrays"].items()}
-        parts.append(Part(entry["group"], entry["block"] and tuple(entry["block"]), axes, cells))
+        block = entry["block"] and tuple(entry["block"])
+        parts.append(Part(entry["group"], block, axes, cells, tuple(entry.get("revised", ()))))
     origin = Origin(tuple(described["versions"].items()), described.get("processor", "unknown"))
     return Record(parts, origin)
 

@@ -72,7 +72,8 @@ class Method(Generic[P]):
     - exact: `tolerance`; `Cells` with a band
     - an estimator: `batch`; the `Tally` of those replications
 
-    Raise `version` with any change of results, so that stored work is not reused.
+    Raise `version` with any change of results, so that stored work is not reused. If only those
+    off the default of an axis change, add that axis to `revised` instead, once for each change.
     """
 
     name: str
@@ -85,6 +86,7 @@ class Method(Generic[P]):
     options: tuple[Option, ...] = ()
     cost: Callable[[P], float] = formula_cost  # rough seconds of one call, or of one replication
     version: int = 1
+    revised: tuple[str, ...] = ()
 
     @property
     def summary(self) -> str:

@@ -16,6 +16,7 @@ from ruinkernels.floats import Array
 
 Values = Mapping[str, Any]  # by axis
 Arguments = ParamSpec("Arguments")
+ConditionalMean = Callable[[P, float], Cells]  # from a problem and a tolerance, as `psi`
 Output = TypeVar("Output", bound=Array | Cells)
 
 
@@ -62,6 +63,7 @@ class Model(Generic[P]):
     loading: Loading[P] | None = None
     derived: tuple[Derived[P], ...] = ()
     methods: dict[str, Method[P]] = field(default_factory=dict)
+    conditional_means: dict[str, ConditionalMean[P]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         places = [(not axis.labelled, axis.name in self.vector) for axis in self.axes]
@@ -125,6 +127,10 @@ class Model(Generic[P]):
         """The names that a cell's `estimator` code indexes; 0 is none."""
         return ["", *(method.name for method in self.listed_methods if method.kind == "estimator")]
 
+    def given_the_event(self, name: str) -> Callable[[ConditionalMean[P]], ConditionalMean[P]]:
+        """Decorator: enter a mean given the event, which `capital` can add as a column."""
+        return lambda function: self.conditional_means.setdefault(name, function)
+
     def method(
         self,
         kind: Kind,
@@ -135,6 +141,7 @@ class Model(Generic[P]):
         options: tuple[Option, ...] = (),
         cost: Callable[[P], float] = formula_cost,
         version: int = 1,
+        revised: tuple[str, ...] = (),
     ) -> Callable[
         [Callable[Concatenate[P, Arguments], Output]], Callable[Concatenate[P, Arguments], Output]
     ]:
@@ -148,7 +155,7 @@ class Model(Generic[P]):
         ) -> Callable[Concatenate[P, Arguments], Output]:
             name = function.__name__
             self.methods[name] = Method(
-                name, kind, function, needs, supports, inner, joint, options, cost, version
+                name, kind, function, needs, supports, inner, joint, options, cost, version, revised
             )
             return function
 

@@ -3,7 +3,7 @@
 import math
 from functools import lru_cache
 
-from ruinkernels.checks import ParameterError, finite, positive
+from ruinkernels.checks import ParameterError, finite, non_negative, positive
 from ruinkernels.laws import Exponential, Law
 from ruinkernels.numerics.roots import increasing_root
 
@@ -15,10 +15,12 @@ TINY_SHARE_OF_LIMIT = 1e-6
 TINY_CURVATURE = 1e-5
 
 
-@lru_cache(maxsize=4096)
-def adjustment_coefficient(law: Law, rho: float) -> float:
-    """R, the positive root of (M(r) - 1) / r = (1 + rho) E[X]; NaN where there is none.
+def adjustment_coefficient(
+    law: Law, rho: float, *, perturbation: float = 0.0, claim_rate: float = 1.0
+) -> float:
+    """R, the positive root of (M(r) - 1) / r + a r = (1 + rho) E[X]; NaN where there is none.
 
+    Here a = perturbation^2 / (2 claim_rate).
     There is none for a heavy tail, for a loading of zero or less, or where M ends, still finite,
     before the root (an inverse Gaussian with a high loading).
 
@@ -28,6 +30,10 @@ def adjustment_coefficient(law: Law, rho: float) -> float:
         The law of a claim X, whose moment generating function is M.
     rho : float
         The safety loading.
+    perturbation : float
+        The volatility of a Brownian term in the surplus, which lowers R.
+    claim_rate : float
+        Claims per unit of time. It matters only with `perturbation`.
 
     Returns
     -------
@@ -42,11 +48,17 @@ def adjustment_coefficient(law: Law, rho: float) -> float:
     >>> rk.adjustment_coefficient(rk.Lognormal(0, 1), rho=0.25)
     nan
     """
+    variance = non_negative("perturbation", perturbation) ** 2
+    return lundberg_root(law, rho, variance / (2 * positive("claim_rate", claim_rate)))
+
+
+@lru_cache(maxsize=4096)
+def lundberg_root(law: Law, rho: float, a: float) -> float:
     if not (law.light_tailed and 0 < rho < math.inf):
         return math.nan
-    if isinstance(law, Exponential):
+    if isinstance(law, Exponential) and not a:
         return law.rate * rho / (1 + rho)
-    m1, m2 = law.m1, law.moment(2)
+    m1, m2 = law.m1, law.moment(2) + 2 * a
     # Taylor's series of the equation is r + r^2 m3 / (3 m2) + ... = ceiling, so R lies below that.
     ceiling = 2 * rho * m1 / m2
     if rho < TINY_LOADING and ceiling < TINY_SHARE_OF_LIMIT * law.mgf_limit:
@@ -54,7 +66,9 @@ def adjustment_coefficient(law: Law, rho: float) -> float:
         if curvature < TINY_CURVATURE:
             return 2 * ceiling / (1 + math.sqrt(1 + 4 * curvature))
     start = min(ceiling, 1 / law.typical)
-    return increasing_root(lambda r: law.mgf_excess(r) / m1 - 1 - rho, start, law.mgf_limit)
+    return increasing_root(
+        lambda r: (law.mgf_excess(r) + a * r) / m1 - 1 - rho, start, law.mgf_limit
+    )
 
 
 def lundberg_loading(law: Law, u: float, psi: float) -> float:

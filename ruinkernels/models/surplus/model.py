@@ -49,6 +49,19 @@ SURPLUS: Model[Surplus] = Model(
         Axis("claim_rate", "claims per unit of time", 1.0, above_low=True),
         Axis("volatility", "volatility of the log return", 0.0, default_in_words="no volatility"),
         Axis(
+            "perturbation",
+            "volatility, in money, of a Brownian term",
+            0.0,
+            default_in_words="no `perturbation`",
+        ),
+        Axis(
+            "deficit",
+            "psi counts only ruin with a larger deficit",
+            0.0,
+            default_in_words="no `deficit`",
+            breaks_fall=True,
+        ),
+        Axis(
             "rate_cv",
             "coefficient of variation of the claim rate",
             0.0,
@@ -107,7 +120,7 @@ SURPLUS: Model[Surplus] = Model(
         Derived(
             "adjustment_coefficient",
             "Lundberg's coefficient, without interest",
-            _PRICED_BY,
+            (*_PRICED_BY, "perturbation"),
             lambda s: s.coefficients,
         ),
     ),

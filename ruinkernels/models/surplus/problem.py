@@ -1,7 +1,7 @@
 """One claim law and economy of the surplus model, with its premium principles.
 
 Claims X arrive at the Poisson rate lam, and between them the surplus x grows at the rate
-c + delta x. Ruin is its falling below 0. Each way of pricing amounts to a safety loading rho, with
+c + delta x, with any noise. Ruin is its falling below 0. Each way of pricing amounts to a safety loading rho, with
 c = (1 + rho) lam m1. For a price a, the claims' moments m_k and their generating function M:
 
     rho                 rho = a
@@ -26,7 +26,7 @@ from ruinkernels.core.problem import Problem
 from ruinkernels.floats import EPSILON, Array
 from ruinkernels.laws import Law
 from ruinkernels.laws.atoms import widest_gap
-from ruinkernels.models.surplus.adjustment import adjustment_coefficient
+from ruinkernels.models.surplus.adjustment import lundberg_root
 from ruinkernels.models.surplus.treaty import TREATY, Treaty
 from ruinkernels.numerics.decimals import typed_decimal
 
@@ -56,6 +56,8 @@ class Surplus(Problem):
     treaty: Treaty
     claim_rate: float
     volatility: float
+    perturbation: float
+    deficit: float
     rate_cv: float
     check_interval: float
     pricing: str  # the one of `PRICING` whose values `prices` holds
@@ -63,6 +65,7 @@ class Surplus(Problem):
     prices: Array
     horizons: Array
     u: Array
+    weighs_deficit: bool = False  # a ruin then counts by what its deficit has above `deficit`
 
     @classmethod
     def from_axes(cls, axes: Mapping[str, Any]) -> "Surplus":
@@ -73,6 +76,8 @@ class Surplus(Problem):
             treaty=Treaty(*(axes[name] for name in TREATY)),
             claim_rate=chance * axes["claim_rate"],
             volatility=axes["volatility"],
+            perturbation=axes["perturbation"],
+            deficit=axes["deficit"],
             rate_cv=axes["rate_cv"],
             check_interval=axes["check_interval"],
             pricing=pricing,
@@ -111,6 +116,22 @@ class Surplus(Problem):
 
     def always_checked(self) -> "Surplus":
         return self._without("check_interval")
+
+    def any_ruin(self) -> "Surplus":
+        return self._without("deficit", weighs_deficit=False)
+
+    @property
+    def is_noisy(self) -> bool:
+        return bool(self.volatility or self.perturbation)
+
+    @property
+    def minds_deficit(self) -> bool:
+        return bool(self.deficit or self.weighs_deficit)
+
+    @property
+    def half_variance(self) -> float:
+        """Of the Brownian term, over the mean time between claims."""
+        return self.perturbation**2 / (2 * self.claim_rate)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -198,9 +219,10 @@ class Surplus(Problem):
     @cached_property
     def coefficients(self) -> Array:
         """Adjustment coefficients, NaN where there is none."""
-        if self.pricing == "risk_aversion" and not self.reinsured:
+        if self.pricing == "risk_aversion" and not (self.reinsured or self.perturbation):
             return np.where(self.prices > 0, self.prices, np.nan)[:, None, None]
-        roots = [adjustment_coefficient(self.law, rho) for rho in self.loadings.ravel().tolist()]
+        loadings = self.loadings.ravel().tolist()
+        roots = [lundberg_root(self.law, rho, self.half_variance) for rho in loadings]
         return np.array(roots)[:, None, None]
 
     # For methods that take one value of these at a time.

@@ -4,8 +4,9 @@ import math
 from functools import cache
 
 import numpy as np
+from numpy.polynomial import legendre
 
-from ruinkernels.compiled.galerkin import Rules, Tail
+from ruinkernels.compiled.galerkin import Rules, Tail, scratch, tail_moments
 from ruinkernels.floats import SMALLEST, Array
 from ruinkernels.laws import Law
 from ruinkernels.numerics.legendre import gauss, legendre_transform
@@ -37,6 +38,20 @@ def _rules(terms: int, tail_terms: int) -> Rules:
         overlap_nodes=overlap_nodes,
         overlap_weights=overlap_weights,
     )
+
+
+def slope_matrix(terms: int) -> Array:
+    """Column j holds the series of P_j', on an element of width 1."""
+    return np.vstack([2 * legendre.legder(np.eye(terms)), np.zeros(terms)])
+
+
+def element_moments(tail: Tail, edges: Array, terms: int, shift: float = 0.0) -> Array:
+    """By element and k: the integral of P_k times the tail at x + `shift`."""
+    rules, moments = rules_for(terms, tail), np.zeros((len(edges) - 1, terms))
+    work = scratch(rules).work
+    for row, left, width in zip(moments, edges[:-1], np.diff(edges), strict=True):
+        tail_moments(tail, rules, left + shift, width, work, row)
+    return moments
 
 
 def is_rough(law: Law) -> bool:

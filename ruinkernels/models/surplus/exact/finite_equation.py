@@ -32,7 +32,7 @@ from numpy.polynomial import legendre
 from ruinkernels.compiled.galerkin import Tail, convolution_integrals
 from ruinkernels.floats import Array
 from ruinkernels.laws import Law
-from ruinkernels.models.surplus.exact.elements import rules_for
+from ruinkernels.models.surplus.exact.elements import rules_for, slope_matrix
 from ruinkernels.models.surplus.tail_kernel import MAX_SEGMENTS, tail_kernel
 from ruinkernels.numerics.legendre import gauss
 
@@ -64,7 +64,8 @@ class FiniteProblem:
     def solve(self, edges: Array, terms: int, most_segments: int = MAX_SEGMENTS) -> Array:
         """psi's Legendre coefficients, by time, element and term."""
         tail = tail_kernel(self.law, most_segments).tail
-        states = _evolve(_generator(tail, self.premium, self.growth, edges, terms), self.times)
+        form = weak_form(tail, self.premium, self.growth, edges, terms)
+        states = evolve(as_generator(*form, np.diff(edges)), self.times)
         return states.T.reshape(len(self.times), len(edges) - 1, terms)
 
 
@@ -78,11 +79,12 @@ def right_values(series: Array) -> Array:
     return series.sum(axis=-1)
 
 
-def _generator(tail: Tail, premium: float, growth: float, edges: Array, terms: int) -> Array:
-    """The weak form as one matrix M = [[A, b], [0, 0]], so that d(v, 1) / dT = M (v, 1)."""
+def weak_form(
+    tail: Tail, premium: float, growth: float, edges: Array, terms: int
+) -> tuple[Array, Array]:
+    """Its right side: what each term of psi adds to each equation, and the constant."""
     count, widths = len(edges) - 1, np.diff(edges)
-    # Column j holds the series of P_j', on an element of width 1.
-    slope = np.vstack([2 * legendre.legder(np.eye(terms)), np.zeros(terms)])
+    slope = slope_matrix(terms)
     at_left = (-1.0) ** np.arange(terms)
 
     # submatrices[e, f, i, j] is what term j of element f adds to equation i of element e.
@@ -102,11 +104,15 @@ def _generator(tail: Tail, premium: float, growth: float, edges: Array, terms: i
     own = np.arange(count)
     submatrices[own, own] += within - income[1:]
     submatrices[own[:-1], own[1:]] += income[1:-1] * at_left
+    return submatrices, steps[:, 0]
 
-    size = count * terms
+
+def as_generator(submatrices: Array, source: Array, widths: Array) -> Array:
+    """A weak form as one matrix M = [[A, b], [0, 0]], so that d(v, 1) / dT = M (v, 1)."""
+    size, terms = source.size, source.shape[1]
     matrix = np.zeros((size + 1, size + 1))
     matrix[:size, :size] = submatrices.transpose(0, 2, 1, 3).reshape(size, size)
-    matrix[:size, size] = steps[:, 0].ravel()  # b
+    matrix[:size, size] = source.ravel()
     matrix[:size] *= ((2 * np.arange(terms) + 1) / widths[:, None]).reshape(size, 1)
     return matrix
 
@@ -124,7 +130,7 @@ def _exponential_minus_one(step: Array) -> Array:
     return _flush(step @ result)
 
 
-def _evolve(generator: Array, times: Array) -> Array:
+def evolve(generator: Array, times: Array) -> Array:
     """v at each time, as columns, from (v, 1) = expm(T M) (0, 1). There are no time steps.
 
     1. Take a power of two tau at which Taylor's series gives expm(tau M).

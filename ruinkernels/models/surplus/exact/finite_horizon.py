@@ -52,7 +52,7 @@ CUT_OFF_SHARE = 1e-3  # of the tolerance, for psi at the far end
 SCALE_WITHOUT_MEAN = 4  # in typical claims
 
 
-def _claim_scale(law: Law) -> float:
+def claim_scale(law: Law) -> float:
     if math.isinf(law.m1):
         return SCALE_WITHOUT_MEAN * law.typical
     return min(law.m1, MEAN_CAP * law.typical)
@@ -77,7 +77,7 @@ def solve_finite(s: Surplus, tolerance: float, most_elements: int = MAX_ELEMENTS
         premium=scaled.premium,
         growth=scaled.growth,
         times=scaled.times,
-        claim_scale=_claim_scale(law),
+        claim_scale=claim_scale(law),
     )
     limit = _first_limit(law, tolerance)
     edges = first_mesh(problem)

@@ -92,7 +92,7 @@ def _front(problem: FiniteProblem) -> _Front:
     return _Front(drift, variance, end)
 
 
-def _free_edges(problem: FiniteProblem, first_width: float) -> Array:
+def free_edges(problem: FiniteProblem, first_width: float) -> Array:
     """Edges from 0 to the far end, with no regard to kinks or to single values of u."""
     law, scale, reach = problem.law, problem.claim_scale, problem.reach
     front = _front(problem)
@@ -121,12 +121,16 @@ def first_mesh(problem: FiniteProblem) -> Array:
     scale = problem.claim_scale
     earned = max(problem.premium * float(problem.times.min()), LEAST_PREMIUM * scale)
     first_width = FIRST_SHARE * min(scale, earned)
-    edges = _free_edges(problem, first_width)
+    edges = free_edges(problem, first_width)
 
     fixed = kink_sums(problem.law, depth=KINK_DEPTH, most=MOST_KINKS)
     if len(problem.u) <= MOST_U_AT_EDGES:
         # The value at an element's left edge has twice the order of those inside.
         fixed = np.append(fixed, problem.u)
+    return with_fixed_edges(edges, fixed, first_width)
+
+
+def with_fixed_edges(edges: Array, fixed: Array, first_width: float) -> Array:
     inside = (fixed > LEAST_FIXED_EDGE * first_width) & (fixed < edges[-2])
     fixed = distinct(fixed[inside], NARROWEST)
     if not len(fixed):

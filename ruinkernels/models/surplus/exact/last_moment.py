@@ -5,7 +5,8 @@ at which solvency is examined. Then, as for one check,
 
     psi = P(Z(t) > u + c a(t)),
 
-which is the tail of a compound Poisson sum; for an uncertain rate, of a negative binomial one.
+which is the tail of a compound Poisson sum; for an uncertain rate, of a negative binomial one. At one
+check, a deficit above y adds y exp(-delta t) to the right side.
 """
 
 import math
@@ -15,8 +16,10 @@ import numpy as np
 from ruinkernels.core.routes import Solution
 from ruinkernels.floats import Array
 from ruinkernels.models.surplus.problem import Surplus
+from ruinkernels.models.surplus.totals.excess import excess_table
 from ruinkernels.models.surplus.totals.inversion import total_tail
 from ruinkernels.models.surplus.totals.total import TIE_SLACK, Total
+from ruinkernels.numerics.legendre import piecewise_legendre
 
 FORGOTTEN = 40.0  # `delta` times the time after which claims add only rounding to Z
 
@@ -27,13 +30,25 @@ def _room(s: Surplus, time: float) -> Array:
     return np.where(np.abs(room) < TIE_SLACK * s.u, 0.0, room)
 
 
+def _excess(total: Total, room: Array) -> Solution:
+    """E[(Z - room)+]."""
+    values, errors = (piecewise_legendre(*x, np.maximum(room, 0)) for x in excess_table(total))
+    is_inside = room < excess_table(total).values.edges[-1]
+    return Solution(values + np.maximum(-room, 0), np.where(is_inside, errors, np.inf))
+
+
 def solve_last_moment(s: Surplus, tolerance: float) -> Solution:
     """psi by horizon and u, for finite horizons."""
     psi, error = np.zeros((2, len(s.horizons), len(s.u)))
     for i, time in enumerate(s.last_checks):
         if time > 0:
             total = Total(s.law, s.claim_rate * time, s.delta * time, s.rate_cv)
-            psi[i], error[i] = total_tail(total, _room(s, time), tolerance)
+            discount = math.exp(-total.growth)
+            room = _room(s, time) + discount * s.deficit
+            if s.weighs_deficit:
+                psi[i], error[i] = np.divide(_excess(total, room), discount)
+            else:
+                psi[i], error[i] = total_tail(total, room, tolerance)
     return Solution(psi, error)
 
 

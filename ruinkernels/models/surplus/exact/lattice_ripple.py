@@ -67,21 +67,27 @@ def _peaks(law: Law) -> _Peaks:
     return _Peaks(step * np.append(BINS / peaks, SHORTEST), np.append(cosines[peaks], 1.0))
 
 
-def _lost_square_period(law: Law, growth: float, time: float, widths: Array) -> Array:
+def _lost_square_period(
+    law: Law, growth: float, time: float, widths: Array, noise: float
+) -> Array:
     """p^2 times the share of its ripple that lasts, for the worst p that each width misses."""
     periods, coherence = _peaks(law)
     # Interest moves earlier claims off the lattice. Only those moved by less than a period count.
     shift = growth * time * law.m1 + 1e-100  # kept above 0, to divide by
     lasting = coherence * np.minimum(periods / shift, 1)
     squares = coherence * np.exp(-time * (1 - lasting)) * periods**2
+    squares *= np.exp(-2 * np.pi**2 * noise / periods**2)
     return np.array([squares[PERIODS_RESOLVED * periods < x].max(initial=0) for x in widths])
 
 
 def ripple(
-    problem: FiniteProblem, time: float, edges: Array, *, earlier: Array, now: Array
+    problem: FiniteProblem, time: float, edges: Array, *, earlier: Array, now: Array, noise: float = 0
 ) -> Array:
-    """Its height at each u, given psi's series at `EARLIER` times `time` and at `time`."""
-    law, u, premium = problem.law, problem.u, problem.premium
+    """Its height at each u, given psi's series at `EARLIER` times `time` and at `time`.
+
+    `noise` is the variance of any Brownian motion by then, which damps the ripple.
+    """
+    law, u, premium = problem.law, problem.u, abs(problem.premium)
     density = np.abs(piecewise_legendre(edges, now - earlier, u)) / ((1 - EARLIER) * time)  # f
 
     below, above = np.maximum(u - law.m1 / 2, 0), u + law.m1 / 2
@@ -92,5 +98,5 @@ def ripple(
     # Any element up to the level u + c T can have smoothed away the ripple that u should get.
     widest = np.maximum.accumulate(np.diff(edges))
     highest, _ = locate(edges, u + premium * time)
-    squares = _lost_square_period(law, problem.growth, time, widest)[highest]
+    squares = _lost_square_period(law, problem.growth, time, widest, noise)[highest]
     return SAFETY * squares * density * (1 / law.m1 + decay) / (8 * premium)

@@ -26,7 +26,17 @@ def band_of(found: Solution) -> Bounds:
 
 
 def tighten(s: Surplus, band: Bounds) -> Bounds:
-    """psi falls in u and rises in the horizon, so each cell's band limits its neighbours'."""
+    """psi falls in u and rises in the horizon, so each cell's band limits its neighbours'.
+
+    With a deficit it need not fall in u, so each u goes by itself.
+    """
+    if s.minds_deficit and len(s.u) > 1:
+        each = [
+            tighten(s.at(s.horizons, u), Bounds(*(x[:, [k]] for x in band[:3])))
+            for k, u in enumerate(s.u)
+        ]
+        lower, upper = np.concatenate([(one.lower, one.upper) for one in each], axis=2)
+        return Bounds(band.psi, lower, upper)
     order = np.ix_(np.argsort(s.horizons), np.argsort(s.u))
     # A lower limit holds for less capital, and then for more time.
     least = np.maximum.accumulate(band.lower[order][:, ::-1], axis=1)[:, ::-1]

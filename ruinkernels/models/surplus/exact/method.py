@@ -3,8 +3,8 @@
 1. Solve the infinite horizon, and all finite ones together (`routes`). If every error is within the
    tolerance, that is all.
 2. Otherwise turn the errors into bands, and distrust those that are a large share of their value.
-3. Narrow the bands by what is known of psi: it falls in u, rises with the horizon, and is greatest
-   for an infinite one with checks at all times.
+3. Narrow the bands by what is known of psi: it falls in u unless there is a deficit, rises with
+   the horizon, and is greatest for an infinite one with any ruin counted, at any time.
 """
 
 import math
@@ -14,10 +14,12 @@ import numpy as np
 from ruinkernels.core.cells import Cells, banded, remark, with_error
 from ruinkernels.core.method import Need
 from ruinkernels.core.routes import Solution
+from ruinkernels.floats import Array
 from ruinkernels.laws import Exponential, Hyperexponential
 from ruinkernels.models.surplus.exact.limits import band_of, tighten
 from ruinkernels.models.surplus.exact.routes import (
     CHECKS_AND_RATE,
+    NOISES,
     solve_with_end,
     solve_without_end,
 )
@@ -32,7 +34,47 @@ ROUGH_LAW = remark("atoms or kinks of the claim law limit the solver")
 SOLVER_LIMIT = remark("the solver reached its limit of elements or of rounding")
 
 
-def _by_horizon(s: Surplus, tolerance: float) -> Solution:
+def _at_most_one_check(s: Surplus) -> Array:
+    return (s.last_checks <= s.check_interval)[:, None]
+
+
+def _has_checked_deficit_route(s: Surplus) -> bool | Array:
+    if not (s.minds_deficit and s.check_interval):
+        return True
+    is_adrift = np.isinf(s.horizons)[:, None] & (s.delta == 0 and s.rho == 0)
+    return _at_most_one_check(s) | ((s.premium > 0) & ~is_adrift)
+
+
+NEEDS = (
+    Need[Surplus](
+        "no `check_interval` beside `volatility` or `perturbation`",
+        lambda s: not (s.check_interval and s.is_noisy),
+    ),
+    Need[Surplus](
+        "a single check, for a deficit with `rate_cv`",
+        lambda s: not (s.minds_deficit and s.rate_cv) or _at_most_one_check(s),
+    ),
+    Need[Surplus](
+        "income, and a drift or an end, for a deficit at several checks", _has_checked_deficit_route
+    ),
+)
+
+
+def by_horizon(s: Surplus, tolerance: float) -> Solution:
+    """psi by horizon and u. A horizon that does not meet `NEEDS` has an infinite error."""
+    served = np.ones((len(s.horizons), 1), dtype=bool)
+    for need in NEEDS:
+        served &= need.holds(s)
+    if served.all():
+        return _by_kind_of_horizon(s, tolerance)
+    found, rows = Solution(np.zeros(s.shape[2:]), np.full(s.shape[2:], np.inf)), served[:, 0]
+    if rows.any():
+        part = s.at(s.horizons[rows], s.u)
+        found.psi[rows], found.error[rows] = _by_kind_of_horizon(part, tolerance)
+    return found
+
+
+def _by_kind_of_horizon(s: Surplus, tolerance: float) -> Solution:
     if s.horizons.tolist() == [math.inf]:
         psi, error = solve_without_end(s, tolerance)
         return Solution(psi[None], error[None])
@@ -51,8 +93,8 @@ def _cost(s: Surplus) -> float:
     closed = s.delta == 0 and isinstance(s.law, Exponential | Hyperexponential)
     finite = 1.0 if np.isfinite(s.horizons).any() else 0.0
     infinite = 2e-4 if closed else 0.05
-    if s.check_interval and np.isinf(s.horizons).any():
-        infinite = 1.0
+    if np.isinf(s.horizons).any() and (s.check_interval or s.is_noisy or s.minds_deficit):
+        infinite = 1.0 if s.check_interval else 0.3
     solves = 1
     if s.rate_cv and s.premium > 0 and s.last_checks.max() > s.check_interval:
         solves = SOLVES_OVER_RATE
@@ -61,24 +103,26 @@ def _cost(s: Surplus) -> float:
 
 @SURPLUS.method(
     "exact",
-    Need("no volatility: there is no solver for stochastic interest", lambda s: not s.volatility),
-    supports=("volatility", *CHECKS_AND_RATE),  # the first only so that the need can say why not
+    *NEEDS,
+    supports=(*NOISES, "deficit", *CHECKS_AND_RATE),
     inner=("horizon", "u"),
     joint=("horizon", "u"),
     cost=_cost,
+    revised=("volatility",),
 )
 def exact(s: Surplus, tolerance: float) -> Cells:
     """A closed form or a deterministic solver, with an error band."""
-    found = _by_horizon(s, tolerance)
-    # Before the first check, and only there, psi is known to be 0.
+    found = by_horizon(s, tolerance)
+    # psi is known to be 0 before the first check, and where no ruin can have such a deficit.
     unchecked = (s.last_checks == 0)[:, None] if s.check_interval else False
-    if not np.any(unchecked) and (found.error <= tolerance * found.psi).all():
+    known = unchecked | ((found.error == 0) & (found.psi == 0) & (s.minds_deficit and not s.check_interval))
+    if not np.any(known) and (found.error <= tolerance * found.psi).all():
         return with_error(found.psi, found.error, tolerance)
     band = band_of(found)
     if np.isfinite(s.horizons).any() and not np.all(found.error <= NARROW * found.psi):
-        endless = solve_without_end(s.always_checked(), max(tolerance, CEILING_TOLERANCE))
+        endless = solve_without_end(s.always_checked().any_ruin(), max(tolerance, CEILING_TOLERANCE))
         band = band._replace(upper=np.minimum(band.upper, band_of(endless).upper))
     band = tighten(s, band)
-    lower, upper = np.where(unchecked, 0.0, (band.lower, band.upper))
+    lower, upper = np.where(known, 0.0, (band.lower, band.upper))
     cause = ROUGH_LAW if len(s.law.breaks) else SOLVER_LIMIT
     return banded(band.psi, lower, upper, tolerance, cause)

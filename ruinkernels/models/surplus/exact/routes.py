@@ -20,6 +20,7 @@ from ruinkernels.models.surplus.exact.checks.lindley import solve_by_lindley
 from ruinkernels.models.surplus.exact.checks.periods import solve_by_bracket
 from ruinkernels.models.surplus.exact.double_laplace import FEWEST_CLAIMS, solve_by_transform
 from ruinkernels.models.surplus.exact.finite_horizon import solve_finite
+from ruinkernels.models.surplus.exact.general.solver import solve_general
 from ruinkernels.models.surplus.exact.infinite_horizon import solve_infinite
 from ruinkernels.models.surplus.exact.last_moment import solve_last_moment, solve_perpetuity
 from ruinkernels.models.surplus.exact.narrowest import narrowest
@@ -47,6 +48,8 @@ ELEMENTS_EARLY, ELEMENTS_LATE, CHAIN_ON_ATOMS = 3e-5, 1e-6, 1e-6
 # Budgets of time. Where kinks move with the horizon, more elements buy little.
 ELEMENTS_WITH_ATOMS, ELEMENTS_FOR_FAR_TAIL = 80, 44
 CHECKS_AND_RATE = ("check_interval", "rate_cv")
+NOISES = ("volatility", "perturbation")
+CHECKED_DEFICIT = ("check_interval", "deficit")
 
 
 def _family(kind: type[Law]) -> Need[Surplus]:
@@ -59,7 +62,8 @@ def _certain_ruin(s: Surplus, tolerance: float) -> Solution:
 
 def _one_moment_decides(s: Surplus) -> Array:
     at_most_one_check = s.last_checks <= s.check_interval
-    return (at_most_one_check | (s.premium <= 0))[:, None]
+    only_falls = s.premium <= 0 and not (s.is_noisy or s.minds_deficit)
+    return (at_most_one_check | only_falls)[:, None]
 
 
 def _suits_elements(s: Surplus) -> bool | Array:
@@ -83,10 +87,15 @@ def _mean_without_end(s: Surplus, tolerance: float) -> Solution:
     return Solution(psi[0], error[0])
 
 
+def _general_without_end(s: Surplus, tolerance: float) -> Solution:
+    psi, error = solve_general(s.at(np.inf, s.u), tolerance)
+    return Solution(psi[0], error[0])
+
+
 def solve_without_end(s: Surplus, tolerance: float) -> Solution:
     """psi by u."""
     found = first_answer(INFINITE_HORIZON_ROUTES, s, tolerance)
-    if s.delta > 0 or s.rho <= 0 or s.rate_cv or s.loading_error == 0:
+    if s.delta > 0 or s.rho <= 0 or s.volatility or s.rate_cv or s.loading_error == 0:
         return found
     # log psi is at most proportional to rho, with -log(1 + rho) as its start.
     falls = -np.log(np.clip(found.psi, SMALLEST, 1))
@@ -112,6 +121,9 @@ PHASES = Need[Surplus](
     "`phase_type` claims, or a `mixture` of such laws",
     lambda s: isinstance(s.law, PhaseType | Mixture) and phase_type_of(s.law) is not None,
 )
+GENERAL = Need[Surplus](
+    "`volatility`, `perturbation` or `deficit`", lambda s: s.is_noisy or s.minds_deficit
+)
 LATTICE = Need[Surplus]("claims on a lattice", lambda s: s.law.lattice is not None)
 ROUNDED = Need[Surplus]("rounded claims", lambda s: rounding_span(s.law) > 0)
 ONE_MOMENT = Need[Surplus]("at most one check, or a net premium of 0 or less", _one_moment_decides)
@@ -133,7 +145,7 @@ LATE = Need[Surplus]("any other horizon", lambda s: ~_is_early(s))
 
 # Each gives psi by u.
 INFINITE_HORIZON_ROUTES: list[Route[Surplus, Solution]] = [
-    Route("certain ruin", _certain_ruin, (NO_PROFIT,), CHECKS_AND_RATE),
+    Route("certain ruin", _certain_ruin, (NO_PROFIT,), CHECKS_AND_RATE + NOISES),
     Route("the tail of all future claims", solve_perpetuity, (NO_INCOME,), CHECKS_AND_RATE),
     Route("one exponential", closed_forms.solve_exponential, (NO_INTEREST, _family(Exponential))),
     Route(
@@ -146,31 +158,33 @@ INFINITE_HORIZON_ROUTES: list[Route[Surplus, Solution]] = [
     ),
     Route("a matrix exponential", closed_forms.solve_phase_type, (NO_INTEREST, PHASES)),
     Route("the Volterra equation", solve_infinite),
-    Route("the routes for checks", _checks_without_end, (CHECKS,), ("check_interval",)),
-    Route("the mean over the rate", _mean_without_end, (UNCERTAIN_RATE,), CHECKS_AND_RATE),
+    Route("the general equation", _general_without_end, (GENERAL,), (*NOISES, "deficit")),
+    Route("the routes for checks", _checks_without_end, (CHECKS,), CHECKED_DEFICIT),
+    Route("the mean over the rate", _mean_without_end, (UNCERTAIN_RATE,), CHECKS_AND_RATE + NOISES),
 ]
 # Each gives psi by horizon and u, here and in the next table.
 CHECK_ROUTES: list[Route[Surplus, Solution]] = [
     Route("a walk on the lattice", solve_by_walk, (NO_INTEREST, ROUNDED), ("check_interval",)),
     Route("Lindley's recursion", solve_by_lindley, (BREAKS,), ("check_interval",)),
     Route(
-        "the chain of checks on elements", solve_by_chain, (), ("check_interval",), CHAIN_ON_ATOMS
+        "the chain of checks on elements", solve_by_chain, (), CHECKED_DEFICIT, CHAIN_ON_ATOMS
     ),
     Route("a bracket", solve_by_bracket, (INFINITE_HORIZON,), ("check_interval",)),
 ]
 FINITE_HORIZON_ROUTES: list[Route[Surplus, Solution]] = [
-    Route("the tail of one period's claims", solve_last_moment, (ONE_MOMENT,), CHECKS_AND_RATE),
+    Route("the tail of one period's claims", solve_last_moment, (ONE_MOMENT,), (*CHECKS_AND_RATE, "deficit")),
+    Route("the general equation", solve_general, (GENERAL,), (*NOISES, "deficit")),
     Route(
         "the mean over the rate",
         partial(mean_over_rate, solve=solve_with_end),
         (UNCERTAIN_RATE, MORE_MOMENTS),
-        CHECKS_AND_RATE,
+        CHECKS_AND_RATE + NOISES,
     ),
     Route(
         "the routes for checks",
         partial(narrowest, CHECK_ROUTES),
         (CHECKS, MORE_MOMENTS),
-        ("check_interval",),
+        CHECKED_DEFICIT,
     ),
     Route("Seal's sum", solve_lattice, (POSITIVE_PREMIUM, NO_INTEREST, LATTICE)),
     Route(

@@ -6,6 +6,7 @@ With the names of `periods`, S the tail of Z, and f(x) = psi_(n-1)(x / v), which
 
 No term is negative, so a small psi keeps its digits. On a mesh over [0, X] this is an affine map of
 the Legendre coefficients: a finite horizon is a power of it, and an infinite one its fixed point.
+With a deficit y, f is 0 below 0, and S(u + q + v y) is added; for the mean deficit, its integral.
 
 1. Choose X. Either no path gets near it, or psi beyond it is bracketed by `Periods.unchecked`.
 2. Split the elements whose series have not died away, and solve again.
@@ -23,9 +24,10 @@ from scipy import linalg
 from ruinkernels.compiled.galerkin import Tail
 from ruinkernels.core.routes import Solution
 from ruinkernels.floats import EPSILON, Array
-from ruinkernels.models.surplus.exact.checks.chain_step import Step, step_on
+from ruinkernels.models.surplus.exact.checks.chain_step import Source, Step, step_on
 from ruinkernels.models.surplus.exact.checks.periods import CUT_OFF_SHARE, FEW_CHECKS, Periods
 from ruinkernels.models.surplus.problem import Surplus
+from ruinkernels.models.surplus.totals.excess import excess_table
 from ruinkernels.models.surplus.totals.few_claims import few_claims
 from ruinkernels.models.surplus.totals.table import LEAST_TAIL, kinks_of, total_table
 from ruinkernels.numerics.legendre import locate, piecewise_legendre
@@ -53,12 +55,14 @@ def _far_end(periods: Periods, tolerance: float) -> _FarEnd:
     if most_checks <= FEW_CHECKS and periods.total.growth * most_checks < 1:
         return _FarEnd(unreached, None, 0.0)
     share, most = CUT_OFF_SHARE * tolerance, unreached
+    if math.isinf(most_checks) and s.ruin_is_certain:  # so there is a deficit to solve for
+        return _FarEnd(periods.out_of_reach(), None, 0.0)
     if math.isinf(most_checks) and s.delta == 0:
         most = max(MOST_STEPS * (periods.income - periods.total.claims * s.law.m1), 4 * s.u.max())
     level, bound = periods.far_end(share, share * LEAST_PSI, most)
     if level == unreached:
         return _FarEnd(unreached, None, 0.0)
-    if math.isfinite(most_checks):
+    if math.isfinite(most_checks) or s.minds_deficit:
         return _FarEnd(level, 0.0, bound)
     beyond = (level + periods.income) / periods.factor + periods.income
     lower, upper = periods.unchecked(np.array([level, beyond]), tolerance)
@@ -71,6 +75,7 @@ def _first_mesh(periods: Periods, end: float) -> Array:
     first = min(max(total.body[1] / 8, total.law.typical / 2), end / 2)
     count = min(math.ceil(math.log2(end / first)) + 1, FIRST_ELEMENTS)
     kinks = kinks_of(total) - periods.income
+    kinks = np.append(kinks, kinks - periods.factor * periods.s.deficit)
     return np.union1d(
         np.append(0.0, np.geomspace(first, end, count)), kinks[(kinks > 0) & (kinks < end)]
     )
@@ -117,21 +122,30 @@ class _Chain:
     tail: Tail  # of Z less `shift`, as are the errors
     errors: Tail
     shift: float
+    sources: tuple[Source, Source]  # for the tail, and for its errors
 
     @classmethod
     def of(cls, periods: Periods, tolerance: float) -> "_Chain":
         end = _far_end(periods, tolerance)
-        (edges, series), errors = total_table(periods.total, end.level + periods.income)
+        beyond = periods.factor * periods.s.deficit
+        (edges, series), errors = total_table(periods.total, end.level + periods.income + beyond)
         # What every period's claims exceed cancels against the premium.
         shift = min(periods.total.low, periods.income)
         edges = np.append(0.0, edges[1:] - shift)
         if edges[1] == 0:
             edges, series, errors = edges[1:], series[1:], errors[1:]
-        return cls(periods, end, Tail(edges, series), Tail(edges, errors[:, None]), shift)
+        tail, steps = Tail(edges, series), Tail(edges, errors[:, None])
+        sources = Source(tail, beyond, 1.0), Source(steps, beyond, 1.0)
+        if periods.s.weighs_deficit:
+            values, misses = excess_table(periods.total)
+            place = beyond + shift, 1 / periods.factor
+            sources = Source(values, *place), Source(misses, *place)
+        return cls(periods, end, tail, steps, shift, sources)
 
-    def step(self, edges: Array, tail: Tail) -> Step:
+    def step(self, edges: Array, of_errors: bool = False) -> Step:
+        tail, source = self.errors if of_errors else self.tail, self.sources[of_errors]
         income = self.periods.income - self.shift
-        return step_on(edges, tail, income=income, factor=self.periods.factor, terms=TERMS)
+        return step_on(edges, tail, source, income=income, factor=self.periods.factor, terms=TERMS)
 
     def solve(self, step: Step, terms: int = TERMS) -> _Series:
         closed, counts = step.closed(terms, self.end.psi), self.periods.counts
@@ -161,7 +175,7 @@ class _Chain:
     def lasting_error(self, edges: Array, step: Step, series: _Series) -> Array:
         """What no finer mesh mends."""
         psi = self.read(edges, series.wanted)
-        raised = self.solve(step.raised_by(self.step(edges, self.errors)))
+        raised = self.solve(step.raised_by(self.step(edges, of_errors=True)))
         error = np.abs(self.read(edges, raised.wanted) - psi) + ROUNDING * np.abs(psi)
         error += ROUNDING_PER_CHECK * np.abs(self.read(edges, series.checks))
         return np.asarray(error + self.end.error + LEAST_TAIL * MOST_STEPS)
@@ -173,7 +187,7 @@ def solve_by_chain(s: Surplus, tolerance: float) -> Solution:
     edges = _first_mesh(chain.periods, chain.end.level)
     limit = max(LIMIT_SHARE * tolerance, TIGHTEST)
     for rounds_left in reversed(range(MOST_ROUNDS)):
-        step = chain.step(edges, chain.tail)
+        step = chain.step(edges)
         series = chain.solve(step)
         shortfall = chain.shortfall(edges, series)
         room = max(MOST_ELEMENTS + 1 - len(edges), 0) if rounds_left else 0

@@ -11,7 +11,7 @@ from numpy.polynomial import legendre
 
 from ruinkernels.compiled.galerkin import Tail, convolution_integrals
 from ruinkernels.floats import Array
-from ruinkernels.models.surplus.exact.elements import rules_for
+from ruinkernels.models.surplus.exact.elements import element_moments, rules_for, slope_matrix
 from ruinkernels.numerics.legendre import gauss_panels, legendre_transform, locate
 
 
@@ -58,15 +58,24 @@ def _restriction(edges: Array, finer: Array, terms: int) -> Array:
     return out
 
 
-def step_on(edges: Array, tail: Tail, *, income: float, factor: float, terms: int) -> Step:
+class Source(NamedTuple):
+    """What a ruin at the next check counts for: `weight` times `tail` at x + q + `shift`."""
+
+    tail: Tail
+    shift: float
+    weight: float
+
+
+def step_on(
+    edges: Array, tail: Tail, ruin: Source, *, income: float, factor: float, terms: int
+) -> Step:
     source, target = factor * edges, edges + income
     union = np.union1d(source, target)
     widths, elements, degrees = np.diff(union), len(edges) - 1, np.arange(terms)
     pairs, steps = convolution_integrals(tail, rules_for(terms, tail), union, terms)
 
     # Minus the integral of S df, from each element's slope and from its values at both ends.
-    derivative = 2 * np.vstack([legendre.legder(np.eye(terms)), np.zeros(terms)])
-    claims = -(pairs @ derivative) / widths[:, None, None]
+    claims = -(pairs @ slope_matrix(terms)) / widths[:, None, None]
     claims += steps[:, 1:, :, None] - steps[:, :-1, :, None] * (-1.0) ** degrees
     claims = claims.transpose(0, 2, 1, 3).reshape(len(widths) * terms, -1)
 
@@ -80,9 +89,10 @@ def step_on(edges: Array, tail: Tail, *, income: float, factor: float, terms: in
     whole = plain + project @ (claims @ f)
 
     shape = elements, terms
+    counted = ruin.weight * element_moments(ruin.tail, union, terms, ruin.shift)
     return Step(
         matrix=whole[:, :-1].reshape(*shape, *shape),
-        constant=(project @ steps[:, 0].ravel()).reshape(shape),
+        constant=(project @ counted.ravel()).reshape(shape),
         beyond=whole[:, -1].reshape(shape),
         without_claims=(plain[:, :-1].reshape(*shape, *shape), plain[:, -1].reshape(shape)),
     )

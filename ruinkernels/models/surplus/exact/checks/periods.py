@@ -19,8 +19,11 @@ from ruinkernels.floats import Array
 from ruinkernels.models.surplus.exact.infinite_horizon import solve_infinite
 from ruinkernels.models.surplus.exact.limits import band_of
 from ruinkernels.models.surplus.problem import Surplus
+from ruinkernels.models.surplus.tail_kernel import tail_at
 from ruinkernels.models.surplus.totals.inversion import total_tail
 from ruinkernels.models.surplus.totals.total import Total
+from ruinkernels.numerics.legendre import gauss_panels
+from ruinkernels.numerics.roots import increasing_root
 
 LEAST_FACTOR = 1e-100  # any lower discount factor acts the same, and could be 0
 # The far end is sought among so many levels in turn, from a typical claim up.
@@ -28,6 +31,8 @@ LEVEL_RATIO, SEARCHES = 1.5, (16, 28, 45, 90)
 ROUGH = 1e-4  # the tolerance for values that only choose the far end
 FEW_CHECKS = 8  # so few reach no level that is worth cutting off
 CUT_OFF_SHARE = 1e-2  # of the tolerance, for psi at the far end
+DEFICIT_SAFETY, LEAST_SPARE = 4, 1e-3
+RISES, RISE_POINTS = 40, 8  # the exponent of a chance to rise that is negligible; a rough rule
 LEAST_CUT_OFF = 1e-16  # for the solvers whose rounding is absolute
 
 
@@ -64,8 +69,32 @@ class Periods:
         """Limits of psi from these levels, for an infinite horizon and checks at all times."""
         if self.s.ruin_is_certain:
             return np.ones(len(levels)), np.ones(len(levels))
-        band = band_of(solve_infinite(self.s.always_checked().at(math.inf, levels), tolerance))
+        plain = self.s.always_checked().any_ruin()
+        band = band_of(solve_infinite(plain.at(math.inf, levels), tolerance))
         return band.lower, np.minimum(band.upper, 1)
+
+    def _worth(self, levels: Array) -> Array | float:
+        """More than a ruin from these levels counts for on average."""
+        s = self.s
+        if not s.weighs_deficit:
+            return 1.0
+        # Under a power tail the deficit grows with the level, and most without interest or an end.
+        spare = s.law.tail_index - (2 if s.delta == 0 and math.isinf(self.counts.max()) else 1)
+        size = levels + self.total.claims * s.law.m1 + s.law.typical
+        return DEFICIT_SAFETY * size / (self.factor * min(max(spare, LEAST_SPARE), 1))
+
+    def out_of_reach(self) -> float:
+        """For a negative loading without interest: a level that no path rises to.
+
+        The surplus ever rises by d with the chance exp(-r d), where premium = int exp(-r y) S(y) dy.
+        """
+        s, tail = self.s, self.total.tail
+        y, weights = gauss_panels(tail.edges, RISE_POINTS)
+        areas, premium = weights * tail_at(tail, y), s.scaled.premium
+        rate = increasing_root(
+            lambda r: premium - float((areas * np.exp(-r * y)).sum()), 1 / s.law.typical, math.inf
+        )
+        return float(s.u.max()) + 2 * self.income + RISES / rate
 
     def far_end(self, share: float, least: float, most: float) -> tuple[float, float]:
         """A level up to `most`, and a bound on psi from there. If it can be, that is below
@@ -75,10 +104,14 @@ class Periods:
             smallest = total_tail(self.total, np.array([top]), ROUGH).psi.item()
         else:
             smallest = self.unchecked(np.array([top]), ROUGH)[0].item()
+        if self.s.deficit:  # about the share of ruins that count
+            shifts = np.array([0.0, self.factor * self.s.deficit])
+            ruin, counted = total_tail(self.total, self.income + shifts, ROUGH).psi
+            smallest *= counted / ruin if ruin > 0 else 0.0
         negligible = max(share * smallest, least)
         for count in SEARCHES:  # a far level is dear
             levels = np.minimum(self.s.law.typical * LEVEL_RATIO ** np.arange(count), most)
-            bounds = np.minimum.accumulate(self.unchecked(levels, ROUGH)[1])
+            bounds = np.minimum.accumulate(self.unchecked(levels, ROUGH)[1] * self._worth(levels))
             if bounds[-1] <= negligible or levels[-1] == most:
                 break
         index = np.count_nonzero(bounds[:-1] > negligible)
