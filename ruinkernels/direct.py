@@ -186,9 +186,9 @@ def ruin_probability(
     **settings
         Exactly one price, as a number or an array: `rho`, `loss_ratio`, `premium`,
         `variance_loading` or `risk_aversion`. As numbers: a treaty (`share`, `retention`, `cover`
-        and `reinsurer_loading`), `check_interval` and `rate_cv`. Then any of the method's options,
-        `tolerance`, `seed`, `replications`, `confidence` and `rel_halfwidth`, which makes
-        `replications` a maximum.
+        and `reinsurer_loading`), `check_interval`, `rate_cv`, `perturbation` and `deficit`. Then
+        any of the method's options, `tolerance`, `seed`, `replications`, `confidence` and
+        `rel_halfwidth`, which makes `replications` a maximum.
 
     Returns
     -------

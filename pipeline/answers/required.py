@@ -27,6 +27,7 @@ SMALL_LOADING = 0.05  # the interval of a loading near 0 is judged against this
 # For a resample, a scan within this factor of the data's own capital and one narrowing mostly do.
 ROUGH_SCAN, ROUGH_PRECISION = 4, 5e-4
 ROUGH_TOLERANCE, ROUGH_WIDTH = 1e-5, 0.05  # of psi; and of the capital's band, if it is to be `ok`
+LOOSE_PRECISION = 0.1  # of a capital that only limits the search for another
 
 Point = dict[str, Any]
 Solver = Callable[[Point, Group, dict[str, Array], Callable[[], Cells]], Crossing]
@@ -49,6 +50,12 @@ def _along(group: Group, axes: dict[str, Array], axis: str) -> Callable[[Array],
     return evaluate
 
 
+def _group_at(grid: Grid, point: Point) -> tuple[Group, dict[str, Array]]:
+    sweep = grid.sweep
+    group = grid.groups[tuple(point[name] for name in (METHOD_DIMENSION, *sweep.entries))]
+    return group, {name: np.array([x], float) for name, x in point.items() if name in sweep.numbers}
+
+
 def _crossings(
     cube: xr.Dataset, axis: str, psi: float, solve: Solver
 ) -> Iterator[tuple[Point, Crossing]]:
@@ -57,14 +64,12 @@ def _crossings(
             f"the target psi is {psi:g}", "give a probability between 0 and 1, such as 0.005"
         )
     grid = Grid(stored_sweep(cube))
-    sweep = grid.sweep
     # A cube from before an axis existed has no coordinate for it, and is at its default.
     held = [name for name in grid.coordinates if name in cube.coords or grid.is_dimension(name)]
     others = [name for name in held if name != axis]
     for values in itertools.product(*(np.atleast_1d(cube[n].values).tolist() for n in others)):
         point = dict(zip(others, values, strict=True))
-        group = grid.groups[tuple(point[name] for name in (METHOD_DIMENSION, *sweep.entries))]
-        axes = {name: np.array([point[name]], float) for name in others if name in sweep.numbers}
+        group, axes = _group_at(grid, point)
 
         def stored(point: Point = point) -> Cells:
             line = cube.sel({name: value for name, value in point.items() if name in cube.dims})
@@ -84,6 +89,31 @@ def _crossings(
         yield point, crossing
 
 
+def _unless_still_rising(found: Crossing, cells: Cells) -> Crossing:
+    """Estimates that all meet the target say nothing of a rise beyond the axis."""
+    if found.x != 0 or cells["upper"][-1] < np.nanmax(cells["lower"]):
+        return found
+    reason = f"psi may yet rise to the target: add larger values of `{CAPITAL}`"
+    return replace(found, upper=math.inf, status=Status.IMPRECISE, reason=reason)
+
+
+def conditional_means(cube: xr.Dataset, name: str) -> Callable[[Point, float], Crossing]:
+    """Gives a model's mean, such as the deficit given ruin, at a point and a capital."""
+    grid, model = Grid(stored_sweep(cube)), model_of(cube)
+
+    def at(point: Point, capital: float) -> Crossing:
+        if not math.isfinite(capital):
+            return Crossing()
+        group, axes = _group_at(grid, point)
+        with threadpool_limits(1):
+            problem = group.problem(axes | {CAPITAL: np.array([capital])})
+            cells = model.conditional_means[name](problem, group.tolerance)
+        status, reason = Status(cells["status"].item()), cells.reasons[cells["reason"].item()]
+        return Crossing(cells["psi"].item(), status=status, reason=reason and f"`{name}` {reason}")
+
+    return at
+
+
 def capital_crossings(
     cube: xr.Dataset, psi: float, rough: Container[str] = ()
 ) -> Iterator[tuple[Point, Crossing]]:
@@ -95,8 +125,11 @@ def capital_crossings(
         point: Point, group: Group, axes: dict[str, Array], stored: Callable[[], Cells]
     ) -> Crossing:
         problem, search = group.problem(axes | {CAPITAL: stored_u[:1]}), Search(CAPITAL, least=0.0)
+        rising = [axis for axis in problem.departures if axis.breaks_fall]
         if group.method.kind == "estimator":
-            return interpolate_crossing(stored_u, stored(), psi, search, problem.stair_width)
+            cells = stored()
+            found = interpolate_crossing(stored_u, cells, psi, search, problem.stair_width)
+            return _unless_still_rising(found, cells) if rising else found
         scale, place = FIRST_SCAN * problem.claim_size, tuple(x.item() for x in axes.values())
         is_rough = point.get(LAWS) in rough
         if is_rough:
@@ -105,6 +138,11 @@ def capital_crossings(
             if own := latest.get(place):
                 scale, search = ROUGH_SCAN * own, search._replace(first_span=ROUGH_SCAN**2)
         evaluate, many = _along(group, axes, CAPITAL), CAPITAL in group.method.inner
+        if rising:  # the last crossing lies below that of the higher psi, which only falls
+            plain = axes | {axis.name: np.array([axis.default], float) for axis in rising}
+            roughly = search._replace(precision=LOOSE_PRECISION, widest=math.inf)
+            limit = solve_crossing(_along(group, plain, CAPITAL), psi, roughly, scale, many).x
+            scale = max(scale, limit) if math.isfinite(limit) else scale
         found = solve_crossing(evaluate, psi, search, scale, many)
         if rough and not is_rough:
             latest[place] = found.x if math.isfinite(found.x) else 0.0

@@ -11,14 +11,14 @@ import xarray as xr
 from pipeline.answers import resampled, rows
 from pipeline.answers.export import export
 from pipeline.answers.gathering import gather_findings
-from pipeline.answers.required import CAPITAL, capital_crossings
+from pipeline.answers.required import CAPITAL, capital_crossings, conditional_means
 from pipeline.answers.selection import select
 from pipeline.cli.terminal import counted, say
 from pipeline.cube.reading import axis_names, find_cube, model_of, open_lazily, own_sources
 from pipeline.store.backends import open_folder
 from pipeline.store.patience import StoreError
 from pipeline.store.result_folder import CUBE, OLD_CUBE, REPORT, unusable
-from ruinkernels.core.cells import STATUS_WORDS
+from ruinkernels.core.cells import STATUS_WORDS, Status
 from sweeps import InputError, notes
 from sweeps.spelling import parse_number
 
@@ -65,7 +65,8 @@ def query_command(location: str, terms: list[str], format: str | None, output: s
     say(f"wrote {cube['psi'].size:,} cells to {output}")
 
 
-def _capital_slabs(cube: xr.Dataset, psi: float) -> Iterator[rows.Columns]:
+def _capital_slabs(cube: xr.Dataset, psi: float, mean: str | None) -> Iterator[rows.Columns]:
+    mean_at = conditional_means(cube, mean) if mean else None
     names = {key: name for key, name in axis_names(cube).items() if key != CAPITAL}
     total = cube["psi"].size // cube.sizes.get(CAPITAL, 1)
     families, confidence = resampled.resampled_laws(cube), resampled.confidence_of(cube)
@@ -83,20 +84,36 @@ def _capital_slabs(cube: xr.Dataset, psi: float) -> Iterator[rows.Columns]:
             lower, upper = np.transpose([one.ends(confidence) for one in some])
             counts = np.array([len(one.answers) for one in some])
             columns |= {"bootstrap_lower": lower, "bootstrap_upper": upper, "resamples": counts}
+        statuses, reasons = (
+            [one.own.status for one in some],
+            [one.reason(confidence) for one in some],
+        )
+        if mean and mean_at:
+            means = [mean_at(one.point, one.own.x) for one in some]
+            columns[mean] = np.array([found.x for found in means])
+            for k, found in enumerate(means):
+                reasons[k] = "; ".join(filter(None, [reasons[k], found.reason]))
+                if found.status == Status.IMPRECISE:
+                    statuses[k] = max(statuses[k], found.status)
         yield columns | {
-            "status": np.array([STATUS_WORDS[one.own.status] for one in some]),
-            "reason": np.array([one.reason(confidence) for one in some]),
+            "status": np.array([STATUS_WORDS[status] for status in statuses]),
+            "reason": np.array(reasons),
         }
 
 
-def capital_command(location: str, target: str, terms: list[str], format: str | None) -> None:
+def capital_command(
+    location: str, target: str, terms: list[str], format: str | None, mean: str | None
+) -> None:
     try:
         psi = parse_number(target)
     except ValueError as error:
         raise InputError(f"--psi {error}", "give a probability, such as 0.005 or 0.5%") from None
     whole = open_lazily(location)
     cube = resampled.with_their_resamples(select(whole, terms), whole)
-    slabs = _capital_slabs(cube, psi)
+    if mean and mean not in model_of(cube).conditional_means:
+        cause = f"the {model_of(cube).name} model has no {mean.replace('_', ' ')}"
+        raise InputError(cause, f"leave out --{mean.replace('_', '-')}")
+    slabs = _capital_slabs(cube, psi, mean)
     first = next(slabs)  # so that an error comes before any output
     _repeat_warnings(cube)
     _print(cube, itertools.chain([first], slabs), format, solved=CAPITAL)

@@ -128,11 +128,15 @@ def capital(
     ],
     selection: Selection = None,
     format: FormatOption = None,
+    mean_deficit: Annotated[
+        bool,
+        typer.Option("--mean-deficit", help="Add the mean deficit given ruin, at that capital."),
+    ] = False,
 ) -> None:
     """Find the least capital that keeps psi at or below a target."""
     from pipeline.cli.answers import capital_command
 
-    capital_command(results, psi, selection or [], format)
+    capital_command(results, psi, selection or [], format, "mean_deficit" if mean_deficit else None)
 
 
 @app.command()

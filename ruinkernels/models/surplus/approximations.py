@@ -15,7 +15,8 @@ from ruinkernels.core.cells import Cells, Status, remark
 from ruinkernels.core.method import Need, Option
 from ruinkernels.floats import Array
 from ruinkernels.laws import Law
-from ruinkernels.models.surplus.adjustment import adjustment_coefficient
+from ruinkernels.models.surplus import brownian
+from ruinkernels.models.surplus.adjustment import lundberg_root
 from ruinkernels.models.surplus.model import AT_ONE_INTEREST, SURPLUS
 from ruinkernels.models.surplus.needs import (
     CLASSICAL,
@@ -35,6 +36,9 @@ SHORT_FALL = 1e-4  # of log G over a stretch, below which Simpson's rule integra
 REMOTE_SIZES, POWER_AGREEMENT = np.array([1e60, 1e120]), 1e-9
 EXPONENT_ACCURACY = 1e-11  # of the integral in `local_lundberg_bound`, and so of the bound
 MOST_SUBINTERVALS = 200  # for that integral: a budget of time
+
+BROWNIAN = ("perturbation",)
+BOTH = (*BROWNIAN, "deficit")
 
 NO_POWER_TAIL = remark("needs a tail that approaches a pure power")
 
@@ -61,17 +65,19 @@ def _cramer_constant(s: Surplus) -> Array:
     *CLASSICAL,
     COEFFICIENT,
     Need("a finite M'(R)", lambda s: s.coefficients < s.law.mgf_limit),
+    supports=BOTH,
     inner=AT_ONE_INTEREST,
 )
 def cramer_lundberg(s: Surplus) -> Array:
     """C exp(-R u) with C = rho m1 / (M'(R) - (1 + rho) m1); exact as u grows."""
-    return _cramer_constant(s) * np.exp(-s.coefficients * s.u)
+    constant = brownian.cramer_constant(s) if s.perturbation or s.deficit else _cramer_constant(s)
+    return constant * np.exp(-s.coefficients * s.u)
 
 
-@SURPLUS.method("bound", COEFFICIENT, inner=AT_ONE_INTEREST)
+@SURPLUS.method("bound", COEFFICIENT, supports=BOTH, inner=AT_ONE_INTEREST)
 def lundberg_bound(s: Surplus) -> Array:
-    """exp(-R u); interest and a finite horizon only lower psi, so it bounds those too."""
-    return np.exp(-s.coefficients * s.u)
+    """exp(-R (u + y)), y the `deficit`; it also holds with interest and a finite horizon."""
+    return np.exp(-s.coefficients * (s.u + s.deficit))
 
 
 @SURPLUS.method("approximation", *CLASSICAL, finite_moment(2), inner=AT_ONE_INTEREST)
@@ -84,24 +90,32 @@ def renyi(s: Surplus) -> Array:
     return load * np.exp(-load * s.loadings * 2 * s.law.m1 / s.law.moment(2) * s.u)
 
 
-@SURPLUS.method("approximation", *CLASSICAL, finite_moment(3), inner=AT_ONE_INTEREST)
+@SURPLUS.method(
+    "approximation", *CLASSICAL, finite_moment(3), supports=BROWNIAN, inner=AT_ONE_INTEREST
+)
 def de_vylder(s: Surplus) -> Array:
     """psi of the exponential-claims model that has the same first three moments.
 
     exp(-q u / (m (1 + q))) / (1 + q), with m = m3 / (3 m2) and q = 2 m1 m3 rho / (3 m2^2).
     """
+    if s.perturbation:
+        return brownian.de_vylder(s)
     t1, t2 = _ladder_moments(s.law)
     mean = t2 / (2 * t1)
     loading = s.loadings * mean / t1
     return np.exp(-loading / (mean * (1 + loading)) * s.u) / (1 + loading)
 
 
-@SURPLUS.method("approximation", *CLASSICAL, finite_moment(3), inner=AT_ONE_INTEREST)
+@SURPLUS.method(
+    "approximation", *CLASSICAL, finite_moment(3), supports=BROWNIAN, inner=AT_ONE_INTEREST
+)
 def beekman_bowers(s: Surplus) -> Array:
     """A gamma law fitted to two moments of the positive maximal loss.
 
     Q((1 + rho) / D, rho u / (t1 D)) / (1 + rho), with D = 1 + (4 m1 m3 / (3 m2^2) - 1) rho.
     """
+    if s.perturbation:
+        return brownian.beekman_bowers(s)
     t1, t2 = _ladder_moments(s.law)
     rho = s.loadings
     spread = 1 + (t2 / t1**2 - 1) * rho
@@ -126,10 +140,10 @@ def lundberg_1964(s: Surplus) -> Array:
     return np.exp(-level) * (1 + (level - 1) * (s.loadings * t2 / (2 * t1**2)))
 
 
-@SURPLUS.method("approximation", *CLASSICAL, HEAVY_TAIL, inner=AT_ONE_INTEREST)
+@SURPLUS.method("approximation", *CLASSICAL, HEAVY_TAIL, supports=BOTH, inner=AT_ONE_INTEREST)
 def embrechts_veraverbeke(s: Surplus) -> Array:
-    """G(u) / rho with G the ladder height's tail; exact as u grows, but slowly."""
-    return s.law.integrated_tail(s.u) / (s.law.m1 * s.loadings)
+    """G(u + y) / rho with G the ladder height's tail; exact as u grows, but slowly."""
+    return s.law.integrated_tail(s.u + s.deficit) / (s.law.m1 * s.loadings)
 
 
 def _tail_between(law: Law, u: Array, gain: Array) -> Array:
@@ -156,6 +170,7 @@ def _power_between(law: Law, u: Array, gain: Array) -> Array | None:
     "approximation",
     *PROFITABLE,
     HEAVY_TAIL,
+    supports=BOTH,
     inner=AT_ONE_INTEREST,
     options=(Option("tail", ("integrated", "power")),),
 )
@@ -163,12 +178,12 @@ def asmussen_kluppelberg(s: Surplus, tail: str) -> Array | Cells:
     """(G(u) - G(u + (c - lam m1) T)) / rho, for a large u and any horizon T.
 
     G is the ladder height's tail. One large claim causes the ruin, while the surplus follows its
-    mean. `tail: power` replaces G by the pure power that it approaches.
+    mean. `tail: power` replaces G by the pure power that it approaches. A deficit adds to u.
     """
     law = s.law
     gain = s.loadings * s.claim_rate * law.m1 * s.horizons[:, None]
     integrate = _tail_between if tail == "integrated" else _power_between
-    between = integrate(law, s.u, gain)
+    between = integrate(law, s.u + s.deficit, gain)
     if between is None:
         cells = Cells(())
         cells.mark(True, Status.NOT_APPLICABLE, NO_POWER_TAIL)
@@ -176,15 +191,17 @@ def asmussen_kluppelberg(s: Surplus, tail: str) -> Array | Cells:
     return between / (law.m1 * s.loadings)
 
 
-def _local_exponent(law: Law, income: float) -> float:
-    """The largest r with (M(r) - 1) / r <= income; 0 where income is below the mean claim."""
+def _local_exponent(law: Law, income: float, a: float) -> float:
+    """The largest r with (M(r) - 1) / r + a r <= income; 0 below the mean claim."""
     if income <= law.m1:
         return 0.0
-    root = adjustment_coefficient(law, income / law.m1 - 1)
+    root = lundberg_root(law, income / law.m1 - 1, a)
     return law.mgf_limit if math.isnan(root) else root
 
 
-@SURPLUS.method("bound", LIGHT_TAIL, inner=("horizon", "u"), cost=lambda s: 1e-3 * len(s.u))
+@SURPLUS.method(
+    "bound", LIGHT_TAIL, supports=BOTH, inner=("horizon", "u"), cost=lambda s: 1e-3 * len(s.u)
+)
 def local_lundberg_bound(s: Surplus) -> Array:
     """exp(-I(u)), I the integral of the adjustment coefficient at each level's income.
 
@@ -192,24 +209,24 @@ def local_lundberg_bound(s: Surplus) -> Array:
 
         I(u) = int_0^u R(x) dx = R(0) u + int from R(0) to R(u) of (u - x(r)) dr.
 
-    x(r) is explicit, so each u needs one root and not one for every level.
+    x(r) is explicit, so each u needs one root and not one for every level. A deficit y adds R(0) y.
     """
     from scipy.integrate import quad
 
-    law = s.law
+    law, a = s.law, s.half_variance
     premium, growth, _ = s.scaled
 
     def distance_below(r: float, u: float) -> float:
-        return max(u - (law.mgf_excess(r) - premium) / growth, 0.0)
+        return max(u - (law.mgf_excess(r) + a * r - premium) / growth, 0.0)
 
-    base = _local_exponent(law, premium)
-    exponents = base * s.u
+    base = _local_exponent(law, premium, a)
+    exponents = base * (s.u + s.deficit)
     if growth:
         for i, u in enumerate(s.u):
             area, *_ = quad(
                 distance_below,
                 base,
-                _local_exponent(law, premium + growth * u),
+                _local_exponent(law, premium + growth * u, a),
                 args=(u,),
                 epsabs=EXPONENT_ACCURACY,
                 epsrel=EXPONENT_ACCURACY,

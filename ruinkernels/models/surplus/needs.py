@@ -13,6 +13,8 @@ def finite_moment(order: int) -> Need[Surplus]:
     return Need(what, lambda s: math.isfinite(s.law.moment(order)))
 
 
+GENERAL_AXES = ("volatility", "perturbation", "deficit")
+
 NO_INTEREST = Need[Surplus]("no interest", lambda s: s.delta == 0)
 INFINITE_HORIZON = Need[Surplus]("an infinite horizon", lambda s: np.isinf(s.horizons)[:, None])
 FINITE_HORIZON = Need[Surplus]("a finite horizon", lambda s: np.isfinite(s.horizons)[:, None])

@@ -1,7 +1,7 @@
 """The diffusion model dU = (beta + (delta + sigma^2 / 2) U) dt + sqrt(v + sigma^2 U^2) dW.
 
-beta = rho lam m1 and v = lam m2 match the surplus's drift and variance; sigma is the volatility.
-Ruin is U's reaching 0. For an infinite horizon, with the scale density e,
+beta = rho lam m1 and v = lam m2 + perturbation^2 match the surplus's drift and variance; sigma is
+the volatility. Ruin is U's reaching 0. For an infinite horizon, with the scale density e,
 
     psi(u) = int_u^inf e / int_0^inf e,    e(x) = exp(-int_0^x 2 drift / variance),
 
@@ -118,7 +118,8 @@ def _each_price(s: Surplus) -> list[_Diffusion]:
 
 
 def _moments(s: Surplus) -> _Moments:
-    return _Moments(beta=s.loadings * s.claim_rate * s.law.m1, v=s.claim_rate * s.law.moment(2))
+    v = s.claim_rate * s.law.moment(2) + s.perturbation**2
+    return _Moments(beta=s.loadings * s.claim_rate * s.law.m1, v=v)
 
 
 def _harrison(s: Surplus) -> Array:
@@ -187,7 +188,7 @@ def _cost(s: Surplus) -> float:
 @SURPLUS.method(
     "approximation",
     finite_moment(2),
-    supports=("volatility",),
+    supports=("volatility", "perturbation"),
     inner=(*SURPLUS.one_of, "u"),
     joint=("u",),
     cost=_cost,
@@ -208,7 +209,9 @@ def diffusion(s: Surplus) -> Array | Cells:
     return cells
 
 
-@SURPLUS.method("approximation", finite_moment(2), inner=AT_ONE_INTEREST)
+@SURPLUS.method(
+    "approximation", finite_moment(2), supports=("perturbation",), inner=AT_ONE_INTEREST
+)
 def diffusion_bound(s: Surplus) -> Array:
     """exp(-(delta u^2 + 2 beta u) / v); it bounds `diffusion`, not `exact`."""
     beta, v = _moments(s)
@@ -221,7 +224,7 @@ def diffusion_bound(s: Surplus) -> Array:
     INTEREST,
     INFINITE_HORIZON,
     finite_moment(2),
-    supports=("volatility",),
+    supports=("volatility", "perturbation"),
     inner=("horizon", "u"),
     cost=lambda s: 3e-3,
 )
@@ -240,7 +243,7 @@ def diffusion_power_law(s: Surplus) -> Array:
     "approximation",
     finite_moment(2),
     FINITE_HORIZON,
-    supports=("volatility",),
+    supports=("volatility", "perturbation"),
     inner=("u",),
     joint=("u",),
     options=(Option("dt", number=1 / 8), Option("du", number=1 / 230)),  # as in Silva's tables

@@ -2,8 +2,10 @@
 
 from ruinkernels.models.surplus.estimators import (
     automatic,
+    creeping,
     crude,
     geometric_sum,
+    guided,
     ladder,
     largest_claim,
     local_tilting,
@@ -13,8 +15,10 @@ from ruinkernels.models.surplus.estimators import (
 
 __all__ = [
     "automatic",
+    "creeping",
     "crude",
     "geometric_sum",
+    "guided",
     "ladder",
     "largest_claim",
     "local_tilting",

@@ -4,6 +4,7 @@ import math
 from functools import lru_cache, partial
 
 from ruinkernels.models.surplus.estimators.crude import OPT_IN_AXES
+from ruinkernels.models.surplus.estimators.guided import takes_guide
 from ruinkernels.models.surplus.estimators.local_tilting import rough_bound
 from ruinkernels.models.surplus.estimators.period_tilting import has_few_periods
 from ruinkernels.models.surplus.estimators.single_paths import takes_single_paths
@@ -27,7 +28,10 @@ def _candidates(s: Surplus) -> list[str]:
     if endless and s.ruin_is_certain:
         return ["crude"]
     if takes_single_paths(s):  # whether the total can be tabulated takes long to find out
-        return ["crude", "period_tilting"] if has_few_periods(s) else ["crude"]
+        is_plain = not (s.perturbation or s.deficit)
+        return ["crude", "period_tilting"] if is_plain and has_few_periods(s) else ["crude"]
+    if takes_guide(s) and not s.law.light_tailed:
+        return _applicable(s, "crude", "creeping_ladder", "added_claims")
     if endless and s.delta == 0:
         return _applicable(s, "tilting", "truncated_tilting", "crude")[:1]
     if s.law.light_tailed:
@@ -60,7 +64,9 @@ def _cost(s: Surplus) -> float:
     return total
 
 
-@SURPLUS.method("estimator", supports=OPT_IN_AXES, inner=("u",), cost=_cost)
+@SURPLUS.method(
+    "estimator", supports=OPT_IN_AXES, inner=("u",), cost=_cost, revised=("volatility",)
+)
 def simulation(s: Surplus, batch: Batch) -> Tally:
     """The estimator that suits each cell; the cube's `estimator` says which."""
     chosen = _choose(s)

@@ -2,7 +2,8 @@
 
 A path is ruined when its greatest discounted net loss exceeds u. Its claims do not depend on the
 interest, the premium, the horizon or u, so one set of paths serves a whole grid of them.
-Checks, an uncertain rate and a net premium of 0 or less take `single_paths` instead.
+Checks, an uncertain rate and a net premium of 0 or less take `single_paths` instead, and a Brownian
+term or a deficit `passages`.
 """
 
 import math
@@ -16,6 +17,11 @@ from ruinkernels.compiled import paths
 from ruinkernels.core.method import Option
 from ruinkernels.floats import Array
 from ruinkernels.models.surplus.estimators.geometric_sum import as_random_sum
+from ruinkernels.models.surplus.estimators.passages import (
+    passage_cost,
+    takes_passages,
+    tally_passages,
+)
 from ruinkernels.models.surplus.estimators.single_paths import (
     single_path_cost,
     takes_single_paths,
@@ -28,6 +34,7 @@ from ruinkernels.models.surplus.estimators.stopping import (
     safe_level,
 )
 from ruinkernels.models.surplus.model import SURPLUS
+from ruinkernels.models.surplus.needs import GENERAL_AXES
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.random_sums.estimators import count_hits
 from ruinkernels.sampling.batch import Batch
@@ -35,7 +42,7 @@ from ruinkernels.sampling.law_tables import sampler
 from ruinkernels.sampling.tally import Tally, count_above, tally_hits
 
 # `simulation` falls back on `crude`, and so supports these too.
-OPT_IN_AXES = ("volatility", "check_interval", "rate_cv")
+OPT_IN_AXES = (*GENERAL_AXES, "check_interval", "rate_cv")
 LOSSES_AT_ONCE = 48  # for each path; more would leave the processor's cache
 
 
@@ -159,6 +166,8 @@ def _shared_cost(s: Surplus) -> float:
 
 
 def _cost(s: Surplus) -> float:
+    if takes_passages(s):
+        return sum(passage_cost(one.at(t, s.u)) for _, one in s.economies() for t in s.horizons)
     if not takes_single_paths(s):
         return _shared_cost(s)
     return sum(
@@ -201,14 +210,15 @@ def crude(s: Surplus, batch: Batch, step_variance: float) -> Tally:
     other endless path stops once ruin is less likely than 1e-7, and the interval allows for
     that. `step_variance` is the variance of the log return over one step of its time grid.
     With checks, a period of 30 claims or more is one draw where its total can be tabulated.
+    A Brownian term is followed between claims as a Brownian bridge.
     """
-    if not takes_single_paths(s):
+    if not (takes_single_paths(s) or takes_passages(s)):
         return _tally_shared(s, batch, step_variance)
-    tally = Tally(s.shape)
+    tally, by_horizon = Tally(s.shape), tally_passages if takes_passages(s) else tally_single_paths
     for economy, one in s.economies():
-        if not takes_single_paths(one):
+        if not (takes_single_paths(one) or takes_passages(one)):
             tally.put(economy, _tally_shared(one, batch, step_variance))
             continue
         for i, horizon in enumerate(s.horizons):
-            tally.put((*economy, i), tally_single_paths(one.at(horizon, s.u), batch, step_variance))
+            tally.put((*economy, i), by_horizon(one.at(horizon, s.u), batch, step_variance))
     return tally

@@ -25,20 +25,22 @@ from ruinkernels.compiled.tilted_sums import SearchTables
 from ruinkernels.core.method import Need
 from ruinkernels.floats import Array
 from ruinkernels.laws import Law
+from ruinkernels.models.surplus.estimators.guided import guided_cost, guided_tally, takes_guide
+from ruinkernels.models.surplus.estimators.guides import plan_for
+from ruinkernels.models.surplus.estimators.tilt_curve import Curve, curve_of
 from ruinkernels.models.surplus.model import SURPLUS
-from ruinkernels.models.surplus.needs import LIGHT_TAIL, POSITIVE_PREMIUM
+from ruinkernels.models.surplus.needs import GENERAL_AXES, LIGHT_TAIL, POSITIVE_PREMIUM
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.numerics.bisection import bisect, geometric_mean
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.law_tables import quantile_table
-from ruinkernels.sampling.strata import Strata, search_tables
+from ruinkernels.sampling.strata import search_tables
 from ruinkernels.sampling.tally import Tally, tally_values
 
 # Any tilt is unbiased. So these figures, and the grids of tilts and levels below, trade only the
 # variance against the time to set a cell up. None is derived.
 LAYERS = 96  # at most; each has its own search tables
 DESCENT_LEVELS = 64  # over which the time of a descent is averaged
-MOST_LOG_MGF = 40  # no tilt may multiply the claim rate by more than exp of this
 LEAST_HASTE, MOST_HASTE = 1e-3, 1e4  # the bracket of the haste, times the horizon
 BISECTIONS = 20  # narrow that bracket to a relative 2e-5
 
@@ -49,39 +51,7 @@ HEADROOM = 40.0
 CEILING_MARGIN = 20
 
 
-@dataclass(frozen=True)
-class _Curve:
-    """The generating function M of a law's strata, on a dense grid of tilts."""
-
-    strata: Strata
-    tilts: Array
-    excess: Array  # M(r) - 1
-    slope: Array  # M'(r): the mean outgo in a unit of time under that tilt
-
-    def tilt_at(self, income: Array, haste: float) -> Array:
-        """The root of M(r) - 1 - r income = haste, or 0 where there is no positive one."""
-        return np.interp(income, (self.excess - haste) / self.tilts, self.tilts, left=0.0)
-
-    def slope_at(self, tilts: Array) -> Array:
-        return np.interp(tilts, self.tilts, self.slope)
-
-
-@lru_cache(maxsize=16)
-def _curve(law: Law) -> _Curve:
-    strata = Strata.of(law)
-    tilts = np.geomspace(1e-7, 1e3, 900) / max(law.m1, law.typical)
-    if math.isfinite(law.mgf_limit):
-        # M may be steep near its end, so from halfway on the grid closes in on that.
-        near = law.mgf_limit * (1 - np.geomspace(1e-4, 0.5, 200))
-        tilts = np.unique(np.concatenate([tilts[tilts < near[-1]], near, [law.mgf_limit]]))
-    tilted = strata.tilt(tilts)
-    usable = tilted.log_mgf < MOST_LOG_MGF
-    log_mgf = tilted.log_mgf[usable]
-    slope = np.exp(log_mgf) * strata.mean_sizes(tilted)[usable]
-    return _Curve(strata, tilts[usable], excess=np.expm1(log_mgf), slope=slope)
-
-
-def _haste(curve: _Curve, income: Array, distance: float, horizon: float) -> float:
+def _haste(curve: Curve, income: Array, distance: float, horizon: float) -> float:
     """The least haste at which the tilted surplus falls through `distance` within the horizon.
 
     `income` is that at evenly spaced levels on the way.
@@ -104,7 +74,7 @@ def _fine_levels(mean_claim: float, growth: float, u: float) -> Array:
     return np.unique(np.concatenate([np.linspace(0, u, 1000), u + above]))
 
 
-def _layer_edges(curve: _Curve, tilts: Array) -> Array:
+def _layer_edges(curve: Curve, tilts: Array) -> Array:
     """The indices of the fine levels that bound the layers, given the tilts between the levels.
 
     Layers take equal steps in log M'(r), which measures a tilt's effect on the claims.
@@ -129,7 +99,7 @@ class Layers:
 @lru_cache(maxsize=512)
 def layers_for(law: Law, premium: float, growth: float, u: float, horizon: float) -> Layers:
     """The layers of one cell, by the steps in this module's docstring."""
-    curve = _curve(law)
+    curve = curve_of(law)
     distance = u + law.m1  # ruin overshoots 0 by about a claim
     on_the_way = (np.arange(DESCENT_LEVELS) + 0.5) / DESCENT_LEVELS * distance
     income = premium + growth * on_the_way
@@ -166,7 +136,7 @@ def _layers(s: Surplus) -> Layers:
 
 def rough_bound(s: Surplus) -> float:
     """About the Chernoff bound on psi for one u and one horizon."""
-    return _layers(s).bound
+    return plan_for(s).bound if takes_guide(s) else _layers(s).bound
 
 
 class _TiltedClaims(NamedTuple):
@@ -176,12 +146,14 @@ class _TiltedClaims(NamedTuple):
 
 @lru_cache(maxsize=8)
 def _tilted_claims(law: Law, tilts: tuple[float, ...]) -> _TiltedClaims:
-    tilted = _curve(law).strata.tilt(np.array(tilts))
+    tilted = curve_of(law).strata.tilt(np.array(tilts))
     return _TiltedClaims(np.exp(tilted.log_mgf), search_tables(tilted.chances))
 
 
 def descent_cost(s: Surplus) -> float:
     """Seconds for a replication: for each cell, the claims of the longest descent."""
+    if takes_guide(s):
+        return guided_cost(s)
     return 6e-8 * len(s.u) * len(s.horizons) * _layers(s).claims
 
 
@@ -191,7 +163,15 @@ RUIN_IN_DOUBT = Need[Surplus](
 )
 
 
-@SURPLUS.method("estimator", LIGHT_TAIL, POSITIVE_PREMIUM, RUIN_IN_DOUBT, cost=descent_cost)
+@SURPLUS.method(
+    "estimator",
+    LIGHT_TAIL,
+    POSITIVE_PREMIUM,
+    RUIN_IN_DOUBT,
+    supports=GENERAL_AXES,
+    cost=descent_cost,
+    revised=("volatility",),
+)
 def local_tilting(s: Surplus, batch: Batch) -> Tally:
     """Importance sampling for light tails, with the tilt that suits the income at each level.
 
@@ -209,7 +189,10 @@ def local_tilting(s: Surplus, batch: Batch) -> Tally:
         exp(lam sum_i (M_i - 1) t_i - sum over its claims of r_i x_j)
 
     which is its likelihood ratio. One that outlasts the horizon or the last layer has the value 0.
+    With volatility, a Brownian term or a deficit, the noises are tilted too; see `guides`.
     """
+    if takes_guide(s):
+        return guided_tally(s, batch)
     scaled = s.scaled
     layers = _layers(s)
     claims = _tilted_claims(s.law, tuple(layers.tilts))
@@ -225,7 +208,7 @@ def local_tilting(s: Surplus, batch: Batch) -> Tally:
         tilts=layers.tilts,
         rates=claims.rates,
         quantiles=quantile_table(s.law),
-        strata=_curve(s.law).strata.arrays,
+        strata=curve_of(s.law).strata.arrays,
         search=claims.search,
     )
     ceiling = min(1.0, CEILING_MARGIN * layers.bound)

@@ -69,7 +69,7 @@ def _safe_with_interest(s: Surplus, factor: float) -> float:
     return safe_level(replace(known, prices=np.zeros(1))) - s.premium / s.delta
 
 
-def _safe_levels(s: Surplus, scores: Array, factors: Array, step: float) -> tuple[Array, float]:
+def safe_levels(s: Surplus, scores: Array, factors: Array, step: float) -> tuple[Array, float]:
     """For each path, where it may stop; infinite if it is surely ruined. And the bias of that."""
     economy = s.at(math.inf, 0.0)
     if math.isfinite(s.horizon):
@@ -82,7 +82,7 @@ def _safe_levels(s: Surplus, scores: Array, factors: Array, step: float) -> tupl
     return np.array(levels)[which], STOPPING_BIAS
 
 
-def _endless_claims(s: Surplus, step: float) -> float:
+def endless_claims(s: Surplus, step: float) -> float:
     """About how many claims a path without a horizon lasts for, at `step` claims a draw."""
     if s.ruin_is_certain:
         return 0.0
@@ -102,7 +102,7 @@ def _by_period(s: Surplus, batch: Batch, draws: Draws) -> tuple[Array, float]:
     periods = periods_of(s)
     assert periods is not None
     total, length, count = periods
-    safe, bias = _safe_levels(s, np.zeros(1), np.ones(1), total.claims)
+    safe, bias = safe_levels(s, np.zeros(1), np.ones(1), total.claims)
     peaks = checked_paths.peaks_by_period(
         batch.key(s.law.key, "period"),
         batch.first,
@@ -115,15 +115,24 @@ def _by_period(s: Surplus, batch: Batch, draws: Draws) -> tuple[Array, float]:
         safe=safe.item(),
     )
     if math.isinf(count):
-        count = _endless_claims(s, total.claims) / total.claims
+        count = endless_claims(s, total.claims) / total.claims
     return peaks, bias + count * math.exp(-draws.deepest)
 
 
-def _by_claim(s: Surplus, batch: Batch, step_variance: float) -> tuple[Array, float]:
+def drawn_rates(s: Surplus, batch: Batch) -> tuple[Array, Array]:
+    """For each path, the normal score of its claim rate, and that rate over the mean one."""
     scores = np.zeros(batch.size)
     if s.rate_cv:
         scores = np.clip(special.ndtri(batch.uniforms(s.law.key, "rate")), -MOST_SCORE, MOST_SCORE)
-    factors = np.maximum(gamma_at_score(s.rate_cv, scores), LEAST_FACTOR)
+    return scores, np.maximum(gamma_at_score(s.rate_cv, scores), LEAST_FACTOR)
+
+
+def tie_slack(s: Surplus) -> float:
+    return TIE_SLACK * s.law.typical if s.law.has_atoms or s.premium < 0 else 0.0
+
+
+def _by_claim(s: Surplus, batch: Batch, step_variance: float) -> tuple[Array, float]:
+    scores, factors = drawn_rates(s, batch)
     key, rate = batch.key(s.law.key, "single path"), s.claim_rate
     if math.isinf(s.horizon) and s.delta == 0 and not s.check_interval:
         heights = quantile_table(ladder_law(s.law))
@@ -136,8 +145,8 @@ def _by_claim(s: Surplus, batch: Batch, step_variance: float) -> tuple[Array, fl
         longest_step=stopping.longest_step(s, step_variance) if s.volatility else math.inf,
         interval=s.check_interval * rate,
     )
-    safe, bias = _safe_levels(s, scores, factors, 1.0)
-    slack = TIE_SLACK * s.law.typical if s.law.has_atoms or s.premium < 0 else 0.0
+    safe, bias = safe_levels(s, scores, factors, 1.0)
+    slack = tie_slack(s)
     end, u_max = s.last_checks.item() * rate, s.u.max() + slack
     claims = quantile_table(s.law)
     peaks = checked_paths.peaks_by_claim(
@@ -160,6 +169,6 @@ def single_path_cost(s: Surplus) -> float:
     """Seconds for a replication: its overhead, its rate, and its draws."""
     step, claims = _claims_a_step(s), s.claim_rate * s.last_checks.item()
     if math.isinf(claims):
-        claims = _endless_claims(s, step)
+        claims = endless_claims(s, step)
     draw = 3e-8 + 7e-8 * s.volatility**2 / (stopping.STEP_VARIANCE * s.claim_rate)
     return 5e-8 + (1e-6 if s.rate_cv and step == 1 else 0) + draw * claims / step

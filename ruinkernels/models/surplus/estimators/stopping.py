@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
+from ruinkernels.compiled.noisy_steps import Motion
 from ruinkernels.models.surplus.adjustment import adjustment_coefficient
 from ruinkernels.models.surplus.exact.limits import band_of
 from ruinkernels.models.surplus.exact.routes import solve_without_end
@@ -24,11 +25,39 @@ LOWER_LEVELS = 1.2 ** np.arange(-60.0, 1)  # as shares of the highest level that
 # grid. They trade time against the noise that a step leaves out of the premium's present value.
 STEP_VARIANCE = 1e-3
 STEP_DRIFT = 0.02
+NOISE_MOMENT = 13  # 3 from Lenglart and 1 for the premium, times 2 / (1 - 1 / e) for the discount
 
 
 def longest_step(s: Surplus, step_variance: float) -> float:
     """With volatility, in mean times between claims."""
     return s.claim_rate * min(step_variance / s.volatility**2, STEP_DRIFT / max(s.delta, 1e-300))
+
+
+def motion_of(s: Surplus, step_variance: float, is_tilted: bool = False) -> Motion:
+    """Without noise a step is exact however long it is, but a tilt must keep up with the level."""
+    premium, growth, _ = s.scaled
+    longest = math.inf
+    if s.volatility:
+        longest = longest_step(s, step_variance)
+    elif growth and (s.perturbation or is_tilted):
+        longest = STEP_DRIFT * step_variance / STEP_VARIANCE / growth
+    root = math.sqrt(s.claim_rate)
+    return Motion(premium, growth, s.volatility / root, s.perturbation / root, longest)
+
+
+def level_for_noise(s: Surplus) -> float:
+    """With interest: the most that a Brownian term takes from a surplus but by `STOPPING_BIAS`.
+
+    Without volatility its present value is normal. With it, Lenglart's inequality bounds the p-th
+    moment by NOISE_MOMENT (perturbation^2 / decay)^(p / 2), as in `_markov_level`. A negative premium
+    is then random in present value too, and enters likewise.
+    """
+    if not s.volatility:
+        return -float(special.ndtri(STOPPING_BIAS / 2)) * s.perturbation / math.sqrt(2 * s.delta)
+    power = min(1.0, s.delta / s.volatility**2)
+    decay = power * s.delta - (power * s.volatility) ** 2 / 2
+    size = s.perturbation / math.sqrt(decay) + max(-s.premium, 0) / decay
+    return size * math.exp(min(math.log(NOISE_MOMENT / STOPPING_BIAS) / power, 600))
 
 
 def _markov_level(s: Surplus) -> float:

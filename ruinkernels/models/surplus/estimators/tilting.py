@@ -19,9 +19,10 @@ from ruinkernels.compiled.paths import overshoots
 from ruinkernels.core.method import Need
 from ruinkernels.floats import Array
 from ruinkernels.laws.ladder import ladder_law
+from ruinkernels.models.surplus.estimators.guided import takes_guide
 from ruinkernels.models.surplus.estimators.local_tilting import descent_cost, local_tilting
 from ruinkernels.models.surplus.model import SURPLUS
-from ruinkernels.models.surplus.needs import LIGHT_TAIL, NO_INTEREST, POSITIVE_PREMIUM
+from ruinkernels.models.surplus.needs import GENERAL_AXES, LIGHT_TAIL, NO_INTEREST, POSITIVE_PREMIUM
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.law_tables import sampler
@@ -33,13 +34,13 @@ UNDERFLOW = 720.0  # beyond this R u every value is 0 in floating point, so no s
 
 def _tilting_cost(s: Surplus) -> float:
     """Seconds for a replication: its overhead, its ladder heights, and a value for each u."""
-    if math.isfinite(s.horizon):
+    if math.isfinite(s.horizon) or takes_guide(s):
         return descent_cost(s)
     distance = min(s.u.max(), UNDERFLOW / s.coefficients.item())
     return 3e-8 + 1e-8 * (distance * s.law.m1 / s.law.moment(2) + len(s.u))
 
 
-def _finite_horizon(s: Surplus, batch: Batch) -> Tally:
+def _by_whole_paths(s: Surplus, batch: Batch) -> Tally:
     tally = Tally(s.u.shape)
     for i, u in enumerate(s.u):
         tally.put(slice(i, i + 1), local_tilting(s.at(s.horizons, u), batch))
@@ -69,7 +70,10 @@ def _replications(s: Surplus, batch: Batch, r: float, levels: Array) -> Iterator
         "a coefficient at least 1e-7 short of where the generating function ends",
         lambda s: ~(s.coefficients > (1 - 1e-7) * s.law.mgf_limit) | (s.horizon < math.inf),
     ),
+    Need("a finite horizon, with `volatility`", lambda s: not s.volatility or s.horizon < math.inf),
+    supports=GENERAL_AXES,
     inner=("u",),
+    revised=("volatility",),
     cost=_tilting_cost,
 )
 def tilting(s: Surplus, batch: Batch) -> Tally:
@@ -77,9 +81,10 @@ def tilting(s: Surplus, batch: Batch) -> Tally:
 
     Only the ladder steps of the loss matter, so it draws their tilted heights. A finite horizon
     takes whole paths, with the tilt that brings ruin in time, for each u apart: `local_tilting`.
+    So do volatility, a Brownian term and a deficit.
     """
-    if math.isfinite(s.horizon):
-        return _finite_horizon(s, batch)
+    if math.isfinite(s.horizon) or takes_guide(s):
+        return _by_whole_paths(s, batch)
     r = s.coefficients.item()
     order = np.argsort(s.u)
     levels = np.minimum(s.u[order], UNDERFLOW / r)

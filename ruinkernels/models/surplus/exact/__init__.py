@@ -1,5 +1,5 @@
 """Closed forms and deterministic solvers, each with an error band."""
 
-from ruinkernels.models.surplus.exact import method
+from ruinkernels.models.surplus.exact import mean_deficit, method
 
-__all__ = ["method"]
+__all__ = ["mean_deficit", "method"]

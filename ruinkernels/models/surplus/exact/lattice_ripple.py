@@ -67,9 +67,7 @@ def _peaks(law: Law) -> _Peaks:
     return _Peaks(step * np.append(BINS / peaks, SHORTEST), np.append(cosines[peaks], 1.0))
 
 
-def _lost_square_period(
-    law: Law, growth: float, time: float, widths: Array, noise: float
-) -> Array:
+def _lost_square_period(law: Law, growth: float, time: float, widths: Array, noise: float) -> Array:
     """p^2 times the share of its ripple that lasts, for the worst p that each width misses."""
     periods, coherence = _peaks(law)
     # Interest moves earlier claims off the lattice. Only those moved by less than a period count.
@@ -81,7 +79,13 @@ def _lost_square_period(
 
 
 def ripple(
-    problem: FiniteProblem, time: float, edges: Array, *, earlier: Array, now: Array, noise: float = 0
+    problem: FiniteProblem,
+    time: float,
+    edges: Array,
+    *,
+    earlier: Array,
+    now: Array,
+    noise: float = 0,
 ) -> Array:
     """Its height at each u, given psi's series at `EARLIER` times `time` and at `time`.
 

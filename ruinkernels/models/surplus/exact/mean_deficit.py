@@ -30,7 +30,9 @@ def _excess(s: Surplus, tolerance: float) -> Solution:
     found = Solution(np.full(s.shape[2:], np.inf), np.zeros(s.shape[2:]))
     finite = ~_is_infinite(s)[:, 0]
     if finite.any():
-        found.psi[finite], found.error[finite] = by_horizon(s.at(s.horizons[finite], s.u), tolerance)
+        found.psi[finite], found.error[finite] = by_horizon(
+            s.at(s.horizons[finite], s.u), tolerance
+        )
     return found
 
 

@@ -115,12 +115,16 @@ def exact(s: Surplus, tolerance: float) -> Cells:
     found = by_horizon(s, tolerance)
     # psi is known to be 0 before the first check, and where no ruin can have such a deficit.
     unchecked = (s.last_checks == 0)[:, None] if s.check_interval else False
-    known = unchecked | ((found.error == 0) & (found.psi == 0) & (s.minds_deficit and not s.check_interval))
+    known = unchecked | (
+        (found.error == 0) & (found.psi == 0) & (s.minds_deficit and not s.check_interval)
+    )
     if not np.any(known) and (found.error <= tolerance * found.psi).all():
         return with_error(found.psi, found.error, tolerance)
     band = band_of(found)
     if np.isfinite(s.horizons).any() and not np.all(found.error <= NARROW * found.psi):
-        endless = solve_without_end(s.always_checked().any_ruin(), max(tolerance, CEILING_TOLERANCE))
+        endless = solve_without_end(
+            s.always_checked().any_ruin(), max(tolerance, CEILING_TOLERANCE)
+        )
         band = band._replace(upper=np.minimum(band.upper, band_of(endless).upper))
     band = tighten(s, band)
     lower, upper = np.where(known, 0.0, (band.lower, band.upper))

@@ -166,13 +166,16 @@ INFINITE_HORIZON_ROUTES: list[Route[Surplus, Solution]] = [
 CHECK_ROUTES: list[Route[Surplus, Solution]] = [
     Route("a walk on the lattice", solve_by_walk, (NO_INTEREST, ROUNDED), ("check_interval",)),
     Route("Lindley's recursion", solve_by_lindley, (BREAKS,), ("check_interval",)),
-    Route(
-        "the chain of checks on elements", solve_by_chain, (), CHECKED_DEFICIT, CHAIN_ON_ATOMS
-    ),
+    Route("the chain of checks on elements", solve_by_chain, (), CHECKED_DEFICIT, CHAIN_ON_ATOMS),
     Route("a bracket", solve_by_bracket, (INFINITE_HORIZON,), ("check_interval",)),
 ]
 FINITE_HORIZON_ROUTES: list[Route[Surplus, Solution]] = [
-    Route("the tail of one period's claims", solve_last_moment, (ONE_MOMENT,), (*CHECKS_AND_RATE, "deficit")),
+    Route(
+        "the tail of one period's claims",
+        solve_last_moment,
+        (ONE_MOMENT,),
+        (*CHECKS_AND_RATE, "deficit"),
+    ),
     Route("the general equation", solve_general, (GENERAL,), (*NOISES, "deficit")),
     Route(
         "the mean over the rate",

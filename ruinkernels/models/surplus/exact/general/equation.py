@@ -118,7 +118,9 @@ class Finite(FiniteProblem):
         if self.perturbation:  # psi(0) enters the first slope, and a penalty holds it there
             pull = self.perturbation**2 / 2 * terms**2 / widths[0]
             matrices[0, 0] -= pull * np.outer(at_left, at_left)
-            form.source[0] += self.penalty.creeping * (own_flux[0] @ (odd * at_left) + pull * at_left)
+            form.source[0] += self.penalty.creeping * (
+                own_flux[0] @ (odd * at_left) + pull * at_left
+            )
             form.source[1] += self.penalty.creeping * next_flux[0] @ (odd * at_left)
 
     def _form(self, edges: Array, terms: int, most_segments: int) -> _Form:

@@ -57,12 +57,16 @@ def first_mesh(problem: Finite) -> Array:
     scale, noise = problem.claim_scale, problem.perturbation
     shortest = float(problem.times.min()) if type(problem) is Finite else math.inf
     moved = abs(problem.premium) * min(shortest, 1) + noise * math.sqrt(min(shortest, 1))
-    first_width = finite_mesh.FIRST_SHARE * min(scale, max(moved, finite_mesh.LEAST_PREMIUM * scale))
+    first_width = finite_mesh.FIRST_SHARE * min(
+        scale, max(moved, finite_mesh.LEAST_PREMIUM * scale)
+    )
     edges = finite_mesh.free_edges(problem, first_width)
     if problem.volatility or isinstance(problem, Endless):
         edges = extended(problem, edges, 10 ** (FAR_DECADES / max(problem.power, 1)))
     if noise:
-        layer = min(noise**2 / 2 / max(abs(problem.premium), 1e-300), noise * math.sqrt(shortest) / 2)
+        layer = min(
+            noise**2 / 2 / max(abs(problem.premium), 1e-300), noise * math.sqrt(shortest) / 2
+        )
         inner = max(min(layer, noise), THINNEST_LAYER * scale) * LAYER_EDGES
         edges = np.union1d(edges, inner[inner < first_width / 2])
     edges = finite_mesh.with_fixed_edges(edges, _kinks(problem), first_width)

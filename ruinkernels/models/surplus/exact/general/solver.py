@@ -122,7 +122,9 @@ def _is_within(problem: Finite, found: Solution, tolerance: float) -> bool:
 def _refined(problem: Finite, tolerance: float) -> Solution:
     budget = FINITE_BUDGET if type(problem) is Finite else ENDLESS_BUDGET
     limit = min(max(tolerance, finite_horizon.TIGHTEST), finite_horizon.LOOSEST)
-    has_kinks_everywhere = is_rough(problem.law) and not (problem.perturbation or problem.volatility)
+    has_kinks_everywhere = is_rough(problem.law) and not (
+        problem.perturbation or problem.volatility
+    )
     if has_kinks_everywhere:
         limit = finite_horizon.LOOSEST
     edges, work = mesh.first_mesh(problem), 0.0

@@ -1,0 +1,199 @@
+"""How `compiled.guided_paths` is steered at each level. The claim rate is the unit of time.
+
+With a(x) = (s^2 + sigma^2 x^2) / 2, the tilt r(x) of a level solves
+
+    K(r) + a(x) r^2 - r (premium + growth x) = haste,
+
+where K(r) = M(r) - 1 for a light tail, and the first two terms of that for a heavy one. The haste is
+the least at which the tilted surplus falls from u to ruin within the horizon.
+
+- A light tail tilts the claims and both noises by r(x), as `local_tilting` does.
+- A heavy one guesses H(x) = exp(haste horizon - int r) + S(x + y) times the time that the surplus
+  stays near x. It tilts the noises by -H' / H, and adds large claims at the rate S(x + y) / H(x).
+
+Any guide is unbiased, so the figures here sway only the variance. None is derived.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import ndimage
+
+from ruinkernels.compiled.guided_paths import SPACING, Guide, TiltedClaims
+from ruinkernels.floats import Array
+from ruinkernels.laws import Law
+from ruinkernels.models.surplus.estimators.tilt_curve import curve_of
+from ruinkernels.models.surplus.problem import Surplus
+from ruinkernels.numerics.bisection import arithmetic_mean, bisect, geometric_mean
+from ruinkernels.sampling.law_tables import hazard, hazard_table, quantile_table
+from ruinkernels.sampling.strata import Strata, search_tables
+
+FARTHEST = 1e80  # the last level, in typical claims
+HEADROOM = 40.0  # the levels end sooner where the guess has fallen by exp of this
+DESCENT_LEVELS = 64  # over which the time of a descent is averaged
+LEAST_HASTE, MOST_HASTE = 1e-3, 1e4  # times the horizon
+LOG_TILTS, BISECTIONS = 200.0, 26  # tilts are sought over so many factors of e below the largest
+ROW_SPACING, LEAST_EXCESS = (
+    0.04,
+    1e-8,
+)  # in log(M - 1), between rows of tilted claims; and the least
+MOST_SQUARE = 10  # a heavy tail's second moment counts as at most this many squared claims
+LARGE_FROM = 5  # typical claims: the level from which large claims are added
+SLOPE_WINDOW = 15  # levels over which a tail's slope is averaged, to smooth its jumps
+LEAST_DRIFT = 0.25  # of the growth, which volatility cannot take away from the time near a level
+MOST_PULL = 10  # on the return's noise, times the root of the time that it may last
+
+
+@dataclass(frozen=True)
+class Plan:
+    guide: Guide
+    claims: TiltedClaims
+    bound: float  # about the most that a path's value can be
+    bias: float  # about psi from the last level
+    duration: float  # of a path, roughly
+
+
+@dataclass(frozen=True)
+class _Exponent:
+    """The equation of r(x)."""
+
+    s: Surplus
+    outgo: Callable[[Array], Array]  # K(r) / r
+    speed: Callable[[Array], Array]  # K'(r)
+    largest: float  # tilt
+
+    def half_variances(self, x: Array) -> Array:
+        return self.s.half_variance + (self.s.volatility * x) ** 2 / (2 * self.s.claim_rate)
+
+    def incomes(self, x: Array) -> Array:
+        premium, growth, _ = self.s.scaled
+        return premium + growth * x
+
+    def tilts(self, x: Array, haste: float) -> Array:
+        a, income = self.half_variances(x), self.incomes(x)
+
+        def is_beyond(logs: Array) -> Array:
+            r = np.exp(logs)
+            return self.outgo(r) + a * r - income > haste / r
+
+        top = np.full(x.shape, math.log(self.largest))
+        steps = BISECTIONS
+        return np.exp(
+            bisect(is_beyond, top - LOG_TILTS, top, steps=steps, midpoint=arithmetic_mean)
+        )
+
+    def descent(self, haste: float) -> float:
+        """The time from u to ruin; infinite if the tilted surplus does not fall all the way."""
+        unit = min(self.s.law.m1, self.s.law.typical)
+        edges = unit * np.expm1(
+            np.linspace(0, math.log(2 + self.s.u.item() / unit), DESCENT_LEVELS)
+        )
+        x = (edges[1:] + edges[:-1]) / 2
+        r = self.tilts(x, haste)
+        speeds = self.speed(r) + 2 * self.half_variances(x) * r - self.incomes(x)
+        return float((np.diff(edges) / speeds).sum()) if speeds.min() > 0 else math.inf
+
+    def haste(self) -> float:
+        horizon = self.s.scaled.times.item()
+        if math.isinf(horizon) or self.descent(0.0) <= horizon:
+            return 0.0
+        low, high = LEAST_HASTE / horizon, MOST_HASTE / horizon
+        return bisect(
+            lambda k: self.descent(k) <= horizon, low, high, steps=16, midpoint=geometric_mean
+        )
+
+
+def _exponent(s: Surplus) -> _Exponent:
+    law = s.law
+    if law.light_tailed:
+        curve = curve_of(law)
+        outgo = curve.excess / curve.tilts
+        return _Exponent(
+            s, lambda r: np.interp(r, curve.tilts, outgo), curve.slope_at, curve.tilts[-1]
+        )
+    mean = min(law.m1, MOST_SQUARE * law.typical)
+    square = min(law.moment(2), MOST_SQUARE * mean**2)
+    return _Exponent(s, lambda r: mean + square * r / 2, lambda r: mean + square * r, 1e3 / mean)
+
+
+def _tilted_claims(law: Law, strata: Strata, tilts: Array) -> TiltedClaims:
+    tilted = strata.tilt(tilts)
+    return TiltedClaims(
+        tilts=tilts,
+        rates=np.exp(tilted.log_mgf),
+        search=search_tables(tilted.chances),
+        strata=strata.arrays,
+        quantiles=quantile_table(law),
+        hazards=hazard_table(law),
+    )
+
+
+def _claim_rows(law: Law, tilts: Array) -> tuple[Array, TiltedClaims]:
+    """Levels with nearly the same effect on the claims share a row."""
+    curve = curve_of(law)
+    effects = np.maximum(np.interp(tilts, curve.tilts, curve.excess, left=0), LEAST_EXCESS)
+    _, rows = np.unique(np.rint(np.log(effects) / ROW_SPACING), return_inverse=True)
+    return rows, _tilted_claims(law, curve.strata, np.bincount(rows, tilts) / np.bincount(rows))
+
+
+def _log_slopes(logs: Array, x: Array) -> Array:
+    """Minus the derivative, smoothed."""
+    by_level = ndimage.uniform_filter1d(-np.gradient(logs), SLOPE_WINDOW, mode="nearest")
+    return np.asarray(np.maximum(by_level, 0) / np.gradient(x))
+
+
+def _log_one_claim(s: Surplus, x: Array) -> tuple[Array, Array]:
+    """log S(x + y); and the log of the time that the surplus stays where that is as large."""
+    premium, growth, times = s.scaled
+    log_tails = -hazard(s.law, x + s.deficit)
+    slopes = _log_slopes(log_tails, x)
+    index = slopes * x
+    drift = np.maximum(growth - index * s.volatility**2 / (2 * s.claim_rate), LEAST_DRIFT * growth)
+    leaving = index * drift + slopes * max(premium - s.law.m1, 0)
+    return log_tails, -np.log(np.maximum(leaving, max(1 / times.item(), 1e-300)))
+
+
+@lru_cache(maxsize=64)
+def plan_for(s: Surplus) -> Plan:
+    """For one cell."""
+    law, u, horizon, exponent = s.law, s.u.item(), s.scaled.times.item(), _exponent(s)
+    unit = min(law.m1, law.typical)
+    edges = unit * np.expm1(np.arange(0, math.log(FARTHEST + 1e6 * u / unit), SPACING))
+    x, start = (edges[1:] + edges[:-1]) / 2, int(math.log1p(u / unit) / SPACING)
+    haste = exponent.haste()
+    tilts = exponent.tilts(x, haste)
+    time_term = haste * horizon if haste else 0.0
+    areas = tilts * np.diff(edges)
+    fallen = np.cumsum(areas) - areas / 2
+    duration = min(exponent.descent(haste), horizon)
+    if law.light_tailed:
+        log_guesses, large_rates = time_term - fallen, np.zeros(len(x))
+        end = int(np.searchsorted(fallen, fallen[start] + HEADROOM + time_term)) + 2
+        rows, claims = _claim_rows(law, tilts[:end])
+        # A claim from the level x brings the value exp(fallen(x) - fallen(u)) S(x + y) at most.
+        log_worth = min(np.max((fallen - hazard(law, x + s.deficit))[:end]), 0) if s.deficit else 0
+        bound = math.exp(min(time_term - float(np.interp(u, x, fallen)), 0) + log_worth)
+        promises = fallen[start] - fallen
+    else:
+        log_tails, log_times = _log_one_claim(s, x)
+        log_share = float(law.log_tail(s.deficit + unit) - law.log_tail(unit))
+        by_many = np.minimum(time_term - fallen, 0) + log_share
+        log_guesses = np.logaddexp(by_many, np.minimum(log_tails + log_times, 0))
+        tilts = _log_slopes(log_guesses, x)
+        if s.volatility:
+            lasting = min(horizon, s.claim_rate / s.delta if s.delta else math.inf)
+            most = MOST_PULL * math.sqrt(s.claim_rate / lasting) / (s.volatility * x)
+            tilts = np.minimum(tilts, most)
+        large_rates = np.where(x > LARGE_FROM * unit, np.exp(log_tails - log_guesses), 0.0)
+        promises = log_guesses - log_guesses[start]
+        end = start + int(np.argmax(np.append(promises[start:], -np.inf) < -HEADROOM)) + 1
+        rows, claims = np.zeros(len(x), dtype=int), _tilted_claims(law, Strata.of(law), np.zeros(1))
+        bound, duration = (
+            1.0,
+            min(horizon, -2 * s.claim_rate * math.log(0.01) / (s.delta or 1e-300)),
+        )
+    guide = Guide(unit, tilts[:end], rows[:end], large_rates[:end], promises[:end])
+    return Plan(guide, claims, bound, math.exp(min(log_guesses[:end][-1], 0)), duration)
