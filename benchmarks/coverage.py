@@ -46,6 +46,19 @@ BOOKS = [
     (rk.Gamma(2, 2), {"rho": 0.3, "rate_cv": 0.2}, [5, 100]),
     (rk.Gamma(2, 2), {"rho": 0.2, "rate_cv": 0.3, "delta": 0.1, "horizon": 10}, [2, 9]),
 ]
+_RETURNS = {"rho": 0.2, "delta": 0.3, "volatility": 0.25}
+# Volatility, a Brownian term and a deficit.
+NOISES = [
+    (rk.Gamma(2, 2), _RETURNS | {"horizon": 2}, [2, 15]),
+    (rk.Gamma(2, 2), _RETURNS | {"delta": 1, "perturbation": 0.5}, [0.5, 10]),
+    (rk.Pareto(2.5, 1.5), _RETURNS | {"horizon": 2}, [3, 300]),
+    (rk.Lognormal(0, 1), _RETURNS | {"horizon": 1, "deficit": 2, "perturbation": 1}, [2, 40]),
+    (rk.Gamma(2, 2), {"rho": 0.5, "perturbation": 1}, [1, 20]),
+    (rk.Pareto(2.5, 1.5), {"rho": 0.5, "perturbation": 1}, [5, 3000]),
+    (rk.Uniform(0, 2), {"rho": 0.5, "deficit": 1}, [1, 12]),
+    (rk.Gamma(2, 2), {"rho": 0.1, "deficit": 4, "delta": 0.1, "horizon": 10}, [1, 10]),
+    (rk.Gamma(2, 2), {"rho": 0.2, "deficit": 1, "check_interval": 2, "horizon": 10}, [0, 4]),
+]
 
 
 def cases() -> Iterator[tuple[rk.Law, dict[str, Any], list[float]]]:
@@ -112,7 +125,7 @@ def main(seeds: int, cells: Iterable[tuple[rk.Law, dict[str, Any], list[float]]]
 
 
 if __name__ == "__main__":
-    sets = {"plain": list(cases()), "books": BOOKS}
+    sets = {"plain": list(cases()), "books": BOOKS, "noises": NOISES}
     seeds = int(sys.argv[1]) if sys.argv[1:] else 200
     passed = [main(seeds, sets[name]) for name in sys.argv[2:] or sets]
     sys.exit(not all(passed))

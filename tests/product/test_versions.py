@@ -7,6 +7,7 @@ import pytest
 
 import ruinkernels as rk
 from tests.support import pins
+from tests.support.cases import CASES
 from tests.support.common import DATA, law_of
 
 PINNED = json.loads(pins.FILE.read_text())
@@ -21,6 +22,12 @@ def test_results_change_only_with_the_version(variant):
     assert np.isfinite(pinned[:, 0]).any()
     # The last digits differ between processors.
     np.testing.assert_allclose(found, pinned, rtol=1e-9, err_msg="raise the method's `version`")
+    # A revision may change only the cases that are off its axis's default.
+    earlier, _, axis = name.rpartition(" +")
+    if earlier in PINNED:
+        kept = [k for k, case in enumerate(CASES[arguments[0]]) if not case.get(axis)]
+        kept = [k for k in kept if k < len(PINNED[earlier])]
+        np.testing.assert_allclose(found[kept], np.array(PINNED[earlier], float)[kept], rtol=1e-9)
 
 
 def test_released_keys_stay():

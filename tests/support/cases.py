@@ -21,7 +21,8 @@ CASES = {
             {"delta": 0.2, "volatility": 0.2, "horizon": math.inf},
         )
     ]
-    + [{"u": 3.0, "distribution": LIGHT, "rho": 0.3, "horizon": 4.0, "check_interval": 2.0}],
+    + [{"u": 3.0, "distribution": LIGHT, "rho": 0.3, "horizon": 4.0, "check_interval": 2.0}]
+    + [{"u": 3.0, "distribution": HEAVY, "rho": 0.3, "perturbation": 0.6}],
     "life": [
         _POOL | {"premium": 0.02},
         _POOL | {"pricing_interest": 0.03, "interest": 0.04, "years": 4, "u": 0.0},

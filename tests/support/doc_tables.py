@@ -32,6 +32,20 @@ def axes(name):
         yield code([axis.name]), axis.meaning + " †" * (axis.name in model.one_of), allowed, default
 
 
+def _plain_but(needs, plain):
+    """Names the few opt-in axes that a method takes, in place of the many that it does not."""
+    lacking = [words for words in plain if words in needs.split("; ")]
+    if not lacking:
+        return needs
+    axes = [axis for axis in MODELS["surplus"].axes if axis.default_in_words]
+    taken = code(axis.name for axis in axes if axis.at_default not in lacking)
+    rest, word = needs.replace("; ".join(lacking), "", 1), "plain"
+    for short, group in (("classical", CLASSICAL), ("profitable", PROFITABLE)):
+        if rest.startswith(start := "".join(f"; {need.what}" for need in group)):
+            rest, word = rest.removeprefix(start), short
+    return f"{word}, but for {taken}{rest}"
+
+
 def methods(name):
     yield "method", "kind", "what it is", "needs"
     plain = [axis.at_default for axis in MODELS[name].axes if axis.default_in_words]
@@ -42,6 +56,8 @@ def methods(name):
             needs = needs.replace("; ".join([*plain, *(need.what for need in group)]), word)
         if len(plain) > 1:
             needs = needs.replace("; ".join(plain), "plain")
+        if name == "surplus":
+            needs = _plain_but(needs, plain)
         yield code([method.name]), method.kind, method.summary + options, needs
 
 

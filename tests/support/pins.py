@@ -17,6 +17,7 @@ def variants():
             choices = [{o.name: choice} for o in method.options for choice in o.choices]
             for options in choices or [{}]:
                 name = " ".join([model.name, method.name, *options.values(), f"v{method.version}"])
+                name = " +".join([name, *method.revised])
                 yield name, model.name, method.name, options
 
 

@@ -37,7 +37,7 @@ def cramer_constant(s: Surplus) -> Array:
     for index, r in np.ndenumerate(s.coefficients):
         if not r > 0:
             continue
-        counted = s.loadings[index] * s.law.m1
+        counted = float(s.loadings[index]) * s.law.m1
         if s.deficit:
             is_possible = s.law.tail(s.deficit) > 0
             counted = _rise(without_layer(s.law, 0.0, s.deficit), float(r)) if is_possible else 0.0
@@ -59,7 +59,7 @@ def de_vylder(s: Surplus) -> Array:
 
 
 def beekman_bowers(s: Surplus) -> Array:
-    """The gamma law with the mean t = (m2 + 2 a) / (2 beta) and the variance t^2 + m3 / (3 beta)."""
+    """A gamma law of the mean t = (m2 + 2 a) / (2 beta) and the variance t^2 + m3 / (3 beta)."""
     beta = s.loadings * s.law.m1
     mean = (s.law.moment(2) + 2 * s.half_variance) / (2 * beta)
     variance = mean**2 + s.law.moment(3) / (3 * beta)

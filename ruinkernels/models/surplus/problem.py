@@ -1,8 +1,9 @@
 """One claim law and economy of the surplus model, with its premium principles.
 
 Claims X arrive at the Poisson rate lam, and between them the surplus x grows at the rate
-c + delta x, with any noise. Ruin is its falling below 0. Each way of pricing amounts to a safety loading rho, with
-c = (1 + rho) lam m1. For a price a, the claims' moments m_k and their generating function M:
+c + delta x, with any noise. Ruin is its falling below 0. Each way of pricing amounts to a safety
+loading rho, with c = (1 + rho) lam m1. For a price a, the claims' moments m_k and their generating
+function M:
 
     rho                 rho = a
     loss_ratio          rho = (1 - a) / a

@@ -12,6 +12,8 @@ from tests.support.cases import CASES, ask
 OTHER_ENTRY = {rk.Law: rk.Lognormal(0.3, 0.4), rk.Mortality: rk.Mortality([0.019] * 99, 0, 99)}
 # A bound may hold for every value of an axis. This one bounds the diffusion, whatever the time.
 INDIFFERENT = {("diffusion_bound", "horizon"), ("diffusion_bound", "claim_rate")}
+# Far out, one large claim ruins the book whatever the noise.
+INDIFFERENT |= {("embrechts_veraverbeke", "perturbation"), ("asmussen_kluppelberg", "perturbation")}
 # The largest of the yearly bounds may come early, so this one need move only in some case.
 MAY_SETTLE = {("cramer", "years")}
 # A treaty's axes mean nothing alone.

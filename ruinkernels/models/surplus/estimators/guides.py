@@ -4,8 +4,8 @@ With a(x) = (s^2 + sigma^2 x^2) / 2, the tilt r(x) of a level solves
 
     K(r) + a(x) r^2 - r (premium + growth x) = haste,
 
-where K(r) = M(r) - 1 for a light tail, and the first two terms of that for a heavy one. The haste is
-the least at which the tilted surplus falls from u to ruin within the horizon.
+where K(r) = M(r) - 1 for a light tail, and the first two terms of that for a heavy one. The haste
+is the least at which the tilted surplus falls from u to ruin within the horizon.
 
 - A light tail tilts the claims and both noises by r(x), as `local_tilting` does.
 - A heavy one guesses H(x) = exp(haste horizon - int r) + S(x + y) times the time that the surplus
@@ -43,6 +43,8 @@ ROW_SPACING, LEAST_EXCESS = (
 MOST_SQUARE = 10  # a heavy tail's second moment counts as at most this many squared claims
 LARGE_FROM = 5  # typical claims: the level from which large claims are added
 SLOPE_WINDOW = 15  # levels over which a tail's slope is averaged, to smooth its jumps
+FALLS = 300  # levels: the deepest fall by bad returns that a guess looks at
+TILT_SHARE = 0.8  # with a horizon, since a guess that ignores the time left asks for too much
 LEAST_DRIFT = 0.25  # of the growth, which volatility cannot take away from the time near a level
 MOST_PULL = 10  # on the return's noise, times the root of the time that it may last
 
@@ -156,6 +158,20 @@ def _log_one_claim(s: Surplus, x: Array) -> tuple[Array, Array]:
     return log_tails, -np.log(np.maximum(leaving, max(1 / times.item(), 1e-300)))
 
 
+def _after_bad_returns(s: Surplus, log_tails: Array) -> Array:
+    """The likeliest product of a fall over half the horizon, and the tail at the lower level.
+
+    It matters where the tail is steep, as a Weibull one is far out.
+    """
+    if math.isinf(s.horizon) or not s.volatility:
+        return log_tails
+    best, variance = log_tails.copy(), s.volatility**2 * s.horizon / 2
+    for levels in range(1, FALLS):
+        fallen = log_tails[:-levels] - (levels * SPACING) ** 2 / (2 * variance)
+        best[levels:] = np.maximum(best[levels:], fallen)
+    return best
+
+
 @lru_cache(maxsize=64)
 def plan_for(s: Surplus) -> Plan:
     """For one cell."""
@@ -179,10 +195,11 @@ def plan_for(s: Surplus) -> Plan:
         promises = fallen[start] - fallen
     else:
         log_tails, log_times = _log_one_claim(s, x)
+        log_tails = _after_bad_returns(s, log_tails)
         log_share = float(law.log_tail(s.deficit + unit) - law.log_tail(unit))
         by_many = np.minimum(time_term - fallen, 0) + log_share
         log_guesses = np.logaddexp(by_many, np.minimum(log_tails + log_times, 0))
-        tilts = _log_slopes(log_guesses, x)
+        tilts = _log_slopes(log_guesses, x) * (1 if math.isinf(horizon) else TILT_SHARE)
         if s.volatility:
             lasting = min(horizon, s.claim_rate / s.delta if s.delta else math.inf)
             most = MOST_PULL * math.sqrt(s.claim_rate / lasting) / (s.volatility * x)

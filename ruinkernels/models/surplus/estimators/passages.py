@@ -13,8 +13,8 @@ from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.law_tables import quantile_table
 from ruinkernels.sampling.tally import Tally, tally_hits
 
-# Where ruin is certain but the surplus has no drift, its time has no mean. A path is left unfinished
-# after so many claims, and the interval allows for that.
+# Where ruin is certain but the surplus has no drift, its time has no mean. A path is left
+# unfinished after so many claims, and the interval allows for that.
 MOST_CLAIMS = 1e6
 
 

@@ -49,8 +49,8 @@ def level_for_noise(s: Surplus) -> float:
     """With interest: the most that a Brownian term takes from a surplus but by `STOPPING_BIAS`.
 
     Without volatility its present value is normal. With it, Lenglart's inequality bounds the p-th
-    moment by NOISE_MOMENT (perturbation^2 / decay)^(p / 2), as in `_markov_level`. A negative premium
-    is then random in present value too, and enters likewise.
+    moment by NOISE_MOMENT (perturbation^2 / decay)^(p / 2), as in `_markov_level`. A negative
+    premium is then random in present value too, and enters likewise.
     """
     if not s.volatility:
         return -float(special.ndtri(STOPPING_BIAS / 2)) * s.perturbation / math.sqrt(2 * s.delta)

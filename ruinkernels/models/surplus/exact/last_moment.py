@@ -5,8 +5,8 @@ at which solvency is examined. Then, as for one check,
 
     psi = P(Z(t) > u + c a(t)),
 
-which is the tail of a compound Poisson sum; for an uncertain rate, of a negative binomial one. At one
-check, a deficit above y adds y exp(-delta t) to the right side.
+which is the tail of a compound Poisson sum; for an uncertain rate, of a negative binomial one. At
+one check, a deficit above y adds y exp(-delta t) to the right side.
 """
 
 import math

@@ -32,7 +32,7 @@ def tighten(s: Surplus, band: Bounds) -> Bounds:
     """
     if s.minds_deficit and len(s.u) > 1:
         each = [
-            tighten(s.at(s.horizons, u), Bounds(*(x[:, [k]] for x in band[:3])))
+            tighten(s.at(s.horizons, u), Bounds(band.psi, band.lower[:, [k]], band.upper[:, [k]]))
             for k, u in enumerate(s.u)
         ]
         lower, upper = np.concatenate([(one.lower, one.upper) for one in each], axis=2)

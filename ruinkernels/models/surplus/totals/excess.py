@@ -1,4 +1,4 @@
-"""E[(Z - x)+] for a period's total Z: the integral of its tail's table, and what lies beyond that."""
+"""E[(Z - x)+] for a period's total Z: the integral of its tail's table, and what lies beyond."""
 
 from functools import lru_cache
 from typing import NamedTuple

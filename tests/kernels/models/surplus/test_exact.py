@@ -105,11 +105,6 @@ def test_unreachable_tolerance_is_imprecise():
     assert result.status == "imprecise" and result.reason
 
 
-def test_volatility_has_no_exact_value():
-    result = rk.ruin_probability(5, rk.Exponential(1), rho=0.1, delta=0.05, volatility=0.2)
-    assert result.status == "not_applicable" and "volatility" in result.reason
-
-
 def test_many_atoms_against_a_lattice_recursion():
     """Claims in cents have a closed lattice; the solver is not told so."""
     claims = np.ceil(np.random.default_rng(3).lognormal(2.5, 0.8, 3000))

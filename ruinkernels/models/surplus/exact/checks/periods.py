@@ -86,7 +86,7 @@ class Periods:
     def out_of_reach(self) -> float:
         """For a negative loading without interest: a level that no path rises to.
 
-        The surplus ever rises by d with the chance exp(-r d), where premium = int exp(-r y) S(y) dy.
+        It ever rises by d with the chance exp(-r d), where premium = int exp(-r y) S(y) dy.
         """
         s, tail = self.s, self.total.tail
         y, weights = gauss_panels(tail.edges, RISE_POINTS)

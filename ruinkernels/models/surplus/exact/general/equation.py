@@ -5,8 +5,8 @@ p(x) = premium + (growth - sigma^2 / 2) x,
 
     d psi / dT = (a psi')' + p psi' + E[psi(x - X); X <= x] - psi(x) + penalty(x).
 
-Where the surplus can creep down to 0, by noise or a negative premium, psi(0) is the penalty of that.
-Otherwise there is no condition at 0.
+Where the surplus can creep down to 0, by noise or a negative premium, psi(0) is the penalty of
+that. Otherwise there is no condition at 0.
 
 - `Finite` adds the first term to `finite_equation`'s, by the local discontinuous Galerkin method:
   an element's slope takes in the jump to its right neighbour, and the term is -int a psi' P_i' of

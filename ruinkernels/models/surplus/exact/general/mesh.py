@@ -18,7 +18,7 @@ from ruinkernels.numerics.legendre import locate, piecewise_legendre
 
 # In widths of the layer. They follow exp(-x) until it is spent, and then grow quickly.
 LAYER_EDGES = np.append([1.5, 4, 8, 14], 24 * 6.0 ** np.arange(14))
-THINNEST_LAYER = 1e-11  # in claim scales; a thinner one is left to the first element's jump
+THINNEST_LAYER = 1e-13  # in claim scales
 FARTHEST = 1e60  # in claim scales
 FAR_DECADES = 9  # a power tail gets a mesh over which it falls by these, or over as many of capital
 KINK_DEPTH, MOST_KINKS, MOST_ENDLESS_KINKS = 5, 24, 80

@@ -40,6 +40,7 @@ EXTENSION = 1e3  # of a far end that is too near
 ROUNDING, ROUNDING_PER_STEP = 2e-10, 100 * EPSILON
 RAREST_DEFICIT = 1e-200  # a claim's chance to exceed it; psi is then all but 0
 MOST_CLAIMS = 1e60  # that a path can have near enough to 0 for one of those to ruin it
+LAYER_REACH = 60  # in widths of the layer at 0, whose effect falls exponentially
 SETTLING = 10  # over `delta`: the time in which an endless path's fate is decided
 
 
@@ -50,6 +51,7 @@ class _Budget(NamedTuple):
 
 
 FINITE_BUDGET, ENDLESS_BUDGET = _Budget(120, 1.8, 3), _Budget(220, 4.0, 2)
+ATOMS_BUDGET = _Budget(70, 1.8, 3)  # where kinks move with the horizon, more elements buy little
 LEAST_WORK = 0.1  # of a round, which limits their number
 
 
@@ -121,6 +123,8 @@ def _is_within(problem: Finite, found: Solution, tolerance: float) -> bool:
 
 def _refined(problem: Finite, tolerance: float) -> Solution:
     budget = FINITE_BUDGET if type(problem) is Finite else ENDLESS_BUDGET
+    if budget is FINITE_BUDGET and problem.law.has_atoms:
+        budget = ATOMS_BUDGET
     limit = min(max(tolerance, finite_horizon.TIGHTEST), finite_horizon.LOOSEST)
     has_kinks_everywhere = is_rough(problem.law) and not (
         problem.perturbation or problem.volatility
@@ -179,7 +183,13 @@ def solve_general(s: Surplus, tolerance: float) -> Solution:
         error = 0.0 if s.deficit >= s.law.high else MOST_CLAIMS * RAREST_DEFICIT
         return Solution(np.zeros(shape), np.full(shape, error))
     problem = _problem(s)
+    layer = s.perturbation**2 / (2 * s.premium) if s.premium > 0 else math.inf
+    is_faint = layer < mesh.THINNEST_LAYER * problem.claim_scale
+    if is_faint:  # outside its layer such a Brownian term changes psi by less than `ROUNDING`
+        problem = replace(problem, perturbation=0.0)
     psi, error = np.multiply(problem.penalty.factor, _refined(problem, tolerance))
+    if is_faint:
+        error[:, s.u < LAYER_REACH * layer] = math.inf
     if s.perturbation or s.premium < 0:  # ruin comes at once, by creeping
         psi[:, s.u == 0], error[:, s.u == 0] = penalty_of(s).creeping, 0.0
     known = np.isfinite(psi) & np.isfinite(error)

@@ -1,0 +1,41 @@
+"""`capital` with a deficit, and the mean deficit."""
+
+import math
+
+import pytest
+
+import pipeline
+import ruinkernels as rk
+from tests.support.common import invoke
+from tests.support.runs import EXPONENTIAL, answer, run
+
+LOMAX = {"family": "pareto", "shape": 2.5, "scale": 1.5}
+
+
+def test_capital_takes_the_last_crossing(tmp_path):
+    """psi starts below the target, stays there beyond many claims' sizes, and then rises."""
+    axes = {"distribution": LOMAX, "rho": 0.01, "deficit": 300, "method": ["crude"], "u": [0, 1]}
+    run(tmp_path, **axes)
+    exact, crude = answer("capital", tmp_path, "--psi", 0.008)
+
+    def psi(u):
+        return rk.ruin_probability(u, rk.Pareto(2.5, 1.5), rho=0.01, deficit=300).psi
+
+    assert psi(30) < 0.008 < psi(0.99 * exact["u"]) and psi(exact["u"]) == pytest.approx(0.008)
+    assert crude["status"] == "imprecise" and "may yet rise" in crude["reason"]
+
+
+def test_the_mean_deficit_is_a_column_on_request(tmp_path):
+    laws = {"light": EXPONENTIAL, "wild": LOMAX | {"shape": 1.8}}
+    run(tmp_path, distribution=laws, rho=0.5, method=[])
+    assert "mean_deficit" not in answer("capital", tmp_path, "--psi", 0.05)[0]
+    light, wild = answer("capital", tmp_path, "--psi", 0.05, "--mean-deficit")
+    assert light["mean_deficit"] == pytest.approx(1) and float(wild["mean_deficit"]) == math.inf
+    assert light["status"] == wild["status"] == "ok"
+
+
+def test_another_model_has_no_mean_deficit(tmp_path):
+    axes = {"distribution": EXPONENTIAL, "n": 2, "u": 1}
+    pipeline.run({"model": "sum", "axes": axes}, tmp_path, report=False)
+    result = invoke("capital", tmp_path, "--psi", 0.05, "--mean-deficit")
+    assert result.returncode == 2 and "leave out --mean-deficit" in result.stderr
