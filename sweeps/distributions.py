@@ -205,18 +205,18 @@ def _recipes(spec: Any, place: Place) -> tuple[list[Recipe], _Bootstrap | None]:
     return _with_terms(recipes, terms, places, place) if terms else recipes, bootstrap
 
 
-def _depth(law: Any) -> int:
-    """Of its description, without building that."""
-    if isinstance(law, Law):
-        return 1 + max(map(_depth, law.parameters.values()), default=0)
-    if isinstance(law, list | tuple):
-        return 1 + max(map(_depth, law), default=0)
-    return getattr(law, "ndim", int(isinstance(law, Mapping)))
+def _is_deeper(part: Any, levels: int) -> bool:
+    """Of a law's description, without building that."""
+    if isinstance(part, Law):
+        part = list(part.parameters.values())
+    if isinstance(part, list | tuple):
+        return levels < 1 or any(_is_deeper(item, levels - 1) for item in part)
+    return getattr(part, "ndim", int(isinstance(part, Mapping))) > levels
 
 
 def _check_storable(law: Law, place: Place) -> None:
     """A cube keeps its laws as entries of a definition, which must load again."""
-    if _depth(law) > limits.NESTING - LEVELS_ABOVE_AN_ENTRY:
+    if _is_deeper(law, limits.NESTING - LEVELS_ABOVE_AN_ENTRY):
         hint = "put the components of nested mixtures into one, with their weights multiplied"
         raise place.error("nests its laws too deeply", hint)
     try:

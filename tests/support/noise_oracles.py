@@ -1,7 +1,6 @@
 """Routes to psi with noise or a deficit that share no code with the solver. The claim rate is 1."""
 
 import itertools
-import math
 
 import mpmath as mp
 import numpy as np

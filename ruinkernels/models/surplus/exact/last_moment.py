@@ -16,10 +16,9 @@ import numpy as np
 from ruinkernels.core.routes import Solution
 from ruinkernels.floats import Array
 from ruinkernels.models.surplus.problem import Surplus
-from ruinkernels.models.surplus.totals.excess import excess_table
+from ruinkernels.models.surplus.totals.excess import excess
 from ruinkernels.models.surplus.totals.inversion import total_tail
 from ruinkernels.models.surplus.totals.total import TIE_SLACK, Total
-from ruinkernels.numerics.legendre import piecewise_legendre
 
 FORGOTTEN = 40.0  # `delta` times the time after which claims add only rounding to Z
 
@@ -28,13 +27,6 @@ def _room(s: Surplus, time: float) -> Array:
     """For the claims. Where a negative premium uses up u exactly, no claim is no ruin."""
     room = s.u + s.income_by(time)
     return np.where(np.abs(room) < TIE_SLACK * s.u, 0.0, room)
-
-
-def _excess(total: Total, room: Array) -> Solution:
-    """E[(Z - room)+]."""
-    values, errors = (piecewise_legendre(*x, np.maximum(room, 0)) for x in excess_table(total))
-    is_inside = room < excess_table(total).values.edges[-1]
-    return Solution(values + np.maximum(-room, 0), np.where(is_inside, errors, np.inf))
 
 
 def solve_last_moment(s: Surplus, tolerance: float) -> Solution:
@@ -46,7 +38,7 @@ def solve_last_moment(s: Surplus, tolerance: float) -> Solution:
             discount = math.exp(-total.growth)
             room = _room(s, time) + discount * s.deficit
             if s.weighs_deficit:
-                psi[i], error[i] = np.divide(_excess(total, room), discount)
+                psi[i], error[i] = np.divide(excess(total, room, tolerance), discount)
             else:
                 psi[i], error[i] = total_tail(total, room, tolerance)
     return Solution(psi, error)

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import integrate, stats
 
 import ruinkernels as rk
+from ruinkernels.core.cells import Status
 from ruinkernels.models.surplus import SURPLUS
 from tests.support import noise_oracles, random_models, random_noises
 from tests.support.common import lines, solve_line
@@ -63,7 +64,7 @@ def test_where_the_work_runs_out_the_band_still_holds():
     """Next to no noise leaves the kinks of atoms, and the value of Seal's sum."""
     law, model = rk.Discrete([1, 2, 5], [0.6, 0.3, 0.1]), {"rho": 0.2, "horizon": 3}
     plain = rk.ruin_probability([0.5, 4], law, **model).psi
-    result = rk.ruin_probability([0.5, 4], law, **model, volatility=1e-7)
+    result = rk.ruin_probability([0.5, 4], law, **model, volatility=1e-7, tolerance=1e-5)
     assert (result.status == "imprecise").any()
     assert np.all((result.lower <= plain) & (plain <= result.upper) & (result.upper < 1.1 * plain))
 
@@ -82,7 +83,9 @@ def mean_deficit(u, law, horizon=math.inf, delta=0.0, **axes):
     vectors |= {name: axes.pop(name) for name in ("rho", "premium") if name in axes}
     values = {name: np.array([x], float) for name, x in vectors.items()}
     problem = SURPLUS.problem(values | axes | {"distribution": law})
-    return SURPLUS.conditional_means["mean_deficit"](problem, 1e-8)["psi"].item()
+    cells = SURPLUS.conditional_means["mean_deficit"](problem, 1e-8)
+    assert cells["status"].item() == Status.OK
+    return cells["psi"].item()
 
 
 @pytest.mark.parametrize(("s", "y"), [(0, 0), (0.7, 0), (0.7, 1.5)])
@@ -111,6 +114,20 @@ def test_the_mean_deficit_is_infinite_where_it_is():
     assert mean_deficit(5, heavy, rho=0.2, check_interval=1) == math.inf
     for model in ({"horizon": 3}, {"delta": 0.1}, {"horizon": 1, "check_interval": 1}):
         assert 10 < mean_deficit(5, heavy, rho=0.2, **model) < 100
+
+
+@pytest.mark.parametrize(
+    ("law", "rate", "u", "levels"),
+    [
+        (rk.Lognormal(7.3, 1.2), 2e4, 6.3e7, np.append(0, np.geomspace(3e3, 3e7, 600))),
+        (rk.Discrete([1, 2, 5], [0.6, 0.3, 0.1]), 5, 24, np.arange(150.0)),
+    ],
+)
+def test_the_mean_deficit_of_a_year_is_the_area_under_its_tail(law, rate, u, levels):
+    model = {"premium": 0, "horizon": 1, "check_interval": 1, "claim_rate": rate}
+    tails = rk.ruin_probability(u + levels, law, **model).psi
+    area = tails.sum() if law.is_discrete else integrate.simpson(tails, x=levels)
+    assert mean_deficit(u, law, **model) == pytest.approx(area / tails[0], rel=1e-5)
 
 
 def test_one_check_gives_the_tail_value_at_risk():
