@@ -52,8 +52,6 @@ def mean_deficit(s: Surplus, tolerance: float) -> Cells:
     for need in NEEDS:
         cells.mark(np.logical_not(need.holds(weighed)), Status.NOT_APPLICABLE, f"needs {need.what}")
     unknown = ~is_trusted(chance) | (chance.psi <= 0) | ~is_trusted(excess)
-    cells.mark(
-        unknown, Status.NOT_APPLICABLE, "is not resolved, as where ruin is all but impossible"
-    )
+    cells.mark(unknown, Status.NOT_APPLICABLE, "is not resolved, as where ruin is too rare")
     cells.mark(~is_narrow, Status.IMPRECISE, "has fewer than four sure digits")
     return cells
