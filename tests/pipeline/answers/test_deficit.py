@@ -1,11 +1,14 @@
 """`capital` with a deficit, and the mean deficit."""
 
 import math
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import pipeline
 import ruinkernels as rk
+from ruinkernels.models.surplus import SURPLUS
 from tests.support.common import invoke
 from tests.support.runs import EXPONENTIAL, answer, run
 
@@ -23,6 +26,20 @@ def test_capital_takes_the_last_crossing(tmp_path):
 
     assert psi(30) < 0.008 < psi(0.99 * exact["u"]) and psi(exact["u"]) == pytest.approx(0.008)
     assert crude["status"] == "imprecise" and "may yet rise" in crude["reason"]
+
+
+def test_a_dip_below_the_target_does_not_end_the_search(tmp_path, monkeypatch):
+    """A made-up psi with a late bump, which stays below that of any ruin."""
+
+    def bumpy(s):
+        bump = 0.1 * np.exp(-(((s.u - 500) / 30) ** 2))
+        return 0.01 / (1 + s.u) + bump if s.deficit else np.exp(-s.u / 500)
+
+    bound = replace(SURPLUS.methods["lundberg_bound"], compute=bumpy)
+    monkeypatch.setitem(SURPLUS.methods, "lundberg_bound", bound)
+    run(tmp_path, rho=0.2, deficit=1, method=["lundberg_bound"], reference="none")
+    (row,) = answer("capital", tmp_path, "--psi", 0.05)
+    assert row["u"] == pytest.approx(500 + 30 * math.sqrt(math.log(2)), rel=1e-4)
 
 
 def test_the_mean_deficit_is_a_column_on_request(tmp_path):

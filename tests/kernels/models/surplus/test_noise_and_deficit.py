@@ -171,6 +171,13 @@ def test_the_asymptotics_and_the_bounds(model):
     assert ask("exact", 40) < ask("lundberg_bound", 40) < 9 * ask("exact", 40)
     assert ask("local_lundberg_bound", 40) == pytest.approx(ask("lundberg_bound", 40))
     assert 0.01 < ask("exact", 15, delta=0.1) / ask("local_lundberg_bound", 15, delta=0.1) < 1
+
+    def tilt(level):
+        noise = model.get("perturbation", 0)
+        return rk.adjustment_coefficient(GAMMA, 0.2 + 0.1 * level, perturbation=noise)
+
+    exponent = integrate.quad(tilt, 0, 15)[0] + tilt(0) * model.get("deficit", 0)
+    assert ask("local_lundberg_bound", 15, delta=0.1) == pytest.approx(math.exp(-exponent))
     heavy = rk.Pareto(2.5, 1.5)
     assert ask("embrechts_veraverbeke", 1e5, heavy) == pytest.approx(ask("exact", 1e5, heavy), 1e-3)
 
