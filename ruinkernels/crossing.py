@@ -50,6 +50,7 @@ class Search(NamedTuple):
     precision: float = PRECISION
     widest: float = WIDEST_SOLVED
     first_span: float = FIRST_SPAN
+    marks: tuple[float, ...] = ()  # looked at in any case, since psi may peak near them
 
     def width(self, found: Crossing) -> float:
         size = max(abs(found.x), self.small)
@@ -165,6 +166,8 @@ def solve_crossing(
     `many` says that one call serves many x for the cost of one.
     """
     curve = _Curve(evaluate, search, BRACKET_POINTS if many else 1)
+    if search.marks:
+        curve.add(np.array(search.marks))
     if not _scan(curve, target, scale / search.first_span, scale, many):
         applies = not np.isnan(curve.psi).all()
         return Crossing(reason=NEVER_FALLS if applies else curve.reason)

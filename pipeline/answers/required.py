@@ -16,6 +16,7 @@ from pipeline.grid import METHOD_DIMENSION, Grid
 from pipeline.group import Group
 from ruinkernels import ParameterError
 from ruinkernels.core.cells import STATUS_WORDS, Cells, Status
+from ruinkernels.core.problem import Problem
 from ruinkernels.crossing import Crossing, Search, interpolate_crossing, solve_crossing
 from ruinkernels.floats import Array
 from sweeps import InputError
@@ -23,6 +24,8 @@ from sweeps import InputError
 CAPITAL = "u"
 FIRST_SCAN = 8  # in large claims: the search for a capital looks this far at first
 LEAST_LOADING = 1e-6 - 1  # a premium of a millionth of the mean claims
+FIRST_LOADINGS = 2.0  # the search for a loading looks this far above the least at first
+LOADINGS_SCANNED = 20  # where psi may peak on the way, as it does near a loading of 0
 SMALL_LOADING = 0.05  # the interval of a loading near 0 is judged against this
 # For a resample, a scan within this factor of the data's own capital and one narrowing mostly do.
 ROUGH_SCAN, ROUGH_PRECISION = 4, 5e-4
@@ -89,6 +92,24 @@ def _crossings(
         yield point, crossing
 
 
+def _falling_axes(problem: Problem, axes: dict[str, Array]) -> dict[str, Array]:
+    """If psi may rise on the way, the axes of a higher psi that only falls; else none.
+
+    The last crossing lies below the crossing of that one.
+    """
+    rising = [axis for axis in problem.departures if axis.breaks_fall]
+    return axes | {axis.name: np.array([axis.default], float) for axis in rising} if rising else {}
+
+
+def _rough_crossing(
+    evaluate: Callable[[Array], Cells], psi: float, search: Search, scale: float, many: bool
+) -> float:
+    """Or the end of the first scan, if there is none."""
+    roughly = search._replace(precision=LOOSE_PRECISION, widest=math.inf)
+    found = solve_crossing(evaluate, psi, roughly, scale, many).x
+    return found if math.isfinite(found) else search.least + scale
+
+
 def _unless_still_rising(found: Crossing, cells: Cells) -> Crossing:
     """Estimates that all meet the target say nothing of a rise beyond the axis."""
     if found.x != 0 or cells["upper"][-1] < np.nanmax(cells["lower"]):
@@ -125,11 +146,11 @@ def capital_crossings(
         point: Point, group: Group, axes: dict[str, Array], stored: Callable[[], Cells]
     ) -> Crossing:
         problem, search = group.problem(axes | {CAPITAL: stored_u[:1]}), Search(CAPITAL, least=0.0)
-        rising = [axis for axis in problem.departures if axis.breaks_fall]
+        plain = _falling_axes(problem, axes)
         if group.method.kind == "estimator":
             cells = stored()
             found = interpolate_crossing(stored_u, cells, psi, search, problem.stair_width)
-            return _unless_still_rising(found, cells) if rising else found
+            return _unless_still_rising(found, cells) if plain else found
         scale, place = FIRST_SCAN * problem.claim_size, tuple(x.item() for x in axes.values())
         is_rough = point.get(LAWS) in rough
         if is_rough:
@@ -138,11 +159,9 @@ def capital_crossings(
             if own := latest.get(place):
                 scale, search = ROUGH_SCAN * own, search._replace(first_span=ROUGH_SCAN**2)
         evaluate, many = _along(group, axes, CAPITAL), CAPITAL in group.method.inner
-        if rising:  # the last crossing lies below that of the higher psi, which only falls
-            plain = axes | {axis.name: np.array([axis.default], float) for axis in rising}
-            roughly = search._replace(precision=LOOSE_PRECISION, widest=math.inf)
-            limit = solve_crossing(_along(group, plain, CAPITAL), psi, roughly, scale, many).x
-            scale = max(scale, limit) if math.isfinite(limit) else scale
+        if plain:
+            higher = _along(group, plain, CAPITAL)
+            scale = max(scale, _rough_crossing(higher, psi, search, scale, many))
         found = solve_crossing(evaluate, psi, search, scale, many)
         if rough and not is_rough:
             latest[place] = found.x if math.isfinite(found.x) else 0.0
@@ -254,7 +273,13 @@ def required_loading(cube: Location | xr.Dataset, psi: float) -> xr.Dataset:
             order = np.argsort(loadings)
             return interpolate_crossing(loadings[order], stored().select(order), psi, search)
         many = loading in group.method.inner and not group.method.joint
-        return solve_crossing(_along(group, axes, loading), psi, search, scale=2.0, many=many)
+        scan, scale = search, FIRST_LOADINGS
+        if plain := _falling_axes(group.problem(axes | {loading: np.zeros(1)}), axes):
+            limit = _rough_crossing(_along(group, plain, loading), psi, search, scale, many)
+            scale = max(scale, limit - LEAST_LOADING)
+            marks = np.append(0.0, np.linspace(LEAST_LOADING, limit, LOADINGS_SCANNED)[1:])
+            scan = search._replace(marks=tuple(marks.tolist()))
+        return solve_crossing(_along(group, axes, loading), psi, scan, scale, many)
 
     with threadpool_limits(1):
         return _as_dataset(cube, loading, pricing, _crossings(cube, pricing, psi, solve))

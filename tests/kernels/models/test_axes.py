@@ -14,8 +14,10 @@ OTHER_ENTRY = {rk.Law: rk.Lognormal(0.3, 0.4), rk.Mortality: rk.Mortality([0.019
 INDIFFERENT = {("diffusion_bound", "horizon"), ("diffusion_bound", "claim_rate")}
 # Far out, one large claim ruins the book whatever the noise.
 INDIFFERENT |= {("embrechts_veraverbeke", "perturbation"), ("asmussen_kluppelberg", "perturbation")}
+INDIFFERENT |= {("embrechts_veraverbeke", "claim_rate")}  # which only weighs the noise
 # The largest of the yearly bounds may come early, so this one need move only in some case.
-MAY_SETTLE = {("cramer", "years")}
+# Likewise, the claim rate matters to the second only with a horizon.
+MAY_SETTLE = {("cramer", "years"), ("asmussen_kluppelberg", "claim_rate")}
 # A treaty's axes mean nothing alone.
 COMPANIONS = {"retention": 2.5, "reinsurer_loading": 0.4}
 

@@ -42,6 +42,15 @@ def test_a_dip_below_the_target_does_not_end_the_search(tmp_path, monkeypatch):
     assert row["u"] == pytest.approx(500 + 30 * math.sqrt(math.log(2)), rel=1e-4)
 
 
+def test_the_required_loading_lies_past_the_peak(tmp_path):
+    """A poor premium lets more paths creep, so psi peaks at a loading of 0."""
+    model = {"deficit": 0.5, "perturbation": 1}
+    cube = run(tmp_path, distribution=EXPONENTIAL, u=2, rho=0.1, method=[], **model)
+    rho = pipeline.required_loading(cube, psi=0.39).rho.item()
+    assert 0 < rho < 0.05
+    assert rk.ruin_probability(2, rk.Exponential(1), rho=rho, **model).psi == pytest.approx(0.39)
+
+
 def test_the_mean_deficit_is_a_column_on_request(tmp_path):
     laws = {"light": EXPONENTIAL, "wild": LOMAX | {"shape": 1.8}}
     run(tmp_path, distribution=laws, rho=0.5, method=[])

@@ -51,7 +51,7 @@ NEEDS = (
         lambda s: not (s.check_interval and s.is_noisy),
     ),
     Need[Surplus](
-        "a single check, for a deficit with `rate_cv`",
+        "no `rate_cv` beside a deficit, unless there is just one check",
         lambda s: not (s.minds_deficit and s.rate_cv) or _at_most_one_check(s),
     ),
     Need[Surplus](

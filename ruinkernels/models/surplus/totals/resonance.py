@@ -48,7 +48,7 @@ def rounding_span(law: Law) -> float:
 
 
 @lru_cache(maxsize=16)
-def _coherent(law: Law) -> tuple[Array, Array, Array]:
+def coherent_waves(law: Law) -> tuple[Array, Array, Array]:
     """The frequency and coherence of each peak, and for how many like it the peak stands."""
     any_size = float(law.tail(0.0))  # claims of size 0 only thin out the others
     scale = math.sqrt(law.moment(2) / any_size) if law.is_discrete else law.typical
@@ -66,7 +66,7 @@ def _coherent(law: Law) -> tuple[Array, Array, Array]:
 
 def ripples(law: Law, claims: float, growth: float, above: float) -> Ripples:
     """Those of a frequency `above` this. `growth` is the force of interest times the period."""
-    frequencies, coherence, multiples = _coherent(law)
+    frequencies, coherence, multiples = coherent_waves(law)
     span = rounding_span(law)
     if span and not np.any(np.abs(frequencies * span / (2 * math.pi) - 1) < 0.01):
         # Too fine for the scan. Twice the height stands for its harmonics.

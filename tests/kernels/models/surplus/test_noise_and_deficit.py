@@ -69,6 +69,25 @@ def test_where_the_work_runs_out_the_band_still_holds():
     assert np.all((result.lower <= plain) & (plain <= result.upper) & (result.upper < 1.1 * plain))
 
 
+@pytest.mark.parametrize(
+    ("law", "model"),
+    [
+        (rk.Discrete([1], [1]), {"premium": 0}),
+        (rk.Discrete([1], [1]), {"premium": 0.03}),
+        (rk.Uniform(0.99, 1.01), {"premium": 0.01, "perturbation": 0.01}),
+        (rk.Discrete([1], [1]), {"premium": 0.01, "horizon": 200}),
+        (rk.Discrete([1], [1]), {"premium": 1, "check_interval": 1, "claim_rate": 2}),
+    ],
+)
+def test_the_band_allows_for_waves_that_last_far_out(law, model):
+    """With next to no income, the deficit keeps the fraction that u had."""
+    u, model = [100, 100.6], model | {"deficit": 0.5}
+    exact = rk.ruin_probability(u, law, **model, tolerance=1e-4)
+    crude = rk.ruin_probability(u, law, **model, method="crude", replications=20_000)
+    assert abs(np.diff(crude.psi)) > 0.05
+    assert np.all((exact.lower <= crude.upper) & (crude.lower <= exact.upper))
+
+
 @settings(max_examples=8, derandomize=True, deadline=None)
 @given(st.floats(0, 0.4), st.floats(0, 2), st.floats(0.01, 3), st.floats(-0.2, 0.5))
 def test_psi_rises_with_time_and_falls_with_the_deficit(volatility, perturbation, deficit, rho):

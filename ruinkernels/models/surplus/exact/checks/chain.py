@@ -24,6 +24,7 @@ from scipy import linalg
 from ruinkernels.compiled.galerkin import Tail
 from ruinkernels.core.routes import Solution
 from ruinkernels.floats import EPSILON, Array
+from ruinkernels.models.surplus.exact import lost_waves
 from ruinkernels.models.surplus.exact.checks.chain_step import Source, Step, step_on
 from ruinkernels.models.surplus.exact.checks.periods import CUT_OFF_SHARE, FEW_CHECKS, Periods
 from ruinkernels.models.surplus.problem import Surplus
@@ -172,11 +173,21 @@ class _Chain:
             worst = np.maximum(worst, last_terms / scales[counts >= count].min(axis=0))
         return np.where(edges[:-1] <= self.periods.reach(self.periods.s.u.max()), worst, 0)
 
+    def _lost_share(self, edges: Array, series: Array) -> Array:
+        """A period's income moves every path alike, so only its claims can fade a wave."""
+        law, claims = self.periods.s.law, self.periods.total.claims
+        coherence = lost_waves.kept_by_a_claim(law, 0.0, 0.0)
+        kept = math.exp(-claims * (1 - coherence)) if coherence else 0.0
+        length = claims * lost_waves.claim_length(law)
+        return lost_waves.lost_share(edges, series, self.periods.s.u, kept, length)
+
     def lasting_error(self, edges: Array, step: Step, series: _Series) -> Array:
         """What no finer mesh mends."""
         psi = self.read(edges, series.wanted)
         raised = self.solve(step.raised_by(self.step(edges, of_errors=True)))
         error = np.abs(self.read(edges, raised.wanted) - psi) + ROUNDING * np.abs(psi)
+        if self.periods.s.minds_deficit:
+            error += np.abs(psi) * self._lost_share(edges, series.wanted)
         error += ROUNDING_PER_CHECK * np.abs(self.read(edges, series.checks))
         return np.asarray(error + self.end.error + LEAST_TAIL * MOST_STEPS)
 

@@ -7,7 +7,8 @@ the higher order. The error is the sum of
 1. the gap between the two orders, anywhere in the element that holds u, times a safety factor;
 2. what the far end changes;
 3. for a law with atoms and a finite horizon, the ripple that the noise leaves (`lattice_ripple`);
-4. rounding and the tail's own noise.
+4. near a lattice, the waves in u that the elements lose (`lost_waves`);
+5. rounding and the tail's own noise.
 
 Elements and work have budgets, so the time is bounded. Once one is spent, the error is what it is.
 """
@@ -20,7 +21,7 @@ import numpy as np
 
 from ruinkernels.core.routes import Solution
 from ruinkernels.floats import EPSILON, SMALLEST, Array
-from ruinkernels.models.surplus.exact import finite_horizon
+from ruinkernels.models.surplus.exact import finite_horizon, lost_waves
 from ruinkernels.models.surplus.exact.elements import is_rough
 from ruinkernels.models.surplus.exact.finite_equation import left_values
 from ruinkernels.models.surplus.exact.finite_error import FINER_TERMS, FLUSHED, KINKED_TERMS, TERMS
@@ -111,6 +112,10 @@ def _assess(problem: Finite, edges: Array, coarse: Array) -> Solution:
     for k, time in enumerate(problem.times if has_ripple else ()):
         smoothing = _smoothing(problem, time)
         error[k] += ripple(problem, time, edges, earlier=earlier[k], now=fine[k], noise=smoothing)
+    # Interest can bring a surplus with a negative premium to a standstill.
+    speed = max(problem.premium, 0) if problem.growth else problem.premium
+    kept = lost_waves.kept_by_a_claim(law, speed, problem.perturbation**2 / 2)
+    error += np.abs(psi) * lost_waves.lost_share(edges, fine, u, kept, lost_waves.claim_length(law))
     noise = tail_kernel(law).noise + problem.penalty.law.tail_error
     relative = ROUNDING + (ROUNDING_PER_STEP + noise) * _steps(problem, psi)
     return Solution(psi, error + relative * np.abs(psi) + FLUSHED)
