@@ -169,6 +169,8 @@ def _join_running(profile: Address, stack: ExitStack) -> Connection:
 
 @contextmanager
 def _connected(profile: Profile) -> Iterator[Connection]:
+    # It notes each closed connection with a traceback, even after the cluster's own silence ends.
+    logging.getLogger("distributed.batched").setLevel(logging.WARNING)
     with ExitStack() as stack:
         try:
             if isinstance(profile, Address):
