@@ -19,6 +19,10 @@ from ruinkernels.models.surplus.problem import Surplus
 WIDEST = 1e-4  # the relative error of an `ok` mean
 FINEST = 1e-6  # the tolerance of its two solves, unless a looser one is asked for
 
+# These reasons never enter a cube, so they are no remarks.
+UNRESOLVED = "is not resolved, as where ruin is too rare"
+ROUGH = "has fewer than four sure digits"
+
 
 def _is_infinite(s: Surplus) -> Array:
     """By horizon. Without interest or an end, the deficit has the tail of a ladder height."""
@@ -52,6 +56,6 @@ def mean_deficit(s: Surplus, tolerance: float) -> Cells:
     for need in NEEDS:
         cells.mark(np.logical_not(need.holds(weighed)), Status.NOT_APPLICABLE, f"needs {need.what}")
     unknown = ~is_trusted(chance) | (chance.psi <= 0) | ~is_trusted(excess)
-    cells.mark(unknown, Status.NOT_APPLICABLE, "is not resolved, as where ruin is too rare")
-    cells.mark(~is_narrow, Status.IMPRECISE, "has fewer than four sure digits")
+    cells.mark(unknown, Status.NOT_APPLICABLE, UNRESOLVED)
+    cells.mark(~is_narrow, Status.IMPRECISE, ROUGH)
     return cells

@@ -119,6 +119,7 @@ def test_a_cell_does_not_depend_on_its_neighbours(name):
         for delta in (0, 0.2):
             model = {"rho": 0.5, "delta": delta, "method": name, "replications": 1500}
             model["check_interval"] = 2 if name == "period_tilting" else 0
+            model["perturbation"] = 0.5 if name == "creeping_ladder" else 0
             grid = rk.ruin_probability([9, 0, 3], law, horizon=[math.inf, 4, 9], **model).psi
             for row, horizon in enumerate((math.inf, 4)):
                 np.testing.assert_array_equal(
