@@ -256,6 +256,11 @@ class Surplus(Problem):
             return self.horizons
         return self.check_interval * np.array([self.checks_by(t) for t in self.horizons.tolist()])
 
+    @property
+    def at_most_one_check(self) -> Array:
+        """By horizon, as a column."""
+        return (self.last_checks <= self.check_interval)[:, None]
+
     def income_by(self, time: float) -> float:
         """The present value of the premium up to then."""
         if self.delta == 0:

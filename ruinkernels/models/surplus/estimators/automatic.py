@@ -6,6 +6,7 @@ from functools import lru_cache, partial
 from ruinkernels.models.surplus.estimators.crude import OPT_IN_AXES
 from ruinkernels.models.surplus.estimators.guided import takes_guide
 from ruinkernels.models.surplus.estimators.local_tilting import rough_bound
+from ruinkernels.models.surplus.estimators.passages import takes_passages
 from ruinkernels.models.surplus.estimators.period_tilting import has_few_periods
 from ruinkernels.models.surplus.estimators.single_paths import takes_single_paths
 from ruinkernels.models.surplus.model import SURPLUS
@@ -28,8 +29,8 @@ def _candidates(s: Surplus) -> list[str]:
     if endless and s.ruin_is_certain:
         return ["crude"]
     if takes_single_paths(s):  # whether the total can be tabulated takes long to find out
-        is_plain = not (s.perturbation or s.deficit)
-        return ["crude", "period_tilting"] if is_plain and has_few_periods(s) else ["crude"]
+        may_tilt = not takes_passages(s) and has_few_periods(s)
+        return ["crude", "period_tilting"] if may_tilt else ["crude"]
     if takes_guide(s) and not s.law.light_tailed:
         return _applicable(s, "crude", "creeping_ladder", "added_claims")
     if endless and s.delta == 0:

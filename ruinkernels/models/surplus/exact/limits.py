@@ -30,19 +30,13 @@ def tighten(s: Surplus, band: Bounds) -> Bounds:
 
     With a deficit it need not fall in u, so each u goes by itself.
     """
-    if s.minds_deficit and len(s.u) > 1:
-        each = [
-            tighten(s.at(s.horizons, u), Bounds(band.psi, band.lower[:, [k]], band.upper[:, [k]]))
-            for k, u in enumerate(s.u)
-        ]
-        lower, upper = np.concatenate([(one.lower, one.upper) for one in each], axis=2)
-        return Bounds(band.psi, lower, upper)
     order = np.ix_(np.argsort(s.horizons), np.argsort(s.u))
-    # A lower limit holds for less capital, and then for more time.
-    least = np.maximum.accumulate(band.lower[order][:, ::-1], axis=1)[:, ::-1]
+    least, most = band.lower[order], band.upper[order]
+    if not s.minds_deficit:  # a lower limit holds for less capital, and an upper one for more
+        least = np.maximum.accumulate(least[:, ::-1], axis=1)[:, ::-1]
+        most = np.minimum.accumulate(most, axis=1)
+    # A lower limit holds for more time, and an upper one for less.
     least = np.maximum.accumulate(least, axis=0)
-    # An upper limit holds for more capital, and then for less time.
-    most = np.minimum.accumulate(band.upper[order], axis=1)
     most = np.minimum.accumulate(most[::-1], axis=0)[::-1]
     lower, upper = np.empty_like(band.lower), np.empty_like(band.upper)
     # Limits that cross are swapped, so that the band spans their disagreement.

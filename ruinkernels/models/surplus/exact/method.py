@@ -34,15 +34,11 @@ ROUGH_LAW = remark("atoms or kinks of the claim law limit the solver")
 SOLVER_LIMIT = remark("the solver reached its limit of elements or of rounding")
 
 
-def _at_most_one_check(s: Surplus) -> Array:
-    return (s.last_checks <= s.check_interval)[:, None]
-
-
 def _has_checked_deficit_route(s: Surplus) -> bool | Array:
     if not (s.minds_deficit and s.check_interval):
         return True
     is_adrift = np.isinf(s.horizons)[:, None] & (s.delta == 0 and s.rho == 0)
-    return _at_most_one_check(s) | ((s.premium > 0) & ~is_adrift)
+    return s.at_most_one_check | ((s.premium > 0) & ~is_adrift)
 
 
 NEEDS = (
@@ -52,7 +48,7 @@ NEEDS = (
     ),
     Need[Surplus](
         "no `rate_cv` beside a deficit, unless there is just one check",
-        lambda s: not (s.minds_deficit and s.rate_cv) or _at_most_one_check(s),
+        lambda s: not (s.minds_deficit and s.rate_cv) or s.at_most_one_check,
     ),
     Need[Surplus](
         "income, and a drift or an end, for a deficit at several checks", _has_checked_deficit_route

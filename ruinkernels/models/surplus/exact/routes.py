@@ -4,6 +4,7 @@ An infinite horizon takes the first route of its table that applies and answers.
 are taken in turn until every band is narrow enough (`narrowest`).
 """
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -61,9 +62,8 @@ def _certain_ruin(s: Surplus, tolerance: float) -> Solution:
 
 
 def _one_moment_decides(s: Surplus) -> Array:
-    at_most_one_check = s.last_checks <= s.check_interval
     only_falls = s.premium <= 0 and not (s.is_noisy or s.minds_deficit)
-    return (at_most_one_check | only_falls)[:, None]
+    return s.at_most_one_check | only_falls
 
 
 def _suits_elements(s: Surplus) -> bool | Array:
@@ -77,19 +77,20 @@ def _is_early(s: Surplus) -> Array:
     return np.asarray(SHORT_HORIZON.holds(s) & ~faded)
 
 
-def _checks_without_end(s: Surplus, tolerance: float) -> Solution:
-    psi, error = narrowest(CHECK_ROUTES, s.at(np.inf, s.u), tolerance)
-    return Solution(psi[0], error[0])
+def _without_end(
+    by_horizon: Callable[[Surplus, float], Solution],
+) -> Callable[[Surplus, float], Solution]:
+    """A solver that gives psi by horizon and u, as one that gives it by u for no horizon."""
+
+    def solve(s: Surplus, tolerance: float) -> Solution:
+        psi, error = by_horizon(s.at(np.inf, s.u), tolerance)
+        return Solution(psi[0], error[0])
+
+    return solve
 
 
-def _mean_without_end(s: Surplus, tolerance: float) -> Solution:
-    psi, error = mean_over_rate(s.at(np.inf, s.u), tolerance, solve_without_end)
-    return Solution(psi[0], error[0])
-
-
-def _general_without_end(s: Surplus, tolerance: float) -> Solution:
-    psi, error = solve_general(s.at(np.inf, s.u), tolerance)
-    return Solution(psi[0], error[0])
+def _over_checks(s: Surplus, tolerance: float) -> Solution:
+    return narrowest(CHECK_ROUTES, s, tolerance)
 
 
 def solve_without_end(s: Surplus, tolerance: float) -> Solution:
@@ -158,9 +159,14 @@ INFINITE_HORIZON_ROUTES: list[Route[Surplus, Solution]] = [
     ),
     Route("a matrix exponential", closed_forms.solve_phase_type, (NO_INTEREST, PHASES)),
     Route("the Volterra equation", solve_infinite),
-    Route("the general equation", _general_without_end, (GENERAL,), (*NOISES, "deficit")),
-    Route("the routes for checks", _checks_without_end, (CHECKS,), CHECKED_DEFICIT),
-    Route("the mean over the rate", _mean_without_end, (UNCERTAIN_RATE,), CHECKS_AND_RATE + NOISES),
+    Route("the general equation", _without_end(solve_general), (GENERAL,), (*NOISES, "deficit")),
+    Route("the routes for checks", _without_end(_over_checks), (CHECKS,), CHECKED_DEFICIT),
+    Route(
+        "the mean over the rate",
+        _without_end(partial(mean_over_rate, solve=solve_without_end)),
+        (UNCERTAIN_RATE,),
+        CHECKS_AND_RATE + NOISES,
+    ),
 ]
 # Each gives psi by horizon and u, here and in the next table.
 CHECK_ROUTES: list[Route[Surplus, Solution]] = [
@@ -185,7 +191,7 @@ FINITE_HORIZON_ROUTES: list[Route[Surplus, Solution]] = [
     ),
     Route(
         "the routes for checks",
-        partial(narrowest, CHECK_ROUTES),
+        _over_checks,
         (CHECKS, MORE_MOMENTS),
         CHECKED_DEFICIT,
     ),
