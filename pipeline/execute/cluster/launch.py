@@ -12,6 +12,7 @@ import dask
 from distributed import Client, LocalCluster, Security
 
 from pipeline.errors import RunError
+from pipeline.execute.cluster import quiet
 from pipeline.execute.cluster.executor import IN_A_QUEUE, Connection, RemoteExecutor
 from pipeline.execute.cluster.profiles import Address, Local, Profile
 from pipeline.execute.cluster.queue_jobs import QueueJobs
@@ -169,9 +170,8 @@ def _join_running(profile: Address, stack: ExitStack) -> Connection:
 
 @contextmanager
 def _connected(profile: Profile) -> Iterator[Connection]:
-    # It notes each closed connection with a traceback, even after the cluster's own silence ends.
-    logging.getLogger("distributed.batched").setLevel(logging.WARNING)
-    with ExitStack() as stack:
+    quiet.hide_broken_connections()
+    with ExitStack() as until_closed, ExitStack() as stack:
         try:
             if isinstance(profile, Address):
                 connection = _join_running(profile, stack)
@@ -186,7 +186,10 @@ def _connected(profile: Profile) -> Iterator[Connection]:
             raise RunError(
                 f"the cluster could not be started or reached: {cause}", "check its profile"
             ) from None
-        yield connection
+        try:
+            yield connection
+        finally:
+            until_closed.enter_context(quiet.silence())
 
 
 def executor_for(profile: Profile) -> RemoteExecutor:

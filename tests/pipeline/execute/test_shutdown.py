@@ -1,4 +1,6 @@
 import ctypes
+import logging
+import ssl
 import threading
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -48,3 +50,26 @@ def test_a_slow_close_is_waited_for_unless_the_run_was_interrupted(monkeypatch, 
             raise KeyboardInterrupt
     assert closed.is_set() != interrupted
     released.set()
+
+
+@pytest.mark.parametrize("name", ["tornado.application", "distributed"])
+def test_a_connection_that_breaks_during_or_after_the_shutdown_prints_nothing(monkeypatch, name):
+    logger, printed = logging.getLogger(name), []
+    handler = logging.Handler()
+    handler.emit = lambda record: printed.append(record.msg)
+    monkeypatch.setattr(logger, "handlers", [handler])
+
+    def log_failure(message, cause):
+        error = ValueError("invalid operation on non-started TCPListener")
+        error.__context__ = cause
+        logger.error(message, exc_info=error)
+
+    def start(profile, stack):
+        stack.callback(log_failure, "while closing", None)
+
+    monkeypatch.setattr(launch, "_start_local", start)
+    with launch._connected(profiles.Local()):
+        log_failure("a fault in the run", None)
+    log_failure("a late handshake", ssl.SSLEOFError())
+    log_failure("a later fault", None)
+    assert printed == ["a fault in the run", "a later fault"]
