@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-cluster test-wheel lint docs pins bench coverage
+.PHONY: demo test test-studies test-cluster test-wheel lint docs pins bench coverage
 
 demo: .venv/.installed
 	$(BIN)/ruinsweep run quickstart
 
 test: .venv/.installed-test
 	$(BIN)/pytest -q -n 2
+
+test-studies: .venv/.installed-test
+	$(BIN)/pytest -q -n 2 -m study
 
 test-cluster: .venv/.installed-dev
 	tests/cluster/run.sh $(BIN)/pytest -q -m cluster tests/cluster

@@ -6,9 +6,9 @@ import time
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from tests.support import random_models, random_noises, random_treaties
+from tests.support import random_models, random_noises, random_renewals, random_treaties
 
-KINDS = random_models.KINDS + random_treaties.KINDS + random_noises.KINDS
+KINDS = random_models.KINDS + random_treaties.KINDS + random_noises.KINDS + random_renewals.KINDS
 
 
 def main(count: int, names: list[str]) -> int:

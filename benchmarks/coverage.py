@@ -59,6 +59,19 @@ NOISES = [
     (rk.Gamma(2, 2), {"rho": 0.1, "deficit": 4, "delta": 0.1, "horizon": 10}, [1, 10]),
     (rk.Gamma(2, 2), {"rho": 0.2, "deficit": 1, "check_interval": 2, "horizon": 10}, [0, 4]),
 ]
+_STEADY, _BURSTY = {"waiting_time": rk.Discrete([1], [1])}, {"waiting_time": rk.Gamma(0.5, 0.5)}
+RENEWALS = [
+    (rk.Gamma(2, 2), _BURSTY | {"rho": 0.5}, [2, 40]),
+    (rk.Gamma(2, 2), {"rho": 0.3, "waiting_time": rk.Pareto(2.5, 1.5), "delta": 0.2}, [1, 15]),
+    (rk.Gamma(2, 2), _STEADY | {"rho": 0.1, "horizon": 10}, [2, 25]),
+    (rk.Discrete([0, 1, 2, 5], [0.5, 0.3, 0.15, 0.05]), _STEADY | {"premium": 1}, [3, 50]),
+    (rk.Pareto(2.5, 1.5), _BURSTY | _LAYER | {"rho": 0.5}, [5, 60]),
+    (rk.Pareto(2.5, 1.5), _BURSTY | {"rho": 1, "delta": 0.3}, [3, 1000]),
+    (rk.Lognormal(0, 1), _STEADY | {"rho": 0.1, "horizon": 10}, [5, 200]),
+    (rk.Weibull(0.5, 0.5), _BURSTY | {"rho": 0.1, "horizon": 20}, [20, 300]),
+    (rk.Lognormal(0, 1), _STEADY | {"rho": 2}, [2, 500]),
+    (rk.Weibull(0.5, 0.5), _BURSTY | {"rho": 1}, [20, 250]),
+]
 
 
 def cases() -> Iterator[tuple[rk.Law, dict[str, Any], list[float]]]:
@@ -125,7 +138,7 @@ def main(seeds: int, cells: Iterable[tuple[rk.Law, dict[str, Any], list[float]]]
 
 
 if __name__ == "__main__":
-    sets = {"plain": list(cases()), "books": BOOKS, "noises": NOISES}
+    sets = {"plain": list(cases()), "books": BOOKS, "noises": NOISES, "renewals": RENEWALS}
     seeds = int(sys.argv[1]) if sys.argv[1:] else 200
     passed = [main(seeds, sets[name]) for name in sys.argv[2:] or sets]
     sys.exit(not all(passed))

@@ -45,6 +45,7 @@ def path_kernel() -> Iterator[Row]:
             0,
             count,
             law,
+            sampler(rk.Exponential(1)),
             *np.array([[0.1], [1.65], [horizon]]),
             math.inf,
             np.full((1, 1), -np.inf),

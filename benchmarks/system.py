@@ -118,7 +118,7 @@ def overhead() -> Iterator[Row]:
     def bare(replications: int) -> Any:
         hits = np.zeros(3)
         grid = np.array([0.01, 0.05, 0.1]), np.array([1.65]), np.array([10.0, 50.0])
-        model = sampler(law), *grid, 10.0, np.full((3, 1), -np.inf)
+        model = sampler(law), sampler(rk.Exponential(1)), *grid, 10.0, np.full((3, 1), -np.inf)
         for batch in Batch("0|crude", 0, replications).pieces():
             losses = greatest_losses(batch.key(law.key, "path"), batch.first, batch.size, *model)
             hits += np.count_nonzero(losses[:, 0, 1] > 10, axis=1)

@@ -165,7 +165,7 @@ def ruin_probability(
     method: str = "exact",
     **settings: Any,
 ) -> Result:
-    """The probability that a compound Poisson surplus falls below zero by a horizon.
+    """The probability that an insurer's surplus falls below zero by a horizon.
 
     Parameters
     ----------
@@ -186,9 +186,10 @@ def ruin_probability(
     **settings
         Exactly one price, as a number or an array: `rho`, `loss_ratio`, `premium`,
         `variance_loading` or `risk_aversion`. As numbers: a treaty (`share`, `retention`, `cover`
-        and `reinsurer_loading`), `check_interval`, `rate_cv`, `perturbation` and `deficit`. Then
-        any of the method's options, `tolerance`, `seed`, `replications`, `confidence` and
-        `rel_halfwidth`, which makes `replications` a maximum.
+        and `reinsurer_loading`), `check_interval`, `rate_cv`, `perturbation` and `deficit`. As a
+        law: `waiting_time`, in place of Poisson arrivals at `claim_rate`. Then any of the method's
+        options, `tolerance`, `seed`, `replications`, `confidence` and `rel_halfwidth`, which makes
+        `replications` a maximum.
 
     Returns
     -------

@@ -11,6 +11,7 @@ from sweeps import limits, spelling
 from sweeps.distributions import distribution_entries
 from sweeps.errors import Place, shown
 from sweeps.mortality import FORMS, mortality_entries
+from sweeps.notes import BOOTSTRAP
 from sweeps.sweep import Entry
 
 
@@ -78,6 +79,9 @@ def read_entries(axis: Axis, data: Any, place: Place, seed: int) -> dict[str, Pl
     entries: dict[str, Placed] = {}
     for stem, spec, here in _specs(axis, data, place):
         for label, entry in _READERS[axis.holds].entries(stem, spec, here, seed):
+            if axis.optional and BOOTSTRAP in entry.source:
+                hint = "leave it out here; it resamples the claims of `distribution`"
+                raise (here / BOOTSTRAP).error(f"cannot resample a `{axis.name}`", hint)
             entries[checked_label(label, entries, here)] = Placed(entry, here)
             if len(entries) > limits.LABELS:
                 raise here.error(f"passes the limit of {limits.LABELS:,} entries", "use fewer")

@@ -60,10 +60,14 @@ def _numbers(
         raise places[priced[1]].error(f"and `{priced[0]}` both set the premium", hint)
     if model.one_of and not priced:
         raise place.error("does not set the premium", hint)
+    excluded = model.excluded_by(given)
+    for name, conflict in excluded.items():
+        if name in given:
+            raise places[name].error(conflict.cause, conflict.hint)
     numbers = {}
     for axis in model.axes:
         if axis.name not in given:
-            if axis.name in model.always_stored:
+            if axis.name in model.always_stored and axis.name not in excluded:
                 numbers[axis.name] = np.array([axis.default], dtype=float)
             elif not axis.has_default and axis.name not in model.one_of:
                 raise (place / axis.name).error("is missing", f"add it: the {axis.meaning}")

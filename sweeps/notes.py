@@ -20,6 +20,11 @@ class Resamples(NamedTuple):
     asked: int
 
 
+def source_name(place: int, axis: str, label: str) -> str:
+    """An entry of the first labelled axis goes by its label, and any other by AXIS=LABEL."""
+    return f"{axis}={label}" if place else label
+
+
 def _with_held(name: str, source: Source) -> Iterator[tuple[str, Source]]:
     yield name, source
     for place, held in source.get(HELD, {}).items():

@@ -9,6 +9,7 @@ from ruinkernels.core.method import Method
 from ruinkernels.core.model import MODELS, Model
 from ruinkernels.floats import Array
 from ruinkernels.sampling.blocks import Precision
+from sweeps.notes import source_name
 
 
 @dataclass(frozen=True)
@@ -67,9 +68,9 @@ class Sweep:
 
     @property
     def sources(self) -> dict[str, dict[str, Any]]:
-        """What was read for the entries: by label, and past the first axis by AXIS=LABEL."""
+        """What was read for the entries."""
         return {
-            f"{axis}={label}" if place else label: entry.source
+            source_name(place, axis, label): entry.source
             for place, (axis, entries) in enumerate(self.entries.items())
             for label, entry in entries.items()
             if entry.source

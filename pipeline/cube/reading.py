@@ -20,6 +20,7 @@ from pipeline.store.result_folder import CUBE, MARKER, OLD_CUBE, RECORDS, cube_a
 from ruinkernels.core.model import MODELS, Model
 from ruinkernels.floats import Array
 from sweeps import InputError, Sweep
+from sweeps.notes import source_name
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -101,8 +102,13 @@ def data_sources(cube: xr.Dataset) -> dict[str, dict[str, Any]]:
 
 def own_sources(cube: xr.Dataset) -> dict[str, dict[str, Any]]:
     """Those of the entries that a selection from a cube still holds."""
-    first = model_of(cube).axes[0].name
-    held = set(np.atleast_1d(cube[first].values).tolist()) if first in cube.coords else set()
+    labelled = [axis.name for axis in model_of(cube).axes if axis.labelled]
+    held = {
+        source_name(place, axis, label)
+        for place, axis in enumerate(labelled)
+        if axis in cube.coords
+        for label in np.atleast_1d(cube[axis].values).tolist()
+    }
     return {label: source for label, source in data_sources(cube).items() if label in held}
 
 

@@ -17,6 +17,7 @@ from ruinkernels.floats import Array
 
 # A surplus this many times a step's income is not moved by how that income is discounted.
 INCOME_IS_SMALL = 1e3
+AT_A_CHECK = 1e-10  # relative; more than the rounding of a sum of waits
 
 
 class Rules(NamedTuple):
@@ -25,6 +26,11 @@ class Rules(NamedTuple):
     deficit: float
     slack: float  # a loss this near to a level equals it
     most_claims: float  # of a path, which is then left unfinished
+
+
+class Arrivals(NamedTuple):
+    is_renewal: bool
+    waits: Table  # read only for renewal arrivals
 
 
 class Passages(NamedTuple):
@@ -51,12 +57,26 @@ def _next_check(time: float, rules: Rules, every: bool) -> float:
     return min((math.floor(time / rules.interval + 1e-9) + 1) * rules.interval, rules.end)
 
 
+@inline
+def _next_claim(time: float, hazard: float, rate: float, arrivals: Arrivals, rules: Rules) -> float:
+    """For renewal arrivals, `rate` turns a wait into the kernel's unit of time."""
+    if not arrivals.is_renewal:
+        return time + hazard / rate
+    time += rate * look_up(arrivals.waits, hazard)
+    if rules.interval > 0:  # a claim that is due at a check comes in time for it
+        check = round(time / rules.interval) * rules.interval
+        if abs(time - check) <= AT_A_CHECK * check:
+            return check
+    return time
+
+
 @kernel
 def passages_by_claim(
     key: Array,
     first: int,
     rates: Array,
     claims: Table,
+    arrivals: Arrivals,
     motion: Motion,
     rules: Rules,
     levels: Array,
@@ -65,19 +85,20 @@ def passages_by_claim(
     """`levels` ascend. `rates` and `safe` are by path; an endless one stops at that surplus."""
     out = Passages(np.zeros(len(levels)), np.zeros(len(levels)))
     state = seeded(key, first)
-    creeps = motion.perturbation > 0 or motion.premium < 0
+    every_check = motion.perturbation > 0 or motion.premium < 0 or arrivals.is_renewal
     by_creeping = math.inf if rules.deficit == 0 else -math.inf
     for path in range(len(rates)):
         lane = path % LANES
         if path and not lane:
             state = seeded(key, first + path)
         time = loss = count = 0.0
-        discount, passed = 1.0, 0
-        check = _next_check(time, rules, creeps)
-        claim_time = next_exponential(state, lane) / rates[path]
+        discount, passed, last_claim = 1.0, 0, 0.0
+        check = _next_check(time, rules, every_check)
+        claim_time = _next_claim(0.0, next_exponential(state, lane), rates[path], arrivals, rules)
         while passed < len(levels) and time < rules.end:
             room = levels[passed] - loss
-            if math.isinf(rules.end) and room >= safe[path] * discount:
+            starts_afresh = time == last_claim or not arrivals.is_renewal
+            if math.isinf(rules.end) and starts_afresh and room >= safe[path] * discount:
                 break
             if count > rules.most_claims:
                 out.unfinished[passed:] += 1
@@ -94,11 +115,12 @@ def passages_by_claim(
             is_examined = rules.interval == 0 or time == check
             if time == claim_time:
                 loss += discount * look_up(claims, next_exponential(state, lane))
-                claim_time += next_exponential(state, lane) / rates[path]
-                count += 1
+                hazard = next_exponential(state, lane)
+                claim_time = _next_claim(time, hazard, rates[path], arrivals, rules)
+                count, last_claim = count + 1, time
                 check = min(check, _next_check(time, rules, True))
             elif time == check:
-                check = _next_check(time, rules, creeps)
+                check = _next_check(time, rules, every_check)
             if is_examined:
                 sure = loss - rules.slack
                 passed = _pass(levels, passed, sure, sure - discount * rules.deficit, out.hits)

@@ -1,6 +1,6 @@
 """Paths advanced in lockstep, a lane each, so that every step runs on vector instructions.
 
-The claim rate is the unit of time. With claims X_i at times t_i, the discounted net loss is
+The unit of time is that of the waits. With claims X_i at times t_i, the discounted net loss is
 
     loss(t) = sum_{t_i <= t} exp(-growth t_i) X_i - premium (1 - exp(-growth t)) / growth
 
@@ -18,7 +18,6 @@ from ruinkernels.compiled.jit import inline, kernel
 from ruinkernels.compiled.lookup import Sampler, fill_claims, look_up
 from ruinkernels.compiled.streams import (
     LANES,
-    fill_exponential,
     move_lane,
     next_exponential,
     next_uniform,
@@ -151,6 +150,7 @@ def greatest_losses(
     first: int,
     paths: int,
     sampler: Sampler,
+    waits: Sampler,
     growths: Array,
     premiums: Array,
     horizons: Array,
@@ -182,7 +182,7 @@ def greatest_losses(
             # Advance every lane by a few claims.
             width = padded(count)
             for _ in range(STEPS_BETWEEN_CHECKS):
-                fill_exponential(state, width, wait)
+                fill_claims(state, waits, width, wait)
                 fill_claims(state, sampler, width, claim)
                 for lane in range(width):
                     time[lane] += wait[lane]

@@ -45,6 +45,7 @@ class Axis:
     default_in_words: str = ""  # completes "needs ...", for a method that lacks the axis
     high: float = math.inf
     requires: tuple[str, ...] = ()  # axes that must be given too, unless this one is at its default
+    excludes: tuple[str, ...] = ()  # axes that this one takes the place of
     breaks_fall: bool = False  # off its default psi is lower, but may rise with capital or premium
 
     @property

@@ -1,6 +1,6 @@
 """A probability as a function of some axes, with the methods that compute it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Concatenate, Generic, ParamSpec, TypeVar, get_args
@@ -95,9 +95,26 @@ class Model(Generic[P]):
                     hint = f"add it: the {self.axis(name).meaning}"
                     raise ParameterError(name, f"is missing, and `{axis.name}` needs it", hint)
 
+    def excluded_by(self, given: Container[str]) -> dict[str, ParameterError]:
+        """The axes that cannot stand beside these, each with the error for doing so."""
+        return {
+            name: ParameterError(
+                name,
+                f"and `{axis.name}` are both given",
+                f"leave one out: `{axis.name}` is the {axis.meaning}, and sets their rate",
+            )
+            for axis in self.axes
+            if axis.name in given
+            for name in axis.excludes
+        }
+
     def check(self, values: Values) -> None:
         """Raises `ParameterError`. `values` has one entry of each labelled axis."""
         self.check_required(values)
+        in_use = [name for name, value in values.items() if not self.axis(name).is_default(value)]
+        for name, conflict in self.excluded_by(in_use).items():
+            if name in in_use:
+                raise conflict
         for axis in self.axes:
             if axis.labelled and values.get(axis.name) is not None:
                 try:
@@ -111,6 +128,7 @@ class Model(Generic[P]):
         values = self._with_defaults(values)
         departures = {a: values[a.name] for a in self.opt_in if not a.is_default(values[a.name])}
         problem = self.build(values)
+        departures = {a: x for a, x in departures.items() if a.name not in problem.absorbed_axes}
         return replace(problem, departures=departures) if departures else problem
 
     def needs_of(self, method: Method[P]) -> list[str]:

@@ -40,6 +40,11 @@ class Problem(ABC):
         """Roughly one large claim, in the unit of `u`. The search for a capital starts from it."""
 
     @property
+    def absorbed_axes(self) -> tuple[str, ...]:
+        """Opt-in axes whose values the problem holds in other terms, so that any method applies."""
+        return ()
+
+    @property
     def stair_width(self) -> float:
         """How long psi can stay level in `u` between two drops; 0 if it falls smoothly."""
         return 0.0

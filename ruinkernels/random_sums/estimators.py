@@ -216,7 +216,12 @@ _DECLARED = (
 )
 
 
-def add_estimators(model: Model[P], as_sum: Callable[[P], RandomSum], *needs: Need[P]) -> None:
+def add_estimators(
+    model: Model[P],
+    as_sum: Callable[[P], RandomSum],
+    *needs: Need[P],
+    supports: tuple[str, ...] = (),
+) -> None:
     """Enter all the estimators above in a model whose problem is the tail of a random sum."""
 
     def enter(declared: _Declared) -> None:
@@ -230,7 +235,12 @@ def add_estimators(model: Model[P], as_sum: Callable[[P], RandomSum], *needs: Ne
             return 3e-8 + 5e-9 * declared.steps * total.mean_count + 1e-8 * len(total.u)
 
         model.method(
-            "estimator", *needs, inner=declared.inner, options=declared.options, cost=cost
+            "estimator",
+            *needs,
+            supports=supports,
+            inner=declared.inner,
+            options=declared.options,
+            cost=cost,
         )(compute)
 
     for declared in _DECLARED:

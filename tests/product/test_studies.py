@@ -117,3 +117,8 @@ def test_life(tmp_path, name, years):
     for line in rows:
         assert cell(cube, line).psi.item() == pytest.approx(line["recomputed"], rel=1e-9, abs=0)
     assert len(rows) >= 40
+
+
+def test_burstier_waits_raise_psi(tmp_path):
+    cube = run("renewal", tmp_path)
+    assert (cube.status == 1).all() and (cube.psi.diff("waiting_time") > 0).all()

@@ -22,7 +22,11 @@ CASES = {
         )
     ]
     + [{"u": 3.0, "distribution": LIGHT, "rho": 0.3, "horizon": 4.0, "check_interval": 2.0}]
-    + [{"u": 3.0, "distribution": HEAVY, "rho": 0.3, "perturbation": 0.6}],
+    + [{"u": 3.0, "distribution": HEAVY, "rho": 0.3, "perturbation": 0.6}]
+    + [
+        {"u": 3.0, "distribution": law, "rho": 0.3, "delta": 0.2, "waiting_time": rk.Gamma(2, 2)}
+        for law in (LIGHT, HEAVY)
+    ],
     "life": [
         _POOL | {"premium": 0.02},
         _POOL | {"pricing_interest": 0.03, "interest": 0.04, "years": 4, "u": 0.0},

@@ -69,6 +69,8 @@ def solve_line(line, **settings):
     if "rho" in model:
         model.pop("loss_ratio", None)  # a published line may give both
     model |= {"distribution": law_of(line["distribution"]), "horizon": line["horizon"] or math.inf}
+    if "waiting_time" in line:
+        model["waiting_time"] = law_of(line["waiting_time"])
     return rk.ruin_probability(**model, **settings)
 
 

@@ -10,6 +10,7 @@ from ruinkernels.laws.fitting.fits import FITTED_FAMILIES
 from ruinkernels.models.life import exact as life_exact
 from ruinkernels.models.sums import exact as sum_exact
 from ruinkernels.models.surplus.exact import routes as surplus_routes
+from ruinkernels.models.surplus.exact.renewal.routes import RENEWAL_ROUTES
 from ruinkernels.models.surplus.needs import CLASSICAL, PROFITABLE
 from sweeps.data.source import ClaimKeys, FileKeys, LifeKeys
 from tests.support import api_page
@@ -67,6 +68,7 @@ def routes():
         "surplus, infinite horizon": surplus_routes.INFINITE_HORIZON_ROUTES,
         "surplus, finite horizon": surplus_routes.FINITE_HORIZON_ROUTES,
         "surplus, checks": surplus_routes.CHECK_ROUTES,
+        "surplus, renewal arrivals": RENEWAL_ROUTES,
         "life": life_exact.ROUTES,
         "sum": sum_exact.ROUTES,
     }

@@ -12,11 +12,12 @@ import numpy as np
 from scipy import special
 
 from ruinkernels.core.cells import Cells, Status, remark
-from ruinkernels.core.method import Need, Option
+from ruinkernels.core.method import Need, Option, formula_cost
 from ruinkernels.floats import Array
 from ruinkernels.laws import Law
 from ruinkernels.models.surplus import brownian
 from ruinkernels.models.surplus.adjustment import lundberg_root
+from ruinkernels.models.surplus.exact.renewal import ladder
 from ruinkernels.models.surplus.model import AT_ONE_INTEREST, SURPLUS
 from ruinkernels.models.surplus.needs import (
     CLASSICAL,
@@ -24,6 +25,7 @@ from ruinkernels.models.surplus.needs import (
     HEAVY_TAIL,
     LIGHT_TAIL,
     PROFITABLE,
+    WAITS,
     finite_moment,
 )
 from ruinkernels.models.surplus.problem import Surplus
@@ -39,6 +41,7 @@ MOST_SUBINTERVALS = 200  # for that integral: a budget of time
 
 BROWNIAN = ("perturbation",)
 BOTH = (*BROWNIAN, "deficit")
+ALL_THREE = (*BOTH, *WAITS)
 
 NO_POWER_TAIL = remark("needs a tail that approaches a pure power")
 
@@ -60,21 +63,40 @@ def _cramer_constant(s: Surplus) -> Array:
     return np.where(correction < TINY_CORRECTION, 1 - correction, constant)
 
 
+def _renewal_constant(s: Surplus) -> Array:
+    constants = np.full(s.coefficients.shape, np.nan)
+    for (_, price), one in s.economies():
+        if one.coefficients.item() < s.law.mgf_limit:
+            constants[price] = ladder.cramer_constant(one.at(math.inf, 0.0))
+    return constants
+
+
 @SURPLUS.method(
     "approximation",
     *CLASSICAL,
     COEFFICIENT,
     Need("a finite M'(R)", lambda s: s.coefficients < s.law.mgf_limit),
-    supports=BOTH,
+    Need("no `deficit` beside `waiting_time`", lambda s: not (s.waits and s.deficit)),
+    Need(  # on a lattice psi exp(R u) has no limit
+        "claims or waits that are not discrete",
+        lambda s: not (s.law.is_discrete and s.wait_law.is_discrete),
+    ),
+    supports=ALL_THREE,
     inner=AT_ONE_INTEREST,
+    cost=lambda s: 0.3 * len(s.prices) if s.waits else formula_cost(s),
 )
 def cramer_lundberg(s: Surplus) -> Array:
-    """C exp(-R u) with C = rho m1 / (M'(R) - (1 + rho) m1); exact as u grows."""
+    """C exp(-R u) with C = rho m1 / (M'(R) - (1 + rho) m1); exact as u grows.
+
+    For renewal arrivals C has no formula, and is solved for.
+    """
+    if s.waits:
+        return _renewal_constant(s) * np.exp(-s.coefficients * s.u)
     constant = brownian.cramer_constant(s) if s.perturbation or s.deficit else _cramer_constant(s)
     return constant * np.exp(-s.coefficients * s.u)
 
 
-@SURPLUS.method("bound", COEFFICIENT, supports=BOTH, inner=AT_ONE_INTEREST)
+@SURPLUS.method("bound", COEFFICIENT, supports=ALL_THREE, inner=AT_ONE_INTEREST)
 def lundberg_bound(s: Surplus) -> Array:
     """exp(-R (u + y)), y the `deficit`; it also holds with interest and a finite horizon."""
     return np.exp(-s.coefficients * (s.u + s.deficit))
@@ -140,7 +162,7 @@ def lundberg_1964(s: Surplus) -> Array:
     return np.exp(-level) * (1 + (level - 1) * (s.loadings * t2 / (2 * t1**2)))
 
 
-@SURPLUS.method("approximation", *CLASSICAL, HEAVY_TAIL, supports=BOTH, inner=AT_ONE_INTEREST)
+@SURPLUS.method("approximation", *CLASSICAL, HEAVY_TAIL, supports=ALL_THREE, inner=AT_ONE_INTEREST)
 def embrechts_veraverbeke(s: Surplus) -> Array:
     """G(u + y) / rho with G the ladder height's tail; exact as u grows, but slowly."""
     return s.law.integrated_tail(s.u + s.deficit) / (s.law.m1 * s.loadings)
@@ -170,7 +192,7 @@ def _power_between(law: Law, u: Array, gain: Array) -> Array | None:
     "approximation",
     *PROFITABLE,
     HEAVY_TAIL,
-    supports=BOTH,
+    supports=ALL_THREE,
     inner=AT_ONE_INTEREST,
     options=(Option("tail", ("integrated", "power")),),
 )

@@ -1,4 +1,4 @@
-"""The compound Poisson surplus: its axes, and what is stored beside psi."""
+"""The surplus model: its axes, and what is stored beside psi."""
 
 import math
 from collections.abc import Mapping
@@ -12,6 +12,7 @@ from ruinkernels.core.model import Derived, Loading, Model
 from ruinkernels.laws import Law
 from ruinkernels.models.surplus.problem import PRICING, Surplus
 from ruinkernels.models.surplus.treaty import TREATY, check_treaty
+from ruinkernels.models.surplus.waits import loading_for_root
 
 AT_ONE_INTEREST = (*PRICING, "horizon", "u")  # the inner axes of a formula
 LARGEST_RATE_CV = 10.0  # beyond it, most of the rate's law lies below the least float
@@ -35,17 +36,41 @@ def _check_pricing(axes: Mapping[str, Any]) -> None:
         raise ParameterError("distribution", cause, f"lower it, {instead}")
 
 
+def _check_waits(axes: Mapping[str, Any], waits: Law) -> None:
+    if math.isinf(waits.m1):
+        cause = "has an infinite mean, so claims come at no rate"
+        raise ParameterError("waiting_time", cause, "use a lighter tail, or give it a `limit`")
+    if "variance_loading" in axes and math.isinf(waits.moment(2)):
+        cause = "has an infinite variance, so `variance_loading` cannot set the premium"
+        raise ParameterError("waiting_time", cause, "use a lighter tail, or sweep `rho` instead")
+    if "risk_aversion" in axes:
+        largest = float(np.max(axes["risk_aversion"]))
+        if not math.isfinite(loading_for_root(axes["distribution"], waits.simplest, largest)):
+            cause = f"is 0 so often that no premium meets `risk_aversion` {largest:g}"
+            raise ParameterError("waiting_time", cause, "lower that, or sweep `rho` instead")
+
+
 def _check(axes: Mapping[str, Any]) -> None:
     _check_pricing(axes)
+    if axes["waiting_time"] is not None:
+        _check_waits(axes, axes["waiting_time"])
     check_treaty(axes)
 
 
-_PRICED_BY = ("distribution", "claim_rate", *TREATY, *PRICING)
+_PRICED_BY = ("distribution", "waiting_time", "claim_rate", *TREATY, *PRICING)
 SURPLUS: Model[Surplus] = Model(
     name="surplus",
-    probability="of ruin of a compound Poisson surplus by `horizon`",
+    probability="of ruin of an insurer's surplus by `horizon`",
     axes=(
         Axis("distribution", "claim size law", holds=Law),
+        Axis(
+            "waiting_time",
+            "law of the time between claims",
+            holds=Law,
+            optional=True,
+            default_in_words="Poisson arrivals",
+            excludes=("claim_rate", "rate_cv"),
+        ),
         Axis("claim_rate", "claims per unit of time", 1.0, above_low=True),
         Axis("volatility", "volatility of the log return", 0.0, default_in_words="no volatility"),
         Axis(

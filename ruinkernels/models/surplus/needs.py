@@ -14,12 +14,14 @@ def finite_moment(order: int) -> Need[Surplus]:
 
 
 GENERAL_AXES = ("volatility", "perturbation", "deficit")
+WAITS = ("waiting_time",)
 
 NO_INTEREST = Need[Surplus]("no interest", lambda s: s.delta == 0)
 INFINITE_HORIZON = Need[Surplus]("an infinite horizon", lambda s: np.isinf(s.horizons)[:, None])
 FINITE_HORIZON = Need[Surplus]("a finite horizon", lambda s: np.isfinite(s.horizons)[:, None])
 POSITIVE_LOADING = Need[Surplus]("a positive loading", lambda s: s.loadings > 0)
 POSITIVE_PREMIUM = Need[Surplus]("a positive net premium", lambda s: s.premiums > 0)
+RENEWAL = Need[Surplus]("a `waiting_time`", lambda s: s.waits is not None)
 CHECKS = Need[Surplus]("a `check_interval`", lambda s: s.check_interval > 0)
 UNCERTAIN_RATE = Need[Surplus]("a `rate_cv`", lambda s: s.rate_cv > 0)
 LIGHT_TAIL = Need[Surplus]("a light tail", lambda s: s.law.light_tailed)

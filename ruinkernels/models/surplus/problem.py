@@ -12,6 +12,9 @@ function M:
     risk_aversion       c = lam (M(a) - 1) / a, so that a is the adjustment coefficient
 
 That is the gross premium, on gross claims. The methods see what a treaty leaves of both.
+
+With a law of waits W in place of Poisson arrivals, lam = 1 / E[W]. Then m2 gives way to
+Var X + (lam m1)^2 Var W, and `risk_aversion` sets the premium at which a is the coefficient still.
 """
 
 import math
@@ -25,10 +28,17 @@ from numpy.typing import ArrayLike
 
 from ruinkernels.core.problem import Problem
 from ruinkernels.floats import EPSILON, Array
-from ruinkernels.laws import Law
+from ruinkernels.laws import Exponential, Law
 from ruinkernels.laws.atoms import widest_gap
 from ruinkernels.models.surplus.adjustment import lundberg_root
 from ruinkernels.models.surplus.treaty import TREATY, Treaty
+from ruinkernels.models.surplus.waits import (
+    loading_for_root,
+    never_falls,
+    poisson_rate,
+    relative_variance,
+    renewal_root,
+)
 from ruinkernels.numerics.decimals import typed_decimal
 
 PRICING = ("rho", "loss_ratio", "premium", "variance_loading", "risk_aversion")
@@ -49,6 +59,18 @@ class Scaled(NamedTuple):
     times: Array  # the horizons
 
 
+def _arrivals(axes: Mapping[str, Any]) -> tuple[Law, float, Law | None]:
+    """The law of a claim, the claims' rate, and the law of a wait unless it is exponential."""
+    rate = axes["claim_rate"]
+    if axes["waiting_time"] is not None:
+        waits = axes["waiting_time"].simplest
+        rate = poisson_rate(waits)
+        if rate is None:  # leaving out the claims of 0 would change the waits
+            return axes["distribution"].simplest, 1 / waits.m1, waits
+    chance, law = axes["distribution"].paid
+    return law, chance * rate, None
+
+
 @dataclass(frozen=True, eq=False)
 class Surplus(Problem):
     """One claim law and economy. Results have the shape (deltas, prices, horizons, u)."""
@@ -66,16 +88,18 @@ class Surplus(Problem):
     prices: Array
     horizons: Array
     u: Array
+    waits: Law | None = None  # between claims, unless they are exponential
     weighs_deficit: bool = False  # a ruin then counts by what its deficit has above `deficit`
 
     @classmethod
     def from_axes(cls, axes: Mapping[str, Any]) -> "Surplus":
         pricing = next(name for name in PRICING if name in axes)
-        chance, law = axes["distribution"].paid
+        law, claim_rate, waits = _arrivals(axes)
         return cls(
             gross=law,
             treaty=Treaty(*(axes[name] for name in TREATY)),
-            claim_rate=chance * axes["claim_rate"],
+            claim_rate=claim_rate,
+            waits=waits,
             volatility=axes["volatility"],
             perturbation=axes["perturbation"],
             deficit=axes["deficit"],
@@ -87,6 +111,24 @@ class Surplus(Problem):
             horizons=axes["horizon"],
             u=axes["u"],
         )
+
+    @property
+    def absorbed_axes(self) -> tuple[str, ...]:
+        return ("waiting_time",) if self.waits is None else ()
+
+    @property
+    def wait_law(self) -> Law:
+        return self.waits or Exponential(self.claim_rate)
+
+    def variance_per_claim(self, law: Law) -> float:
+        """Of the total of such claims, in the long run."""
+        if self.waits is None:
+            return law.moment(2)
+        return law.m1**2 * (relative_variance(law) + relative_variance(self.waits))
+
+    @property
+    def step_variance(self) -> float:
+        return self.variance_per_claim(self.law)
 
     def economies(self) -> Iterator[tuple[tuple[slice, slice], "Surplus"]]:
         """Each force of interest with each price."""
@@ -114,6 +156,11 @@ class Surplus(Problem):
             pricing="premium",
             prices=self.premiums.ravel(),
         )
+
+    def unperturbed(self, premium: float) -> "Surplus":
+        """Without the Brownian term, at another net premium."""
+        net = {"gross": self.law, "treaty": Treaty(), "pricing": "premium"}
+        return self._without("perturbation", **net, prices=np.array([premium]))
 
     def always_checked(self) -> "Surplus":
         return self._without("check_interval")
@@ -144,7 +191,9 @@ class Surplus(Problem):
 
     @property
     def stair_width(self) -> float:
-        """Checks, or a lack of income, leave the atoms of the claims' total in psi."""
+        """Checks, atoms in the waits or a lack of income leave the claims' atoms in psi."""
+        if self.waits is not None and self.waits.has_atoms:
+            return widest_gap(self.law.atoms, self.law.lattice)
         if self.deltas.all() or not (self.check_interval or np.any(self.premiums <= 0)):
             return 0.0
         return widest_gap(self.law.atoms, self.law.lattice)
@@ -168,7 +217,9 @@ class Surplus(Problem):
             rho = prices / (self.claim_rate * law.m1) - 1
             rho[np.abs(rho) < ROUNDED_LOADING] = 0
         elif self.pricing == "variance_loading":
-            rho = prices * law.moment(2) / law.m1
+            rho = prices * self.variance_per_claim(law) / law.m1
+        elif self.pricing == "risk_aversion" and self.waits is not None:
+            rho = np.array([loading_for_root(law, self.waits, r) for r in prices.tolist()])
         elif self.pricing == "risk_aversion":
             rho = np.array([law.mgf_excess(r) / law.m1 - 1 for r in prices])
         else:
@@ -222,9 +273,15 @@ class Surplus(Problem):
         """Adjustment coefficients, NaN where there is none."""
         if self.pricing == "risk_aversion" and not (self.reinsured or self.perturbation):
             return np.where(self.prices > 0, self.prices, np.nan)[:, None, None]
-        loadings = self.loadings.ravel().tolist()
-        roots = [lundberg_root(self.law, rho, self.half_variance) for rho in loadings]
-        return np.array(roots)[:, None, None]
+        return np.array([self.root_at(rho) for rho in self.loadings.ravel().tolist()])[
+            :, None, None
+        ]
+
+    def root_at(self, rho: float) -> float:
+        """The adjustment coefficient at this net loading."""
+        if self.waits is None:
+            return lundberg_root(self.law, rho, self.half_variance)
+        return math.nan if self.perturbation else renewal_root(self.law, self.waits, rho)
 
     # For methods that take one value of these at a time.
     @property
@@ -279,4 +336,6 @@ class Surplus(Problem):
             return False
         if self.rate_cv and not self.volatility:  # any premium is enough for some rate
             return self.rho <= -1
+        if self.waits and not self.is_noisy and never_falls(self.law, self.waits, self.premium):
+            return False
         return self.rho <= 0 or self.volatility > 0

@@ -15,6 +15,7 @@ INDIFFERENT = {("diffusion_bound", "horizon"), ("diffusion_bound", "claim_rate")
 # Far out, one large claim ruins the book whatever the noise.
 INDIFFERENT |= {("embrechts_veraverbeke", "perturbation"), ("asmussen_kluppelberg", "perturbation")}
 INDIFFERENT |= {("embrechts_veraverbeke", "claim_rate")}  # which only weighs the noise
+INDIFFERENT |= {("embrechts_veraverbeke", "waiting_time"), ("asmussen_kluppelberg", "waiting_time")}
 # The largest of the yearly bounds may come early, so this one need move only in some case.
 # Likewise, the claim rate matters to the second only with a horizon.
 MAY_SETTLE = {("cramer", "years"), ("asmussen_kluppelberg", "claim_rate")}
@@ -60,6 +61,8 @@ def starting_cases(model, axis):
 def test_no_method_ignores_an_axis(name, axis):
     model, compared, moving = MODELS[name], 0, set()
     for start in starting_cases(model, axis):
+        if axis.name in model.excluded_by(start):
+            continue
         case = {n: x for n, x in COMPANIONS.items() if is_companion(n, axis)} | start
         if axis.name == "reinsurer_loading":
             case[axis.name] = 0.2
@@ -85,7 +88,8 @@ def test_a_bound_holds_at_other_values_of_the_axes_that_it_may_overlook(name):
     model = MODELS[name]
     bounds = [method.name for method in model.methods.values() if method.kind == "bound"]
     for case in CASES[name]:
-        for other in [case, *(moved(model.axis(axis), case) for axis in model.basic)]:
+        free = [axis for axis in model.basic if axis not in model.excluded_by(case)]
+        for other in [case, *(moved(model.axis(axis), case) for axis in free)]:
             least = ask(name, "exact", other).lower
             assert not any(ask(name, bound, other).psi < least for bound in bounds)
 

@@ -1,7 +1,8 @@
 """The diffusion model dU = (beta + (delta + sigma^2 / 2) U) dt + sqrt(v + sigma^2 U^2) dW.
 
 beta = rho lam m1 and v = lam m2 + perturbation^2 match the surplus's drift and variance; sigma is
-the volatility. Ruin is U's reaching 0. For an infinite horizon, with the scale density e,
+the volatility. For renewal arrivals with waits W, m2 gives way to Var X + (lam m1)^2 Var W. Ruin is
+U's reaching 0. For an infinite horizon, with the scale density e,
 
     psi(u) = int_u^inf e / int_0^inf e,    e(x) = exp(-int_0^x 2 drift / variance),
 
@@ -25,6 +26,7 @@ from ruinkernels.models.surplus.model import AT_ONE_INTEREST, SURPLUS
 from ruinkernels.models.surplus.needs import (
     FINITE_HORIZON,
     INFINITE_HORIZON,
+    WAITS,
     finite_moment,
 )
 from ruinkernels.models.surplus.problem import Surplus
@@ -47,6 +49,13 @@ MAX_NODES, MAX_UPDATES = 5e6, 4e9  # budgets of memory and of time
 IMPLICIT_DEVIATIONS = 5.5  # to the far end: a chance of 2e-8, ample for a scheme of first order
 
 INTEREST = Need[Surplus]("interest", lambda s: s.delta > 0)
+VARIANCE = (
+    finite_moment(2),
+    Need[Surplus](
+        "a `waiting_time` of finite variance, and some randomness",
+        lambda s: s.waits is None or 0 < s.step_variance + s.perturbation < math.inf,
+    ),
+)
 
 MISSED = remark("the diffusion solver missed 1e-6")
 TOO_MANY_STEPS = remark("needs larger steps `dt` and `du` for this scale")
@@ -118,7 +127,7 @@ def _each_price(s: Surplus) -> list[_Diffusion]:
 
 
 def _moments(s: Surplus) -> _Moments:
-    v = s.claim_rate * s.law.moment(2) + s.perturbation**2
+    v = s.claim_rate * s.step_variance + s.perturbation**2
     return _Moments(beta=s.loadings * s.claim_rate * s.law.m1, v=v)
 
 
@@ -187,8 +196,8 @@ def _cost(s: Surplus) -> float:
 
 @SURPLUS.method(
     "approximation",
-    finite_moment(2),
-    supports=("volatility", "perturbation"),
+    *VARIANCE,
+    supports=("volatility", "perturbation", *WAITS),
     inner=(*SURPLUS.one_of, "u"),
     joint=("u",),
     cost=_cost,
@@ -210,7 +219,7 @@ def diffusion(s: Surplus) -> Array | Cells:
 
 
 @SURPLUS.method(
-    "approximation", finite_moment(2), supports=("perturbation",), inner=AT_ONE_INTEREST
+    "approximation", *VARIANCE, supports=("perturbation", *WAITS), inner=AT_ONE_INTEREST
 )
 def diffusion_bound(s: Surplus) -> Array:
     """exp(-(delta u^2 + 2 beta u) / v); it bounds `diffusion`, not `exact`."""
@@ -223,8 +232,8 @@ def diffusion_bound(s: Surplus) -> Array:
     Need("volatility", lambda s: s.volatility > 0),
     INTEREST,
     INFINITE_HORIZON,
-    finite_moment(2),
-    supports=("volatility", "perturbation"),
+    *VARIANCE,
+    supports=("volatility", "perturbation", *WAITS),
     inner=("horizon", "u"),
     cost=lambda s: 3e-3,
 )
@@ -241,9 +250,9 @@ def diffusion_power_law(s: Surplus) -> Array:
 
 @SURPLUS.method(
     "approximation",
-    finite_moment(2),
+    *VARIANCE,
     FINITE_HORIZON,
-    supports=("volatility", "perturbation"),
+    supports=("volatility", "perturbation", *WAITS),
     inner=("u",),
     joint=("u",),
     options=(Option("dt", number=1 / 8), Option("du", number=1 / 230)),  # as in Silva's tables

@@ -4,12 +4,14 @@ from ruinkernels.models.surplus.estimators import (
     automatic,
     creeping,
     crude,
+    each_claim,
     geometric_sum,
     guided,
     ladder,
     largest_claim,
     local_tilting,
     period_tilting,
+    renewal_tilting,
     tilting,
 )
 
@@ -17,11 +19,13 @@ __all__ = [
     "automatic",
     "creeping",
     "crude",
+    "each_claim",
     "geometric_sum",
     "guided",
     "ladder",
     "largest_claim",
     "local_tilting",
     "period_tilting",
+    "renewal_tilting",
     "tilting",
 ]

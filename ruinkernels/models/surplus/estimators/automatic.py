@@ -23,11 +23,21 @@ def _applicable(s: Surplus, *names: str) -> list[str]:
     return [name for name in names if SURPLUS.methods[name].applies(s)]
 
 
+def _for_renewal(s: Surplus) -> list[str]:
+    if math.isinf(s.horizon) and s.delta == 0:
+        return _applicable(s, "tilting", "truncated_tilting", "crude")[:1] or ["crude"]
+    if s.law.light_tailed:
+        return ["crude", *_applicable(s, "tilting", "renewal_tilting")[:1]]
+    return ["crude", *_applicable(s, "each_claim")]
+
+
 def _candidates(s: Surplus) -> list[str]:
     """For one horizon; a pilot run decides among several. `crude` serves what no other does."""
     endless = math.isinf(s.horizon)
     if endless and s.ruin_is_certain:
         return ["crude"]
+    if s.waits:
+        return _for_renewal(s)
     if takes_single_paths(s):  # whether the total can be tabulated takes long to find out
         may_tilt = not takes_passages(s) and has_few_periods(s)
         return ["crude", "period_tilting"] if may_tilt else ["crude"]

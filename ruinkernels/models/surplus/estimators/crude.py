@@ -3,7 +3,7 @@
 A path is ruined when its greatest discounted net loss exceeds u. Its claims do not depend on the
 interest, the premium, the horizon or u, so one set of paths serves a whole grid of them.
 Checks, an uncertain rate and a net premium of 0 or less take `single_paths` instead, and a Brownian
-term or a deficit `passages`.
+term or a deficit `passages`. Renewal arrivals take the latter too, or else `renewal_paths`.
 """
 
 import math
@@ -16,11 +16,16 @@ import numpy as np
 from ruinkernels.compiled import paths
 from ruinkernels.core.method import Option
 from ruinkernels.floats import Array
+from ruinkernels.laws import Exponential
 from ruinkernels.models.surplus.estimators.geometric_sum import as_random_sum
 from ruinkernels.models.surplus.estimators.passages import (
     passage_cost,
     takes_passages,
     tally_passages,
+)
+from ruinkernels.models.surplus.estimators.renewal_paths import (
+    renewal_path_cost,
+    tally_renewal_paths,
 )
 from ruinkernels.models.surplus.estimators.single_paths import (
     single_path_cost,
@@ -34,7 +39,7 @@ from ruinkernels.models.surplus.estimators.stopping import (
     safe_level,
 )
 from ruinkernels.models.surplus.model import SURPLUS
-from ruinkernels.models.surplus.needs import GENERAL_AXES
+from ruinkernels.models.surplus.needs import GENERAL_AXES, WAITS
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.random_sums.estimators import count_hits
 from ruinkernels.sampling.batch import Batch
@@ -42,7 +47,8 @@ from ruinkernels.sampling.law_tables import sampler
 from ruinkernels.sampling.tally import Tally, count_above, tally_hits
 
 # `simulation` falls back on `crude`, and so supports these too.
-OPT_IN_AXES = (*GENERAL_AXES, "check_interval", "rate_cv")
+OPT_IN_AXES = (*GENERAL_AXES, "check_interval", "rate_cv", *WAITS)
+POISSON_WAITS = Exponential(1.0)  # in the mean time between claims
 LOSSES_AT_ONCE = 48  # for each path; more would leave the processor's cache
 
 
@@ -80,6 +86,7 @@ def _greatest_losses(s: Surplus, batch: Batch, step_variance: float) -> Array:
         batch.first,
         batch.size,
         sampler(s.law),
+        sampler(POISSON_WAITS),
         growths=s.deltas / rate,
         premiums=s.premiums.ravel() / rate,
         horizons=np.sort(s.horizons) * rate,
@@ -166,6 +173,10 @@ def _shared_cost(s: Surplus) -> float:
 
 
 def _cost(s: Surplus) -> float:
+    if s.waits and not takes_passages(s):
+        return sum(
+            renewal_path_cost(one.at(t, s.u)) for _, one in s.economies() for t in s.horizons
+        )
     if takes_passages(s):
         return sum(passage_cost(one.at(t, s.u)) for _, one in s.economies() for t in s.horizons)
     if not takes_single_paths(s):
@@ -196,6 +207,18 @@ def _tally_shared(s: Surplus, batch: Batch, step_variance: float) -> Tally:
     return tally
 
 
+def _tally_renewal(s: Surplus, batch: Batch, step_variance: float) -> Tally:
+    tally = Tally(s.shape)
+    for economy, one in s.economies():
+        for i, horizon in enumerate(s.horizons):
+            part = one.at(horizon, s.u)
+            if not takes_passages(part):
+                tally.put((*economy, i), tally_renewal_paths(part, batch))
+            else:
+                tally.put((*economy, i), tally_passages(part, batch, step_variance))
+    return tally
+
+
 @SURPLUS.method(
     "estimator",
     supports=OPT_IN_AXES,
@@ -212,6 +235,8 @@ def crude(s: Surplus, batch: Batch, step_variance: float) -> Tally:
     With checks, a period of 30 claims or more is one draw where its total can be tabulated.
     A Brownian term is followed between claims as a Brownian bridge.
     """
+    if s.waits:
+        return _tally_renewal(s, batch, step_variance)
     if not (takes_single_paths(s) or takes_passages(s)):
         return _tally_shared(s, batch, step_variance)
     tally, by_horizon = Tally(s.shape), tally_passages if takes_passages(s) else tally_single_paths

@@ -43,7 +43,7 @@ class _ExtraClaims(NamedTuple):
     density: Array  # q at that time
 
 
-def _span(s: Surplus) -> float:
+def span_of(s: Surplus) -> float:
     """The horizon, or if sooner the time after which discounting leaves claims no weight.
 
     Under a tail index a, the threat of a claim at t fades at least like exp(-min(a, 1) delta t).
@@ -86,7 +86,7 @@ def _largest_claim_ceiling(s: Surplus, span: float) -> Array:
 
 def _cost(s: Surplus) -> float:
     """Seconds for a replication: its overhead, its claims, and a value for each u."""
-    return 1e-7 + 1e-8 * s.claim_rate * _span(s) + 2e-8 * len(s.u)
+    return 1e-7 + 1e-8 * s.claim_rate * span_of(s) + 2e-8 * len(s.u)
 
 
 @SURPLUS.method(
@@ -114,7 +114,7 @@ def largest_claim(s: Surplus, batch: Batch) -> Tally:
 
         L = exp((m - lam) S) (lam / m)^K
     """
-    span = _span(s)
+    span = span_of(s)
     extra = _extra_claims(s, batch, span)
     rate = s.claim_rate
     drawn_rate = max(rate, LEAST_CLAIMS / span)  # the kernel's time is scaled by this, not by lam

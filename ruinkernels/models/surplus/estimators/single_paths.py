@@ -89,11 +89,13 @@ def endless_claims(s: Surplus, step: float) -> float:
     if s.delta > 0:
         return s.claim_rate * SETTLING / s.delta / (1 if s.premium <= 0 else 5)
     loading = max(s.rho, s.rate_cv)
-    if not s.check_interval:
+    if loading <= 0:  # the surplus stands still
+        return 1.0
+    if not (s.check_interval or s.waits):
         return 1 / loading
     claims = stopping.highest_level_without_interest(s, step) / (loading * s.law.m1)
     if s.law.light_tailed:
-        spread = s.law.moment(2) / s.law.m1**2
+        spread = s.step_variance / s.law.m1**2
         claims = min(claims, stopping.DIFFUSION_FALL * spread * (1 + loading) / loading**2)
     return claims
 

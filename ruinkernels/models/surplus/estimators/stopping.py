@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from ruinkernels.compiled.noisy_steps import Motion
+from ruinkernels.models.surplus import waits
 from ruinkernels.models.surplus.adjustment import adjustment_coefficient
 from ruinkernels.models.surplus.exact.limits import band_of
 from ruinkernels.models.surplus.exact.routes import solve_without_end
@@ -69,6 +70,8 @@ def _markov_level(s: Surplus) -> float:
     if s.volatility:
         power = min(power, s.delta / s.volatility**2)  # where the decay is greatest
     decay = power * s.delta - (power * s.volatility) ** 2 / 2
+    if s.waits:  # the sum of the claims' discounts is then below 1 / (1 - k(decay))
+        decay = s.claim_rate * -math.expm1(waits.log_laplace(s.waits, decay))
     log_level = math.log(s.claim_rate * s.law.moment(power) / (decay * STOPPING_BIAS)) / power
     return math.exp(min(log_level, 690))  # short of overflow
 
@@ -76,7 +79,8 @@ def _markov_level(s: Surplus) -> float:
 def _lundberg_level(s: Surplus, floor: float) -> float:
     """From Lundberg's bound on ever falling to `floor`, with the income held at its value there."""
     loading = (s.premium + s.delta * floor) / (s.claim_rate * s.law.m1) - 1
-    return floor - math.log(STOPPING_BIAS) / adjustment_coefficient(s.law, loading)
+    root = s.root_at(loading) if s.waits else adjustment_coefficient(s.law, loading)
+    return floor - math.log(STOPPING_BIAS) / root
 
 
 def safe_level(s: Surplus) -> float:
@@ -87,7 +91,8 @@ def safe_level(s: Surplus) -> float:
         # Above the break-even level the income covers the mean claims. Kolmogorov's inequality
         # bounds the rest, whose present value has the variance lam E[X^2] / (2 delta).
         even = max(0.0, rate * law.m1 - s.premium) / delta
-        levels.append(even + math.sqrt(rate * law.moment(2) / (2 * delta * STOPPING_BIAS)))
+        if not s.waits:
+            levels.append(even + math.sqrt(rate * law.moment(2) / (2 * delta * STOPPING_BIAS)))
         if law.light_tailed:
             levels += [_lundberg_level(s, floor) for floor in even + law.m1 * FLOORS]
     return float(np.nanmin(levels))
@@ -96,8 +101,8 @@ def safe_level(s: Surplus) -> float:
 def highest_level_without_interest(s: Surplus, claims_a_step: float) -> float:
     law, loading = s.law, max(s.rho, s.rate_cv)
     level = MOST_STEPS * claims_a_step * loading * law.m1
-    if math.isfinite(law.moment(2)):
-        scale = min(law.moment(2) / law.m1, MOST_STEPS * law.typical)
+    if math.isfinite(s.step_variance):
+        scale = min(s.step_variance / law.m1, MOST_STEPS * law.typical)
         level = max(level, DIFFUSION_FALL * scale / (2 * loading))
     return level
 
@@ -115,3 +120,23 @@ def level_without_interest(s: Surplus, claims_a_step: float) -> tuple[float, flo
         biases -= special.ndtr(-score_of_gamma(s.rate_cv, 1 + s.rho))
     index = np.count_nonzero(biases[:-1] > STOPPING_BIAS)
     return float(levels[index]), max(float(biases[index]), STOPPING_BIAS)
+
+
+@lru_cache(maxsize=64)
+def safe_for_renewal(s: Surplus) -> tuple[float, float]:
+    """A surplus at which an endless path may stop just after a claim, and the bias of that.
+
+    A Brownian term comes here only without interest.
+    """
+    if s.perturbation:  # half of the premium's margin stands against each of the two risks
+        margin = (s.premium - s.claim_rate * s.law.m1) / 2
+        level, bias = safe_for_renewal(s.unperturbed(s.premium - margin))
+        against_noise = -math.log(STOPPING_BIAS) * s.perturbation**2 / (2 * margin)
+        return max(level, 0) + against_noise, bias + STOPPING_BIAS
+    if waits.never_falls(s.law, s.wait_law, s.premium):
+        return -math.inf, 0.0
+    if s.delta:
+        return safe_level(s), STOPPING_BIAS
+    if math.isfinite(root := s.coefficients.item()):
+        return -math.log(STOPPING_BIAS) / root, STOPPING_BIAS
+    return level_without_interest(s, 1.0)

@@ -21,8 +21,15 @@ from ruinkernels.floats import Array
 from ruinkernels.laws.ladder import ladder_law
 from ruinkernels.models.surplus.estimators.guided import takes_guide
 from ruinkernels.models.surplus.estimators.local_tilting import descent_cost, local_tilting
+from ruinkernels.models.surplus.estimators.renewal_tilting import renewal_tilting, walk_cost
 from ruinkernels.models.surplus.model import SURPLUS
-from ruinkernels.models.surplus.needs import GENERAL_AXES, LIGHT_TAIL, NO_INTEREST, POSITIVE_PREMIUM
+from ruinkernels.models.surplus.needs import (
+    GENERAL_AXES,
+    LIGHT_TAIL,
+    NO_INTEREST,
+    POSITIVE_PREMIUM,
+    WAITS,
+)
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.law_tables import sampler
@@ -34,6 +41,8 @@ UNDERFLOW = 720.0  # beyond this R u every value is 0 in floating point, so no s
 
 def _tilting_cost(s: Surplus) -> float:
     """Seconds for a replication: its overhead, its ladder heights, and a value for each u."""
+    if s.waits:
+        return walk_cost(s)
     if math.isfinite(s.horizon) or takes_guide(s):
         return descent_cost(s)
     distance = min(s.u.max(), UNDERFLOW / s.coefficients.item())
@@ -71,7 +80,11 @@ def _replications(s: Surplus, batch: Batch, r: float, levels: Array) -> Iterator
         lambda s: ~(s.coefficients > (1 - 1e-7) * s.law.mgf_limit) | (s.horizon < math.inf),
     ),
     Need("a finite horizon, with `volatility`", lambda s: not s.volatility or s.horizon < math.inf),
-    supports=GENERAL_AXES,
+    Need(
+        "no noise or deficit beside `waiting_time`",
+        lambda s: not (s.waits and (s.is_noisy or s.deficit)),
+    ),
+    supports=(*GENERAL_AXES, *WAITS),
     inner=("u",),
     revised=("volatility",),
     cost=_tilting_cost,
@@ -81,8 +94,10 @@ def tilting(s: Surplus, batch: Batch) -> Tally:
 
     Only the ladder steps of the loss matter, so it draws their tilted heights. A finite horizon
     takes whole paths, with the tilt that brings ruin in time, for each u apart: `local_tilting`.
-    So do volatility, a Brownian term and a deficit.
+    So do volatility, a Brownian term and a deficit. Renewal arrivals take `renewal_tilting`.
     """
+    if s.waits:
+        return renewal_tilting(s, batch)
     if math.isfinite(s.horizon) or takes_guide(s):
         return _by_whole_paths(s, batch)
     r = s.coefficients.item()

@@ -17,6 +17,7 @@ from ruinkernels.core.routes import Solution
 from ruinkernels.floats import Array
 from ruinkernels.laws import Exponential, Hyperexponential
 from ruinkernels.models.surplus.exact.limits import band_of, tighten
+from ruinkernels.models.surplus.exact.renewal.routes import RENEWAL_NEEDS
 from ruinkernels.models.surplus.exact.routes import (
     CHECKS_AND_RATE,
     NOISES,
@@ -24,6 +25,7 @@ from ruinkernels.models.surplus.exact.routes import (
     solve_without_end,
 )
 from ruinkernels.models.surplus.model import SURPLUS
+from ruinkernels.models.surplus.needs import WAITS
 from ruinkernels.models.surplus.problem import Surplus
 
 CEILING_TOLERANCE = 1e-6  # for an infinite horizon that serves only as an upper limit
@@ -53,6 +55,7 @@ NEEDS = (
     Need[Surplus](
         "income, and a drift or an end, for a deficit at several checks", _has_checked_deficit_route
     ),
+    *RENEWAL_NEEDS,
 )
 
 
@@ -86,6 +89,9 @@ def _by_kind_of_horizon(s: Surplus, tolerance: float) -> Solution:
 
 def _cost(s: Surplus) -> float:
     """Rough seconds: the finite horizons together, the infinite one, and each cell."""
+    if s.waits is not None:
+        by_horizon = 0.5 if s.waits.is_discrete else 4.0
+        return float(np.where(np.isinf(s.horizons), 0.4, by_horizon).sum())
     closed = s.delta == 0 and isinstance(s.law, Exponential | Hyperexponential)
     finite = 1.0 if np.isfinite(s.horizons).any() else 0.0
     infinite = 2e-4 if closed else 0.05
@@ -100,7 +106,7 @@ def _cost(s: Surplus) -> float:
 @SURPLUS.method(
     "exact",
     *NEEDS,
-    supports=(*NOISES, "deficit", *CHECKS_AND_RATE),
+    supports=(*NOISES, "deficit", *CHECKS_AND_RATE, *WAITS),
     inner=("horizon", "u"),
     joint=("horizon", "u"),
     cost=_cost,
@@ -109,11 +115,10 @@ def _cost(s: Surplus) -> float:
 def exact(s: Surplus, tolerance: float) -> Cells:
     """A closed form or a deterministic solver, with an error band."""
     found = by_horizon(s, tolerance)
-    # psi is known to be 0 before the first check, and where no ruin can have such a deficit.
+    # psi is known to be 0 before the first check, and where no path can be ruined in that way.
     unchecked = (s.last_checks == 0)[:, None] if s.check_interval else False
-    known = unchecked | (
-        (found.error == 0) & (found.psi == 0) & (s.minds_deficit and not s.check_interval)
-    )
+    may_be_safe = (s.minds_deficit and not s.check_interval) or s.waits is not None
+    known = unchecked | ((found.error == 0) & (found.psi == 0) & may_be_safe)
     if not np.any(known) and (found.error <= tolerance * found.psi).all():
         return with_error(found.psi, found.error, tolerance)
     band = band_of(found)

@@ -25,6 +25,7 @@ from ruinkernels.models.surplus.exact.general.solver import solve_general
 from ruinkernels.models.surplus.exact.infinite_horizon import solve_infinite
 from ruinkernels.models.surplus.exact.last_moment import solve_last_moment, solve_perpetuity
 from ruinkernels.models.surplus.exact.narrowest import narrowest
+from ruinkernels.models.surplus.exact.renewal.routes import solve_renewal
 from ruinkernels.models.surplus.exact.seal import solve_lattice
 from ruinkernels.models.surplus.exact.uncertain_rate import mean_over_rate
 from ruinkernels.models.surplus.exact.upcrossing import (
@@ -37,7 +38,9 @@ from ruinkernels.models.surplus.needs import (
     INFINITE_HORIZON,
     NO_INTEREST,
     POSITIVE_PREMIUM,
+    RENEWAL,
     UNCERTAIN_RATE,
+    WAITS,
 )
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.models.surplus.totals.resonance import rounding_span
@@ -146,7 +149,8 @@ LATE = Need[Surplus]("any other horizon", lambda s: ~_is_early(s))
 
 # Each gives psi by u.
 INFINITE_HORIZON_ROUTES: list[Route[Surplus, Solution]] = [
-    Route("certain ruin", _certain_ruin, (NO_PROFIT,), CHECKS_AND_RATE + NOISES),
+    Route("certain ruin", _certain_ruin, (NO_PROFIT,), CHECKS_AND_RATE + NOISES + WAITS),
+    Route("the routes for renewal arrivals", _without_end(solve_renewal), (RENEWAL,), WAITS),
     Route("the tail of all future claims", solve_perpetuity, (NO_INCOME,), CHECKS_AND_RATE),
     Route("one exponential", closed_forms.solve_exponential, (NO_INTEREST, _family(Exponential))),
     Route(
@@ -176,6 +180,7 @@ CHECK_ROUTES: list[Route[Surplus, Solution]] = [
     Route("a bracket", solve_by_bracket, (INFINITE_HORIZON,), ("check_interval",)),
 ]
 FINITE_HORIZON_ROUTES: list[Route[Surplus, Solution]] = [
+    Route("the routes for renewal arrivals", solve_renewal, (RENEWAL,), WAITS),
     Route(
         "the tail of one period's claims",
         solve_last_moment,

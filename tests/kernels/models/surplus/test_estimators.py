@@ -120,6 +120,8 @@ def test_a_cell_does_not_depend_on_its_neighbours(name):
             model = {"rho": 0.5, "delta": delta, "method": name, "replications": 1500}
             model["check_interval"] = 2 if name == "period_tilting" else 0
             model["perturbation"] = 0.5 if name == "creeping_ladder" else 0
+            if name in ("each_claim", "renewal_tilting"):
+                model["waiting_time"] = rk.Gamma(2, 2)
             grid = rk.ruin_probability([9, 0, 3], law, horizon=[math.inf, 4, 9], **model).psi
             for row, horizon in enumerate((math.inf, 4)):
                 np.testing.assert_array_equal(

@@ -1,0 +1,112 @@
+"""The ladder height's law and Cramer's constant, which renewal arrivals leave without a formula.
+
+Both come from the chain of `operators`, without interest. The chance of a first ladder height above
+y is psi(0) with S(x + y) in place of S(x), so one transposed solve gives it for every y. With
+V = c W, and phi the chance of ruin just before a claim,
+
+    C = E[int_0^V (1 - phi(x)) exp(-R (V - x)) dx] / (M'(R) / M(R) + c k'(c R) / k(c R)).
+"""
+
+import math
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ruinkernels.floats import Array
+from ruinkernels.laws import Law
+from ruinkernels.laws.base import ContinuousLaw
+from ruinkernels.laws.tail_mesh import tail_mesh
+from ruinkernels.models.surplus import waits
+from ruinkernels.models.surplus.exact.elements import element_moments
+from ruinkernels.models.surplus.exact.renewal.endless import Endless
+from ruinkernels.models.surplus.exact.renewal.error import assessed
+from ruinkernels.models.surplus.exact.renewal.mesh import FINER_TERMS, resolve
+from ruinkernels.models.surplus.exact.renewal.operators import claim_on, solve_by_blocks, wait_on
+from ruinkernels.models.surplus.problem import Surplus
+from ruinkernels.models.surplus.tail_kernel import MAX_SEGMENTS, tail_kernel
+from ruinkernels.numerics.legendre import gauss_panels, piecewise_legendre
+
+TOLERANCE = 1e-8
+PLACES = 2.0 ** np.arange(-30, 50, 1 / 5)  # in typical claims: where the heights' tail is solved
+LEAST_LOG_TAIL = -550.0  # of a claim; further out the solver's products would underflow
+POINTS = 20  # of a Gauss rule
+DISCOUNT_FALL = 50.0  # R times the x beyond which phi is as good as 0
+
+
+class Heights(ContinuousLaw):
+    """Its tail is the claims' integrated tail times a slowly changing factor."""
+
+    def __init__(self, claims: Law, places: Array, log_factors: Array) -> None:
+        self.claims, self.places, self.log_factors = claims, places, log_factors
+        self.tail_index, self.mgf_limit = claims.tail_index - 1, claims.mgf_limit
+        self.tail_error = claims.tail_error
+
+    @cached_property
+    def key(self) -> str:
+        """It keys random streams, which must not hang on the last bits of a solve."""
+        return f"{self.claims.key} heights"
+
+    __hash__, __eq__ = object.__hash__, object.__eq__
+
+    @cached_property
+    def _spline(self) -> Any:
+        from scipy.interpolate import CubicSpline
+
+        return CubicSpline(np.log(self.places), self.log_factors)
+
+    def _log_tail(self, x: Array) -> Array:
+        least, most = self.places[[0, -1]]
+        factor = self._spline(np.log(np.clip(x, least, most))) * np.minimum(x / least, 1)
+        return np.asarray(factor + self.claims.log_integrated_tail(x) - math.log(self.claims.m1))
+
+
+class Ladder(NamedTuple):
+    load: float  # the chance of one more ladder step
+    error: float  # of that
+    heights: Law
+
+
+@lru_cache(maxsize=32)
+def ladder_of(economy: Surplus) -> Ladder:
+    """For u = 0, an infinite horizon and claims without a bound."""
+    law, equation, terms = economy.law, Endless(economy), FINER_TERMS
+    edges, coarse = resolve(equation, TOLERANCE)
+    found = assessed(equation, edges, coarse.psi[0], equation.solve(edges, terms).psi[0])
+    wait = wait_on(economy, edges, terms, MAX_SEGMENTS)
+    matrix, _ = wait.system(claim_on(economy, edges, terms, MAX_SEGMENTS))
+    at_zero = np.pad((-1.0) ** np.arange(terms), (0, len(matrix) - terms))
+    influence = solve_by_blocks(matrix.T, at_zero[:, None], terms)[:, 0]
+    masses = np.outer(np.diff(edges), 1 / (2 * np.arange(terms) + 1)).ravel()
+    of_source = (influence - influence @ wait.matrix) / masses
+
+    places = np.append(0.0, law.typical * PLACES)
+    places = places[law.log_tail(places) > LEAST_LOG_TAIL]
+    tail = tail_kernel(law).tail
+    tails = np.array([of_source @ element_moments(tail, edges, terms, y).ravel() for y in places])
+    tails += influence @ wait.beyond * equation.far_psi(edges[-1] + places)
+    logs = np.log(tails / tails[0]) - law.log_integrated_tail(places) + math.log(law.m1)
+    usable = np.isfinite(logs) & (places > 0)
+    return Ladder(found.psi.item(), found.error.item(), Heights(law, places[usable], logs[usable]))
+
+
+@lru_cache(maxsize=256)
+def cramer_constant(economy: Surplus) -> float:
+    """For u = 0 and an infinite horizon. Its numerator is int (1 - phi(x)) g(x) dx, where
+    g(x) = E[exp(-R (V - x)); V > x]."""
+    root, wait_law = economy.coefficients.item(), economy.wait_law
+    equation, rate = Endless(economy), economy.premium * root
+    edges, _ = resolve(equation, TOLERANCE)
+    phi = equation.solve(edges, FINER_TERMS).phi[0]
+
+    end, discounted = min(edges[-1], DISCOUNT_FALL / root + edges[1]), tail_mesh(wait_law, -rate)
+    panels = np.concatenate(
+        [edges, economy.premium * discounted.edges, np.linspace(0, end, POINTS)]
+    )
+    x, weights = gauss_panels(np.unique(panels[panels <= end]), POINTS)
+    w = x / economy.premium
+    later = wait_law.tail(w) - rate * np.exp(root * x + discounted.log_integral_from(w))
+    survival = -math.expm1(waits.log_laplace(wait_law, rate)) / root
+    survival -= float(np.sum(weights * later * piecewise_legendre(edges, phi, x)))
+    _, claim_mean, _ = economy.law.tilted_moments(root)
+    return survival / (claim_mean - economy.premium * waits.tilted_mean(wait_law, rate))

@@ -1,0 +1,140 @@
+"""What renewal arrivals ask of the law of a wait W, through k(s) = E[exp(-s W)].
+
+A claim and the wait before it change the loss by X - c W, so the adjustment coefficient R solves
+
+    M(R) k(c R) = 1.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from ruinkernels.floats import EPSILON, Array
+from ruinkernels.laws import Exponential, Gamma, Law, Weibull
+from ruinkernels.laws.tail_mesh import tail_mesh
+from ruinkernels.numerics.quadrature import log_integrals
+from ruinkernels.numerics.roots import increasing_root
+
+CANCELS = 0.05  # below this, k as 1 less an integral of the tail loses digits
+TIE = 1e-12  # relative: amounts that differ by less are equal but for rounding
+ROOT_ROUNDING = 32 * EPSILON  # of each side of the equation for R
+
+
+def poisson_rate(waits: Law) -> float | None:
+    """The rate of the Poisson process that these waits make, if they are exponential."""
+    if isinstance(waits, Exponential):
+        return waits.rate
+    if isinstance(waits, Gamma | Weibull) and waits.shape == 1:
+        return 1 / waits.m1
+    return None
+
+
+def relative_variance(law: Law) -> float:
+    """The variance over the squared mean."""
+    if law.is_discrete:
+        sizes, shares = law.atoms
+        return float(shares @ (sizes / law.m1 - 1) ** 2)
+    return max(law.moment(2) / law.m1**2 - 1, 0.0)
+
+
+def _uses_density(waits: Law, by_tail: float) -> bool:
+    return by_tail < CANCELS and waits.has_density and not waits.has_atoms
+
+
+def _log_density_integral(waits: Law, s: float, power: int) -> float:
+    """Of w^power exp(-s w). The tail's own mesh says where the density lies."""
+    edges = tail_mesh(waits, -s).edges
+
+    def log_integrand(w: Array, rows: Array) -> Array:
+        return waits.log_density(w) - s * w + power * np.log(w)
+
+    rows = np.zeros(len(edges) - 1, dtype=int)
+    return float(log_integrals(log_integrand, edges[:-1], edges[1:], rows)[0])
+
+
+def _laplace_by_tail(waits: Law, s: float) -> float:
+    """k(s) - 1."""
+    return -s * math.exp(tail_mesh(waits, -s).log_integral())
+
+
+def log_laplace(waits: Law, s: float) -> float:
+    """log k(s), for s > 0."""
+    if isinstance(waits, Gamma):
+        return -waits.shape * math.log1p(s / waits.rate)
+    if waits.is_discrete:
+        sizes, shares = waits.atoms
+        fall = float(shares @ np.expm1(-s * sizes))
+        if 1 + fall > CANCELS:
+            return math.log1p(fall)
+        return float(special.logsumexp(-s * sizes, b=shares))
+    fall = _laplace_by_tail(waits, s)
+    if _uses_density(waits, 1 + fall):
+        return _log_density_integral(waits, s, power=0)
+    return math.log1p(max(fall, EPSILON - 1))
+
+
+def laplace_error(waits: Law, s: float) -> float:
+    """The relative error of k(s), where it is more than the rounding of its logarithm."""
+    if isinstance(waits, Gamma) or waits.is_discrete:
+        return 0.0
+    fall = _laplace_by_tail(waits, s)
+    if _uses_density(waits, 1 + fall):
+        return 100 * ROOT_ROUNDING + waits.tail_error
+    return (ROOT_ROUNDING + tail_mesh(waits, -s).noise) * -fall / max(1 + fall, EPSILON)
+
+
+def tilted_mean(waits: Law, s: float) -> float:
+    """-k'(s) / k(s)."""
+    if waits.is_discrete:
+        sizes, shares = waits.atoms
+        weights = shares * np.exp(-s * (sizes - sizes[0]))
+        return float(weights @ sizes / weights.sum())
+    log_k = log_laplace(waits, s)
+    if _uses_density(waits, math.exp(log_k)):
+        return math.exp(_log_density_integral(waits, s, power=1) - log_k)
+    mesh = tail_mesh(waits, -s)
+    return (math.exp(mesh.log_integral()) - s * math.exp(mesh.log_integral(1))) / math.exp(log_k)
+
+
+def log_mgf(claims: Law, r: float) -> float:
+    """Also where steady claims and waits make R so large that M(R) overflows."""
+    excess = claims.mgf_excess(r)
+    if math.isinf(excess) and r < claims.mgf_limit:
+        return float(claims.tilted_moments(r)[0])
+    return math.log1p(r * excess)
+
+
+def never_falls(claims: Law, waits: Law, premium: float) -> bool:
+    """Whether the shortest wait earns the largest claim."""
+    return claims.high <= premium * waits.low * (1 + TIE)
+
+
+@lru_cache(maxsize=4096)
+def renewal_root(claims: Law, waits: Law, rho: float) -> float:
+    """R at the loading rho; NaN where there is none."""
+    premium = (1 + rho) * claims.m1 / waits.m1
+    if not (claims.light_tailed and 0 < rho < math.inf) or never_falls(claims, waits, premium):
+        return math.nan
+
+    def rise(r: float) -> float:
+        if r == 0:
+            return -rho
+        return (log_mgf(claims, r) + log_laplace(waits, premium * r)) / (r * claims.m1)
+
+    return increasing_root(rise, min(rho, 1) / claims.typical, claims.mgf_limit)
+
+
+def loading_for_root(claims: Law, waits: Law, root: float) -> float:
+    """The loading at which R is `root`; NaN if waits of 0 are so likely that none is enough."""
+    if root == 0:
+        return 0.0
+    needed = log_mgf(claims, root)
+    if (1 - float(waits.tail(0.0))) * math.exp(min(needed, 700)) >= 1:
+        return math.nan
+
+    def surplus(s: float) -> float:
+        return -log_laplace(waits, s) - needed if s else -needed
+
+    return increasing_root(surplus, needed / waits.m1, math.inf) * waits.m1 / (root * claims.m1) - 1
