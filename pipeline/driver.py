@@ -15,6 +15,7 @@ import sweeps
 from pipeline.answers.findings import Finding
 from pipeline.cube.reading import Location, open_cube, open_lazily
 from pipeline.errors import RunError
+from pipeline.execute.display import shown_in_a_notebook
 from pipeline.execute.executor import Executor
 from pipeline.execute.lease import lease
 from pipeline.execute.progress import Progress, duration
@@ -81,7 +82,7 @@ def _complete(run: Run, plan: Plan, executor: Executor, report: bool) -> list[Fi
     except (KeyboardInterrupt, RunError):
         has_news = run.progress.tasks_done or cube_attributes(run.folder.cube) is None
         has_time = deadline is None or run.grid.sweep.cells <= SMALL_CUBE
-        if has_time and run.holding():
+        if has_time and run.holding() and not run.is_published:
             if has_news:
                 run.publish_interim(executor, deadline)
             with suppress(OSError):  # a large one is left for the next run to remove
@@ -127,6 +128,8 @@ def run(
 ) -> xr.Dataset:
     """Compute what a result folder lacks of a sweep, and return the cube.
 
+    In a notebook it shows a progress bar.
+
     Parameters
     ----------
     sweep : Sweep, str, path or mapping
@@ -168,9 +171,9 @@ def run(
 
         executor = RemoteExecutor.of_client(client)
     folder = result_folder(sweep, out)
-    findings = execute(
-        sweep, folder, executor, Progress(logging.getLogger("ruinsweep").warning), report
-    )
+    progress = Progress(logging.getLogger("ruinsweep").warning)
+    with shown_in_a_notebook(progress):
+        findings = execute(sweep, folder, executor, progress, report)
     if failed := sum(int(finding.statuses[Status.FAILED]) for finding in findings):
         warnings.warn(f"{failed} cells failed; the cube's `reason` says why", stacklevel=2)
     if sweep.cells <= CELLS_IN_MEMORY:

@@ -32,11 +32,13 @@ class Group:
     def method(self) -> Method[Any]:
         return self.model.methods[self.choice.name]
 
-    def problem(self, axes: dict[str, Array]) -> Problem:
-        """For axes that hold one value each, the model's vector axes aside."""
+    def values(self, axes: dict[str, Array]) -> dict[str, Any]:
+        """As the model takes them, for axes that hold one value each, its vector axes aside."""
         vector = self.model.vector
-        values = {name: x if name in vector else x.item() for name, x in axes.items()}
-        return self.model.problem(values | self.entries)
+        return {name: x if name in vector else x.item() for name, x in axes.items()} | self.entries
+
+    def problem(self, axes: dict[str, Array]) -> Problem:
+        return self.model.problem(self.values(axes))
 
     @cached_property
     def key(self) -> str:

@@ -1,6 +1,7 @@
 """The mathematics of ruinsweep: claim laws, models and methods."""
 
 from ruinkernels.checks import ParameterError
+from ruinkernels.core.paths import SurplusPath
 from ruinkernels.direct import (
     Result,
     diffusion_ruin_probability,
@@ -33,9 +34,11 @@ from ruinkernels.laws import (
 )
 from ruinkernels.models.life.mortality import Mortality
 from ruinkernels.models.surplus.adjustment import adjustment_coefficient, lundberg_loading
+from ruinkernels.planning import Capital, required_capital, sample_paths
 
 __all__ = [
     "Burr",
+    "Capital",
     "Discrete",
     "Empirical",
     "Exponential",
@@ -56,6 +59,7 @@ __all__ = [
     "Result",
     "ScipyLaw",
     "Spliced",
+    "SurplusPath",
     "Truncated",
     "Uniform",
     "Weibull",
@@ -63,6 +67,8 @@ __all__ = [
     "diffusion_ruin_probability",
     "insolvency_probability",
     "lundberg_loading",
+    "required_capital",
     "ruin_probability",
+    "sample_paths",
     "sum_tail_probability",
 ]

@@ -2,16 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ruinkernels.asking import Asked
 from ruinkernels.checks import ParameterError, finite, positive, suggest
-from ruinkernels.core.axes import units
 from ruinkernels.core.cells import STATUS_WORDS, Cells, with_error
+from ruinkernels.core.display import table_repr
 from ruinkernels.core.method import DEFAULT_TOLERANCE
 from ruinkernels.core.model import Model
 from ruinkernels.core.problem import P
@@ -26,14 +26,13 @@ from ruinkernels.sampling.blocks import (
     DEFAULT_CONFIDENCE,
     DEFAULT_REPLICATIONS,
     Precision,
-    run_block,
 )
 
 DIFFUSION_SAFETY = 3  # the solver's error is an estimate, so it is asked for that much less
 TRUSTED_ERROR = 0.1  # an estimate of a larger relative error is itself unreliable
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Result:
     """Values with their bands or intervals. Each attribute is an array, or a scalar for one cell.
 
@@ -68,6 +67,9 @@ class Result:
     status: Array
     reason: Array
 
+    def __repr__(self) -> str:
+        return table_repr("Result", vars(self))
+
     @classmethod
     def _of(cls, cells: Cells, shape: tuple[int, ...]) -> "Result":
         held = cells.data
@@ -88,7 +90,7 @@ def _check_one_price(model: Model[P], given: dict[str, Any]) -> None:
         raise ParameterError(model.one_of[0], "is missing", hint)
 
 
-def _checked_axes(model: Model[P], given: dict[str, Any]) -> tuple[dict[str, Any], tuple[int, ...]]:
+def checked_axes(model: Model[P], given: dict[str, Any]) -> tuple[dict[str, Any], tuple[int, ...]]:
     """The values of the axes that are given, and the shape of the result."""
     _check_one_price(model, given)
     values: dict[str, Any] = {}
@@ -113,7 +115,7 @@ def _checked_axes(model: Model[P], given: dict[str, Any]) -> tuple[dict[str, Any
     return values, shape
 
 
-def _share(name: str, value: Any) -> float:
+def share(name: str, value: Any) -> float:
     if not 0 < finite(name, value) < 1:
         raise ParameterError(name, f"is {value}", "give a fraction between 0 and 1")
     return float(value)
@@ -124,13 +126,18 @@ def _precision(settings: dict[str, Any]) -> Precision:
     target = settings.pop("rel_halfwidth", None)
     return Precision(
         math.ceil(positive("replications", settings.pop("replications", DEFAULT_REPLICATIONS))),
-        _share("confidence", settings.pop("confidence", DEFAULT_CONFIDENCE)),
-        None if target is None else _share("rel_halfwidth", target),
+        share("confidence", settings.pop("confidence", DEFAULT_CONFIDENCE)),
+        None if target is None else share("rel_halfwidth", target),
     )
 
 
-def solve(model: Model[P], name: str, keywords: dict[str, Any]) -> Result:
-    """`keywords` hold axes, the method's options, `tolerance`, `seed` and `Precision`'s fields."""
+def checked_request(
+    model: Model[P], name: str, keywords: dict[str, Any]
+) -> tuple[Asked, dict[str, Any], tuple[int, ...]]:
+    """`keywords` hold axes, the method's options, `tolerance`, `seed` and `Precision`'s fields.
+
+    Gives the method with its settings, the axes' values and the shape of the result.
+    """
     if name not in model.methods:
         raise ParameterError("method", f"is `{name}`", suggest(name, model.methods))
     method, rest = model.methods[name], dict(keywords)
@@ -139,19 +146,13 @@ def solve(model: Model[P], name: str, keywords: dict[str, Any]) -> Result:
     seed, precision = rest.pop("seed", 0), _precision(rest)
     if not isinstance(seed, Integral):
         raise ParameterError("seed", f"is {seed!r}", "give a whole number")
-    options = method.resolve_options(rest)
-    values, shape = _checked_axes(model, given)
-    vectors = {axis: values[axis] for axis in model.vector if axis in values}
-    cells = Cells(tuple(map(len, vectors.values())))
-    for index in units(vectors, method.inner):
-        unit = {axis: vectors[axis][part] for axis, part in zip(vectors, index, strict=True)}
-        problem = model.problem(values | unit)
-        if method.kind == "estimator":
-            run = partial(run_block, method, problem, options, int(seed))
-            cells.put(index, precision.settle(problem.shape, run).cells)
-        else:
-            cells.put(index, method.solve(problem, options, tolerance))
-    return Result._of(cells, shape)
+    asked = Asked(model.name, name, method.resolve_options(rest), tolerance, int(seed), precision)
+    return asked, *checked_axes(model, given)
+
+
+def solve(model: Model[P], name: str, keywords: dict[str, Any]) -> Result:
+    asked, values, shape = checked_request(model, name, keywords)
+    return Result._of(asked.cells(values), shape)
 
 
 def ruin_probability(

@@ -125,6 +125,7 @@ def definition_schema() -> Schema:
         Definition,
         model={"enum": list(MODELS)},
         simulation=_section(Simulation),
+        target_psi={"allOf": [_ref("values")], "description": "reports the capital for each"},
         **{"$schema": {"type": "string"}},
     )
     return {

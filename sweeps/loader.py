@@ -51,6 +51,18 @@ def _precision(data: Any, place: Place) -> Precision:
     )
 
 
+def _targets(data: Any, place: Place) -> tuple[float, ...]:
+    targets = [] if data is None else axis_values(data, place).tolist()
+    for target in targets:
+        if not 0 < target < 1:
+            raise place.error(
+                f"holds {target:g}", "give a probability between 0 and 1, such as 0.5%"
+            )
+    if len(targets) > limits.TARGETS:
+        raise place.error(f"has more than the limit of {limits.TARGETS} values", "use fewer")
+    return tuple(targets)
+
+
 def _numbers(
     model: Model[Any], given: dict[str, Any], places: dict[str, Place], place: Place
 ) -> dict[str, Array]:
@@ -141,7 +153,7 @@ def _fitted(placed: Placed) -> str:
     return advice + "".join(f"\n{fit['summary']}" for fit in fits)
 
 
-def _build(data: Any, root: Place, default_name: str) -> Sweep:
+def build(data: Any, root: Place, default_name: str) -> Sweep:
     for key in spelling.mapping(data, root):
         if any(spelling.find(key, ["method", *(a.name for a in m.axes)]) for m in MODELS.values()):
             raise (root / str(key)).error("is an axis", "indent it under `axes:`")
@@ -183,6 +195,7 @@ def _build(data: Any, root: Place, default_name: str) -> Sweep:
         reference=reference,
         tolerance=spec.tolerance,
         ranges=ranges,
+        targets=_targets(spec.target_psi, top.get("target_psi", root)),
     )
     if sweep.cells > limits.CELLS:
         cause = f"make more than the limit of {limits.CELLS:,} cells"
@@ -231,7 +244,7 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
     6
     """
     if isinstance(source, Mapping):
-        return _build(_plain(source), Place("the definition"), "sweep")
+        return build(_plain(source), Place("the definition"), "sweep")
     path = Path(os.path.expanduser(source))
     if os.path.isdir(path) or not os.path.exists(path):
         studies = bundled()
@@ -240,4 +253,4 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
             hint = f"{name_hint(path)}\nfor a bundled study, {suggest(str(source), studies)}"
             raise InputError(cause, hint)
         path = studies[name]
-    return _build(*document.read(path), path.stem)
+    return build(*document.read(path), path.stem)

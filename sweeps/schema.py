@@ -76,6 +76,7 @@ class Definition(Section):
     tolerance: Number = Field(
         DEFAULT_TOLERANCE, ge=1e-15, le=0.1, description="the relative accuracy asked of `exact`"
     )
+    target_psi: Any = None
 
 
 SectionType = TypeVar("SectionType", bound=Section)

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from ruinkernels.core.display import short_repr
 from ruinkernels.core.identity import Identified
 from ruinkernels.core.method import Method
 from ruinkernels.core.model import MODELS, Model
@@ -28,7 +29,7 @@ class Choice:
     options: dict[str, Any]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Sweep:
     """A checked definition: what `sweeps.load` returns and `pipeline.run` takes.
 
@@ -61,6 +62,17 @@ class Sweep:
     reference: bool
     tolerance: float
     ranges: dict[str, Any] = field(default_factory=dict)  # how long axes were written
+    targets: tuple[float, ...] = ()  # of psi, for which the capital is reported
+
+    def __repr__(self) -> str:
+        axes: dict[str, list[Any]] = {"method": list(self.methods)}
+        axes |= {name: list(entries) for name, entries in self.entries.items()}
+        axes |= {name: x.tolist() for name, x in self.numbers.items() if name in self.named}
+        axes |= {"target_psi": list(self.targets)} if self.targets else {}
+        width = max(map(len, axes))
+        lines = (f"  {name:{width}}  {short_repr(values)[1:-1]}" for name, values in axes.items())
+        title = f"Sweep {self.name!r} of the {self.model_name} model, {self.cells:,} cells"
+        return "\n".join([title, *lines])
 
     @property
     def model(self) -> Model[Any]:
@@ -134,4 +146,4 @@ class Sweep:
             "simulation": simulation | {"confidence": precision.confidence},
             "reference": "exact" if self.reference else "none",
             "tolerance": self.tolerance,
-        }
+        } | ({"target_psi": list(self.targets)} if self.targets else {})

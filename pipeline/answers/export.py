@@ -2,36 +2,44 @@
 
 import os
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 
-from pipeline.answers.rows import as_dicts, column_slabs, write_csv, write_json
+from pipeline.answers.rows import Columns, as_dicts, column_slabs, write_csv, write_json
 from pipeline.extras import require
-from pipeline.grid import chunk_shape
+from pipeline.grid import METHOD_DIMENSION, chunk_shape
 from sweeps import InputError
 
 SHEET_ROWS = 1_048_575  # the 2^20 rows of an Excel sheet, less the header
 
 
-def _csv(cube: xr.Dataset, path: Path) -> None:
+class _Table(NamedTuple):
+    slabs: Iterable[Columns]
+    rows: int
+    dataset: Callable[[], xr.Dataset]
+
+
+def _csv(table: _Table, path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
-        write_csv(column_slabs(cube), file)
+        write_csv(table.slabs, file)
 
 
-def _json(cube: xr.Dataset, path: Path) -> None:
+def _json(table: _Table, path: Path) -> None:
     with path.open("w", encoding="utf-8") as file:
-        write_json(column_slabs(cube), file)
+        write_json(table.slabs, file)
 
 
-def _xlsx(cube: xr.Dataset, path: Path) -> None:
+def _xlsx(table: _Table, path: Path) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
-    if cube["psi"].size > SHEET_ROWS:
-        cause = f"the selection has {cube['psi'].size:,} rows, and a sheet holds {SHEET_ROWS:,}"
+    if table.rows > SHEET_ROWS:
+        cause = f"the selection has {table.rows:,} rows, and a sheet holds {SHEET_ROWS:,}"
         raise InputError(cause, "select less, or write .csv or .parquet")
     path.touch()  # fail before the workbook opens its own temporary files
     book = Workbook(write_only=True)
@@ -42,32 +50,31 @@ def _xlsx(cube: xr.Dataset, path: Path) -> None:
         field.data_type = "s"  # never a formula
         return field
 
-    for number, row in enumerate(as_dicts(column_slabs(cube))):
+    for number, row in enumerate(as_dicts(table.slabs)):
         if number == 0:
             sheet.append(list(row))
         sheet.append([text(value) if isinstance(value, str) else value for value in row.values()])
     book.save(path)
 
 
-def _parquet(cube: xr.Dataset, path: Path) -> None:
+def _parquet(table: _Table, path: Path) -> None:
     arrow = require("pyarrow", "parquet", "Parquet")
     parquet = require("pyarrow.parquet", "parquet", "Parquet")
-    tables = (arrow.table(columns) for columns in column_slabs(cube))
-    first = next(tables)
+    parts = (arrow.table(columns) for columns in table.slabs)
+    first = next(parts)
     with parquet.ParquetWriter(path, first.schema) as writer:
         writer.write_table(first)
-        for table in tables:
-            writer.write_table(table)
+        for part in parts:
+            writer.write_table(part)
 
 
-def _netcdf(cube: xr.Dataset, path: Path) -> None:
+def _netcdf(table: _Table, path: Path) -> None:
     for module in ("h5netcdf", "h5py"):
         require(module, "netcdf", "NetCDF")
-    chunks = dict(zip(cube["psi"].dims, chunk_shape(cube["psi"].shape), strict=True))
-    cube.drop_encoding().chunk(chunks).to_netcdf(path, engine="h5netcdf")
+    table.dataset().to_netcdf(path, engine="h5netcdf")
 
 
-WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {
+WRITERS: dict[str, Callable[[_Table, Path], None]] = {
     ".csv": _csv,
     ".json": _json,
     ".xlsx": _xlsx,
@@ -76,17 +83,61 @@ WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {
 }
 
 
-def export(cube: xr.Dataset, path: Path) -> None:
-    """An earlier file of that name is replaced only by a whole new one."""
+def _unwritable(path: Path, error: OSError) -> InputError:
+    cause = os.strerror(error.errno) if error.errno else error
+    return InputError(f"{path} cannot be written: {cause}", "choose another place")
+
+
+def _partial(path: Path) -> Path:
+    return path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+
+
+def check_output(path: Path, format: str | None) -> None:
+    """Before any slow work is done for it."""
+    if format and path.suffix.lower() != f".{format}":
+        hint = "leave it out: the extension decides"
+        raise InputError(f"--format {format} does not match {path}", hint)
     if path.suffix.lower() not in WRITERS:
         raise InputError(f"{path} has no known extension", "end it in one of " + ", ".join(WRITERS))
-    partial = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    try:
+        (trial := _partial(path)).touch()
+        trial.unlink()
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
+def _write(table: _Table, path: Path) -> None:
+    """An earlier file of that name is replaced only by a whole new one."""
+    partial = _partial(path)
     try:
         try:
-            WRITERS[path.suffix.lower()](cube, partial)
+            WRITERS[path.suffix.lower()](table, partial)
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
-        cause = os.strerror(error.errno) if error.errno else error
-        raise InputError(f"{path} cannot be written: {cause}", "choose another place") from None
+        raise _unwritable(path, error) from None
+
+
+def export(cube: xr.Dataset, path: Path) -> None:
+    chunks = dict(zip(cube["psi"].dims, chunk_shape(cube["psi"].shape), strict=True))
+    table = _Table(column_slabs(cube), cube["psi"].size, lambda: cube.drop_encoding().chunk(chunks))
+    _write(table, path)
+
+
+def export_rows(slabs: list[Columns], axes: list[str], path: Path) -> None:
+    """The rows fill a grid over `axes`, in order."""
+    columns = {name: np.concatenate([slab[name] for slab in slabs]) for name in slabs[0]}
+
+    def dataset() -> xr.Dataset:
+        coordinates = {
+            METHOD_DIMENSION if name == "method" else name: list(
+                dict.fromkeys(columns[name].tolist())
+            )
+            for name in axes
+        }
+        dims, shape = list(coordinates), list(map(len, coordinates.values()))
+        rest = {name: (dims, x.reshape(shape)) for name, x in columns.items() if name not in axes}
+        return xr.Dataset(rest, coordinates)
+
+    _write(_Table([columns], len(columns[axes[0]]), dataset), path)

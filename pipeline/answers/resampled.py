@@ -86,6 +86,7 @@ class Summary:
 
     point: dict[str, Any]
     own: Crossing
+    mean: Crossing | None  # given ruin
     asked: int = 0
     others: list[Crossing] = field(default_factory=list)
 
@@ -117,12 +118,13 @@ class Summary:
 
 
 def summarised(
-    crossings: Iterator[tuple[dict[str, Any], Crossing]], families: dict[str, Resamples]
+    crossings: Iterator[tuple[dict[str, Any], Crossing, Crossing | None]],
+    families: dict[str, Resamples],
 ) -> Iterator[Summary]:
     """In a cube's order, in which a law comes just before its resamples."""
     own_of = {label: own for own, (labels, _) in families.items() for label in labels}
     waiting: dict[tuple[Any, ...], Summary] = {}
-    for point, crossing in crossings:
+    for point, crossing, mean in crossings:
         label = point.get(LAWS, "")
         key = tuple((point | {LAWS: own_of.get(label, label)}).values())
         if label in own_of:
@@ -130,6 +132,6 @@ def summarised(
             if label == families[own_of[label]].labels[-1]:
                 yield waiting.pop(key)
         elif label in families:
-            waiting[key] = Summary(point, crossing, families[label].asked)
+            waiting[key] = Summary(point, crossing, mean, families[label].asked)
         else:
-            yield Summary(point, crossing)
+            yield Summary(point, crossing, mean)

@@ -40,6 +40,15 @@ Selection = Annotated[
 FormatOption = Annotated[
     Format | None, typer.Option("--format", help="How to print; a table by default.")
 ]
+Output = Annotated[
+    str | None, typer.Option(metavar="FILE", help="Write .csv, .json, .xlsx, .parquet or .nc.")
+]
+Workers = Annotated[
+    int | None, typer.Option(min=1, max=4096, metavar="N", help="One for each core by default.")
+]
+MeanDeficit = Annotated[
+    bool, typer.Option("--mean-deficit", help="Add the mean deficit given ruin, at that capital.")
+]
 
 
 def _print_version(asked: bool) -> None:
@@ -71,9 +80,7 @@ def run(
         str | None,
         typer.Option(metavar="DIR", help="A folder or an s3:// address; results/NAME by default."),
     ] = None,
-    workers: Annotated[
-        int | None, typer.Option(min=1, max=4096, metavar="N", help="One for each core by default.")
-    ] = None,
+    workers: Workers = None,
     cluster: Annotated[str | None, typer.Option(metavar="FILE", help="A cluster.yaml.")] = None,
     profile: Annotated[
         str | None, typer.Option(metavar="NAME", help="Which of its clusters.")
@@ -98,11 +105,18 @@ def status(
 
 
 @app.command()
-def report(results: Results) -> None:
-    """Write report.html beside the cube."""
+def report(
+    results: Results,
+    selection: Selection = None,
+    output: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="The page; report.html beside the cube by default."),
+    ] = None,
+) -> None:
+    """Write the report again, or that of some cells."""
     from pipeline.cli.answers import report_command
 
-    report_command(results)
+    report_command(results, selection or [], output)
 
 
 @app.command()
@@ -110,9 +124,7 @@ def query(
     results: Results,
     selection: Selection = None,
     format: FormatOption = None,
-    output: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Write .csv, .json, .xlsx, .parquet or .nc.")
-    ] = None,
+    output: Output = None,
 ) -> None:
     """Print or save some cells."""
     from pipeline.cli.answers import query_command
@@ -128,15 +140,37 @@ def capital(
     ],
     selection: Selection = None,
     format: FormatOption = None,
-    mean_deficit: Annotated[
-        bool,
-        typer.Option("--mean-deficit", help="Add the mean deficit given ruin, at that capital."),
-    ] = False,
+    mean_deficit: MeanDeficit = False,
+    workers: Workers = None,
+    output: Output = None,
 ) -> None:
     """Find the least capital that keeps psi at or below a target."""
-    from pipeline.cli.answers import capital_command
+    from pipeline.cli.capital import capital_command
 
-    capital_command(results, psi, selection or [], format, "mean_deficit" if mean_deficit else None)
+    mean = "mean_deficit" if mean_deficit else None
+    capital_command(results, psi, selection or [], format, mean, workers, output)
+
+
+@app.command()
+def solve(
+    values: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="AXIS=VALUE...",
+            help="Such as u=0,10 rho=10% 'distribution={family: exponential, rate: 1}'.",
+        ),
+    ] = None,
+    psi: Annotated[
+        str | None, typer.Option(metavar="P", help="Find the capital for this probability.")
+    ] = None,
+    mean_deficit: MeanDeficit = False,
+    format: FormatOption = None,
+) -> None:
+    """Answer one question, without a file or a folder."""
+    from pipeline.cli.solve import solve_command
+
+    if not solve_command(values or [], psi, format, "mean_deficit" if mean_deficit else None):
+        raise typer.Exit(FAILED)
 
 
 @app.command()

@@ -1,11 +1,14 @@
 """`ruinsweep run`."""
 
+import sys
 from pathlib import Path
 
 import sweeps
 from pipeline import driver
 from pipeline.answers.findings import Finding, how_wide, percent, ranked, threshold_note
+from pipeline.answers.rows import write_table
 from pipeline.cli.terminal import print_table, say, shown_progress
+from pipeline.cube.reading import open_lazily
 from pipeline.execute.executor import Executor
 from pipeline.execute.progress import duration
 from pipeline.execute.threaded import ThreadExecutor
@@ -14,6 +17,8 @@ from pipeline.plan.costs import forecast
 from pipeline.store.result_folder import CUBE, REPORT, ResultFolder
 from ruinkernels.core.cells import Status
 from sweeps import InputError, Sweep, notes
+
+CAPITAL_ROWS = 60
 
 
 def _print_plan(sweep: Sweep, folder: ResultFolder, workers: int) -> None:
@@ -42,6 +47,8 @@ def _print_plan(sweep: Sweep, folder: ResultFolder, workers: int) -> None:
         print(f"too large to plan in a moment: about {plan.units:,} units in all{rounds}")
     else:
         print(f"would run {plan.units:,} units in {len(plan.jobs):,} tasks{rounds}")
+    if sweep.targets:
+        print("`target_psi` adds a search of a few solves for each capital")
     for note in driver.cautions(plan, folder, workers):
         say(f"warning: {note}")
 
@@ -68,6 +75,20 @@ def _print_findings(findings: list[Finding], tolerance: float) -> None:
                 print("; ".join(filter(None, [f"imprecise: {cells}", how_wide(finding, cause)])))
     if note := threshold_note(findings, tolerance):
         print(note)
+
+
+def _print_capitals(folder: ResultFolder) -> None:
+    """The run has solved and kept them."""
+    from pipeline.answers.targets import capitals_of, lead_rows
+
+    capitals = capitals_of(open_lazily(folder.cube.address), folder.root, ThreadExecutor(1))
+    assert capitals is not None
+    columns, axes = lead_rows(capitals)
+    print(f"\nrequired capital, by {capitals.lead}:")
+    first = {name: values[:CAPITAL_ROWS] for name, values in columns.items()}
+    write_table([first], sys.stdout, in_full=axes, hidden=())
+    if (rest := len(columns[axes[0]]) - CAPITAL_ROWS) > 0:
+        print(f"and {rest:,} more, in the report")
 
 
 def run_command(
@@ -112,5 +133,7 @@ def run_command(
     done = f"computed {progress.tasks:,} tasks" if progress.tasks else "nothing to compute"
     say(f"{sweep.name}: {sweep.cells:,} cells; {done}")
     _print_findings(findings, sweep.tolerance)
+    if sweep.targets:
+        _print_capitals(folder)
     say(f"cube:   {folder.root / CUBE}\nreport: {folder.root / REPORT}")
     return not any(finding.statuses[Status.FAILED] for finding in findings)

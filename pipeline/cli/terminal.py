@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 from pipeline.answers.text_table import TextColumn, aligned_lines
+from pipeline.execute.display import displayed
 from pipeline.execute.progress import Progress, describe, duration
 
 # Lines of progress come at growing intervals: a quick command prints none, a long one a short log.
@@ -42,17 +43,26 @@ def _print_lines(progress: Progress, ended: threading.Event) -> None:
         interval = min(1.5 * interval, LONGEST_LINE_SECONDS)
 
 
+class Counter:
+    """Says now and then how far some slow work is."""
+
+    def __init__(self, noun: str) -> None:
+        self._noun, self._interval = noun, FIRST_LINE_SECONDS
+        self._started = time.monotonic()
+        self._due = self._started + self._interval
+
+    def tell(self, done: int, total: int) -> None:
+        if (now := time.monotonic()) >= self._due and 0 < done < total:
+            left = duration((now - self._started) * (total / done - 1))
+            say(f"{done:,} of {total:,} {self._noun}, about {left} left")
+            self._interval = min(2 * self._interval, LONGEST_LINE_SECONDS)
+            self._due = now + self._interval
+
+
 def counted(items: Iterable[Item], total: int, noun: str) -> Iterator[Item]:
-    """The items, with a line now and then on how far a slow supply of them is."""
-    started = time.monotonic()
-    interval = FIRST_LINE_SECONDS
-    due = started + interval
+    counter = Counter(noun)
     for done, item in enumerate(items, 1):
-        if (now := time.monotonic()) >= due and done < total:
-            left = duration((now - started) * (total / done - 1))
-            say(f"{done:,} of {total:,} {noun}, about {left} left")
-            interval = min(2 * interval, LONGEST_LINE_SECONDS)
-            due = now + interval
+        counter.tell(done, total)
         yield item
 
 
@@ -73,12 +83,5 @@ def _draw_bar(progress: Progress, ended: threading.Event) -> None:
 def shown_progress() -> Iterator[Progress]:
     """A bar on a terminal, and plain lines elsewhere, for as long as the context lasts."""
     progress = Progress(say)
-    ended = threading.Event()
-    show = _draw_bar if sys.stderr.isatty() else _print_lines
-    thread = threading.Thread(target=show, args=(progress, ended), daemon=True)
-    thread.start()
-    try:
+    with displayed(progress, _draw_bar if sys.stderr.isatty() else _print_lines):
         yield progress
-    finally:
-        ended.set()
-        thread.join()

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -134,13 +134,22 @@ def _stored_array(cube: xr.Dataset, path: str) -> Array:
     return np.asarray(zarr.open_array(store, path=path, mode="r", zarr_format=2)[...])
 
 
-def stored_sweep(cube: xr.Dataset) -> Sweep:
+def stored_sweep(cube: xr.Dataset, labels: Mapping[str, Collection[str]] | None = None) -> Sweep:
+    """With `labels`, only those entries of each axis, and no method but `exact`."""
+
     def with_arrays(mapping: dict[str, Any]) -> Any:
         if list(mapping) == [STORED] and isinstance(mapping[STORED], str):
             return _stored_array(cube, mapping[STORED])
         return mapping
 
-    return sweeps.load(json.loads(cube.attrs["definition"], object_hook=with_arrays))
+    text = cube.attrs["definition"]
+    if labels is not None:
+        definition = json.loads(text)
+        axes = definition["axes"]
+        axes |= {axis: {x: axes[axis][x] for x in kept} for axis, kept in labels.items()}
+        axes["method"] = ["exact"]
+        text = json.dumps(definition)
+    return sweeps.load(json.loads(text, object_hook=with_arrays))
 
 
 def slabs_of(cube: xr.Dataset, cells: int = CHUNK_CELLS) -> Iterator[dict[str, slice]]:

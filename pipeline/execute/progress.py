@@ -31,6 +31,9 @@ class Progress:
         if self.tasks_done == self.tasks:
             self.activity = "assembling the cube"
 
+    def count_capitals(self, done: int, total: int) -> None:
+        self.activity = f"{done:,} of {total:,} capitals found"
+
     def drop_unfinished(self) -> None:
         """Before they are planned again."""
         self.tasks, self._seconds = self.tasks_done, self._seconds_done

@@ -39,6 +39,7 @@ class Run:
         """`holding` tells whether the folder's lease is still this run's."""
         self.grid, self.folder, self.progress, self.holding = grid, folder, progress, holding
         self.survey = Survey(grid, folder, on_damaged=self._drop)
+        self.is_published = False  # the whole cube is, and only its capitals are left to do
 
     def _drop(self, name: str) -> None:
         self.progress.say(f"record {name} is damaged; its work will be done again")
@@ -132,6 +133,20 @@ class Run:
         return findings
 
     def complete(self, plan: Plan, executor: Executor, report: bool) -> list[Finding]:
+        """With a target, the page waits for the capitals, which need the finished cube."""
+        if not (report and self.grid.sweep.targets):
+            return self._cube(plan, executor, report)
+        from pipeline.answers.targets import capitals_of
+        from pipeline.report.page import render
+
+        findings = self._cube(plan, executor, report=False)
+        self.is_published = True
+        cube = open_lazily(self.folder.cube.address)
+        capitals = capitals_of(cube, self.folder.root, executor, self.progress.count_capitals)
+        self.folder.root.write(REPORT, render(cube, findings, capitals).encode())
+        return findings
+
+    def _cube(self, plan: Plan, executor: Executor, report: bool) -> list[Finding]:
         if not plan.jobs and self._is_current():
             return self._from_cube(report)
         for _ in range(MOST_REPLANS + 1):

@@ -14,9 +14,10 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullLocator
 
-from pipeline.report.excerpt import Excerpt, number_text, shortened
+from pipeline.report.excerpt import Excerpt
+from pipeline.report.texts import shortened, tick_text
 from ruinkernels.floats import Array
 
 # Lengths are in inches, and are a matter of looks only.
@@ -49,6 +50,9 @@ STYLE: dict[Any, Any] = {
 }
 # Okabe and Ito's colours; dashes and markers repeat the distinction for print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F")
+# Methods have neither blue nor red, which in the maps are an error's sign.
+METHOD_COLOURS = ("#1B9E77", "#7B3294", "#C9A400", "#7F4F24", "#F06BC4", "#8BC34A", "#555555")
+MOST_DECADES = 6  # labelled on a logarithmic x axis
 DASHES = ((5, 2), (1.2, 1.4), (6, 1.5, 1.2, 1.5), (2.5, 2.5), (9, 2))
 MARKERS = "os^Dv<>p"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -68,16 +72,30 @@ def omission_note(shown: int, total: int) -> str:
     return f"{shown} of {total} panels are shown." if shown < total else ""
 
 
+def _line_look(colour: str, marker: str) -> dict[str, Any]:
+    """Its few markers tell it from a curve that it coincides with."""
+    return {"color": colour, "linewidth": 1.3, "marker": marker, "markersize": 3.5}
+
+
+def overlay_styles(count: int) -> list[dict[str, Any]]:
+    """For the values of an axis."""
+    looks = [_line_look(COLOURS[k % len(COLOURS)], MARKERS[k % len(MARKERS)]) for k in range(count)]
+    return [
+        look | {"linestyle": "--" if k >= len(COLOURS) else "-"} for k, look in enumerate(looks)
+    ]
+
+
 def styles(excerpt: Excerpt) -> dict[str, dict[str, Any]]:
     """Matplotlib's keywords for each method, so that it looks the same in every figure."""
     dashes = itertools.cycle(DASHES)
     markers = itertools.cycle(MARKERS)
-    colours = itertools.cycle(COLOURS)
+    colours = itertools.cycle(METHOD_COLOURS)
+    # Wide and pale, so that the curves which lie on it show.
     looks: dict[str, dict[str, Any]] = {
-        label: {"color": "black", "linewidth": 1.5} for label in excerpt.methods("exact")
+        label: {"color": "#b4b4b4", "linewidth": 4} for label in excerpt.methods("exact")
     }
     for label in excerpt.methods("approximation", "bound"):
-        looks[label] = {"color": next(colours), "dashes": next(dashes), "linewidth": 1.3}
+        looks[label] = _line_look(next(colours), next(markers)) | {"dashes": next(dashes)}
     for label in excerpt.methods("estimator"):
         looks[label] = {
             "color": next(colours),
@@ -168,13 +186,10 @@ def log_y(axes: Axes, low: float, high: float) -> None:
 def value_ticks(axis: Axis, values: Array, most: int) -> None:
     """For an axis on which the values stand at 0, 1, 2 and so on, whatever their sizes."""
     places = np.arange(len(values))[:: math.ceil(len(values) / most)]
-    texts = (
-        x if isinstance(x, str) else number_text(float(f"{x:.4g}")) for x in values[places].tolist()
-    )
-    axis.set_ticks(places, [shortened(text, width=18) for text in texts])
+    axis.set_ticks(places, [shortened(tick_text(x), width=18) for x in values[places].tolist()])
 
 
-def _suits_log_scale(values: Array) -> bool:
+def suits_log_scale(values: Array) -> bool:
     """Whether ascending values span a wide range, and would crowd at the left of a linear axis."""
     positive = values[values > 0]
     if values[0] < 0 or len(positive) <= 2:
@@ -188,7 +203,12 @@ def _log_x(axes: Axes, values: Array) -> None:
     if values[0] == 0:  # a short linear stretch makes room for it
         least_positive = values[values > 0][0]
         decade = 10 ** math.floor(math.log10(least_positive))
-        axes.set_xscale("symlog", linthresh=decade, linscale=0.5)
+        decades = math.floor(math.log10(values[-1] / decade)) + 1
+        stride = math.ceil(decades / MOST_DECADES)
+        axes.set_xscale("symlog", linthresh=decade, linscale=0.8 * stride)
+        axes.xaxis.set_major_locator(
+            FixedLocator([0, *decade * 10.0 ** np.arange(0, decades, stride)])
+        )
         axes.set_xlim(-least_positive / 50, values[-1] * 1.4)
     else:
         axes.set_xscale("log")
@@ -204,9 +224,9 @@ def x_places(axes: Axes, values: Array) -> Array:
     if np.isinf(values).any() or len(values) == 1:
         value_ticks(axes.xaxis, values, most=7)
         return np.arange(len(values))
-    if _suits_log_scale(values):
+    if suits_log_scale(values):
         _log_x(axes, values)
     else:
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: number_text(x)))
+        axes.xaxis.set_major_formatter(FuncFormatter(tick_text))
         axes.locator_params(axis="x", nbins=5, steps=[1, 2, 5, 10])
     return values

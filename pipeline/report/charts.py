@@ -23,10 +23,13 @@ _CHARTS: dict[str, Callable[[Excerpt], canvas.Chart | None]] = {
 }
 
 
-def draw(excerpt: Excerpt) -> dict[str, canvas.Chart]:
+def draw(
+    excerpt: Excerpt, **more: Callable[[Excerpt], canvas.Chart | None]
+) -> dict[str, canvas.Chart]:
     """Each figure that has something to show, with a note of what it leaves out."""
     with matplotlib.rc_context(canvas.STYLE), np.errstate(all="ignore"):
-        return {name: drawn for name, chart in _CHARTS.items() if (drawn := chart(excerpt))}
+        charts = _CHARTS | more
+        return {name: drawn for name, chart in charts.items() if (drawn := chart(excerpt))}
 
 
 def as_data_url(figure: Figure) -> str:

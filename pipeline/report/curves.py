@@ -4,12 +4,15 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from pipeline.grid import METHOD_DIMENSION
 from pipeline.report import canvas
 from pipeline.report.canvas import Chart, LegendEntry
 from pipeline.report.excerpt import Excerpt, Point
+from pipeline.report.texts import number_text
 from ruinkernels.core.cells import Status
 from ruinkernels.floats import Array
 
@@ -19,11 +22,12 @@ MARKERS_ON_A_LINE = 24
 LEAST_DRAWN = 1e-299
 AXIS_FLOOR = 1e-305
 FOCUS_RANGE = 1e3  # how far the axis follows other methods away from the exact curve
-LARGEST_PSI = 5  # an approximation can pass 1: enough to show that it does
+HIGHEST = 1.6  # an approximation can pass 1: enough to show that it does
+MARKS_ON_A_CURVE = 4
 VISIBLE_BAND = 1.01  # upper over lower; a narrower error band would hide behind its line
 LEAST_HALFWIDTH = 1e-8  # relative; below it an estimate has no noise, and no width to show
 LARGEST_HALFWIDTH = 1e3
-RESAMPLED_COLOUR = "#cfe6f5"
+RESAMPLED_COLOUR, SHADE = "#56B4E9", 0.22
 
 
 class _Curve(NamedTuple):
@@ -33,6 +37,7 @@ class _Curve(NamedTuple):
     lower: Array
     upper: Array
     imprecise: Array
+    resampled: Array  # the two ends of psi's bootstrap interval; NaN where it has none
 
     @property
     def relative_halfwidths(self) -> Array:
@@ -43,40 +48,50 @@ class _Curve(NamedTuple):
 class _Panel(NamedTuple):
     axes: Axes
     x: Array
-    curves: dict[str, _Curve]  # of every method, by its label
-    resampled: Array  # the two ends of psi's bootstrap interval; NaN where it has none
+    curves: dict[str, _Curve]  # by their names in the legend
 
 
-def _curves_at(excerpt: Excerpt, point: Point) -> dict[str, _Curve]:
-    data = excerpt.data.sel(point)
-    psi = data["psi"].values
-    drawable = np.where((psi > LEAST_DRAWN) & np.isfinite(psi), psi, np.nan)
+def _curve(data: xr.Dataset, has_resamples: bool) -> _Curve:
+    psi, resampled = data["psi"].values, np.full((2, data["psi"].size), np.nan)
+    if has_resamples and "bootstrap_lower" in data:
+        resampled = np.array([data["bootstrap_lower"].values, data["bootstrap_upper"].values])
+    return _Curve(
+        psi=np.where((psi > LEAST_DRAWN) & np.isfinite(psi), psi, np.nan),
+        lower=data["lower"].values,
+        upper=data["upper"].values,
+        imprecise=data["status"].values == Status.IMPRECISE,
+        resampled=resampled,
+    )
+
+
+class _Series(NamedTuple):
+    """A curve of every panel."""
+
+    where: Point
+    look: dict[str, Any]
+
+
+def _by_method(excerpt: Excerpt, labels: list[str], **changes: Any) -> dict[str, _Series]:
+    looks = canvas.styles(excerpt)
+    return {x: _Series({METHOD_DIMENSION: x}, looks[x] | changes) for x in labels}
+
+
+def _by_value(excerpt: Excerpt, method: str, axis: str) -> dict[str, _Series]:
+    values = excerpt.data[axis].values.tolist()
     return {
-        label: _Curve(
-            psi=drawable[k],
-            lower=data["lower"].values[k],
-            upper=data["upper"].values[k],
-            imprecise=data["status"].values[k] == Status.IMPRECISE,
+        x if isinstance(x, str) else f"{axis} {number_text(x)}": _Series(
+            {METHOD_DIMENSION: method, axis: x}, look
         )
-        for k, label in enumerate(excerpt.kinds)
+        for x, look in zip(values, canvas.overlay_styles(len(values)), strict=True)
     }
 
 
-def _resampled_at(excerpt: Excerpt, point: Point) -> Array:
-    if not excerpt.is_resampled:
-        return np.full((2, excerpt.data.sizes[excerpt.along]), np.nan)
-    data = excerpt.data.sel(point)
-    return np.array([data["bootstrap_lower"].values, data["bootstrap_upper"].values])
-
-
 def _empty_chart(
-    excerpt: Excerpt, labels: list[str], ylabel: str, joined: bool = False
+    excerpt: Excerpt, series: dict[str, _Series], ylabel: str
 ) -> tuple[Chart, list[_Panel]]:
-    """A panel for each combination of the other axes. `joined` puts lines through the markers."""
-    points, total = excerpt.points((excerpt.along,), MOST_PANELS)
-    looks = canvas.styles(excerpt)
-    line: dict[str, Any] = {"linestyle": "-"} if joined else {}
-    legend = [LegendEntry(Line2D([], [], **looks[label] | line), label) for label in labels]
+    """A panel for each combination of the other axes."""
+    points, total = excerpt.points((excerpt.along, *next(iter(series.values())).where), MOST_PANELS)
+    legend = [LegendEntry(Line2D([], [], **one.look), name) for name, one in series.items()]
     columns = 2 if len(points) in (2, 4) else 3
     height = 1.9 if len(points) > 2 else 2.8
     figure, grid = canvas.panels(len(points), columns=columns, height=height, legend=legend)
@@ -85,51 +100,64 @@ def _empty_chart(
         canvas.set_title(axes, excerpt.title(point))
         axes.set(xlabel=excerpt.along, ylabel=ylabel if place % columns == 0 else "")
         x = canvas.x_places(axes, excerpt.data[excerpt.along].values)
-        panels.append(_Panel(axes, x, _curves_at(excerpt, point), _resampled_at(excerpt, point)))
+        curves = {
+            name: _curve(excerpt.data.sel(point | where), where[METHOD_DIMENSION] == excerpt.lead)
+            for name, (where, _) in series.items()
+        }
+        panels.append(_Panel(axes, x, curves))
     return Chart(figure, canvas.omission_note(len(points), total)), panels
 
 
-def _set_psi_limits(panel: _Panel, reference: str | None) -> None:
-    """All the values, but no further than FOCUS_RANGE from those of the reference."""
-    axes = panel.axes
-    values = np.array([curve.psi for curve in panel.curves.values()])
+def _set_psi_limits(panels: list[_Panel], reference: str | None, targets: list[float]) -> None:
+    """One scale for all their values, but no further than FOCUS_RANGE from the reference's."""
+    curves = [(name, curve) for panel in panels for name, curve in panel.curves.items()]
+    values = np.array([curve.psi for _, curve in curves])
     if np.isnan(values).all():
-        axes.text(
-            0.5, 0.5, "no positive values", transform=axes.transAxes, ha="center", color="#666666"
-        )
-        axes.set_yticks([])
+        for axes, *_ in panels:
+            axes.text(0.5, 0.5, "no positive values", transform=axes.transAxes, ha="center")
+            axes.set_yticks([])
         return
-    focus = values
-    if reference and not np.isnan(panel.curves[reference].psi).all():
-        focus = panel.curves[reference].psi
-    values = np.append(values, panel.resampled[panel.resampled > LEAST_DRAWN])
-    high = min(np.nanmax(values), np.nanmax(focus) * FOCUS_RANGE, LARGEST_PSI)
-    low = min(max(np.nanmin(values), np.nanmin(focus) / FOCUS_RANGE), high)
+    focus = np.array([curve.psi for name, curve in curves if name == reference])
+    focus = values if np.isnan(focus).all() else focus
+    resampled = np.array([curve.resampled for _, curve in curves])
+    values = np.append(values, resampled[resampled > LEAST_DRAWN])
+    high = max([min(np.nanmax(values), np.nanmax(focus) * FOCUS_RANGE, 1), *targets])
+    low = max(np.nanmin(values), np.nanmin(focus) / FOCUS_RANGE)
+    if targets:  # what lies far below a target would press it against the top
+        low = max(low, min(targets) / FOCUS_RANGE**2)
+    low = min([low, high, *targets])
     # The margin is a factor: 4% of the range in decades, and more around a nearly level curve.
-    least_margin = 1.6 if high < 2 * low else 1.1
-    margin = max((high / low) ** 0.04, least_margin)
-    canvas.log_y(axes, max(low / margin, AXIS_FLOOR), high * margin)
+    margin = max((high / low) ** 0.04, 1.6 if high < 2 * low else 1.1)
+    for axes, *_ in panels:
+        canvas.log_y(axes, max(low / margin, AXIS_FLOOR), min(high * margin, HIGHEST))
 
 
-def _draw_line(panel: _Panel, label: str, look: dict[str, Any], on_top: bool) -> None:
+def _draw_line(panel: _Panel, label: str, look: dict[str, Any]) -> None:
     """A deterministic method, with its error band where that is wide enough to see."""
-    curve = panel.curves[label]
-    lone = np.isfinite(curve.psi).sum() == 1  # one point makes no line
-    marker = "_" if lone else ""
-    panel.axes.plot(
-        panel.x, curve.psi, **look, marker=marker, markersize=14, zorder=3 if on_top else 2
-    )
+    curve, place = panel.curves[label], list(panel.curves).index(label)
+    if np.isfinite(curve.psi).sum() == 1:  # one point makes no line
+        look = {"marker": "_", "markersize": 16, "markeredgewidth": look["linewidth"]} | look
+    else:  # each curve's markers stand elsewhere
+        stride = math.ceil(len(panel.x) / MARKS_ON_A_CURVE)
+        look = look | {"markevery": (place % stride, stride)}
+    panel.axes.plot(panel.x, curve.psi, **look, zorder=3 if "marker" in look else 2)
     if (curve.upper > VISIBLE_BAND * curve.lower).any():
         lower = np.maximum(curve.lower, AXIS_FLOOR)
-        panel.axes.fill_between(panel.x, lower, curve.upper, color="#cccccc", linewidth=0)
+        panel.axes.fill_between(panel.x, lower, curve.upper, color="#e0e0e0", linewidth=0)
 
 
-def _draw_resampled(panel: _Panel) -> None:
-    lower, upper = np.maximum(panel.resampled, AXIS_FLOOR)
+def _draw_resampled(panel: _Panel, label: str, colour: str) -> None:
+    lower, upper = np.maximum(panel.curves[label].resampled, AXIS_FLOOR)
     if np.isfinite(lower).sum() == 1:  # one point makes no area
-        panel.axes.vlines(panel.x, lower, upper, RESAMPLED_COLOUR, linewidth=14, zorder=1)
+        panel.axes.vlines(panel.x, lower, upper, colour, linewidth=14, alpha=SHADE, zorder=1)
     elif np.isfinite(lower).any():
-        panel.axes.fill_between(panel.x, lower, upper, color=RESAMPLED_COLOUR, lw=0, zorder=0.8)
+        panel.axes.fill_between(panel.x, lower, upper, color=colour, alpha=SHADE, lw=0, zorder=0.8)
+
+
+def _draw_target(axes: Axes, psi: float) -> None:
+    axes.axhline(psi, color="black", linewidth=0.7, linestyle=":")
+    place = axes.get_yaxis_transform()
+    axes.text(0.01, psi, f"target {number_text(psi)}", transform=place, fontsize=7, va="bottom")
 
 
 def _marker_stride(panel: _Panel) -> int:
@@ -148,19 +176,23 @@ def _draw_estimates(panel: _Panel, label: str, look: dict[str, Any]) -> None:
 
 
 def probability_curves(excerpt: Excerpt) -> Chart | None:
-    """psi by every method, on a logarithmic axis."""
+    """psi on a logarithmic axis: by every method, or by one for each value of an axis."""
     if not (labels := excerpt.having("psi", *excerpt.kinds.values())):
         return None
-    looks = canvas.styles(excerpt)
-    chart, panels = _empty_chart(excerpt, labels, "psi")
+    axis = excerpt.overlaid
+    series = _by_value(excerpt, labels[0], axis) if axis else _by_method(excerpt, labels)
+    if len(series) == 1 and labels == [excerpt.reference]:  # nothing lies on it
+        series = _by_method(excerpt, labels, color="black", linewidth=1.5)
+    chart, panels = _empty_chart(excerpt, series, "psi")
     for panel in panels:
-        _draw_resampled(panel)
-        for label in labels:
-            if excerpt.kinds[label] == "estimator":
-                _draw_estimates(panel, label, looks[label])
-            else:
-                _draw_line(panel, label, looks[label], on_top=label != excerpt.reference)
-        _set_psi_limits(panel, excerpt.reference)
+        for name, (where, look) in series.items():
+            _draw_resampled(panel, name, look["color"] if axis else RESAMPLED_COLOUR)
+            is_estimated = excerpt.kinds[where[METHOD_DIMENSION]] == "estimator"
+            (_draw_estimates if is_estimated else _draw_line)(panel, name, look)
+        for psi in excerpt.targets:
+            _draw_target(panel.axes, psi)
+    for sharing in [panels] if len(labels) == 1 else [[panel] for panel in panels]:
+        _set_psi_limits(sharing, excerpt.reference, excerpt.targets)
     return chart
 
 
@@ -181,10 +213,12 @@ def halfwidth_curves(excerpt: Excerpt) -> Chart | None:
     if not (labels := excerpt.having("psi", "estimator")):
         return None
     looks = canvas.styles(excerpt)
-    chart, panels = _empty_chart(excerpt, labels, "relative half-width", joined=True)
+    chart, panels = _empty_chart(
+        excerpt, _by_method(excerpt, labels, linestyle="-"), "relative half-width"
+    )
     low, high = _halfwidth_limits(panels, labels)
     for panel in panels:
-        axes, x, curves, _ = panel
+        axes, x, curves = panel
         canvas.log_y(axes, low, high)
         axes.yaxis.set_major_formatter(lambda y, _: canvas.power_text(100 * y) + "%")
         for label in labels:

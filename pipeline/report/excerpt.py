@@ -8,29 +8,20 @@ import numpy as np
 import xarray as xr
 
 from pipeline.answers import resampled
+from pipeline.answers.targets import targets_of
+from pipeline.answers.thinning import evenly, left_out, with_exact
 from pipeline.cube.reading import method_kinds, model_of, own_sources
 from pipeline.grid import METHOD_DIMENSION
+from pipeline.report.texts import number_text, shortened
 from ruinkernels.core.model import Model
 from ruinkernels.floats import Array
 from sweeps.notes import Source, judged_fits
 
 # About as many values as a figure of the page's width can show.
 MOST_ALONG, MOST_ACROSS, MOST_FACETS, MOST_METHODS = 64, 24, 12, 24
-POINTS_OF_A_CURVE = 5
+POINTS_OF_A_CURVE, MOST_OVERLAID = 5, 12
 SMALL_CELLS = 100_000  # up to here, every combination of the other axes is kept
 Point = dict[str, Any]
-
-
-def evenly(length: int, most: int) -> Array:
-    return np.unique(np.rint(np.linspace(0, length - 1, min(length, most))).astype(int))
-
-
-def number_text(value: Any) -> str:
-    if isinstance(value, str):
-        return value
-    if math.isinf(value):
-        return "∞"
-    return f"{value:.7g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
 
 
 @dataclass(frozen=True)
@@ -41,6 +32,26 @@ class Excerpt:
     across: str  # the maps' second axis
     left_out: list[str]
     fits: dict[str, Source]
+    targets: list[float]
+
+    @property
+    def has_errors(self) -> bool:
+        return bool(
+            self.data["rel_error"].drop_sel({METHOD_DIMENSION: self.methods("exact")}).count()
+        )
+
+    @property
+    def overlaid(self) -> str | None:
+        """If only one method has values, the axis whose values then share a panel."""
+        if len(self.having("psi", *self.kinds.values())) > 1:
+            return None
+        sizes = self.data["psi"].sizes
+        free = [str(dim) for dim in sizes if dim not in (METHOD_DIMENSION, self.along)]
+        return max(
+            (dim for dim in free if 1 < sizes[dim] <= MOST_OVERLAID),
+            key=lambda dim: (self.data[dim].dtype.kind not in "fi", sizes[dim]),
+            default=None,
+        )
 
     @property
     def lead(self) -> str:
@@ -82,10 +93,6 @@ class Excerpt:
             if self.data.sizes[name] > 1
         )
         return ", ".join(parts)
-
-
-def shortened(text: str, width: int) -> str:
-    return text if len(text) <= width else text[: width // 2] + "…" + text[-(width // 2 - 1) :]
 
 
 def _drawn_axes(model: Model[Any], sizes: dict[str, int]) -> tuple[str, str]:
@@ -142,14 +149,10 @@ def take_excerpt(whole: xr.Dataset) -> Excerpt:
     along, across = _drawn_axes(model, sizes)
     index = _thinned(sizes, along, across)
     if METHOD_DIMENSION in index:
-        exact = np.flatnonzero([kind == "exact" for kind in kinds.values()])
-        index[METHOD_DIMENSION] = np.union1d(index[METHOD_DIMENSION], exact)
+        index[METHOD_DIMENSION] = with_exact(cube, index[METHOD_DIMENSION])
     data = cube[["psi", "lower", "upper", "rel_error", "status"]].isel(index).compute()
     data = data.expand_dims([name for name in names if name not in data.dims]).transpose(*names)
-    left_out = [
-        f"{len(places)} of the {sizes[name]:,} values of {name}" for name, places in index.items()
-    ]
     shown = {label: kinds[label] for label in data[METHOD_DIMENSION].values.tolist()}
-    return _with_resampled_psi(
-        Excerpt(data, shown, along, across, left_out, judged_fits(own_sources(cube))), whole
-    )
+    fits, targets = judged_fits(own_sources(cube)), targets_of(cube)
+    excerpt = Excerpt(data, shown, along, across, left_out(index, sizes), fits, targets)
+    return _with_resampled_psi(excerpt, whole)

@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
+from pipeline.answers.thinning import evenly
 from pipeline.report import canvas
 from pipeline.report.canvas import Chart, LegendEntry
-from pipeline.report.excerpt import evenly, shortened
+from pipeline.report.texts import shortened
 from ruinkernels.floats import Array
 from sweeps.notes import Source
 

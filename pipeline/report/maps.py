@@ -11,7 +11,8 @@ from matplotlib.patches import Patch
 from pipeline.grid import METHOD_DIMENSION
 from pipeline.report import canvas
 from pipeline.report.canvas import Chart, LegendEntry
-from pipeline.report.excerpt import Excerpt, Point, shortened
+from pipeline.report.excerpt import Excerpt, Point
+from pipeline.report.texts import shortened
 from ruinkernels.floats import Array
 
 # What fits a page. A facet is one combination of the axes that a map does not show.
@@ -40,6 +41,9 @@ SHADES = {
     "no value": "#bdbdbd",
 }
 NO_VALUE = -1  # the index of that colour, which is the last of each palette
+TIE = -2
+# An error within this factor of the least one, or this near to it, is as good.
+TIE_FACTOR, TIE_GAP = 1.2, 0.001
 _MARK = {"color": "black", "linestyle": "none", "markeredgewidth": 0}
 # For a cell in which even the best approximation is past the first, second or third of LIMITS.
 MISSES: dict[str, dict[str, Any]] = {
@@ -175,22 +179,26 @@ def error_maps(excerpt: Excerpt) -> Chart | None:
 class _Best(NamedTuple):
     """The closest approximation in each cell of a map."""
 
-    method: Array  # its index among the labels, or NO_VALUE
+    method: Array  # its index among the labels, TIE or NO_VALUE
     error: Array  # the size of its relative error
 
 
 def _best_at(excerpt: Excerpt, labels: list[str], point: Point) -> _Best:
     sizes = np.nan_to_num(np.abs(_errors(excerpt, labels, point)), nan=np.inf)
     least = sizes.min(axis=0)
-    return _Best(method=np.where(np.isinf(least), NO_VALUE, sizes.argmin(axis=0)), error=least)
+    is_tied = (sizes <= np.maximum(TIE_FACTOR * least, least + TIE_GAP)).sum(axis=0) > 1
+    method = np.select([np.isinf(least), is_tied], [NO_VALUE, TIE], sizes.argmin(axis=0))
+    return _Best(method, error=least)
 
 
 def _best_legend(labels: list[str], palette: Array, bests: list[_Best]) -> list[LegendEntry]:
     """The methods that are best somewhere, and the marks."""
     used = np.unique([best.method for best in bests])
-    names = dict(enumerate(labels)) | {NO_VALUE: "no value"}
+    names = dict(enumerate(labels)) | {TIE: "a near tie", NO_VALUE: "no value"}
     colours = [
-        LegendEntry(Patch(facecolor=palette[k]), name) for k, name in names.items() if k in used
+        LegendEntry(Patch(facecolor=palette[k], edgecolor="#888888", linewidth=0.4), name)
+        for k, name in names.items()
+        if k in used
     ]
     return colours + [LegendEntry(Line2D([], [], **mark), name) for name, mark in MISSES.items()]
 
@@ -210,7 +218,7 @@ def best_map(excerpt: Excerpt) -> Chart | None:
     looks = canvas.styles(excerpt)
     # Mixed with white, so that the black marks stand out.
     tints = [0.3 + 0.7 * np.array(to_rgb(looks[label]["color"])) for label in labels]
-    palette = np.array([*tints, to_rgb("#f0f0f0")])
+    palette = np.array([*tints, to_rgb("#ffffff"), to_rgb(SHADES["no value"])])
     bests = [_best_at(excerpt, labels, point) for point in points]
     cells_along = excerpt.data.sizes[excerpt.along]
     columns = 2 if len(points) == 4 or cells_along > 24 else 3

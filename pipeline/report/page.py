@@ -2,7 +2,9 @@
 
 import json
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,111 +23,50 @@ from pipeline.answers.findings import (
     threshold_note,
 )
 from pipeline.answers.resampled import LAWS, fewest_resamples, resampled_laws, without_resamples
-from pipeline.cube.reading import data_sources, model_of
+from pipeline.answers.targets import TARGET, Capitals
+from pipeline.cube.reading import data_sources, model_of, own_sources
+from pipeline.grid import METHOD_DIMENSION
 from pipeline.report.charts import as_data_url, draw
-from pipeline.report.excerpt import Excerpt, evenly, number_text, take_excerpt
+from pipeline.report.entries import entry_rows, paths_chart, shown_sweep
+from pipeline.report.excerpt import take_excerpt
+from pipeline.report.explorer import explorer_of
 from pipeline.report.fits import fit_rows
+from pipeline.report.tables import capital_table, classic_table
+from pipeline.report.texts import number_text
 from ruinkernels.core.cells import STATUS_WORDS, Status
-from ruinkernels.floats import Array
 from sweeps import notes
 
 # These keep the page of a cube of any size short enough to read and to print.
-TABLE_ROWS = 400
-LEAST_SECTION_ROWS = 8
 LISTED = 60  # methods, reasons or data sources
-LISTED_AXIS_VALUES = 8
+LISTED_AXIS_VALUES = LISTED_CAPITAL_REASONS = 8
+LISTED_ENTRIES = 20
 DEFINITION_CHARACTERS = 100_000
-# Relative errors that the table sets in bold and in italics. page.html states them in words.
-NEAR, FAR = 0.01, 0.1
 
 
-class _Entry(NamedTuple):
-    """A cell as the table shows it."""
+class _Headline(NamedTuple):
+    """The approximations that are closest: of all, and of those that cover the most cells."""
 
-    text: str
-    look: str  # a CSS class of page.html
-
-
-def _error_entry(error: float, mark: str) -> _Entry:
-    size = abs(error)
-    if size < 5e-5:  # rounds to zero, which has no sign
-        text = "0.00"
-    elif size < 100:
-        text = f"{100 * error:+.2f}"
-    else:
-        text = f"{100 * error:+.1e}"
-    look = ""
-    if size > FAR:
-        look = "far"
-    elif size <= NEAR:
-        look = "near"
-    return _Entry(text.replace("-", "−") + mark, look)
+    closest: Finding
+    widest: Finding
 
 
-def _entry(psi: float, error: float, status: int, *, as_error: bool) -> _Entry:
-    if np.isnan(psi):
-        words = {Status.PENDING: "pending", Status.FAILED: "failed"}
-        return _Entry(words.get(Status(status), "n/a"), look="none")
-    mark = "*" if status == Status.IMPRECISE else ""
-    if not as_error:
-        return _Entry(f"{psi:.6g}{mark}", look="value")
-    if np.isnan(error):
-        return _Entry(f"({psi:.3g}){mark}", look="none")
-    return _error_entry(error, mark)
+def _headline(order: list[Finding]) -> _Headline | None:
+    compared = [f for f in order if f.kind == "approximation" and f.error.count]
+    return _Headline(compared[0], max(compared, key=lambda f: f.error.count)) if compared else None
 
 
-def _interval_entry(lower: float, upper: float) -> _Entry:
-    if np.isnan(lower):
-        return _Entry("–", look="none")
-    return _Entry(f"{lower:.3g} to {upper:.3g}", look="")
-
-
-def _table_rows(shape: tuple[int, ...]) -> Array:
-    """Flat indices of the parameter points to show.
-
-    The table has sections in which only the last varying axis moves, each through the same values.
-    """
-    length = next((size for size in reversed(shape) if size > 1), 1)
-    sections = math.prod(shape) // length
-    within = evenly(length, max(TABLE_ROWS // sections, LEAST_SECTION_ROWS))
-    starts = length * evenly(sections, TABLE_ROWS // len(within))
-    return np.add.outer(starts, within).ravel()
-
-
-def _classic_table(excerpt: Excerpt) -> dict[str, Any]:
-    """A row for each parameter point: the exact value, then the other methods' errors.
-
-    Where there are no errors at all, it holds each method's own value.
-    """
-    data = excerpt.data
-    dims = [str(dim) for dim in data["psi"].dims[1:]]  # the first is the method
-    shape = data["psi"].shape[1:]
-    varying = [k for k, length in enumerate(shape) if length > 1]
-    labels = sorted(excerpt.kinds, key=lambda label: label != excerpt.reference)
-    order = [list(excerpt.kinds).index(label) for label in labels]
-    psi, error, status = (
-        data[name].values.reshape(len(labels), -1) for name in ("psi", "rel_error", "status")
-    )
-    has_errors = bool(np.isfinite(error).any())
-    coordinates = [data[dim].values.tolist() for dim in dims]
-    rows = []
-    for flat in _table_rows(shape):
-        index = np.unravel_index(flat, shape)
-        point = [number_text(coordinates[k][index[k]]) for k in varying]
-        cells = []
-        for label, k in zip(labels, order, strict=True):
-            as_error = has_errors and label != excerpt.reference
-            cells.append(_entry(psi[k, flat], error[k, flat], status[k, flat], as_error=as_error))
-        if excerpt.is_resampled:
-            ends = (
-                float(data[name].values[index]) for name in ("bootstrap_lower", "bootstrap_upper")
-            )
-            cells.insert(1, _interval_entry(*ends))
-        rows.append({"point": point, "cells": cells})
-    axes = [dims[k] for k in varying]
-    if excerpt.is_resampled:
-        labels.insert(1, "bootstrap interval")
-    return {"axes": axes, "methods": labels, "rows": rows, "errors": has_errors}
+def _capital_notes(capitals: Capitals) -> dict[str, Any]:
+    data = capitals.data.sel({METHOD_DIMENSION: capitals.lead})
+    reasons = Counter(reason.replace("`", "") for reason in data["reason"].values.flat if reason)
+    at_an_end = False
+    if choice := capitals.choice:
+        ends = [k for k in (0, -1) if math.isfinite(data[choice].values[k])]
+        at_an_end = bool(data["is_best"].isel({choice: ends}).any())
+    return {
+        "tables": [(psi, capital_table(capitals, psi)) for psi in data[TARGET].values.tolist()],
+        "reasons": reasons.most_common(LISTED_CAPITAL_REASONS),
+        "at_an_end": at_an_end,
+    }
 
 
 def _reasons(findings: list[Finding]) -> list[dict[str, Any]]:
@@ -156,7 +97,7 @@ def _reasons(findings: list[Finding]) -> list[dict[str, Any]]:
 
 def _extent(values: list[Any]) -> str:
     if len(values) <= LISTED_AXIS_VALUES:
-        return ", ".join(map(number_text, values))
+        return "; ".join(map(number_text, values))
     return f"{len(values):,} values, {number_text(values[0])} to {number_text(values[-1])}"
 
 
@@ -181,10 +122,19 @@ def _template() -> jinja2.Template:
     return environment.from_string((Path(__file__).parent / "page.html").read_text("utf-8"))
 
 
-def render(cube: xr.Dataset, findings: list[Finding]) -> str:
-    """The whole page. The findings cover the cube; the figures and the table, an excerpt of it."""
+def render(
+    cube: xr.Dataset,
+    findings: list[Finding],
+    capitals: Capitals | None = None,
+    terms: Sequence[str] = (),
+) -> str:
+    """The whole page. The findings cover the cube; the figures and the table, an excerpt of it.
+
+    `terms` are those that selected the cube from a larger one.
+    """
     excerpt = take_excerpt(cube)
-    model, sources, plain = model_of(cube), data_sources(cube), without_resamples(cube)
+    model, sources, plain = model_of(cube), own_sources(cube), without_resamples(cube)
+    sweep = shown_sweep(plain, excerpt, LISTED_ENTRIES)
     definition = _definition(cube)
     text = yaml.safe_dump(
         definition, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
@@ -205,7 +155,13 @@ def render(cube: xr.Dataset, findings: list[Finding]) -> str:
         unlisted=max(len(order) - LISTED, 0),
         has_exact=excerpt.reference is not None,
         has_errors=any(finding.error.count for finding in findings),
-        best=next((f for f in order if f.kind == "approximation" and f.error.count), None),
+        headline=_headline(order),
+        tolerance=definition["tolerance"],
+        terms=terms,
+        capitals=capitals,
+        capital=capitals and _capital_notes(capitals),
+        entries=entry_rows(plain, sweep, LISTED_ENTRIES),
+        explorer=explorer_of(cube, excerpt, capitals),
         estimators=[f for f in order[:LISTED] if f.kind == "estimator" and _has_values(f)],
         outlier_errors=OUTLIER_ERRORS,
         reasons=_reasons(findings),
@@ -213,10 +169,10 @@ def render(cube: xr.Dataset, findings: list[Finding]) -> str:
         excerpt=excerpt,
         charts={
             name: {"url": as_data_url(chart.figure), "note": chart.note}
-            for name, chart in draw(excerpt).items()
+            for name, chart in draw(excerpt, paths=partial(paths_chart, sweep=sweep)).items()
         },
-        table=_classic_table(excerpt),
-        points=plain["psi"].size // len(findings),
+        table=classic_table(excerpt),
+        points=cube["psi"].size // len(findings),
         confidence=definition["simulation"]["confidence"],
         definition=text[:DEFINITION_CHARACTERS],
         definition_is_cut=len(text) > DEFINITION_CHARACTERS,

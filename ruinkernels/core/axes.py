@@ -46,6 +46,7 @@ class Axis:
     high: float = math.inf
     requires: tuple[str, ...] = ()  # axes that must be given too, unless this one is at its default
     excludes: tuple[str, ...] = ()  # axes that this one takes the place of
+    is_choice: bool = False  # the insurer chooses it, so a report marks its best value
     breaks_fall: bool = False  # off its default psi is lower, but may rise with capital or premium
 
     @property

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ruinkernels.core.display import short_repr
+
 KEY_LENGTH = 32  # hexadecimal digits
 
 
@@ -106,5 +108,7 @@ class Identified:
         return isinstance(other, Identified) and self.key == other.key
 
     def __repr__(self) -> str:
-        arguments = ", ".join(f"{name}={value!r}" for name, value in self.parameters.items())
+        arguments = ", ".join(
+            f"{name}={short_repr(value)}" for name, value in self.parameters.items()
+        )
         return f"{type(self).__name__}({arguments})"

@@ -11,12 +11,14 @@ from ruinkernels.checks import ParameterError
 from ruinkernels.core.axes import Axis
 from ruinkernels.core.cells import Cells
 from ruinkernels.core.method import Kind, Method, Need, Option, formula_cost
+from ruinkernels.core.paths import SurplusPath
 from ruinkernels.core.problem import P
 from ruinkernels.floats import Array
 
 Values = Mapping[str, Any]  # by axis
 Arguments = ParamSpec("Arguments")
 ConditionalMean = Callable[[P, float], Cells]  # from a problem and a tolerance, as `psi`
+Illustration = Callable[[P, int, int], list[SurplusPath]]  # from a cell, a count and a seed
 Output = TypeVar("Output", bound=Array | Cells)
 
 
@@ -64,6 +66,7 @@ class Model(Generic[P]):
     derived: tuple[Derived[P], ...] = ()
     methods: dict[str, Method[P]] = field(default_factory=dict)
     conditional_means: dict[str, ConditionalMean[P]] = field(default_factory=dict)
+    illustrations: list[Illustration[P]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         places = [(not axis.labelled, axis.name in self.vector) for axis in self.axes]
@@ -148,6 +151,11 @@ class Model(Generic[P]):
     def given_the_event(self, name: str) -> Callable[[ConditionalMean[P]], ConditionalMean[P]]:
         """Decorator: enter a mean given the event, which `capital` can add as a column."""
         return lambda function: self.conditional_means.setdefault(name, function)
+
+    def illustration(self, function: Illustration[P]) -> Illustration[P]:
+        """Decorator: enter a way to draw paths, for the report."""
+        self.illustrations.append(function)
+        return function
 
     def method(
         self,

@@ -1,5 +1,6 @@
 # The safest retention: ceding claims calms the book, and the reinsurer's loading eats its margin.
 name: reinsurance
+target_psi: 0.5%
 axes:
   u: [20, 40]
   rho: 20%

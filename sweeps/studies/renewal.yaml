@@ -1,5 +1,6 @@
 # How far the Poisson assumption misleads, as the waits between claims go from constant to bursty.
 name: renewal
+target_psi: 0.5%
 axes:
   u: {start: 0, stop: 60, step: 5}
   rho: 20%

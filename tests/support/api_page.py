@@ -14,7 +14,7 @@ METHODS = {
     "Mortality": ("makeham",),
     "Sweep": ("definition",),
 }
-NOT_BUILT_BY_USERS = ("Result", "Sweep")
+NOT_BUILT_BY_USERS = ("Capital", "Result", "SurplusPath", "Sweep")
 
 
 def public(packages=PACKAGES):

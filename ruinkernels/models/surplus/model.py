@@ -113,6 +113,7 @@ SURPLUS: Model[Surplus] = Model(
             math.inf,
             infinite=True,
             requires=("reinsurer_loading",),
+            is_choice=True,
         ),
         Axis(
             "cover",

@@ -6,9 +6,13 @@ import subprocess
 from collections import defaultdict
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 import pipeline
+from pipeline.report import maps
+from pipeline.report.excerpt import take_excerpt
+from pipeline.report.texts import number_text, tick_text
 from tests.support.common import definition, invoke
 
 HOSTILE = '_<script>document.title="x"</script> $\\oops$ {{7*7}}'
@@ -28,7 +32,8 @@ def folder(tmp_path_factory):
 
 def test_the_page_is_self_contained_and_keeps_text_as_text(folder):
     page = (folder / "report.html").read_text()
-    assert "<script" not in page and "<i>" not in page and "{{7*7}}" in page
+    assert "<script>document" not in page and "<i>" not in page and "{{7*7}}" in page
+    page = page.split("<script")[0]
     assert not re.search(r'(src|href)="(?!data:)', page) and "http" not in page.replace(
         "http-equiv", ""
     )
@@ -39,7 +44,7 @@ def test_the_page_is_self_contained_and_keeps_text_as_text(folder):
         ElementTree.fromstring(base64.b64decode(data))
         for data in re.findall('base64,([^"]*)', page)
     ]
-    assert len(images) == 4 and "_<i>$\\a$" in "".join(images[0].itertext())
+    assert len(images) == 5 and "_<i>$\\a$" in "".join(images[0].itertext())
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
@@ -58,7 +63,7 @@ def test_the_page_loads_and_prints_in_a_browser(folder, tmp_path):
     dom = subprocess.run(
         [*browser, "--dump-dom", url], capture_output=True, text=True, check=True, timeout=120
     ).stdout
-    assert "<title>_&lt;script&gt;" in dom and dom.count("<img") == 4
+    assert "<title>_&lt;script&gt;" in dom and dom.count("<img") == 5
     subprocess.run(
         [*browser, f"--print-to-pdf={tmp_path / 'r.pdf'}", url],
         capture_output=True,
@@ -92,11 +97,12 @@ def test_a_small_cube_keeps_every_law_and_the_table_the_same_u_in_each_block(tmp
         definition(**axes, distribution=laws, method="lundberg_bound", reference="none"), tmp_path
     )
     page = (tmp_path / "report.html").read_text()
-    rows = [re.findall("<td[^>]*>([^<]*)", row) for row in page.split("<h2>Values")[1].split("<tr")]
+    head, body = page.split("<h2>Values")[1].split("</table>")[0].split("<tbody>")
     blocks = defaultdict(list)
-    for *point, u, _ in filter(None, rows):
+    for row in body.split("<tr")[1:]:
+        *point, u = re.findall("<td[^>]*>([^<]*)", row)[:-5]
         blocks[tuple(point)].append(u)
-    assert len({point[0] for point in blocks}) == 5 and "sampled evenly" not in page
+    assert head.count("law(rate=") == 5 and len(blocks) == 12 and "sampled evenly" not in page
     assert len(set(map(tuple, blocks.values()))) == 1
 
 
@@ -107,9 +113,12 @@ def test_a_large_cube_without_a_reference(tmp_path):
     }
     pipeline.run(definition(**axes, method=["renyi", "de_vylder"], reference="none"), tmp_path)
     page = (tmp_path / "report.html").read_text()
-    assert (
-        len(page) < 500_000 and "no exact values" in page and "64 of the 3,000 values of u" in page
-    )
+    assert len(page) < 5_000_000 and "no exact values" in page
+    assert "64 of the 3,000 values of u" in page and "holds 1,000 of the 3,000 values of u" in page
+    narrow = tmp_path / "narrow.html"
+    assert invoke("report", tmp_path, "rho=0.1", "--output", narrow).returncode == 0
+    assert "holds every cell" in narrow.read_text() and "6,000 cells" in narrow.read_text()
+    assert (tmp_path / "report.html").read_text() == page
 
 
 @pytest.mark.parametrize(
@@ -125,3 +134,43 @@ def test_a_large_cube_without_a_reference(tmp_path):
 def test_degenerate_cubes(tmp_path, changes):
     pipeline.run(definition(**changes), tmp_path)
     assert "To run it again" in (tmp_path / "report.html").read_text()
+
+
+def test_the_headline_says_what_the_closest_method_covers(tmp_path):
+    pipeline.run(definition(method=["de_vylder", "diffusion"], delta=[0, 0.1]), tmp_path)
+    page = (tmp_path / "report.html").read_text()
+    assert "de_vylder</strong>, but it covers only 6 of the 12 points" in page
+    assert "cover them all is <strong>diffusion" in page
+
+
+def test_exact_alone_overlays_the_laws_on_one_scale(tmp_path):
+    laws = {"law": {"family": "exponential", "rate": [1, 2, 3]}}
+    cube = pipeline.run(definition(distribution=laws, method="exact"), tmp_path)
+    panels = pipeline.figures(cube)["psi"].axes
+    assert [len(panel.lines) for panel in panels] == [3, 3]
+    assert panels[0].get_ylim() == panels[1].get_ylim()
+    page = (tmp_path / "report.html").read_text()
+    assert "All 18 values are exact" in page and "median error" not in page
+    assert page.index("rate\xa03") < page.index("<h2>Findings")
+
+
+def test_axes_label_no_probability_above_one_and_keep_zero_apart(tmp_path):
+    law = {"family": "pareto", "shape": 1.5, "scale": 1}
+    axes = {"distribution": law, "u": [0, 1, 10, 1e3, 1e5, 1e7], "method": "embrechts_veraverbeke"}
+    panel = pipeline.figures(pipeline.run(definition(**axes), tmp_path, report=False))["psi"].axes[
+        0
+    ]
+    assert panel.get_ylim()[1] < 2
+    places = panel.transData.transform([(x, 1) for x in panel.get_xticks()])[:, 0]
+    assert np.diff(places).min() > 25
+    assert [number_text(x) for x in (5e6, 1e7)] == ["5,000,000", "10,000,000"]
+    assert [tick_text(x) for x in (5e5, 1e7)] == ["500k", "10M"]
+
+
+def test_two_methods_that_are_as_close_are_a_tie(tmp_path):
+    law = {"family": "exponential", "rate": 1}  # for which the first two are exact
+    methods = ["de_vylder", "renyi", "diffusion"]
+    excerpt = take_excerpt(pipeline.run(definition(distribution=law, method=methods), tmp_path))
+    (point,), _ = excerpt.points((excerpt.along, excerpt.across), 1)
+    assert (maps._best_at(excerpt, methods, point).method == maps.TIE).all()
+    assert (maps._best_at(excerpt, methods[1:], point).method == 0).all()

@@ -11,7 +11,7 @@ from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.random_sums.estimators import add_estimators
 from ruinkernels.random_sums.problem import RandomSum
 
-LADDER_ERROR = 1e-4  # the most that a solved ladder may add to the error of 1 - load
+LADDER_ERROR = 1e-4  # the most that a solved ladder may be off in load, 1 - load or its tail
 
 
 def _ladder(s: Surplus) -> Ladder:
@@ -21,13 +21,15 @@ def _ladder(s: Surplus) -> Ladder:
 def _has_ladder(s: Surplus) -> bool:
     if s.waits is None:
         return True
-    if math.isfinite(s.law.high):
+    if math.isfinite(s.law.high) or (s.law.has_atoms and s.waits.atoms.sizes.any()):
         return False
-    load, error, _ = _ladder(s)
-    return load > 0 and error < LADDER_ERROR * min(load, 1 - load)
+    load, error, _, misfit = _ladder(s)
+    return misfit < LADDER_ERROR and error < LADDER_ERROR * min(load, 1 - load)
 
 
-LADDER = Need("claims without a bound and a resolved ladder, beside `waiting_time`", _has_ladder)
+LADDER = Need(
+    "beside `waiting_time`, unbounded claims and a resolved ladder without atoms", _has_ladder
+)
 
 
 def as_random_sum(s: Surplus) -> RandomSum:
@@ -38,7 +40,7 @@ def as_random_sum(s: Surplus) -> RandomSum:
     For renewal arrivals the load and the heights are solved for, as `exact` does.
     """
     if s.waits:
-        load, _, heights = _ladder(s)
+        load, _, heights, _ = _ladder(s)
         return RandomSum(heights, s.u, load=load)
     return RandomSum(ladder_law(s.law), s.u, load=1 / (1 + s.rho))
 

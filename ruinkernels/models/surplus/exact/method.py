@@ -14,7 +14,7 @@ import numpy as np
 from ruinkernels.core.cells import Cells, banded, remark, with_error
 from ruinkernels.core.method import Need
 from ruinkernels.core.routes import Solution
-from ruinkernels.floats import Array
+from ruinkernels.floats import SMALLEST, Array
 from ruinkernels.laws import Exponential, Hyperexponential
 from ruinkernels.models.surplus.exact.limits import band_of, tighten
 from ruinkernels.models.surplus.exact.renewal.routes import RENEWAL_NEEDS
@@ -30,6 +30,7 @@ from ruinkernels.models.surplus.problem import Surplus
 
 CEILING_TOLERANCE = 1e-6  # for an infinite horizon that serves only as an upper limit
 NARROW = 1e-4  # relative; such an error is not worth that solve
+ROOT_MARGIN = 1e-4
 SOLVES_OVER_RATE = 50  # about how many the mean over an uncertain rate takes
 
 ROUGH_LAW = remark("atoms or kinks of the claim law limit the solver")
@@ -90,7 +91,7 @@ def _by_kind_of_horizon(s: Surplus, tolerance: float) -> Solution:
 def _cost(s: Surplus) -> float:
     """Rough seconds: the finite horizons together, the infinite one, and each cell."""
     if s.waits is not None:
-        by_horizon = 0.5 if s.waits.is_discrete else 4.0
+        by_horizon = 0.5 if s.waits.is_discrete else 8.0
         return float(np.where(np.isinf(s.horizons), 0.4, by_horizon).sum())
     closed = s.delta == 0 and isinstance(s.law, Exponential | Hyperexponential)
     finite = 1.0 if np.isfinite(s.horizons).any() else 0.0
@@ -127,6 +128,9 @@ def exact(s: Surplus, tolerance: float) -> Cells:
             s.always_checked().any_ruin(), max(tolerance, CEILING_TOLERANCE)
         )
         band = band._replace(upper=np.minimum(band.upper, band_of(endless).upper))
+    if s.waits is not None:  # Lundberg's bound, with room for the error of R
+        bound = np.exp(-(1 - ROOT_MARGIN) * s.coefficients.item() * s.u) + SMALLEST
+        band = band._replace(upper=np.fmin(band.upper, bound))
     band = tighten(s, band)
     lower, upper = np.where(known, 0.0, (band.lower, band.upper))
     cause = ROUGH_LAW if len(s.law.breaks) else SOLVER_LIMIT

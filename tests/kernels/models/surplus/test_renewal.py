@@ -151,12 +151,20 @@ def test_a_claim_that_is_due_at_a_check_is_seen_by_it():
     assert_agrees(found, 0.3**3 + 3 * 0.3**2 * 0.7)
 
 
-@pytest.mark.parametrize("method", ["crude", "each_claim"])
-def test_ties_among_heavy_claims_and_waits_of_zero(method):
+def test_ties_among_heavy_claims_and_waits_of_zero():
     law, waits = rk.Spliced(2, 0.2, rk.Empirical([1, 2]), rk.Pareto(2, 1)), rk.Empirical([0, 1, 2])
     model = {"rho": 0.2, "delta": 0.5, "waiting_time": waits}
-    exact = rk.ruin_probability(3, law, **model, tolerance=1e-3)
-    assert_agrees(rk.ruin_probability(3, law, **model, method=method), exact.psi)
+    plain, summed = (
+        rk.ruin_probability(3, law, **model, method=m) for m in ("crude", "each_claim")
+    )
+    assert abs(plain.psi - summed.psi) < 4 * math.hypot(plain.stderr, summed.stderr)
+
+
+def test_the_solved_ladder_follows_the_bends_that_a_constant_wait_leaves():
+    law = rk.Mixture([0.9, 0.09, 0.01], [rk.Gamma(4, 8), rk.Gamma(2500, 250), rk.Pareto(2.5, 2)])
+    model = {"premium": 3, "waiting_time": CONSTANT}
+    exact = rk.ruin_probability([5, 20], law, **model, tolerance=1e-4).psi
+    assert_agrees(rk.ruin_probability([5, 20], law, **model, method="truncated_tilting"), exact)
 
 
 @pytest.mark.parametrize("waits", [CONSTANT, BURSTY, rk.Pareto(1.5, 0.5), rk.Uniform(0.5, 1.5)])

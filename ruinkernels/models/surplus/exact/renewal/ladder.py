@@ -8,6 +8,7 @@ V = c W, and phi the chance of ruin just before a claim,
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -28,7 +29,10 @@ from ruinkernels.models.surplus.tail_kernel import MAX_SEGMENTS, tail_kernel
 from ruinkernels.numerics.legendre import gauss_panels, piecewise_legendre
 
 TOLERANCE = 1e-8
-PLACES = 2.0 ** np.arange(-30, 50, 1 / 5)  # in typical claims: where the heights' tail is solved
+PLACES = 2.0 ** np.arange(
+    -30, 50, 1 / 3
+)  # in typical claims: where the heights' tail is first solved
+HEIGHTS_MISFIT, MOST_PLACES = 2e-5, 3000
 LEAST_LOG_TAIL = -550.0  # of a claim; further out the solver's products would underflow
 POINTS = 20  # of a Gauss rule
 DISCOUNT_FALL = 50.0  # R times the x beyond which phi is as good as 0
@@ -50,14 +54,14 @@ class Heights(ContinuousLaw):
     __hash__, __eq__ = object.__hash__, object.__eq__
 
     @cached_property
-    def _spline(self) -> Any:
+    def spline(self) -> Any:
         from scipy.interpolate import CubicSpline
 
         return CubicSpline(np.log(self.places), self.log_factors)
 
     def _log_tail(self, x: Array) -> Array:
         least, most = self.places[[0, -1]]
-        factor = self._spline(np.log(np.clip(x, least, most))) * np.minimum(x / least, 1)
+        factor = self.spline(np.log(np.clip(x, least, most))) * np.minimum(x / least, 1)
         return np.asarray(factor + self.claims.log_integrated_tail(x) - math.log(self.claims.m1))
 
 
@@ -65,11 +69,31 @@ class Ladder(NamedTuple):
     load: float  # the chance of one more ladder step
     error: float  # of that
     heights: Law
+    misfit: float  # relative, of their interpolated tail
+
+
+def _tabulated(law: Law, log_factors: Callable[[Array], Array]) -> tuple[Heights, float]:
+    """Steady waits leave sharp bends in the factor, so places are added where a spline misses."""
+    places, at_zero = law.typical * PLACES, log_factors(np.zeros(1))
+    places = places[law.log_tail(places) > LEAST_LOG_TAIL]
+    values, is_open = log_factors(places) - at_zero, np.ones(len(places) - 1, dtype=bool)
+    while True:
+        middles = np.sqrt(places[:-1] * places[1:])[is_open]
+        solved = log_factors(middles) - at_zero
+        if not np.isfinite(np.append(values, solved)).all():
+            return Heights(law, places, np.zeros(len(places))), math.inf
+        misfits = np.abs(Heights(law, places, values).spline(np.log(middles)) - solved)
+        order = np.argsort(np.append(places, middles))
+        is_off = np.append(np.zeros(len(places), dtype=bool), misfits > HEIGHTS_MISFIT)[order]
+        places, values = np.append(places, middles)[order], np.append(values, solved)[order]
+        is_open = is_off[:-1] | is_off[1:]
+        if not is_open.any() or len(places) > MOST_PLACES:
+            return Heights(law, places, values), float(misfits.max())
 
 
 @lru_cache(maxsize=32)
 def ladder_of(economy: Surplus) -> Ladder:
-    """For u = 0, an infinite horizon and claims without a bound."""
+    """For u = 0, an infinite horizon, claims without a bound, and heights without atoms."""
     law, equation, terms = economy.law, Endless(economy), FINER_TERMS
     edges, coarse = resolve(equation, TOLERANCE)
     found = assessed(equation, edges, coarse.psi[0], equation.solve(edges, terms).psi[0])
@@ -80,14 +104,16 @@ def ladder_of(economy: Surplus) -> Ladder:
     masses = np.outer(np.diff(edges), 1 / (2 * np.arange(terms) + 1)).ravel()
     of_source = (influence - influence @ wait.matrix) / masses
 
-    places = np.append(0.0, law.typical * PLACES)
-    places = places[law.log_tail(places) > LEAST_LOG_TAIL]
-    tail = tail_kernel(law).tail
-    tails = np.array([of_source @ element_moments(tail, edges, terms, y).ravel() for y in places])
-    tails += influence @ wait.beyond * equation.far_psi(edges[-1] + places)
-    logs = np.log(tails / tails[0]) - law.log_integrated_tail(places) + math.log(law.m1)
-    usable = np.isfinite(logs) & (places > 0)
-    return Ladder(found.psi.item(), found.error.item(), Heights(law, places[usable], logs[usable]))
+    def log_factors(places: Array) -> Array:
+        tail = tail_kernel(law).tail
+        tails = np.array(
+            [of_source @ element_moments(tail, edges, terms, y).ravel() for y in places]
+        )
+        tails += influence @ wait.beyond * equation.far_psi(edges[-1] + places)
+        return np.asarray(np.log(tails) - law.log_integrated_tail(places))
+
+    heights, misfit = _tabulated(law, log_factors)
+    return Ladder(found.psi.item(), found.error.item(), heights, misfit)
 
 
 @lru_cache(maxsize=256)

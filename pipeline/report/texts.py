@@ -1,0 +1,41 @@
+"""Numbers and labels as the report writes them."""
+
+import math
+from typing import Any
+
+LARGEST_IN_FULL = 1e15
+AMOUNT_DIGITS = 5
+SUFFIXES = ((1e12, "T"), (1e9, "bn"), (1e6, "M"), (1e3, "k"))
+LEAST_ABBREVIATED = 1e4
+
+
+def number_text(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if math.isinf(value):
+        return "∞"
+    if LEAST_ABBREVIATED <= abs(value) < LARGEST_IN_FULL:
+        return f"{float(f'{value:.12g}'):,}".removesuffix(".0")
+    return f"{value:.7g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
+
+
+def amount_text(value: float) -> str:
+    """A sum of money, to five digits or in whole units."""
+    if not math.isfinite(value) or not 1e-3 < abs(value) < LARGEST_IN_FULL:
+        return "–" if math.isnan(value) else number_text(float(f"{value:.{AMOUNT_DIGITS}g}"))
+    decimals = max(AMOUNT_DIGITS - 1 - math.floor(math.log10(abs(value))), 0)
+    return f"{value:,.{decimals}f}"
+
+
+def tick_text(value: Any, position: Any = None) -> str:
+    """Short enough for an axis: 500k, 1.5M."""
+    if isinstance(value, str):
+        return shortened(value, width=24)
+    if LEAST_ABBREVIATED <= abs(value) < LARGEST_IN_FULL:
+        unit, suffix = next(pair for pair in SUFFIXES if abs(value) >= pair[0])
+        return f"{value / unit:.4g}{suffix}"
+    return number_text(float(f"{value:.4g}"))
+
+
+def shortened(text: str, width: int) -> str:
+    return text if len(text) <= width else text[: width // 2] + "…" + text[-(width // 2 - 1) :]

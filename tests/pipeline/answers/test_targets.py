@@ -1,0 +1,92 @@
+import json
+import math
+
+import pytest
+import xarray as xr
+
+import pipeline
+import sweeps
+from pipeline.answers import capital
+from tests.support.common import definition, invoke, write_definition
+from tests.support.runs import EXPONENTIAL, answer
+
+TREATY = {"retention": [0.5, 1.5, "inf"], "reinsurer_loading": [0.2, 0.3, 5], "rho": 0.2}
+
+
+def closed_form(psi, rho):
+    return -math.log(psi * (1 + rho)) * (1 + rho) / rho
+
+
+def run_for(path, targets, **changes):
+    path.write_text(json.dumps(definition(**changes) | {"target_psi": targets}))
+    return invoke("run", path, "--out", path.parent / "out")
+
+
+def test_the_run_and_the_page_give_the_capital_and_solve_it_once(tmp_path, monkeypatch):
+    axes = {"distribution": EXPONENTIAL, "method": "de_vylder"}
+    first = run_for(tmp_path / "a.json", ["0.5%", 0.01], **axes)
+    rows = [line.split() for line in first.stdout.split("by exact:\n")[1].splitlines()[1:]]
+    assert len(rows) == 4
+    for psi, rho, u, premium in ([*map(float, row[:4])] for row in rows):
+        assert (u, premium) == pytest.approx((closed_form(psi, rho), 1 + rho))
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert page.index(f"{closed_form(0.005, 0.2):.3f}<small>premium 1.2000") < page.index(
+        "<h2>Findings"
+    )
+
+    monkeypatch.setattr(capital, "capital_of", None)
+    again = run_for(tmp_path / "a.json", ["0.5%", 0.01], **axes, u=[0, 1, 2])
+    assert again.stdout.split("by exact")[1] == first.stdout.split("by exact")[1]
+    assert invoke("report", tmp_path / "out", "rho=0.5").returncode == 0
+
+
+def test_a_kept_capital_is_not_that_of_other_claims_nor_a_damaged_one(tmp_path):
+    for rate in (1, 2, 2):
+        law = {"same": EXPONENTIAL | {"rate": rate}}
+        said = run_for(tmp_path / "a.json", 0.01, distribution=law, rho=0.2, method="exact").stdout
+        assert float(said.split()[-3]) == pytest.approx(closed_form(0.01, 0.2) / rate)
+        if rate == 2:
+            (tmp_path / "out" / ".capital.json").write_text('{"code": [')
+
+
+def test_the_best_retention_is_marked(tmp_path):
+    said = run_for(tmp_path / "a.json", 0.01, distribution=EXPONENTIAL, method="exact", **TREATY)
+    rows = [line.split() for line in said.stdout.split("by exact:\n")[1].splitlines()[1:]]
+    best = {row[2]: row[1] for row in rows if "retention" in row}
+    assert best == {"0.2": "0.5", "0.3": "1.5", "5": "inf"}
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert page.count('"amount best"') == 3 and "a better one may lie beyond" in page
+
+
+def test_resamples_give_the_capital_an_interval_on_any_number_of_workers(tmp_path):
+    law = {"family": "exponential", "fit": {"values": list(range(1, 40))}, "bootstrap": 40}
+    run_for(tmp_path / "a.json", 0.01, distribution=law, rho=0.2, method="exact")
+    one, many = (answer("capital", tmp_path / "out", "--psi", 0.01, "--workers", n) for n in (1, 3))
+    ends = (f"{one[0][end]:.2f}" for end in ("bootstrap_lower", "bootstrap_upper"))
+    assert one == many
+    assert "resampled: " + " to ".join(ends) in (tmp_path / "out" / "report.html").read_text()
+
+
+@pytest.mark.parametrize("target", [0, 1, "five", [0.1, 2]])
+def test_a_target_must_be_a_probability(target):
+    with pytest.raises(sweeps.InputError, match="target_psi"):
+        sweeps.load(definition() | {"target_psi": target})
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json", "xlsx", "parquet", "nc"])
+def test_capital_is_written_to_a_file(here, suffix):
+    import pandas as pd
+
+    invoke("run", write_definition(here / "a.json", distribution=EXPONENTIAL, method="exact"))
+    result = invoke("capital", "results/a", "--psi", "1%", "--output", f"c.{suffix}")
+    assert result.returncode == 0 and not result.stdout
+    read = {"csv": pd.read_csv, "json": pd.read_json, "xlsx": pd.read_excel, "nc": xr.load_dataset}
+    found = read.get(suffix, pd.read_parquet)(f"c.{suffix}")["u"].values.ravel()
+    assert found == pytest.approx([closed_form(0.01, rho) for rho in (0.2, 0.5)])
+
+
+def test_a_place_that_cannot_be_written_is_refused_before_any_solve(here, monkeypatch):
+    pipeline.run(definition(method="exact"), "out", report=False)
+    monkeypatch.setattr(capital, "capital_of", None)
+    result = invoke("capital", "out", "--psi", "1%", "--output", "absent/c.csv")
+    assert result.returncode == 2 and "cannot be written" in result.stderr
