@@ -18,7 +18,7 @@ from pipeline.store.result_folder import CUBE, REPORT, ResultFolder
 from ruinkernels.core.cells import Status
 from sweeps import InputError, Sweep, notes
 
-CAPITAL_ROWS = 60
+CAPITAL_ROWS = 100
 
 
 def _print_plan(sweep: Sweep, folder: ResultFolder, workers: int) -> None:

@@ -6,6 +6,8 @@ from typing import Any
 
 from pipeline.plan.jobs import Job, Plan
 
+CAPITALS_FOUND = "capitals found"
+
 
 class Progress:
     """Counts tasks, but measures the fraction done in the seconds that the plan gives to each."""
@@ -32,7 +34,7 @@ class Progress:
             self.activity = "assembling the cube"
 
     def count_capitals(self, done: int, total: int) -> None:
-        self.activity = f"{done:,} of {total:,} capitals found"
+        self.activity = f"{done:,} of {total:,} {CAPITALS_FOUND}"
 
     def drop_unfinished(self) -> None:
         """Before they are planned again."""
@@ -66,7 +68,7 @@ def duration(seconds: float) -> str:
 
 
 def describe(snapshot: dict[str, Any]) -> str:
-    if not snapshot["tasks"]:
+    if not snapshot["tasks"] or snapshot["stage"].endswith(CAPITALS_FOUND):
         return str(snapshot["stage"])
     text = (
         f"{snapshot['stage']}: {snapshot['tasks_done']:,} of {snapshot['tasks']:,} tasks "

@@ -157,7 +157,8 @@ def _draw_resampled(panel: _Panel, label: str, colour: str) -> None:
 def _draw_target(axes: Axes, psi: float) -> None:
     axes.axhline(psi, color="black", linewidth=0.7, linestyle=":")
     place = axes.get_yaxis_transform()
-    axes.text(0.01, psi, f"target {number_text(psi)}", transform=place, fontsize=7, va="bottom")
+    text = f"target {number_text(psi)}"
+    axes.text(0.99, psi, text, transform=place, fontsize=7, ha="right", va="bottom")
 
 
 def _marker_stride(panel: _Panel) -> int:

@@ -102,7 +102,8 @@ def _drawn_axes(model: Model[Any], sizes: dict[str, int]) -> tuple[str, str]:
     preferred = [name for name in (*model.main_axes, *reversed(numeric)) if name in sizes]
 
     def fitness(name: str) -> tuple[bool, bool]:
-        return sizes[name] > 1, name in model.main_axes and sizes[name] >= POINTS_OF_A_CURVE
+        is_telling = name in model.main_axes or model.axis(name).is_choice
+        return sizes[name] > 1, is_telling and sizes[name] >= POINTS_OF_A_CURVE
 
     along = max(preferred, key=fitness)
     others = (name for name in (*model.second_axes, *numeric, *labelled) if name != along)

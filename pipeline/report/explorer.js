@@ -9,7 +9,7 @@
     value: Float64Array, lower: Float64Array, upper: Float64Array,
     error: Float32Array, reason: Uint32Array, status: Uint8Array,
   };
-  const IMPRECISE = 2;
+  const IMPRECISE = 2, BELOW_TARGET = 1e-9;
   const MEASURES = {
     psi: { table: "cells", isLog: true, of: (t, k) => t.value[k] },
     "relative error": { table: "cells", isShare: true, isSigned: true, of: (t, k) => t.error[k] },
@@ -176,7 +176,9 @@
     const values = traces.flatMap((trace) => trace.y).filter((y) => y !== null);
     values.push(...header.targets.map(([psi]) => psi));
     if (!values.length) return axis;
-    const low = Math.log10(values.reduce((a, b) => Math.min(a, b), 1));
+    // What lies far below a target would press it against the top.
+    const floor = header.targets.length ? header.targets[0][0] * BELOW_TARGET : 0;
+    const low = Math.log10(Math.max(values.reduce((a, b) => Math.min(a, b), 1), floor));
     const high = Math.min(Math.log10(values.reduce((a, b) => Math.max(a, b))), 0);
     const margin = Math.max(0.04 * (high - low), 0.05);
     const dtick = high - low > 2 ? Math.ceil((high - low) / 8) : undefined;
@@ -188,7 +190,7 @@
     return header.targets.map(([psi, text]) => ({
       type: "line", xref: "paper", x0: 0, x1: 1, y0: psi, y1: psi,
       line: { color: "#1a1a1a", width: 1, dash: "dot" },
-      label: { text: `target ${text}`, textposition: "start", yanchor: "bottom", font: { size: 11 } },
+      label: { text: `target ${text}`, textposition: "end", yanchor: "bottom", font: { size: 11 } },
     }));
   }
 
@@ -208,7 +210,7 @@
       legend: { title: { text: state.series?.name } },
       hovermode: "closest", height: 440, margin: { t: 36, r: 10, b: 45, l: 60 },
       font: { family: "system-ui, sans-serif" }, plot_bgcolor: isMap ? "#bdbdbd" : "#ffffff",
-    }, { displayModeBar: false, responsive: true, showTips: false });
+    }, { displayModeBar: false, responsive: true, doubleClick: "autosize", showTips: false });
     const count = shownSeries().length, all = state.series?.length ?? 1;
     byId("explorer-note").textContent =
       count < all ? `${count} of ${numberText(all)} curves are drawn; the map has them all.` : "";

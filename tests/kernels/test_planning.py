@@ -36,7 +36,7 @@ def test_a_simulated_capital_holds_the_exact_one():
         {"perturbation": 1.5, "volatility": 0.4},
         {"perturbation": 1, "deficit": 0.5},
         {"check_interval": 1.5},
-        {"retention": 0.4, "reinsurer_loading": 2},
+        {"retention": 0.4, "reinsurer_loading": 0.85},
         {"waiting_time": rk.Discrete([0.5], [1])},
     ],
     ids=lambda model: " ".join(model),

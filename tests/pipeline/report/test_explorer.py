@@ -99,7 +99,7 @@ def test_pointing_and_the_keyboard_read_a_cell(page, study):
 
     page.locator("#explorer-plot .point").nth(1).hover(force=True)
     page.wait_for_selector("#explorer-tip:not([hidden])")
-    assert "u 5\npsi 0.3" in page.inner_text("#explorer-tip")
+    assert "\nu 5\npsi 0.4" in page.inner_text("#explorer-tip")
 
 
 def test_labels_stay_text_and_the_view_is_saved(page, study):
