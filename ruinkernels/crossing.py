@@ -22,6 +22,8 @@ SCAN_POINTS, BRACKET_POINTS = 48, 160
 FIRST_SPAN = 1e4  # the first pass looks at x from the scale over this, up to the scale
 STRIDE, LONE_STRIDE = 8, 3  # each later pass goes this many times as far; less with a single point
 MAX_PASSES = 40
+WINDOW_MARGIN = 1e-3  # of x, for the error of a rough solve
+PAST_GUESS = 0.03  # of a bracket
 STRIDES_A_PASS = (1, 1, 1, 2, 3, *[4] * 9)  # a very heavy tail may need 1e12 claims of capital
 LOOSE_BAND = 3  # an upper end this many times psi may never meet the target, so it is not awaited
 FINER_THAN_BAND = 100  # psi's crossing is narrowed until its fall is this far inside the band
@@ -51,6 +53,8 @@ class Search(NamedTuple):
     widest: float = WIDEST_SOLVED
     first_span: float = FIRST_SPAN
     marks: tuple[float, ...] = ()  # looked at in any case, since psi may peak near them
+    window: tuple[float, float] | None = None  # where a rough solve has found the last crossing
+    stair: float = 0.0  # how long psi can stay level between two drops
 
     def width(self, found: Crossing) -> float:
         size = max(abs(found.x), self.small)
@@ -71,6 +75,7 @@ class _Curve:
     def __init__(self, evaluate: Callable[[Array], Cells], search: Search, points: int) -> None:
         self._evaluate, self._points = evaluate, points
         self.least, self._precision = search.least, search.precision
+        self._stair = search.stair
         self.x = self.psi = self.lower = self.upper = self.status = np.empty(0)
         self.reason = ""
 
@@ -102,6 +107,7 @@ class _Curve:
 
     def narrow(self, name: str, target: float, width: float = 0.0) -> float:
         """Close in on the crossing of psi, `lower` or `upper`; infinite if the points have none."""
+        before = math.inf
         while True:
             left, right = self.bracket(name, target)
             if left < 0:
@@ -109,12 +115,30 @@ class _Curve:
             if right == len(self.x):
                 return math.inf
             low, high = self.x[left], self.x[right]
-            is_narrow = high - low <= max(
-                self._precision * (high - self.least), width, NEAR_ZERO * self.reach
-            )
-            if is_narrow or (name == "psi" and self._is_lost_in_band(left, right, target)):
+            enough = max(self._precision * (high - self.least), width, NEAR_ZERO * self.reach)
+            if high - low <= enough or (
+                name == "psi" and self._is_lost_in_band(left, right, target)
+            ):
                 return float(low if name == "lower" else high)
-            self.add(np.linspace(low, high, self._points + 2)[1:-1])
+            guess, least, most = self.between(name, target, left)
+            if most - least <= enough and 0 < left < len(self.x) - 2:
+                return float(least if name == "lower" else most)
+            more = np.linspace(low, high, self._points + 2)[1:-1]
+            if self._points == 1 and low < guess < high and high - low < before / 2:
+                # Just past the guess, towards the middle, so that the bracket's far end moves.
+                more = guess + np.clip(
+                    more - guess, -PAST_GUESS * (high - low), PAST_GUESS * (high - low)
+                )
+            before = high - low
+            self.add(more)
+
+    def between(self, name: str, target: float, left: int) -> "_Interpolated":
+        """The crossing after this point, from the two points on either side of it."""
+        near = slice(max(left - 1, 0), left + 3)
+        x, values = self.x[near], getattr(self, name)[near]
+        if np.isnan(values).any() or not np.all(np.diff(x) > 0):
+            return _Interpolated(math.nan, self.x[left], self.x[left + 1])
+        return _interpolate(x, values, target, self._stair)
 
     def has_passed(self, target: float) -> bool:
         """Whether psi ends falling, below the target and not negative."""
@@ -139,6 +163,28 @@ def _scan(curve: _Curve, target: float, start: float, scale: float, many: bool) 
             further = np.array([LONE_STRIDE * curve.reach])
         curve.add(curve.least + further)
     return False
+
+
+def window_of(
+    evaluate: Callable[[Array], Cells], target: float, search: Search, scale: float
+) -> tuple[float, float] | None:
+    """About the last crossing, from a scan alone. One call of `evaluate` serves many x."""
+    curve = _Curve(evaluate, search, BRACKET_POINTS)
+    if not _scan(curve, target, scale / search.first_span, scale, many=True):
+        return None
+    left, _ = curve.bracket("psi", target)
+    if left < 0:
+        return search.least, search.least
+    _, least, most = curve.between("psi", target, left)
+    margin = WINDOW_MARGIN * (most - search.least)
+    return max(least - margin, search.least), most + margin
+
+
+def _is_in_window(curve: _Curve, target: float, window: tuple[float, float]) -> bool:
+    curve.add(np.unique(np.linspace(*window, BRACKET_POINTS)))
+    if window[1] == curve.least:
+        return bool(curve.upper[0] <= target)
+    return bool(curve.lower[0] > target) and curve.has_passed(target)
 
 
 def _with_band(curve: _Curve, target: float, x: float, search: Search) -> Crossing:
@@ -168,7 +214,8 @@ def solve_crossing(
     curve = _Curve(evaluate, search, BRACKET_POINTS if many else 1)
     if search.marks:
         curve.add(np.array(search.marks))
-    if not _scan(curve, target, scale / search.first_span, scale, many):
+    is_found = search.window and _is_in_window(curve, target, search.window)
+    if not (is_found or _scan(curve, target, scale / search.first_span, scale, many)):
         applies = not np.isnan(curve.psi).all()
         return Crossing(reason=NEVER_FALLS if applies else curve.reason)
     x = curve.narrow("psi", target)

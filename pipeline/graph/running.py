@@ -3,7 +3,7 @@
 import threading
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from pipeline.answers.findings import Finding
@@ -57,10 +57,12 @@ class Run:
             self.progress.activity = "assembling the cube"
         return Computing(plan, self.folder.records, self.progress)
 
-    def _round(self, plan: Plan, executor: Executor) -> Plan:
-        """A precision target takes several rounds, each planned from the tallies so far."""
+    def _round(self, plan: Plan, executor: Executor, stages: Sequence[Sequence[int]]) -> Plan:
+        """Does these jobs, and plans again. A precision target takes several such rounds."""
         computing = self._computing(plan)
-        run_graph(computing.nodes(range(len(plan.jobs))), executor)
+        for jobs in stages:
+            run_graph(computing.nodes(jobs), executor)
+        self.progress.drop_unfinished()
         self.survey.index.extents |= computing.stored
         known = set(self.survey.catalog.used)
         plan = self.plan(executor.workers)
@@ -150,8 +152,10 @@ class Run:
         if not plan.jobs and self._is_current():
             return self._from_cube(report)
         for _ in range(MOST_REPLANS + 1):
+            if stages := plan.cheap_stages(executor.workers):
+                plan = self._round(plan, executor, stages)
             while not plan.is_last:
-                plan = self._round(plan, executor)
+                plan = self._round(plan, executor, [range(len(plan.jobs))])
             is_slight = (
                 not self.progress.tasks and not plan.jobs and self.grid.sweep.cells <= SMALL_CUBE
             )

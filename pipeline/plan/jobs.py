@@ -4,10 +4,15 @@ import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from pipeline.grid import Box
 from pipeline.group import Group
 from ruinkernels.floats import Array
 from ruinkernels.sampling.blocks import Block
+
+STAGED_SECONDS = 5.0  # for each worker; a shorter run is seldom interrupted
+STAGE_SHARES, USUAL_SHARE, FAR_CHEAPER = (0.01, 0.1), 0.75, 4  # the first two are of a plan's time
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,3 +75,19 @@ class Plan:
     @property
     def total_seconds(self) -> float:
         return sum(self.seconds.values())
+
+    def cheap_stages(self, workers: int) -> list[list[int]]:
+        """The jobs to do before all others, in stages: those whose cells cost far less than most.
+
+        An interrupted run then has most of its cube.
+        """
+        if self.total_seconds < STAGED_SECONDS * workers:
+            return []
+        seconds = np.array([sum(piece.seconds for piece in job) for job in self.jobs])
+        by_cell = seconds / [sum(piece.cells for piece in job) for job in self.jobs]
+        order = np.argsort(by_cell, kind="stable")
+        shares = np.cumsum(seconds[order]) / seconds.sum()
+        usual = by_cell[order[np.searchsorted(shares, USUAL_SHARE)]]
+        cheap = order[by_cell[order] * FAR_CHEAPER < usual]
+        stages = np.split(cheap, np.searchsorted(shares, STAGE_SHARES))
+        return [stage.tolist() for stage in stages if len(stage)]

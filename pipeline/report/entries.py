@@ -22,7 +22,7 @@ from ruinkernels.floats import Array
 from sweeps import InputError, Sweep
 
 LISTED_VALUES, PARAMETER_CHARACTERS = 6, 220
-PATHS, TELLING_PSI = 20, 0.2  # a cell near this psi shows both fates
+PATHS, TELLING_PSI = 20, 0.3  # a cell near this psi shows both fates
 STRETCHES = 150  # of a long path, each is drawn by its first, lowest and highest points
 SURVIVED: dict[str, Any] = {"color": "#8a8a8a", "linewidth": 0.7}
 RUINED: dict[str, Any] = {"color": "#b2182b", "linewidth": 1.0}
@@ -130,5 +130,5 @@ def paths_chart(excerpt: Excerpt, sweep: Sweep | None) -> Chart | None:
         axis.set_major_formatter(FuncFormatter(tick_text))
     canvas.set_title(axes, excerpt.title(point))
     ruined, end = sum(path.ruined for path in paths), max(path.time[-1] for path in paths)
-    note = f"Here {ruined} of {PATHS} are ruined by time {end:.3g}; over the whole horizon psi is"
-    return Chart(figure, f"{note} {psi:.3g}.")
+    note = f"Here {ruined} of {PATHS} are ruined by time {tick_text(end)}"
+    return Chart(figure, f"{note}; over the whole horizon psi is {psi:.3g}.")

@@ -167,22 +167,40 @@
     return [{ ...trace, colorscale, zmin: -limit, zmax: limit }];
   }
 
+  // Plotly labels the ticks between powers of ten with one digit, so that 0.05 would read as 5.
+  function logTicks(low, high, text, most = Infinity) {
+    const stride = Math.max(Math.ceil((high - low) / 8), 1), first = stride * Math.floor(low / stride);
+    const leads = high - low > 2.5 ? [1] : high - low > 0.9 ? [1, 2, 5] : [1, 1.5, 2, 3, 4, 5, 6, 8];
+    const tickvals = range(Math.ceil((high - first) / stride) + 2)
+      .flatMap((k) => leads.map((lead) => +`${lead}e${first + k * stride}`)).filter((y) => y <= most);
+    return { tickvals, ticktext: tickvals.map(text) };
+  }
+
+  const logRange = (values) =>
+    [Math.min, Math.max].map((pick) => Math.log10(values.reduce((a, b) => pick(a, b))));
+
   function valueAxis(traces) {
-    const axis = { type: state.isLog ? "log" : "linear", exponentformat: state.isLog ? "power" : "SI" };
-    if (measure().isShare) axis.tickformat = state.isLog ? ".1~e" : "~%";
-    if (state.measure === "capital" && !state.isLog) axis.rangemode = "tozero";
-    if (state.measure !== "psi" || !state.isLog) return axis;
-    // An approximation may pass 1, but no probability does.
-    const values = traces.flatMap((trace) => trace.y).filter((y) => y !== null);
-    values.push(...header.targets.map(([psi]) => psi));
-    if (!values.length) return axis;
-    // What lies far below a target would press it against the top.
-    const floor = header.targets.length ? header.targets[0][0] * BELOW_TARGET : 0;
-    const low = Math.log10(Math.max(values.reduce((a, b) => Math.min(a, b), 1), floor));
-    const high = Math.min(Math.log10(values.reduce((a, b) => Math.max(a, b))), 0);
-    const margin = Math.max(0.04 * (high - low), 0.05);
-    const dtick = high - low > 2 ? Math.ceil((high - low) / 8) : undefined;
-    return { ...axis, dtick, range: [low - margin, Math.min(high + margin, 0.25)] };
+    if (!state.isLog) {
+      const rangemode = state.measure === "capital" ? "tozero" : "normal";
+      return { type: "linear", exponentformat: "SI", tickformat: measure().isShare ? "~%" : "", rangemode };
+    }
+    const isPsi = state.measure === "psi", targets = isPsi ? header.targets.map(([psi]) => psi) : [];
+    const values = traces.flatMap((trace) => trace.y).filter((y) => y !== null).concat(targets);
+    if (!values.length) return { type: "log", showticklabels: false };
+    let [low, high] = logRange(values);
+    // An approximation may pass 1; and what lies far below a target would press it to the top.
+    if (isPsi) [low, high] = [Math.min(low, 0), Math.min(high, 0)];
+    if (targets.length) low = Math.max(low, Math.log10(targets[0] * BELOW_TARGET));
+    const margin = Math.max(0.04 * (high - low), 0.1);
+    const ticks = logTicks(low, high, measureText, isPsi ? 1 : Infinity);
+    return { type: "log", ...ticks, range: [low - margin, high + margin] };
+  }
+
+  function xAxis() {
+    if (isEven()) return evenAxis(state.x);
+    const positive = state.x.numbers.filter((x) => x > 0), axis = { type: state.scale, zeroline: false };
+    if (state.scale === "linear" || !positive.length) return { ...axis, exponentformat: "SI" };
+    return { ...axis, ...logTicks(...logRange(positive), (x) => numberText(x)) };
   }
 
   function targetLines() {
@@ -198,13 +216,11 @@
     const isMap = state.view === "map", traces = isMap ? map() : curves();
     const where = fixed().filter((axis) => axis.length > 1)
       .map((axis) => `${axis.name} ${short(textAt(axis, placeOn(axis)))}`);
-    const xaxis = isEven() ? evenAxis(state.x)
-      : { type: state.scale, zeroline: false, exponentformat: state.scale === "log" ? "power" : "SI" };
     const yaxis = !isMap ? valueAxis(traces) : state.series ? evenAxis(state.series) : { visible: false };
     const titled = (axis, text) => ({ ...axis, title: { text }, automargin: true, showgrid: !isMap });
     Plotly.react(plot, traces, {
       title: { text: where.join(", "), font: { size: 13 } },
-      xaxis: titled(xaxis, state.x.name),
+      xaxis: titled(xAxis(), state.x.name),
       yaxis: titled(yaxis, isMap ? state.series?.name : state.measure),
       shapes: targetLines(), showlegend: !isMap && !!state.series,
       legend: { title: { text: state.series?.name } },

@@ -151,7 +151,8 @@ def tail_moments(
     nodes, weights = rules.segment_nodes, rules.segment_weights
     points = len(nodes)
     places, values, rows = work[PLACES], work[VALUES], work[RECURRENCE:]
-    out[:] = 0.0
+    for k in range(len(out)):
+        out[k] = 0.0
     if not start < edges[-1]:
         return
     segment = interval_of(edges, start)

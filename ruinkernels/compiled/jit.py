@@ -27,13 +27,26 @@ def _package_digest() -> str:
 
 _DIGEST = _package_digest()
 # With NumPy's error model a division does not test for zero, which would stop a loop vectorising.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def _compiled(function: Callable[..., Any], **options: Any) -> Any:
+    """Numba would compile it again for each whole number that a caller passes as a constant."""
+    compiled = numba.njit(**_OPTIONS, **options)(function)
+    template_for = compiled.get_call_template
+
+    def for_plain_types(arguments: Any, keywords: Any) -> Any:
+        plain = {name: numba.types.unliteral(kind) for name, kind in keywords.items()}
+        return template_for(tuple(map(numba.types.unliteral, arguments)), plain)
+
+    compiled.get_call_template = for_plain_types
+    return compiled
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """A compiled function, cached on disk wherever Numba finds room."""
     function.__qualname__ += f"_{_DIGEST}"
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = _compiled(function)
     with suppress(RuntimeError, OSError):  # neither the install nor the home folder is writable
         compiled._cache = KernelCache(function)  # what `cache=True` does, with Numba's own class
     return compiled
@@ -41,7 +54,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def inline(function: Callable[..., Any]) -> Any:
     """A small function that becomes part of its callers' loops, so that those vectorise."""
-    return numba.njit(forceinline=True, **_OPTIONS)(function)
+    return _compiled(function, forceinline=True)
 
 
 class _Compiling(event.Listener, threading.local):

@@ -21,14 +21,17 @@ def central_moments(values: Array) -> tuple[float, float, float, float, float]:
     The scale is the power of two just above the largest value. The rest are of the values divided
     by it, because squares of 1e-200 would underflow.
     """
-    largest, sums = np.zeros(CHAINS), np.zeros((4, CHAINS))
-    first, second, third, fourth = sums[0], sums[1], sums[2], sums[3]
+    largest, first, second = np.zeros(CHAINS), np.zeros(CHAINS), np.zeros(CHAINS)
+    third, fourth = np.zeros(CHAINS), np.zeros(CHAINS)
     for start in range(0, len(values), CHAINS):
         part = values[start : start + CHAINS]
         for i in range(len(part)):
             largest[i] = elementary.raised(largest[i], abs(part[i]))
             first[i] += part[i] - values[0]  # so that equal values have an exact mean
-    _, exponent = math.frexp(max(largest.max(), LEAST_VALUE))
+    most = LEAST_VALUE
+    for i in range(CHAINS):  # a plain loop compiles far sooner than `max` of an array
+        most = max(most, largest[i])
+    _, exponent = math.frexp(most)
     scale = math.ldexp(1.0, max(exponent, LEAST_EXPONENT))
     per_scale = 1 / scale
     mean = values[0] + first.sum() / len(values)

@@ -16,13 +16,13 @@ class Spans(NamedTuple):
     stop: Array
 
 
-class Moves(NamedTuple):
-    """Each move adds a row of one grid, weighted and shifted right, to a row of the next."""
+class Rows(NamedTuple):
+    """A grid's rows, each shifted by a whole number of nodes and a share of one more."""
 
-    source_row: Array
-    target_row: Array
-    shift: Array
-    weight: Array
+    mass: Array
+    spans: Spans
+    origin: Array  # the node of column 0
+    onward: Array  # that share
 
 
 @kernel
@@ -53,16 +53,18 @@ def yearly_losses(
 
 
 @kernel
-def shift_and_add(source: Array, spans: Spans, target: Array, moves: Moves) -> None:
-    """For each move, target[target_row, j + shift] += weight source[source_row, j].
-
-    Here j runs over the source row's span.
-    """
-    for k in range(len(moves.weight)):
-        row, weight = moves.source_row[k], moves.weight[k]
-        start = spans.start[row]
-        # Slices that both count from 0 let the loop vectorise.
-        part = source[row, start : spans.stop[row]]
-        into = target[moves.target_row[k], start + moves.shift[k] :]
-        for i in range(len(part)):
-            into[i] = multiply_add(weight, part[i], into[i])
+def gather(rows: Rows, which: Array, first: int, out: Array) -> None:
+    """Fills a row of `out` with each of these, from the node `first` on."""
+    for k in range(len(which)):
+        row, into = which[k], out[k]
+        for i in range(len(into)):
+            into[i] = 0.0
+        for further in range(2 if rows.onward[row] else 1):
+            share = rows.onward[row] if further else 1 - rows.onward[row]
+            offset = rows.origin[row] + further - first
+            start = max(rows.spans.start[row], -offset)
+            stop = max(min(rows.spans.stop[row], len(into) - offset), start)
+            # Slices that both count from 0 let the loop vectorise.
+            part, target = rows.mass[row, start:stop], into[start + offset :]
+            for i in range(len(part)):
+                target[i] = multiply_add(share, part[i], target[i])

@@ -13,7 +13,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ruinkernels.compiled.lookup import Table
 from ruinkernels.compiled.tilted_sums import SearchTables, StrataArrays
@@ -24,7 +23,7 @@ from ruinkernels.sampling.law_tables import hazard, quantiles, read_table
 GUIDE = 512  # entries of a guide: more shorten the search for a stratum, but take more of the cache
 LAST_START = 900  # a hazard well beyond 745, where a tail underflows
 MOST_BREAKS = 500  # a budget of time: only a law's largest atoms and kinks start strata
-LEAST_LOG_CHANCE = -700  # keeps a chance a normal float
+LEAST_LOG_CHANCE = -690  # keeps a chance a normal float
 # Narrower strata follow a true exponential tilt more closely, and take longer to reweight.
 _HAZARDS = np.concatenate(
     [
@@ -86,8 +85,10 @@ class Strata:
         if last is not None:
             cut_off = np.arange(len(self.sizes)) > np.broadcast_to(last, rates.shape)[:, None]
             logs[cut_off] = -np.inf
-        log_mgf = special.logsumexp(logs, axis=1)
-        return Tilted(log_mgf, np.exp(np.maximum(logs - log_mgf[:, None], LEAST_LOG_CHANCE)))
+        peaks = logs.max(axis=1, keepdims=True)
+        masses = np.exp(np.maximum(logs - peaks, LEAST_LOG_CHANCE))
+        totals = masses.sum(axis=1, keepdims=True)
+        return Tilted((peaks + np.log(totals))[:, 0], masses / totals)
 
     def mean_sizes(self, tilted: Tilted) -> Array:
         """M'(r) / M(r): the mean nominal size under each tilt."""

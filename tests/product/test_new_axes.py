@@ -60,12 +60,12 @@ def stored(tmp_path):
 def stored_definition(folder, **axes):
     found = json.loads(pipeline.open_cube(folder).definition)
     found["axes"]["distribution"]["seen"]["values"] = np.arange(1, 251) / 100
-    found["axes"] |= axes
+    found["axes"] |= {"horizon": "inf"} | axes  # `simulation` has been revised at finite ones
     return found
 
 
 def test_format_1_records_are_still_used_and_give_the_same_cube(stored, model):
-    before, records = pipeline.open_cube(stored).load(), record_files(stored)
+    before, records = pipeline.open_cube(stored).sel(horizon=[np.inf]).load(), record_files(stored)
     again = stored_definition(stored)
     shutil.rmtree(stored / "cube.zarr")
     after = pipeline.run(again, stored, report=False)
@@ -76,7 +76,7 @@ def test_format_1_records_are_still_used_and_give_the_same_cube(stored, model):
 
 
 def test_format_1_records_serve_the_default_of_a_swept_new_axis(stored, model):
-    before = pipeline.open_cube(stored).load()
+    before = pipeline.open_cube(stored).sel(horizon=[np.inf]).load()
     after = pipeline.run(stored_definition(stored, gift=[0, 2]), stored, report=False)
     kept = ["psi", "seconds", "status"]
     xr.testing.assert_equal(after[kept].sel(gift=0, drop=True), before[kept])

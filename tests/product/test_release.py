@@ -138,8 +138,12 @@ def test_format_1_records_rebuild_the_cube(stored):
     shutil.rmtree(stored / "cube.zarr")
     after = pipeline.run(definition, stored, report=False).load()
     for name in before.method_name.values:
-        if MODELS["surplus"].methods[name].version == 1:  # else it is rightly computed again
-            old, new = (cube[["psi", "seconds"]].sel(method_name=name) for cube in (before, after))
+        method = MODELS["surplus"].methods[name]
+        if method.version == 1:  # else it is rightly computed again
+            kept = {"method_name": name} | (
+                {"horizon": np.inf} if "horizon" in method.revised else {}
+            )
+            old, new = (cube[["psi", "seconds"]].sel(kept) for cube in (before, after))
             xr.testing.assert_equal(old, new)
 
 

@@ -61,8 +61,8 @@ def _pilot(pruner: Pruner, states: States) -> GridPass:
 
 
 def _affordable_step(pilot: GridPass) -> float:
-    """Work and nodes both grow as 1 / step. The pilot splits, and so makes every move twice."""
-    by_time = 2 * GRID_WORK / max(pilot.work, 1)
+    """Work and nodes both grow as 1 / step."""
+    by_time = GRID_WORK / max(pilot.work, 1)
     by_memory = MAX_NODES / NODE_HEADROOM / max(pilot.most_nodes, 1)
     refinement = max(min(by_time, by_memory), 1)
     return max(pilot.step / refinement, FINEST_STEP)
@@ -142,7 +142,7 @@ def _cost(p: Portfolio) -> float:
     return 5e-3 + min(1e-5 * len(p.q) ** 3 * math.sqrt(p.lives), 15) * (1 if p.interest else 0.2)
 
 
-@LIFE.method("exact", inner=("years",), joint=("years",), cost=_cost)
+@LIFE.method("exact", inner=("years",), joint=("years",), cost=_cost, revised=("interest",))
 def exact(p: Portfolio, tolerance: float) -> Cells:
     """The binomial recursion, a lattice without interest, or else a grid with two-sided bounds."""
     rates, bound = chernoff_rates(p, p.u.item()), _chernoff_bound(p)

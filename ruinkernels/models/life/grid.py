@@ -1,16 +1,19 @@
 """Carries a portfolio's states forward on a grid of present values, one row for each number alive.
 
-With L alive and W the present value of the deaths so far, year y takes the mass to
+With N dead and W the present value of those deaths, year y's state is V = W - N death_cost[y].
+That year's own deaths leave V as it is, so they only mix the rows:
 
-    mass'(L - D, W + D death_cost[y]) += P(Binomial(L, q_y) = D) mass(L, W)
+    mass'(L - D, V) = sum over L of P(Binomial(L, q_y) = D) mass(L, V),
 
-Without interest a death in year y costs 1 - y c, so a grid of step c is exact. Otherwise rounding
-each year's cost down or up bounds psi, and splitting it between two nodes estimates psi.
+which is a matrix product. Between two years V moves by N times the fall in `death_cost`, which is
+one shift for each row. Without interest that fall is the premium c, so a grid of step c is exact.
+Otherwise rounding each shift down or up bounds psi, and splitting it between two nodes
+estimates it.
 
 In each year:
 
 1. Trim the ends of each row that do not matter, and find the numbers of deaths that do.
-2. For each row and each such number, add a shifted copy of the row to the next year's grid.
+2. Shift the rows, and multiply them into the next year's grid, a tile at a time.
 3. Take out the mass with W > u + L income[y]. It is the chance of first insolvency in that year.
 """
 
@@ -21,7 +24,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ruinkernels.compiled.portfolio import Moves, Spans, shift_and_add
+from ruinkernels.compiled.portfolio import Rows, Spans, gather
 from ruinkernels.floats import Array
 from ruinkernels.models.life.pruning import Pruner, binomial_chances
 from ruinkernels.models.life.recursion import States
@@ -29,6 +32,7 @@ from ruinkernels.numerics.decimals import typed_decimal
 
 Rounding = Literal["exact", "down", "up", "split"]
 STRETCHES = 24  # a row is pruned in this many parts: more trim closer, but each needs its worth
+TILE_ROWS, TILE_COLUMNS = 32, 768  # so that the rows that feed a tile stay in the cache
 # Budgets of memory, for one year.
 MAX_NODES = 4e7  # 320 MB
 MAX_MOVES = 1e7
@@ -41,11 +45,10 @@ class TooLarge(ArithmeticError):
 
 
 class _Placed(NamedTuple):
-    """Values put on the grid. Each has one entry, or two if it is split."""
+    """Values put on the grid."""
 
-    which: Array  # the value's index
     node: Array
-    share: Array
+    onward: Array  # the share that goes to the next node
 
 
 class _Trimmed(NamedTuple):
@@ -53,57 +56,65 @@ class _Trimmed(NamedTuple):
     worth: Array  # of each row's span, by year
 
 
+class _Block(NamedTuple):
+    """Some rows of the next grid, which share their nodes."""
+
+    rows: slice
+    sources: Array  # the rows that feed them
+    first: int
+    end: int
+
+
 @dataclass
 class GridPass:
-    """One pass over the years. Column j of row r stands for the present value (origin[r] + j) step,
-    plus the number dead where the rounding is `exact`."""
+    """One pass over the years. Column j of row r stands for V = (origin[r] + j) step."""
 
     pruner: Pruner
     step: float
     rounding: Rounding
     budget: float  # for `work`
-    work: float = 0.0  # multiplications so far
+    work: float = 0.0  # multiplications so far, of masses and chances that matter
     most_nodes: int = 0  # in any year so far
     ruin: list[float] = field(default_factory=list)  # the chance of first insolvency, by year
-    # The current year's grid:
+    # The current grid:
+    year: int = field(init=False)  # whose `death_cost` V is for
     alive: Array = field(init=False)  # by row
     origin: Array = field(init=False)  # by row: the node of column 0
     mass: Array = field(init=False)
 
+    @property
+    def _dead(self) -> Array:
+        return self.pruner.p.lives - self.alive
+
     def _place(self, values: Array) -> _Placed:
         place = values / self.step
-        index = np.arange(len(values))
-        if self.rounding == "split":
-            node = np.floor(place)
-            nodes = np.column_stack([node, node + 1]).ravel().astype(int)
-            shares = np.column_stack([1 - (place - node), place - node]).ravel()  # keep the mean
-            return _Placed(np.repeat(index, 2), nodes, shares)
+        if self.rounding == "split":  # which keeps the mean
+            return _Placed(np.floor(place).astype(int), place - np.floor(place))
         node = np.floor(place - NUDGE) if self.rounding == "down" else np.ceil(place + NUDGE)
-        return _Placed(index, np.where(values == 0, 0, node).astype(int), np.ones(len(values)))
+        return _Placed(np.where(values == 0, 0, node).astype(int), np.zeros(len(values)))
 
-    def _allocate(self, alive: Array, first: Array, end: Array) -> Array:
-        """A new grid, with room for pieces from node `first` to `end`; returns each piece's row."""
-        rows = alive - alive.min()
-        self.alive = np.arange(alive.min(), alive.max() + 1)
-        self.origin = np.full(len(self.alive), first.max())
-        np.minimum.at(self.origin, rows, first)
-        ends = np.full(len(self.alive), end.min())
-        np.maximum.at(ends, rows, end)
-        width = math.ceil(max(int((ends - self.origin).max()), 1) / STRETCHES) * STRETCHES
-        self.most_nodes = max(self.most_nodes, len(self.alive) * width)
+    def _allocate(self, alive: Array, origin: Array, end: Array) -> None:
+        width = math.ceil(max(int((end - origin).max()), 1) / STRETCHES) * STRETCHES
+        self.most_nodes = max(self.most_nodes, len(alive) * width)
         if self.most_nodes > MAX_NODES:
             raise TooLarge
-        self.mass = np.zeros((len(self.alive), width))
-        return rows
+        self.alive, self.origin, self.mass = alive, origin, np.zeros((len(alive), width))
 
     def _start(self, states: States) -> None:
-        if states.year == 0:  # nothing is paid yet; and a lattice's step, the premium, may be 0
-            placed = _Placed(np.zeros(1, int), np.zeros(1, int), np.ones(1))
-        else:
-            placed = self._place(states.paid)
-        state, nodes, shares = placed
-        rows = self._allocate(states.alive[state], first=nodes, end=nodes + 1)
-        np.add.at(self.mass, (rows, nodes - self.origin[rows]), states.mass[state] * shares)
+        p, self.year = self.pruner.p, states.year
+        nodes, onward = np.zeros(1, int), np.zeros(1)
+        if states.year:  # else nothing is paid yet; and a lattice's step, the premium, may be 0
+            nodes, onward = self._place(
+                states.paid - (p.lives - states.alive) * p.death_cost[self.year]
+            )
+        alive = np.arange(states.alive.min(), states.alive.max() + 1)
+        rows = states.alive - alive[0]
+        origin, end = np.full(len(alive), nodes.max()), np.full(len(alive), nodes.min())
+        np.minimum.at(origin, rows, nodes)
+        np.maximum.at(end, rows, nodes + 2)
+        self._allocate(alive, origin, end)
+        np.add.at(self.mass, (rows, nodes - origin[rows]), states.mass * (1 - onward))
+        np.add.at(self.mass, (rows, nodes - origin[rows] + 1), states.mass * onward)
 
     def _trim(self, year: int) -> _Trimmed:
         """Keep each row from the first stretch that matters to the last."""
@@ -111,9 +122,8 @@ class GridPass:
         size = self.mass.shape[1] // STRETCHES
         # A stretch is valued as if all its mass were at its top, which can only overstate it.
         tops = (self.origin[:, None] + size * np.arange(1, STRETCHES + 1) - 1) * self.step
-        if self.rounding == "exact":
-            tops = tops + (pruner.p.lives - self.alive)[:, None]
-        masses = self.mass.reshape(len(self.alive), STRETCHES, size).sum(axis=2)
+        tops += (self._dead * pruner.p.death_cost[self.year])[:, None]
+        masses = (self.mass.reshape(-1, size) @ np.ones(size)).reshape(-1, STRETCHES)
         worth = pruner.worth(year, self.alive[:, None], tops, masses)
         matters = worth.sum(axis=2) > pruner.threshold
         from_first = np.maximum.accumulate(matters, axis=1)
@@ -124,43 +134,62 @@ class GridPass:
         spans = Spans(start=size * first, stop=size * (first + kept.sum(axis=1)))
         return _Trimmed(spans, (worth * kept[..., None]).sum(axis=1))
 
+    def _shifts(self, year: int) -> _Placed:
+        """Of each row, from the V of the grid's year to that of this one."""
+        p = self.pruner.p
+        if self.rounding != "exact":
+            return self._place(self._dead * (p.death_cost[self.year] - p.death_cost[year]))
+        return _Placed(self._dead * (year - self.year) * (p.premium > 0), np.zeros(len(self.alive)))
+
+    def _multiply(self, rows: Rows, block: _Block, chances: Array) -> None:
+        """`chances` is by the block's row and source."""
+        firsts = (rows.origin + rows.spans.start)[block.sources]
+        ends = (rows.origin + rows.spans.stop + 1)[block.sources]
+        tile = np.empty((len(block.sources), TILE_COLUMNS))
+        for first in range(block.first, block.end, TILE_COLUMNS):
+            width, column = min(TILE_COLUMNS, block.end - first), first - block.first
+            (feeding,) = ((firsts < first + width) & (ends > first)).nonzero()
+            gather(rows, block.sources[feeding], first, tile)
+            out = self.mass[block.rows, column : column + width]
+            np.matmul(chances[:, feeding], tile[: len(feeding), :width], out=out)
+
     def _add_deaths(self, year: int) -> bool:
         """Move to the end of the year; returns whether any state is left."""
-        p = self.pruner.p
         spans, worth = self._trim(year)
         ranges = self.pruner.death_ranges(year, self.alive, worth)
         if ranges.lengths.sum() > MAX_MOVES:
             raise TooLarge
-        rows, deaths = ranges.branches()
-        if not len(rows):
+        sources, deaths = ranges.branches()
+        if not len(sources):
             return False
-        weights = binomial_chances(deaths, self.alive[rows], p.q[year])
-        if self.rounding != "exact":
-            branch, shifts, shares = self._place(deaths * p.death_cost[year])
-            rows, deaths, weights = rows[branch], deaths[branch], weights[branch] * shares
-        elif p.premium > 0:
-            shifts = -deaths * (year + 1)  # the premiums of the dead; the row counts their benefits
-        else:
-            shifts = np.zeros_like(deaths)
-        self.work += float((spans.stop - spans.start)[rows].sum() + MOVE_OVERHEAD * len(rows))
+        self.work += float((spans.stop - spans.start + MOVE_OVERHEAD) @ ranges.lengths)
         if self.work > self.budget:
             raise TooLarge
+        weights = binomial_chances(deaths, self.alive[sources], self.pruner.p.q[year])
+        shifts = self._shifts(year)
+        rows = Rows(self.mass, spans, self.origin + shifts.node, shifts.onward)
 
-        source = self.mass
-        moved_origin = self.origin[rows] + shifts
-        targets = self._allocate(
-            self.alive[rows] - deaths,
-            first=moved_origin + spans.start[rows],
-            end=moved_origin + spans.stop[rows],
-        )
-        order = np.argsort(targets, kind="stable")  # a row then stays in the cache while it fills
-        moves = Moves(
-            source_row=rows[order],
-            target_row=targets[order],
-            shift=(moved_origin - self.origin[targets])[order],
-            weight=weights[order],
-        )
-        shift_and_add(source, spans, self.mass, moves)
+        left = self.alive[sources] - deaths
+        alive, targets = np.arange(left.min(), left.max() + 1), left - left.min()
+        origin, end = np.zeros((2, len(alive)), dtype=int)
+        order, blocks = np.argsort(targets // TILE_ROWS, kind="stable"), []
+        for moves in np.split(order, np.flatnonzero(np.diff(targets[order] // TILE_ROWS)) + 1):
+            start = targets[moves[0]] // TILE_ROWS * TILE_ROWS
+            feeding, columns = np.unique(sources[moves], return_inverse=True)
+            block = _Block(
+                slice(start, min(start + TILE_ROWS, len(alive))),
+                feeding,
+                first=int((rows.origin + spans.start)[feeding].min()),
+                end=int((rows.origin + spans.stop)[feeding].max()) + 1,
+            )
+            chances = np.zeros((block.rows.stop - start, len(feeding)))
+            chances[targets[moves] - start, columns] = weights[moves]
+            origin[block.rows], end[block.rows] = block.first, block.end
+            blocks.append((block, chances))
+        self._allocate(alive, origin, end)
+        self.year = year
+        for block, chances in blocks:
+            self._multiply(rows, block, chances)
         return True
 
     def _barriers(self, year: int) -> Array:
@@ -168,16 +197,15 @@ class GridPass:
         if self.rounding == "exact":
             return self._lattice_barriers(year)
         p = self.pruner.p
-        barriers = (p.u.item() + self.alive * p.income[year]) / self.step
+        spare = p.u.item() + self.alive * p.income[year] - self._dead * p.death_cost[year]
+        barriers = spare / self.step
         return barriers + NUDGE if self.rounding == "down" else barriers
 
     def _lattice_barriers(self, year: int) -> Array:
         """In exact decimals, because ties are common on a lattice."""
         p = self.pruner.p
         u, premium = typed_decimal(p.u.item()), typed_decimal(p.premium)
-        spare = [
-            u + alive * premium * (year + 1) - (p.lives - alive) for alive in self.alive.tolist()
-        ]
+        spare = [u + p.lives * premium * (year + 1) - dead for dead in self._dead.tolist()]
         if premium == 0:  # all mass is at node 0
             return np.array([-1.0 if amount < 0 else 0.0 for amount in spare])
         return np.array([float(amount // premium) for amount in spare])

@@ -26,6 +26,7 @@ from ruinkernels.models.life.pruning import Branches, DeathRanges, Pruner, binom
 # for every such year. The rest of a history's cost counts as `OVERHEAD_YEARS` more.
 MAX_WORK = 3e7
 OVERHEAD_YEARS = 6
+LEAST_KEPT = 0.1  # of the histories, after pruning
 TIE_MARGIN = 100  # roundings; too many only sends more reserves to exact arithmetic
 
 
@@ -91,7 +92,11 @@ def recurse(pruner: Pruner) -> Progress:
         worth = pruner.worth(year, states.alive, states.paid, states.mass)
         least, most = pruner.death_ranges(year, states.alive, worth)
         solvent = DeathRanges(least, np.minimum(most, affordable))
-        if solvent.lengths.sum() * (len(p.q) - year + OVERHEAD_YEARS) > MAX_WORK:
+        work = solvent.lengths.sum() * (len(p.q) - year + OVERHEAD_YEARS)
+        if work > MAX_WORK:
+            break
+        is_last = work * solvent.lengths.mean() * LEAST_KEPT > MAX_WORK
+        if is_last and year + 2 not in p.years:  # its histories would only go to a grid
             break
         parent, deaths = solvent.branches()
         mass = states.mass[parent] * binomial_chances(deaths, states.alive[parent], q)

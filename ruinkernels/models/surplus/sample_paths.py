@@ -19,7 +19,7 @@ MOST_POINTS = 2e7  # of all paths together: a budget of memory
 GRID_POINTS = 500  # between the claims, where interest or noise bends a path
 MOST_GROWTH = 300.0  # of the log return; it keeps the surplus finite
 # A figure shows about this many times the claims in which ruin is decided, within these counts.
-SHOWN_SPANS, FEWEST_SHOWN, MOST_SHOWN, SHOWN_GROWTH = 1.5, 30, 30_000, 1.5
+SHOWN_SPANS, FEWEST_SHOWN, MOST_SHOWN, SHOWN_GROWTH = 1.5, 30, 30_000, 2.0
 
 
 def _claim_times(s: Surplus, rng: np.random.Generator) -> Array:
@@ -102,7 +102,7 @@ def _shown_horizon(s: Surplus) -> float:
     claims = SHOWN_SPANS * min(reserve / max(drift, 1e-9), reserve**2)
     time = min(max(claims, FEWEST_SHOWN), MOST_SHOWN) / s.claim_rate
     if s.delta or s.volatility:
-        time = min(time, SHOWN_GROWTH / (s.delta + s.volatility**2))
+        time = min(time, SHOWN_GROWTH / max(s.delta, s.volatility**2 / 4))
     time = float(f"{max(time, 5 * s.check_interval):.1g}")
     return s.horizon if s.scaled.times.item() <= MOST_SHOWN else min(time, s.horizon)
 

@@ -11,8 +11,9 @@ import pytest
 from numpy.polynomial import legendre
 from scipy.special import roots_sh_legendre
 
-from ruinkernels.compiled import galerkin, volterra
+from ruinkernels.compiled import galerkin
 from ruinkernels.compiled.galerkin import Tail
+from ruinkernels.models.surplus.exact import marching
 from ruinkernels.models.surplus.exact.elements import rules_for
 
 NODES, WEIGHTS = roots_sh_legendre(24)  # exact for every polynomial below
@@ -114,5 +115,5 @@ def test_integrals_of_a_whole_mesh(tail, terms):
 def test_convolution_with_a_series_of_an_odd_number_of_terms(tail):
     series = np.random.default_rng(2).uniform(-1, 1, (len(EDGES) - 1, 13))
     plain = [plain_convolution(tail, EDGES[-1], source, 13) for source in pairwise(EDGES)]
-    found = volterra.tail_convolution(tail, rules_for(12, tail), EDGES, series)
+    found = marching.tail_convolution(tail, EDGES, series)
     assert_close(found, np.sum(series * plain))

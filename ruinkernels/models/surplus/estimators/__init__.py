@@ -2,6 +2,7 @@
 
 from ruinkernels.models.surplus.estimators import (
     automatic,
+    conditioned,
     creeping,
     crude,
     each_claim,
@@ -17,6 +18,7 @@ from ruinkernels.models.surplus.estimators import (
 
 __all__ = [
     "automatic",
+    "conditioned",
     "creeping",
     "crude",
     "each_claim",

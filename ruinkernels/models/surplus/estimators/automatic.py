@@ -47,7 +47,7 @@ def _candidates(s: Surplus) -> list[str]:
         return _applicable(s, "tilting", "truncated_tilting", "crude")[:1]
     if s.law.light_tailed:
         return _applicable(s, "local_tilting", "crude")[:1]
-    return _applicable(s, "crude", "capped_ladder", "largest_claim")
+    return _applicable(s, "crude", "capped_ladder", "largest_claim", "conditioned")
 
 
 @lru_cache(maxsize=256)
@@ -76,7 +76,11 @@ def _cost(s: Surplus) -> float:
 
 
 @SURPLUS.method(
-    "estimator", supports=OPT_IN_AXES, inner=("u",), cost=_cost, revised=("volatility",)
+    "estimator",
+    supports=OPT_IN_AXES,
+    inner=("u",),
+    cost=_cost,
+    revised=("volatility", "delta", "horizon"),
 )
 def simulation(s: Surplus, batch: Batch) -> Tally:
     """The estimator that suits each cell; the cube's `estimator` says which."""

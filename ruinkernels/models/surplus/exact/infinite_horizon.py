@@ -10,7 +10,7 @@ Every term is positive, so psi keeps its relative accuracy however small it is.
 
 1. Where the premium is below the mean claim, move the origin up past the levels of all but
    certain ruin.
-2. March g to the right on elements of adaptive width (`compiled.volterra`).
+2. March g to the right on elements of adaptive width (`marching`).
 3. Add up its mass from the right. Without interest the mass past the last edge has a formula.
 4. Solve again on the same mesh with more terms. That is the answer, and its gap to the first
    solution gives the error.
@@ -21,12 +21,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ruinkernels.compiled import volterra
 from ruinkernels.compiled.galerkin import Tail
 from ruinkernels.core.routes import Solution
 from ruinkernels.floats import EPSILON, SMALLEST, Array
 from ruinkernels.laws import Law
-from ruinkernels.models.surplus.exact.elements import MEAN_CAP, is_rough, kink_sums, rules_for
+from ruinkernels.models.surplus.exact import marching
+from ruinkernels.models.surplus.exact.elements import MEAN_CAP, is_rough, kink_sums
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.models.surplus.tail_kernel import FINER_SEGMENTS, tail_kernel
 from ruinkernels.numerics.legendre import gauss, integral_to_right_end, locate, piecewise_legendre
@@ -115,9 +115,9 @@ def _march(
     law: Law, premium: float, growth: float, u: Array, tolerance: float
 ) -> tuple[_Density, bool]:
     """g at the finest tolerance that fits in the budget of elements, and whether any did."""
-    tail = tail_kernel(law).tail
+    storage = marching.Storage(tail_kernel(law).tail, float(premium), float(growth))
     claim_scale = min(law.m1, premium, MEAN_CAP * law.typical)
-    end = max(float(u.max()), volterra.FIRST_WIDTH * claim_scale)
+    end = max(float(u.max()), marching.FIRST_WIDTH * claim_scale)
     u_at_edges = np.empty(0)
     if is_rough(law):
         budget = ROUGH_BUDGET
@@ -132,17 +132,7 @@ def _march(
     stops = np.unique(np.concatenate([kinks, u_at_edges, [end, LAST_STOP]]))
     series = np.zeros((budget.elements + len(u_at_edges), TERMS))
     while True:
-        edges, finished = volterra.march(
-            tail=tail,
-            rules=rules_for(TERMS, tail),
-            premium=premium,
-            growth=growth,
-            stops=stops,
-            u_max=end,
-            claim_scale=claim_scale,
-            tolerance=tolerance,
-            series=series,
-        )
+        edges, finished = marching.march(storage, stops, end, claim_scale, tolerance, series)
         if finished or tolerance > USELESS_TOLERANCE:
             return _Density(edges, series[: len(edges) - 1]), finished
         tolerance *= budget.loosening
@@ -159,7 +149,7 @@ def _mass_beyond(s: Surplus, tail: Tail, g: _Density) -> float:
     masses = series[:, 0] * np.diff(edges)
     primitive = integral_to_right_end(edges, series)
     primitive[:-1, 0] += np.cumsum(masses[:0:-1])[::-1]  # the masses of all later elements
-    inflow = volterra.tail_convolution(tail, rules_for(series.shape[1], tail), edges, primitive)
+    inflow = marching.tail_convolution(tail, edges, primitive)
     outer = float(s.law.integrated_tail(edges[-1])) * (1 + masses.sum())
     return (outer + inflow) / (s.rho * s.law.m1)
 
@@ -211,8 +201,7 @@ def solve_infinite(s: Surplus, tolerance: float) -> Solution:
     coarse = _integrate(s, tail_kernel(law).tail, g)
 
     tail, noise = tail_kernel(law, FINER_SEGMENTS)
-    rules = rules_for(FINER_TERMS, tail)
-    series = volterra.solve_on(tail, rules, premium, growth, edges, FINER_TERMS)
+    series = marching.solve_on(marching.Storage(tail, float(premium), growth), edges, FINER_TERMS)
     fine = _integrate(s, tail, _Density(edges, series))
     psi = piecewise_legendre(edges, fine.series, u)
 
