@@ -132,7 +132,7 @@ def sample_paths(
         if not isinstance(number, Integral) or number < least:
             raise ParameterError(name, f"is {number!r}", f"give a whole number of {least} or more")
     names = [axis.name for axis in SURPLUS.axes]
-    given = axes | {CAPITAL: u, "distribution": distribution, "horizon": horizon}
+    given: dict[str, Any] = axes | {CAPITAL: u, "distribution": distribution, "horizon": horizon}
     for name, value in given.items():
         if name not in names:
             raise ParameterError(name, "is not an axis", suggest(name, names))

@@ -86,9 +86,9 @@ class Summary:
 
     point: dict[str, Any]
     own: Crossing
-    mean: Crossing | None  # given ruin
     asked: int = 0
     others: list[Crossing] = field(default_factory=list)
+    mean: Crossing | None = None  # given ruin
 
     @property
     def answers(self) -> Array:
@@ -132,6 +132,6 @@ def summarised(
             if label == families[own_of[label]].labels[-1]:
                 yield waiting.pop(key)
         elif label in families:
-            waiting[key] = Summary(point, crossing, mean, families[label].asked)
+            waiting[key] = Summary(point, crossing, families[label].asked, mean=mean)
         else:
-            yield Summary(point, crossing, mean)
+            yield Summary(point, crossing, mean=mean)

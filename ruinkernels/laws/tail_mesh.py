@@ -119,7 +119,7 @@ def _first_edges(law: Tailed, tilt: float) -> Array:
     gone = (logs < np.maximum.accumulate(logs) - DEPTH) | (log_tail < LEAST_LOG_TAIL)
     end = int(np.argmax(gone)) + 1 if gone.any() else len(edges)
     # One segment serves for the stretch on which the tail still rounds to 1.
-    flat = max(int(np.argmax(log_tail < -EPSILON / 4)) - 1, 0)
+    flat = np.clip(np.argmax(log_tail < -EPSILON / 4) - 1, 0, end - 1)
     return np.unique(np.concatenate([[0.0], law.breaks, edges[flat:end]]))
 
 

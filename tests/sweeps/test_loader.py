@@ -227,7 +227,7 @@ def test_no_text_raises_anything_but_the_loaders_error(text, data):
     for _ in range(data.draw(st.integers(1, 2))):
         words[data.draw(st.integers(0, len(words) // 2 - 1)) * 2 + 1] = data.draw(JUNK)
     try:
-        sweep = loader._build(*document.parse("".join(words), "fuzz.yaml"), "fuzz")
+        sweep = loader.build(*document.parse("".join(words), "fuzz.yaml"), "fuzz")
     except sweeps.InputError as error:
         assert error.hint and "fuzz.yaml" in error.message
     else:

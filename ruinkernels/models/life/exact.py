@@ -30,9 +30,9 @@ EXACT_THRESHOLD = 1e-19  # ten million such states add up to less than `ROUNDING
 GRID_THRESHOLD = 1e-8  # times the step: pruning need only be small beside the band
 LEAST_SCALE = 1e-6  # of Chernoff's bound: a pilot's value is not followed below this
 # Budgets of time, in multiplications for one pass: what a grid aims at, and where a pass gives up.
-GRID_WORK = 1.2e10
+GRID_WORK = 1.35e10
 MAX_WORK = 1.6e11
-NODE_HEADROOM = 4  # a grid aims this many times below `MAX_NODES`, as the pilot only predicts it
+NODE_HEADROOM = 3.5  # a grid aims this many times below `MAX_NODES`, as the pilot only predicts it
 FINEST_STEP = 2e-5  # in benefits; a small portfolio stops here and leaves its budget unspent
 # The pilot's step, in benefits. Past this many lives it grows as the spread of the losses does.
 PILOT_STEP = 0.1

@@ -95,7 +95,7 @@ def recurse(pruner: Pruner) -> Progress:
         work = solvent.lengths.sum() * (len(p.q) - year + OVERHEAD_YEARS)
         if work > MAX_WORK:
             break
-        is_last = work * solvent.lengths.mean() * LEAST_KEPT > MAX_WORK
+        is_last = work * solvent.lengths.sum() * LEAST_KEPT > MAX_WORK * len(states.mass)
         if is_last and year + 2 not in p.years:  # its histories would only go to a grid
             break
         parent, deaths = solvent.branches()

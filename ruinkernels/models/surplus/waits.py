@@ -45,7 +45,8 @@ def _uses_density(waits: Law, by_tail: float) -> bool:
 
 def _log_density_integral(waits: Law, s: float, power: int) -> float:
     """Of w^power exp(-s w). The tail's own mesh says where the density lies."""
-    edges = tail_mesh(waits, -s).edges
+    edges, untilted = tail_mesh(waits, -s).edges, tail_mesh(waits).edges
+    edges = np.append(edges, untilted[untilted > edges[-1]])  # for a large s, it lies out there
 
     def log_integrand(w: Array, rows: Array) -> Array:
         return waits.log_density(w) - s * w + power * np.log(w)

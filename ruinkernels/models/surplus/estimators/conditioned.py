@@ -140,7 +140,7 @@ def conditioned(s: Surplus, batch: Batch) -> Tally:
     shared = unit * SHARED_RANGE ** math.ceil(math.log(1 + u / unit, SHARED_RANGE))
     weights, strata, log_psi = _guide(s.at(s.horizons, shared))
     at_u = float(np.interp(u, weights.edges, log_psi))
-    top = min(np.count_nonzero(log_psi > at_u - HEADROOM), len(log_psi) - 1)
+    top = min(int(np.count_nonzero(log_psi > at_u - HEADROOM)), len(log_psi) - 1)
     premium, growth, _ = s.scaled
     values = conditioned_ratios(
         batch.key(s.law.key),
