@@ -23,6 +23,7 @@ FIRST_SPAN = 1e4  # the first pass looks at x from the scale over this, up to th
 STRIDE, LONE_STRIDE = 8, 3  # each later pass goes this many times as far; less with a single point
 MAX_PASSES = 40
 WINDOW_MARGIN = 1e-3  # of x, for the error of a rough solve
+PAST_FORECAST = 1.25  # a rough scan goes this many times as far as it expects the crossing
 PAST_GUESS = 0.03  # of a bracket
 STRIDES_A_PASS = (1, 1, 1, 2, 3, *[4] * 9)  # a very heavy tail may need 1e12 claims of capital
 LOOSE_BAND = 3  # an upper end this many times psi may never meet the target, so it is not awaited
@@ -140,6 +141,15 @@ class _Curve:
             return _Interpolated(math.nan, self.x[left], self.x[left + 1])
         return _interpolate(x, values, target, self._stair)
 
+    def forecast(self, target: float) -> float:
+        """The reach at which psi meets the target, if it goes on falling as a power."""
+        (near, far), (before, last) = self.x[-2:] - self.least, self.psi[-2:]
+        if not (target < last < before and 0 < near < far):
+            return math.inf
+        power = math.log(before / last) / math.log(far / near)
+        with np.errstate(over="ignore"):
+            return float(far * np.exp(math.log(last / target) / power))
+
     def has_passed(self, target: float) -> bool:
         """Whether psi ends falling, below the target and not negative."""
         known = ~np.isnan(self.psi)
@@ -149,8 +159,13 @@ class _Curve:
         return not upper[-1] > target or upper[-1] > LOOSE_BAND * psi[-1]
 
 
-def _scan(curve: _Curve, target: float, start: float, scale: float, many: bool) -> bool:
-    """Go right until the curve has passed the target, if it ever does."""
+def _scan(
+    curve: _Curve, target: float, start: float, scale: float, many: bool, thrifty: bool = False
+) -> bool:
+    """Go right until the curve has passed the target, if it ever does.
+
+    A `thrifty` scan avoids going far past it, where a tiny psi is dear to solve for.
+    """
     first = np.geomspace(start, scale, 4 * SCAN_POINTS) if many else scale
     curve.add(curve.least + np.append(0.0, first))
     for strides in STRIDES_A_PASS if many else range(MAX_PASSES):
@@ -158,6 +173,8 @@ def _scan(curve: _Curve, target: float, start: float, scale: float, many: bool) 
             return True
         if many:
             end = STRIDE**strides * curve.reach
+            if thrifty:
+                end = min(end, PAST_FORECAST * curve.forecast(target))
             further = np.geomspace(curve.reach, end, SCAN_POINTS + 1)[1:]
         else:
             further = np.array([LONE_STRIDE * curve.reach])
@@ -170,7 +187,7 @@ def window_of(
 ) -> tuple[float, float] | None:
     """About the last crossing, from a scan alone. One call of `evaluate` serves many x."""
     curve = _Curve(evaluate, search, BRACKET_POINTS)
-    if not _scan(curve, target, scale / search.first_span, scale, many=True):
+    if not _scan(curve, target, scale / search.first_span, scale, many=True, thrifty=True):
         return None
     left, _ = curve.bracket("psi", target)
     if left < 0:
