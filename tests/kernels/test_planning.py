@@ -2,9 +2,11 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import ruinkernels as rk
 import sweeps
+from ruinkernels.core.method import Method
 
 UNIT, ERLANG = rk.Exponential(1), rk.Gamma(2, 2)
 
@@ -28,6 +30,7 @@ def test_a_simulated_capital_holds_the_exact_one():
     assert few.status == "imprecise" and "more replications" in few.reason
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     "model",
     [
@@ -91,3 +94,24 @@ def test_things_print_readably():
     assert repr(sweeps.load("mixture")).startswith(
         "Sweep 'mixture' of the surplus model, 72 cells\n"
     )
+
+
+def test_a_capital_takes_one_solve_at_full_precision(monkeypatch):
+    solve, tolerances = Method.solve, []
+
+    def noting(self, problem, options, tolerance):
+        tolerances.append(tolerance)
+        return solve(self, problem, options, tolerance)
+
+    monkeypatch.setattr(Method, "solve", noting)
+    model = {"rho": 0.1, "claim_rate": 50, "horizon": 1}
+    found = rk.required_capital(0.005, rk.Lognormal(0, 1), **model)
+    assert tolerances.count(1e-8) == 1
+    at_capital = rk.ruin_probability(found.u, rk.Lognormal(0, 1), **model)
+    assert at_capital.psi == pytest.approx(0.005, rel=3e-7)
+
+
+def test_fine_stairs_are_not_smoothed_over():
+    year = {"premium": 0, "claim_rate": 300_000, "horizon": 1, "check_interval": 1}
+    found = rk.required_capital(0.005, rk.Discrete([1], [1]), **year)
+    assert found.u == pytest.approx(stats.poisson(300_000).isf(0.005), abs=0.02)

@@ -58,6 +58,7 @@ def test_it_keeps_what_the_cube_uses_and_nothing_else(out, grown):
     assert_rebuilds_alike(out, grown)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("most_parts", [2, 2000])
 def test_a_kill_at_any_step_loses_nothing(grown, tmp_path, monkeypatch, most_parts):
     def mortal(change):

@@ -24,7 +24,7 @@ from tests.support.common import definition, invoke
 from tests.support.doc_tables import PAGES, ROOT, refreshed
 
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```$', re.DOTALL | re.MULTILINE)
-NUMBER = re.compile(r"(\d+\.\d+(?:e[-+]\d+)?)")
+NUMBER = re.compile(r"(\d+\.\d+(?:e[-+]\d+)?|\d{6,})")  # an amount may print without a point
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 

@@ -57,6 +57,7 @@ def test_light_tails(tmp_path):
     )
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("name", "finite"), [("interest-finite", True), ("interest-ultimate", False)]
 )
@@ -119,6 +120,7 @@ def test_life(tmp_path, name, years):
     assert len(rows) >= 40
 
 
+@pytest.mark.study
 def test_burstier_waits_raise_psi(tmp_path):
     cube = run("renewal", tmp_path)
     assert (cube.status == 1).all() and (cube.psi.diff("waiting_time") > 0).all()

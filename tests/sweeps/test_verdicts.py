@@ -35,6 +35,7 @@ def test_the_figures_are_scipys():
     assert curves["sizes"][-1] == pytest.approx(claims.max(), rel=1e-5)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("censored", [False, True])
 def test_claims_of_the_family_are_seldom_warned_about(censored):
     generator, warned = np.random.default_rng(0), []

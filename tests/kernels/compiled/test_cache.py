@@ -106,6 +106,7 @@ def test_kernels_work_where_nothing_can_be_written(imported, monkeypatch):
     assert imported()(1.0) == FACTOR
 
 
+@pytest.mark.study
 def test_a_sweep_gives_the_same_cells_from_a_damaged_cache(here, cache):
     def cells(out):
         environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}

@@ -9,6 +9,7 @@ from ruinkernels.random_sums.problem import RandomSum
 from tests.support.agreement import BATCH, LEAST_P
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     "proposal",
     [
@@ -26,6 +27,7 @@ def test_weighted_proposals_give_back_the_law(proposal):
         assert abs(values.mean() - np.exp(-x)) < 4 * stats.sem(values)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(("lives", "q"), [(50, 0.01), (200, 0.3), (100_000, 0.004), (3000, 0.93)])
 def test_binomial_sampler(lives, q):
     rows = np.zeros(400_000, dtype=int)

@@ -100,6 +100,7 @@ def test_a_narrow_interval_far_out_keeps_its_length():
     assert_close(moments(tail, 1e30, 1e-9, 4) / 1e-9, [0.5, 0, 0, 0])
 
 
+@pytest.mark.study
 @each_tail
 @pytest.mark.parametrize("terms", [2, 10])
 def test_integrals_of_a_whole_mesh(tail, terms):

@@ -82,6 +82,7 @@ def test_a_sum_of_atoms_that_equals_u_does_not_exceed_it(method):
         assert_agrees(result, 7 / 8)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("law", MIXED, ids=range(len(MIXED)))
 def test_every_estimator_of_a_sum_agrees_with_exact(law):
     u = law.m1 * np.array([0, 4.1, 6.2])
@@ -93,6 +94,7 @@ def test_every_estimator_of_a_sum_agrees_with_exact(law):
             assert_agrees(result, exact.psi, name, least_ok=2)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("law", MIXED, ids=range(len(MIXED)))
 @pytest.mark.parametrize("model", [{}, {"horizon": 5}, {"delta": 0.2}], ids=str)
 def test_every_estimator_of_ruin_agrees_with_exact_or_does_not_apply(law, model):

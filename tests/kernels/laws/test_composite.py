@@ -32,6 +32,7 @@ def test_a_mixture_of_phase_type_laws_reaches_the_closed_form(monkeypatch):
             assert rk.ruin_probability(u, law, rho=0.2).psi == pytest.approx(by_equation, rel=1e-8)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("law", COMPOSITE, ids=family_of)
 def test_every_estimator_agrees_with_the_exact_value(law):
     compared = set()
@@ -47,6 +48,7 @@ def test_every_estimator_agrees_with_the_exact_value(law):
     assert {"crude", "simulation"} < compared
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("law", COMPOSITE[3:], ids=family_of)
 def test_the_tail_of_a_sum(law):
     exact = rk.sum_tail_probability(4.1 * law.m1, law, 3)

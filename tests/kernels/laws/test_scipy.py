@@ -52,6 +52,7 @@ def usual_laws():
 REFUSED = {"ksone": "slowly", "kstwo": "slowly", "studentized_range": "slowly", "ncf": "roughly"}
 
 
+@pytest.mark.study
 @pytest.mark.filterwarnings("ignore::scipy.integrate.IntegrationWarning")
 @pytest.mark.parametrize(("name", "args"), usual_laws(), ids=str)
 def test_every_law_gives_psi_at_zero_or_is_refused_with_the_cause(name, args):

@@ -57,6 +57,7 @@ def starting_cases(model, axis):
     return [c | {axis.name: price} for c in priced if c["distribution"].light_tailed]
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(("name", "axis"), list(each_axis()))
 def test_no_method_ignores_an_axis(name, axis):
     model, compared, moving = MODELS[name], 0, set()
@@ -83,6 +84,7 @@ def test_no_method_ignores_an_axis(name, axis):
     assert {pair for pair in MAY_SETTLE if pair[1] == axis.name} <= moving
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("name", MODELS)
 def test_a_bound_holds_at_other_values_of_the_axes_that_it_may_overlook(name):
     model = MODELS[name]

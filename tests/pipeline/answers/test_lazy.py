@@ -45,6 +45,7 @@ def in_words(cube):
     )
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("seconds", [0, np.inf])
 @pytest.mark.parametrize("study", STUDIES)
 def test_it_has_the_stored_cubes_variables_and_bits(here, monkeypatch, study, seconds):

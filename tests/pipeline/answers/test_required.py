@@ -116,6 +116,7 @@ def test_capital_from_a_handful_of_hits_is_imprecise(tmp_path):
     assert found.status.item() == "imprecise"
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     "data", [{}, {"fit": {"values": [0.5, 1, 2, 2.5, 4]}}], ids=["given", "fit"]
 )
@@ -132,6 +133,7 @@ def suggested(row):
     return [float(x) for x in re.findall(r"\d[\d.e+]*", row["reason"].partition("values")[2])]
 
 
+@pytest.mark.study
 def test_capital_between_distant_values_is_imprecise_until_the_suggested_ones_are_added(tmp_path):
     book = {"claim_rate": 500, "rho": 0.1, "delta": 0.03, "horizon": 1, "method": ["simulation"]}
     book |= {"distribution": {"family": "pareto", "shape": 1.8, "scale": 40000}}

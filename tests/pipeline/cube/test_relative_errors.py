@@ -7,6 +7,7 @@ from ruinkernels.core.cells import with_error
 from tests.support.runs import METHODS, run
 
 
+@pytest.mark.study
 def test_no_relative_error_without_a_sharp_exact_value(tmp_path):
     cube = run(tmp_path / "a", u=[1, 1e5], method=["de_vylder"]).load()
     assert cube.rel_error.sel(u=1).notnull().all() and cube.rel_error.sel(u=1e5).isnull().all()

@@ -41,6 +41,7 @@ def assert_resumes(study, folder, undisturbed):
     assert stored.items() <= record_files(folder).items()
 
 
+@pytest.mark.study
 def test_kill_at_random_moments_and_during_the_swap(study, undisturbed, tmp_path):
     rng = random.Random(0)
     for _ in range(2):
@@ -54,6 +55,7 @@ def test_kill_at_random_moments_and_during_the_swap(study, undisturbed, tmp_path
     assert_resumes(study, tmp_path, undisturbed)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_leaves_a_partial_cube(study, undisturbed, tmp_path, stop):
     with driver(study, "--out", tmp_path, "--workers", 1) as process:
@@ -109,6 +111,7 @@ def test_a_second_driver_is_refused_and_status_shows_the_first(study, tmp_path):
     assert state["running"] and state["progress"]["tasks"] > state["progress"]["tasks_done"]
 
 
+@pytest.mark.study
 def test_files_that_cannot_grow(study, undisturbed, tmp_path):
     """A limit on file size stands in for a full disk."""
     before = bits(pipeline.run("mixture", tmp_path, report=False))
@@ -135,6 +138,7 @@ def local(here):
     return "--out", "out", "--cluster", "cluster.yaml"
 
 
+@pytest.mark.study
 def test_a_local_cluster_is_closed_and_survives_a_killed_worker(study, undisturbed, here, local):
     with driver(study, *local) as process:
         wait_for_records(here / "out", process)
@@ -145,6 +149,7 @@ def test_a_local_cluster_is_closed_and_survives_a_killed_worker(study, undisturb
     xr.testing.assert_identical(bits(pipeline.open_cube("out")), undisturbed)
 
 
+@pytest.mark.study
 def test_ctrl_c_leaves_no_worker_behind(study, undisturbed, here, local):
     with driver(study, *local, start_new_session=True) as process:
         wait_for_records(here / "out", process)

@@ -1,8 +1,10 @@
+import pytest
 from jupyter_client import KernelManager
 
 from tests.support.common import definition
 
 
+@pytest.mark.study
 def test_a_run_in_a_notebook_shows_a_bar_that_fills(tmp_path):
     manager = KernelManager(ip="127.0.0.1", connection_file=str(tmp_path / "kernel.json"))
     manager.start_kernel(cwd=tmp_path)

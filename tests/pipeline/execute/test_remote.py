@@ -41,6 +41,7 @@ def client():
         yield client
 
 
+@pytest.mark.study
 def test_an_address_gives_the_bits_of_threads_and_data_travels_with_the_plan(client, here):
     (here / "c.csv").write_text("1\n2\n4\n")
     laws = {
@@ -86,6 +87,7 @@ def spoiler(fault):
     return spoil
 
 
+@pytest.mark.study
 def test_unfit_workers_are_named_and_retired_while_another_goes_on(tmp_path, caplog):
     with (
         LocalCluster(n_workers=3, **QUIET) as cluster,
@@ -112,6 +114,7 @@ def test_a_cluster_of_only_unfit_workers_is_refused(client, tmp_path):
     assert not list((tmp_path / "records").iterdir())
 
 
+@pytest.mark.study
 def test_workers_do_every_stage_of_a_cube_of_many_chunks(client, tmp_path, monkeypatch):
     monkeypatch.setattr(grid.chunk_shape, "__defaults__", (2,))
     sweep = definition(distribution=TWO_LAWS, method=["cramer_lundberg", "tilting"])
@@ -122,6 +125,7 @@ def test_workers_do_every_stage_of_a_cube_of_many_chunks(client, tmp_path, monke
     xr.testing.assert_identical(bits(cube), bits(pipeline.run(sweep, tmp_path / "b", report=False)))
 
 
+@pytest.mark.study
 def test_a_unit_that_kills_its_worker_fails_alone(client, tmp_path):
     class Poison(WorkerPlugin):
         def setup(self, worker):
@@ -171,6 +175,7 @@ def test_a_worker_that_slips_past_the_check_still_computes_nothing():
         run_if_fit(installation() | {"numpy": "0.1"}, b"")
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("lost", ["cluster", "client"])
 def test_a_lost_scheduler_is_an_error(tmp_path, lost):
     cluster = LocalCluster(n_workers=0, **QUIET)
@@ -181,6 +186,7 @@ def test_a_lost_scheduler_is_an_error(tmp_path, lost):
     assert (pipeline.open_cube(tmp_path).status == 0).all()
 
 
+@pytest.mark.study
 def test_a_client_that_closes_as_a_task_ends_is_not_blamed_on_a_worker(tmp_path, monkeypatch):
     collect = RemoteExecutor._collect
 

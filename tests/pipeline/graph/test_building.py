@@ -56,6 +56,7 @@ def test_a_chunk_waits_for_the_tasks_that_feed_it_and_for_no_other(tmp_path, mon
     assert "compare-0.1" in edges["summarise-0.1"] and "summarise-0.1" in edges["findings"]
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("cells", [1, 3, 45])
 def test_chunks_strips_and_windows_change_neither_the_cube_nor_its_findings(
     tmp_path, monkeypatch, cells

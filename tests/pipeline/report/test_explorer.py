@@ -117,6 +117,7 @@ def test_labels_stay_text_and_the_view_is_saved(page, study):
     assert saving.value.path().read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.study
 def test_every_cell_of_200_000_fits_in_ten_megabytes(browser, tmp_path):
     axes = {"u": {"start": 0, "stop": 50, "num": 500}, "rho": {"start": 0.1, "stop": 1, "num": 400}}
     law = {"family": "exponential", "rate": 1}

@@ -47,6 +47,7 @@ def test_the_page_is_self_contained_and_keeps_text_as_text(folder):
     assert len(images) == 5 and "_<i>$\\a$" in "".join(images[0].itertext())
 
 
+@pytest.mark.study
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
 def test_the_page_loads_and_prints_in_a_browser(folder, tmp_path):
     flags = (
@@ -121,6 +122,7 @@ def test_a_large_cube_without_a_reference(tmp_path):
     assert (tmp_path / "report.html").read_text() == page
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     "changes",
     [

@@ -32,6 +32,7 @@ def test_commutation_columns_and_person_years(tmp_path):
         assert psi == pytest.approx(0.0267782, abs=1e-7)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("ages", [WHOLE, ADULT])
 @pytest.mark.parametrize("spelt", [str, str.upper, str.lower, None])
 def test_only_the_right_columns_of_a_full_table_are_read(tmp_path, ages, spelt):

@@ -26,6 +26,7 @@ def test_a_stiff_law_keeps_its_digits(wrap):
     assert (result.status == "ok").all()
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("kind", random_models.ILL_CONDITIONED)
 def test_band_holds_an_independent_value(kind):
     for seed in range(8):
@@ -34,6 +35,7 @@ def test_band_holds_an_independent_value(kind):
         assert model.is_inside(lower, upper) and upper - lower < 1e-3 * model.psi + 1e-290
 
 
+@pytest.mark.study
 def test_and_so_it_does_without_extended_precision():
     """As on Windows and Apple Silicon."""
     script = (

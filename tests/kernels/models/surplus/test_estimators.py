@@ -15,6 +15,7 @@ from tests.support.oracles import paulsen_gjessing
 SETTINGS = [{"rho": 0.4}, {"rho": 0.4, "horizon": 6}, {"rho": -0.1, "delta": 0.3}]
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("law", LAWS, ids=family_of)
 @pytest.mark.parametrize("model", SETTINGS, ids=["classical", "finite", "interest"])
 def test_every_estimator_agrees_with_exact(law, model):
@@ -28,6 +29,7 @@ def test_every_estimator_agrees_with_exact(law, model):
     assert applied >= 3
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("law", "model", "u"),
     [
@@ -62,6 +64,7 @@ def test_textbook_estimators_admit_the_weibull_trap(method):
     assert result.status == "imprecise" and result.lower < 5.6e-8 < result.upper
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     "case",
     [
@@ -97,6 +100,7 @@ def test_endless_crude_paths_allow_for_their_stop():
     assert endless - finite == pytest.approx(1e-7)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("step_variance", [1e-3, 0.5])
 def test_volatility_has_no_visible_bias(step_variance):
     u, model = [1, 8], {"premium": 1.1, "delta": 0.2, "volatility": 0.3}
@@ -112,6 +116,7 @@ def test_volatility_has_no_visible_bias(step_variance):
     assert_agrees(result, paulsen_gjessing(u, **model))
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("name", MODELS["surplus"].estimators[1:])
 def test_a_cell_does_not_depend_on_its_neighbours(name):
     compared = 0

@@ -26,6 +26,7 @@ def test_reference_values(line):
     assert result.status == "ok" or line["rel_err"] > 1e-8
 
 
+@pytest.mark.study
 def test_heavy_tail_with_a_finite_horizon_far_out():
     rows = lines("published_heavy_finite", method="simulation", source="Rolski, table 2")
     result = rk.ruin_probability(
@@ -40,6 +41,7 @@ def test_heavy_tail_with_a_finite_horizon_far_out():
     )
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     "kind", [k for k in random_models.KINDS if k not in random_models.ILL_CONDITIONED]
 )
@@ -117,6 +119,7 @@ def test_many_atoms_against_a_lattice_recursion():
     assert result.lower <= truth <= result.upper < 1.01 * truth
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("delta", [0.003, 0.2])
 def test_band_of_a_lattice_law_with_interest_against_simulation(delta):
     law, u = rk.Empirical(np.arange(1, 13)), np.arange(16)
@@ -155,6 +158,7 @@ models = given(
 )
 
 
+@pytest.mark.study
 @settings(max_examples=8)
 @models
 def test_monotone_in_capital_loading_interest_and_horizon(law, rho, delta, u):
@@ -204,6 +208,7 @@ def test_the_band_allows_for_the_ripple_of_a_fine_lattice():
     assert holds(result, truth) and np.all(result.upper - result.lower < 1e-4)
 
 
+@pytest.mark.study
 def test_the_band_holds_where_the_elements_cannot_follow_every_atom():
     """With so many atoms the error is the gap between the two orders, and not rounding."""
     claims = np.ceil(np.random.default_rng(1).lognormal(4, 0.7, 400))

@@ -24,6 +24,7 @@ def test_the_reference_lines(line):
     assert result.status == "ok" and result.lower - slack <= line["psi"] <= result.upper + slack
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("kind", random_noises.KINDS)
 def test_the_band_holds_an_independent_value(kind):
     model = random_models.case(kind, 1)
@@ -60,6 +61,7 @@ def test_a_treaty_acts_as_its_net_law_and_premium():
     assert (treaty.status == "ok").all() and treaty.psi == pytest.approx(direct.psi, rel=1e-8)
 
 
+@pytest.mark.study
 def test_where_the_work_runs_out_the_band_still_holds():
     """Next to no noise leaves the kinks of atoms, and the value of Seal's sum."""
     law, model = rk.Discrete([1, 2, 5], [0.6, 0.3, 0.1]), {"rho": 0.2, "horizon": 3}
@@ -69,6 +71,7 @@ def test_where_the_work_runs_out_the_band_still_holds():
     assert np.all((result.lower <= plain) & (plain <= result.upper) & (result.upper < 1.1 * plain))
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("law", "model"),
     [
@@ -160,6 +163,7 @@ def test_one_check_gives_the_tail_value_at_risk():
     assert deep.psi == pytest.approx(chances @ totals.sf(u), rel=1e-8)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     "model",
     [

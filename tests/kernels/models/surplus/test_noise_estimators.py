@@ -21,6 +21,7 @@ def assert_agrees(method, law, u, model, replications):
     assert np.all(found.stderr < 0.04 * exact.psi)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("law", "model"),
     [
@@ -46,6 +47,7 @@ def test_crude(law, model):
     assert_agrees("crude", law, [1.7, 0.4], model, 40_000)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("method", "law", "u", "model"),
     [

@@ -5,9 +5,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import special, stats
 
 import ruinkernels as rk
 from ruinkernels.models.surplus import SURPLUS
+from ruinkernels.models.surplus.waits import log_laplace
 from tests.support import random_models, random_renewals, renewal_oracles
 from tests.support.agreement import assert_agrees
 from tests.support.common import lines, solve_line
@@ -35,6 +37,7 @@ def test_reference_values(line):
     assert found.status == "ok" or allowed > 1e-8
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("number", [1, 2, 7, 9, 11, 17, 21, 22, 25, 30])
 def test_simulation_reaches_the_reference_values(number):
     found = solve_line(REFERENCE[number], method="simulation", rel_halfwidth=0.03, replications=4e5)
@@ -99,6 +102,7 @@ def test_a_claim_at_the_horizon_counts(method):
     assert found.psi == pytest.approx(0.3**3, abs=4 * np.nan_to_num(found.stderr) + 1e-12)
 
 
+@pytest.mark.study
 def test_a_premium_off_the_lattice_is_enclosed():
     found = rk.ruin_probability([0, 3], COIN, premium=1.0000002, waiting_time=CONSTANT)
     truth = (3 / 7) ** np.array([1, 4])  # no path is long enough to gain a step by the excess
@@ -160,6 +164,7 @@ def test_ties_among_heavy_claims_and_waits_of_zero():
     assert abs(plain.psi - summed.psi) < 4 * math.hypot(plain.stderr, summed.stderr)
 
 
+@pytest.mark.study
 def test_the_solved_ladder_follows_the_bends_that_a_constant_wait_leaves():
     law = rk.Mixture([0.9, 0.09, 0.01], [rk.Gamma(4, 8), rk.Gamma(2500, 250), rk.Pareto(2.5, 2)])
     model = {"premium": 3, "waiting_time": CONSTANT}
@@ -177,6 +182,13 @@ def test_cramers_constant_and_the_coefficient(waits):
         for name in ("lundberg_bound", "cramer_lundberg")
     )
     np.testing.assert_allclose([bound, limit / bound], [math.exp(-50 * root), constant], rtol=1e-8)
+
+
+@pytest.mark.parametrize(("sigma", "s"), [(0.01, 1e3), (0.01, 1e5), (0.3, 1e9), (1, 1e15)])
+def test_the_waits_transform_far_out(sigma, s):
+    z, step = np.linspace(-300, 0, 600_001, retstep=True)
+    summed = special.logsumexp(stats.norm.logpdf(z) - s * np.exp(sigma * z), b=step)
+    assert log_laplace(rk.Lognormal(0, sigma), s) == pytest.approx(summed, rel=1e-12)
 
 
 def test_the_diffusion_and_the_premium_principles():
@@ -204,6 +216,7 @@ def test_a_book_of_real_size():
     assert found.status == "ok" and found.psi == pytest.approx(truth, rel=1e-8)
 
 
+@pytest.mark.study
 def test_observed_claims_with_a_constant_wait_get_a_band_that_simulation_meets():
     law = rk.Empirical(np.random.default_rng(0).lognormal(7, 1, 200).round(2))
     model = {"rho": 0.2, "waiting_time": CONSTANT}

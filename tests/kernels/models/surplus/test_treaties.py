@@ -26,6 +26,7 @@ def test_reference_values(line):
     assert result.upper - result.lower <= 2 * digits * result.psi
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("kind", random_treaties.KINDS)
 def test_band_holds_an_independent_value(kind):
     for seed in range(1 if kind is random_treaties.checks_of_uncertain_rate else 3):
@@ -130,6 +131,7 @@ def test_a_treaty_that_cedes_nothing_changes_nothing(law, rho, delta, horizon, u
     assert psi(retention=1e9, reinsurer_loading=5) == pytest.approx(psi(), rel=2e-8)
 
 
+@pytest.mark.study
 @settings(max_examples=5)
 @books
 def test_checking_less_often_never_raises_psi(law, rho, delta, horizon, u):
@@ -138,6 +140,7 @@ def test_checking_less_often_never_raises_psi(law, rho, delta, horizon, u):
     assert (np.diff([result.psi for result in results]) < 0).all()
 
 
+@pytest.mark.study
 @settings(max_examples=5)
 @books
 def test_a_tiny_rate_cv_changes_little(law, rho, delta, horizon, u):

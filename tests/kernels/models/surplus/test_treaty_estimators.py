@@ -24,12 +24,14 @@ def agrees(estimate, truth):
     return np.all(np.abs(estimate.psi - truth) < MOST_ERRORS * estimate.stderr)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("line", REFERENCE, ids=lambda line: str(line["psi"]))
 def test_simulation_reaches_two_percent(line):
     result = solve_line(line, method="simulation", rel_halfwidth=0.02, replications=4e6)
     assert result.status == "ok" and agrees(result, line["psi"])
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     "model",
     [
@@ -56,6 +58,7 @@ def test_a_tie_at_a_check_is_no_ruin():
     assert agrees(rk.ruin_probability(0.3, law, **model, method="crude"), truth)
 
 
+@pytest.mark.study
 def test_a_tabulated_period_is_like_its_claims(monkeypatch):
     model = {"rho": 0.05, "claim_rate": 60, "delta": 0.1, "check_interval": 1, "horizon": 4}
     model |= {"u": [10, 60], "distribution": rk.Pareto(2.5, 1.5), "method": "crude"}
@@ -66,6 +69,7 @@ def test_a_tabulated_period_is_like_its_claims(monkeypatch):
     assert np.all((gaps > 0) & (gaps < MOST_ERRORS * np.hypot(by_period.stderr, by_claim.stderr)))
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(("law", "u"), [(rk.Gamma(2, 2), 500), (rk.Pareto(2.5, 1.5), 1e5)])
 def test_tilted_periods_reach_a_far_tail(law, u):
     model = {"rho": 0.02, "claim_rate": 1000, "delta": 0.03, "check_interval": 1, "horizon": 5}
@@ -75,6 +79,7 @@ def test_tilted_periods_reach_a_far_tail(law, u):
     assert result.stderr < 0.05 * truth
 
 
+@pytest.mark.study
 def test_rare_checks_with_volatility_lie_between_none_and_all():
     model = {"rho": 0.1, "delta": 0.1, "volatility": 0.3, "horizon": 6, "method": "crude"}
     always, often, seldom = (
