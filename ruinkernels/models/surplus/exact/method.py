@@ -32,6 +32,7 @@ CEILING_TOLERANCE = 1e-6  # for an infinite horizon that serves only as an upper
 NARROW = 1e-4  # relative; such an error is not worth that solve
 ROOT_MARGIN = 1e-4
 SOLVES_OVER_RATE = 50  # about how many the mean over an uncertain rate takes
+DECADES_A_SECOND = 3  # of u over a claim: what a finite horizon covers in about a second
 
 ROUGH_LAW = remark("atoms or kinks of the claim law limit the solver")
 SOLVER_LIMIT = remark("the solver reached its limit of elements or of rounding")
@@ -94,7 +95,8 @@ def _cost(s: Surplus) -> float:
         by_horizon = 0.5 if s.waits.is_discrete else 8.0
         return float(np.where(np.isinf(s.horizons), 0.4, by_horizon).sum())
     closed = s.delta == 0 and isinstance(s.law, Exponential | Hyperexponential)
-    finite = 1.0 if np.isfinite(s.horizons).any() else 0.0
+    decades = np.log10(1 + s.u.max() / s.law.typical)  # the elements grow with each
+    finite = max(1.0, decades / DECADES_A_SECOND) ** 2 if np.isfinite(s.horizons).any() else 0.0
     infinite = 2e-4 if closed else 0.05
     if np.isinf(s.horizons).any() and (s.check_interval or s.is_noisy or s.minds_deficit):
         infinite = 1.0 if s.check_interval else 0.3
