@@ -72,7 +72,7 @@ def path_kernel() -> Iterator[Row]:
 
 def crude_grids() -> Iterator[Row]:
     laws = [
-        (rk.Exponential(mean=1.5), lambda n: RNG.exponential(1.5, n), [3, 5, 10], 10),
+        (rk.Exponential(mean=1.5), lambda n: RNG.exponential(1.5, n), [3, 5, 10], 18),
         (rk.Exponential(mean=1.5), lambda n: RNG.exponential(1.5, n), np.linspace(0, 30, 61), 100),
         (rk.Gamma(2.25, 1.5), lambda n: RNG.gamma(2.25, 1 / 1.5, n), [3, 5, 10], 10),
         (rk.Uniform(1, 2), lambda n: RNG.uniform(1, 2, n), [3, 5, 10], 10),
@@ -218,5 +218,5 @@ def exact_values() -> Iterator[Row]:
         "`exact`, lognormal to 1e-8, against actuar's Panjer recursion",
         f"{text(our_solve)}, {text(their_panjer)}",
         their_panjer / our_solve,
-        10,
+        30,
     )

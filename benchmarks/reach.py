@@ -8,7 +8,14 @@ from typing import Any
 
 from tests.support.common import lines, solve_line
 
-FILES = ("classical", "interest_and_horizon", "treaties", "uncertain_rate", "returns_and_deficit")
+FILES = (
+    "classical",
+    "interest_and_horizon",
+    "treaties",
+    "uncertain_rate",
+    "returns_and_deficit",
+    "renewal",
+)
 
 
 def attempt(line: dict[str, Any]) -> tuple[bool, float]:

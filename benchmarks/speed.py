@@ -5,7 +5,7 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import kernels, system
+from benchmarks import kernels, system, waits
 
 GROUPS = {
     group.__name__: group
@@ -19,6 +19,12 @@ GROUPS = {
         system.overhead,
         system.scaling,
         system.start_up,
+        system.first_run,
+        waits.observed_capital,
+        waits.large_book,
+        waits.little_interest,
+        waits.life_pool,
+        waits.yearly_tail,
     )
 }
 

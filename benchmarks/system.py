@@ -76,7 +76,7 @@ def throughput() -> Iterator[Row]:
         "closed forms into the finished cube, a cell, against xyzpy",
         f"{text(ours / 1e7)}, {text(theirs / 1e6)}",
         10 * theirs / ours,
-        10,
+        25,
     )
 
 
@@ -161,6 +161,24 @@ def scaling() -> Iterator[Row]:
         )
         np.testing.assert_array_equal(first, second)
         yield Row(f"two workers against one, {name}", f"{text(two)}, {text(one)}", one / two, 1.8)
+
+
+def first_run() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        environment = os.environ | {"NUMBA_CACHE_DIR": folder}
+
+        def call(*arguments: str) -> None:
+            subprocess.run(arguments, cwd=folder, env=environment, check=True, capture_output=True)
+
+        def quickstart() -> None:
+            call(COMMAND, "run", "quickstart", "--out", tempfile.mkdtemp(dir=folder))
+
+        importing = partial(call, sys.executable, "-c", "import dask, xarray, zarr, numba")
+        ((first, _),) = best_of(1, quickstart, clock=time.perf_counter)
+        (imports, _), (later, _) = best_of(3, importing, quickstart, clock=time.perf_counter)
+    for state, seconds, target in (("nothing compiled", first, 12), ("compiled", later, 4)):
+        work = f"`run quickstart`, {state}, over importing dask, xarray, zarr and numba"
+        yield Row(work, f"{text(seconds)}, {text(imports)}", seconds / imports, target, True)
 
 
 def start_up() -> Iterator[Row]:
