@@ -1,19 +1,18 @@
 import json
 import signal
 import subprocess
-import sys
 import time
+from pathlib import Path
 
 import pytest
 import xarray as xr
 
 import pipeline
 from pipeline.execute.cluster import scaling
-from tests.support.common import bits, write_definition
+from tests.support.common import bits, command, write_definition
 from tests.support.processes import driver, wait_for_records, wait_until
 
 pytestmark = pytest.mark.cluster
-LAST_TASKS_IMPORTS = "import matplotlib.figure, ruinkernels, xarray, zarr"
 
 
 def jobs(*filters):
@@ -80,10 +79,12 @@ def test_a_long_sweep_of_short_tasks_gets_all_its_jobs(here, cores):
 
 
 def test_workers_retire_and_are_replaced(study, undisturbed, here):
-    # A worker must outlive its imports and one task, which takes longer on a slow machine.
+    # A worker must outlive its imports and the report, which take longer on a slow machine.
+    brief = json.loads(Path(study).read_text()) | {"simulation": {"replications": 100}}
+    (here / "brief.yaml").write_text(json.dumps(brief))
     start = time.monotonic()
-    subprocess.run([sys.executable, "-c", LAST_TASKS_IMPORTS], check=True, cwd="/")
-    lifetime = max(7, 3 * (time.monotonic() - start))
+    command("run", "brief.yaml").check_returncode()
+    lifetime = max(7, 2 * (time.monotonic() - start))
     short_lived = ["--host", "127.0.0.1", "--lifetime", f"{lifetime:.0f}s"]
     with driver(study, *flags(here, jobs=1, tls=False, worker_extra_args=short_lived)) as process:
         finish(process, undisturbed)
