@@ -20,6 +20,9 @@ NO_INTEREST = Need[Surplus]("no interest", lambda s: s.delta == 0)
 INFINITE_HORIZON = Need[Surplus]("an infinite horizon", lambda s: np.isinf(s.horizons)[:, None])
 FINITE_HORIZON = Need[Surplus]("a finite horizon", lambda s: np.isfinite(s.horizons)[:, None])
 POSITIVE_LOADING = Need[Surplus]("a positive loading", lambda s: s.loadings > 0)
+INTEREST_OR_HORIZON = Need[Surplus](
+    "interest or a finite horizon", lambda s: s.delta > 0 or s.horizon < math.inf
+)
 POSITIVE_PREMIUM = Need[Surplus]("a positive net premium", lambda s: s.premiums > 0)
 RENEWAL = Need[Surplus]("a `waiting_time`", lambda s: s.waits is not None)
 CHECKS = Need[Surplus]("a `check_interval`", lambda s: s.check_interval > 0)

@@ -14,13 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ruinkernels.compiled.conditioned_paths import Weights, conditioned_ratios
-from ruinkernels.core.method import Need
 from ruinkernels.floats import Array
 from ruinkernels.models.surplus.estimators.one_jump import one_jump_bound
 from ruinkernels.models.surplus.exact.finite_horizon import claim_scale, solve_finite
 from ruinkernels.models.surplus.exact.infinite_horizon import solve_infinite
 from ruinkernels.models.surplus.model import SURPLUS
-from ruinkernels.models.surplus.needs import HEAVY_TAIL, POSITIVE_PREMIUM
+from ruinkernels.models.surplus.needs import HEAVY_TAIL, INTEREST_OR_HORIZON, POSITIVE_PREMIUM
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.law_tables import quantile_table
@@ -124,7 +123,7 @@ def _cost(s: Surplus) -> float:
     "estimator",
     HEAVY_TAIL,
     POSITIVE_PREMIUM,
-    Need("interest or a finite horizon", lambda s: s.delta > 0 or s.horizon < math.inf),
+    INTEREST_OR_HORIZON,
     cost=_cost,
 )
 def conditioned(s: Surplus, batch: Batch) -> Tally:

@@ -9,12 +9,11 @@ import math
 import numpy as np
 
 from ruinkernels.compiled.renewal_paths import Economy, largest_claim_sums
-from ruinkernels.core.method import Need
 from ruinkernels.floats import Array
 from ruinkernels.models.surplus import ties
 from ruinkernels.models.surplus.estimators.largest_claim import LATE_CLAIMS, LATE_MARGIN, span_of
 from ruinkernels.models.surplus.model import SURPLUS
-from ruinkernels.models.surplus.needs import POSITIVE_PREMIUM, RENEWAL, WAITS
+from ruinkernels.models.surplus.needs import INTEREST_OR_HORIZON, POSITIVE_PREMIUM, RENEWAL, WAITS
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.models.surplus.waits import relative_variance
 from ruinkernels.sampling.batch import Batch
@@ -41,7 +40,7 @@ def _ceiling(s: Surplus) -> Array:
     "estimator",
     RENEWAL,
     POSITIVE_PREMIUM,
-    Need("interest or a finite horizon", lambda s: s.delta > 0 or s.horizon < math.inf),
+    INTEREST_OR_HORIZON,
     supports=WAITS,
     inner=("u",),
     cost=lambda s: 1e-7 + s.claim_rate * _span(s) * (4e-8 + 2e-8 * len(s.u)),

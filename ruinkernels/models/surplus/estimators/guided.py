@@ -1,13 +1,15 @@
 """Importance sampling with volatility, a Brownian term or a deficit; see `guides`."""
 
-import math
-
 from ruinkernels.compiled.guided_paths import guided_values
-from ruinkernels.core.method import Need
 from ruinkernels.models.surplus.estimators.guides import plan_for
 from ruinkernels.models.surplus.estimators.stopping import STEP_VARIANCE, motion_of
 from ruinkernels.models.surplus.model import SURPLUS
-from ruinkernels.models.surplus.needs import GENERAL_AXES, HEAVY_TAIL, POSITIVE_PREMIUM
+from ruinkernels.models.surplus.needs import (
+    GENERAL_AXES,
+    HEAVY_TAIL,
+    INTEREST_OR_HORIZON,
+    POSITIVE_PREMIUM,
+)
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.tally import Tally, tally_values
@@ -51,7 +53,7 @@ def guided_cost(s: Surplus) -> float:
     "estimator",
     HEAVY_TAIL,
     POSITIVE_PREMIUM,
-    Need("interest or a finite horizon", lambda s: s.delta > 0 or math.isfinite(s.horizon)),
+    INTEREST_OR_HORIZON,
     supports=GENERAL_AXES,
     cost=guided_cost,
 )

@@ -20,7 +20,7 @@ from ruinkernels.core.method import Need
 from ruinkernels.floats import Array
 from ruinkernels.models.surplus.estimators.one_jump import one_jump_bound
 from ruinkernels.models.surplus.model import SURPLUS
-from ruinkernels.models.surplus.needs import POSITIVE_PREMIUM
+from ruinkernels.models.surplus.needs import INTEREST_OR_HORIZON, POSITIVE_PREMIUM
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.random_sums.problem import COUNT_MULTIPLES
 from ruinkernels.sampling.batch import Batch
@@ -92,7 +92,7 @@ def _cost(s: Surplus) -> float:
 @SURPLUS.method(
     "estimator",
     POSITIVE_PREMIUM,
-    Need("interest or a finite horizon", lambda s: s.delta > 0 or s.horizon < math.inf),
+    INTEREST_OR_HORIZON,
     Need("a claim law without atoms, or interest", lambda s: not s.law.has_atoms or s.delta > 0),
     inner=("u",),
     cost=_cost,

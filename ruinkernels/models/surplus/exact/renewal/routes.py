@@ -16,6 +16,7 @@ from ruinkernels.models.surplus.needs import (
     COEFFICIENT,
     FINITE_HORIZON,
     INFINITE_HORIZON,
+    INTEREST_OR_HORIZON,
     NO_INTEREST,
     WAITS,
 )
@@ -65,14 +66,13 @@ DISCRETE = Need[Surplus]("discrete claims and waits", _is_discrete)
 NOT_DISCRETE = Need[Surplus]("claims or waits with a density", lambda s: not _is_discrete(s))
 CONSTANT = Need[Surplus]("a constant wait", _is_constant)
 VARYING = Need[Surplus]("waits without atoms", lambda s: not _is_constant(s))
-AN_END = Need[Surplus]("interest or a finite horizon", lambda s: s.delta > 0 or s.horizon < np.inf)
 _CLASSICAL = (NO_INTEREST, INFINITE_HORIZON, COEFFICIENT)
 
 # Each gives psi by horizon and u, for one horizon.
 RENEWAL_ROUTES: list[Route[Surplus, Solution]] = [
     Route("one exponential", solve_exponential, (*_CLASSICAL, EXPONENTIAL), WAITS),
     Route("Wiener and Hopf's factors", solve_on_lattice, (*_CLASSICAL, DISCRETE), WAITS),
-    Route("the recursion on a grid", solve_on_grid, (AN_END, DISCRETE), WAITS),
+    Route("the recursion on a grid", solve_on_grid, (INTEREST_OR_HORIZON, DISCRETE), WAITS),
     Route("the chain of claims", solve_endless, (INFINITE_HORIZON, NOT_DISCRETE), WAITS),
     Route("the same", solve_endless, (INFINITE_HORIZON, DISCRETE), WAITS, ELEMENTS_ON_STAIRS),
     Route("the chain, repeated", solve_periodic, (FINITE_HORIZON, CONSTANT, NOT_DISCRETE), WAITS),
