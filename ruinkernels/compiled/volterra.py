@@ -8,11 +8,17 @@ Legendre series, fixed by Galerkin's conditions: for each of the element's polyn
 
 where x runs over the element, which starts at `left`. The right side needs only earlier elements,
 so each element is one small linear system. `exact/marching.py` chooses the widths.
+
+Where S(x - z) is one polynomial in z across all elements up to some edge, only the moments of g on
+them count. They are then *lumped* into one element, so a march costs about its length, not its square.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ruinkernels.compiled.galerkin import (
+    PLACES,
     RECURRENCE,
     SAME_ELEMENT,
     VALUES,
@@ -28,10 +34,40 @@ from ruinkernels.compiled.galerkin import (
     pair_rule,
     tail_moments,
 )
-from ruinkernels.compiled.jit import kernel
+from ruinkernels.compiled.jit import inline, kernel
+from ruinkernels.compiled.lookup import interval_of
 from ruinkernels.floats import Array
 
 POINTS_AT_ONCE = 512  # so that the polynomials' values stay in the first-level cache
+
+
+class Lumps(NamedTuple):
+    widest: Array  # by segment of the tail: the widest lump that may be seen through it
+    series: Array  # row e: g from 0 to the end of element e, as one Legendre series
+
+
+@inline
+def _may_lump(tail: Tail, widest: Array, width: float, least_lag: float, most_lag: float) -> bool:
+    segment = interval_of(tail.edges, least_lag)
+    while segment < len(widest) and tail.edges[segment] <= most_lag:
+        if widest[segment] < width:
+            return False
+        segment += 1
+    return True
+
+
+@inline
+def _add_to_lump(
+    rules: Rules, series: Array, start: float, share: float, work: Array, lump: Array
+) -> None:
+    """Add the moments of a series that covers this share of the lump, from the place `start`."""
+    nodes, weights = rules.overlap_nodes, rules.overlap_weights
+    places, values, rows = work[PLACES], work[VALUES], work[RECURRENCE:]
+    fill_series(series, nodes, len(nodes), rows, values)
+    for i in range(len(nodes)):
+        places[i] = start + share * nodes[i]
+        values[i] *= share * weights[i]
+    add_moments(places, values, len(nodes), rows, lump)
 
 
 @kernel
@@ -65,10 +101,11 @@ def solve_element(
     growth: float,
     edges: Array,
     series: Array,
+    lumps: Lumps,
     e: int,
     room: Scratch,
 ) -> None:
-    """Fill series[e] from the elements before it."""
+    """Fill row e of `series` and of the lumps from the elements before it."""
     work, rule = room
     terms = series.shape[1]
     left, width = edges[e], edges[e + 1] - edges[e]
@@ -81,14 +118,19 @@ def solve_element(
         gap = left - edges[f + 1]
         if gap >= tail.edges[-1]:
             break
-        count = pair_rule(tail, rules, gap, width, edges[f + 1] - edges[f], work, rule)
+        is_lump = f > 0 and _may_lump(tail, lumps.widest, edges[f + 1], gap, edges[e + 1])
+        source = lumps.series[f] if is_lump else series[f]
+        source_width = edges[f + 1] if is_lump else edges[f + 1] - edges[f]
+        count = pair_rule(tail, rules, gap, width, source_width, work, rule)
         for start in range(0, count, POINTS_AT_ONCE):
             size = min(POINTS_AT_ONCE, count - start)
             weights = rule[WEIGHTS, start:]
-            fill_series(series[f], rule[Z_PLACES, start:], size, rows, values)
+            fill_series(source, rule[Z_PLACES, start:], size, rows, values)
             for i in range(size):
                 values[i] *= weights[i]
             add_moments(rule[X_PLACES, start:], values, size, rows, known)
+        if is_lump:
+            break
 
     # The left side, with both divided by the width: first the element's effect on itself.
     matrix = np.empty((terms, terms))
@@ -106,3 +148,16 @@ def solve_element(
             matrix[k, k + 1] += coupling
             matrix[k + 1, k] += coupling
     solve_in_place(matrix, known)
+
+    lump, share = lumps.series[e], width / edges[e + 1]
+    before = left / edges[e + 1]
+    for k in range(terms):
+        lump[k] = 0.0
+    _add_to_lump(rules, known, before, share, work, lump)
+    mean = share * known[0]
+    if e > 0:
+        _add_to_lump(rules, lumps.series[e - 1], 0.0, before, work, lump)
+        mean += before * lumps.series[e - 1, 0]
+    for k in range(terms):
+        lump[k] *= 2 * k + 1
+    lump[0] = mean  # in positive terms, so that roundings of the mass do not add up

@@ -50,7 +50,7 @@ def legendre_transform(points: int) -> Array:
 
 def locate(edges: Array, x: Array) -> Location:
     """Where each x lies. One outside the mesh is moved to the nearer end."""
-    piece = np.clip(np.searchsorted(edges, x, side="right") - 1, 0, len(edges) - 2)
+    piece = np.searchsorted(edges[1:-1], x, side="right")
     place = 2 * (x - edges[piece]) / (edges[piece + 1] - edges[piece]) - 1
     return Location(piece, np.clip(place, -1, 1))
 

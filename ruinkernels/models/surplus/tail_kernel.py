@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from ruinkernels.compiled.galerkin import Tail
 from ruinkernels.floats import EPSILON, Array
@@ -19,6 +20,9 @@ FINER_SEGMENTS = 2 * MAX_SEGMENTS
 EVERY_SEGMENT = 2**62  # for a solver that visits each only once
 FLAT = 1000 * EPSILON  # of a segment's height, in its other terms: the rounding of their fit
 PLAIN_GAP = 20 * EPSILON  # half of what the solvers allow for rounding in any case
+
+# Two segments join smoothly if, this share of the narrower past their edge, they agree so closely.
+PAST_EDGE, SMOOTH_MISFIT = 0.02, 1e-11
 
 
 class TailKernel(NamedTuple):
@@ -40,18 +44,42 @@ def _lost_mass(law: Law, mesh: TailMesh) -> float:
 
 
 @lru_cache(maxsize=16)
+def _from_mesh(law: Law) -> TailKernel:
+    mesh = tail_mesh(law)
+    series = mesh.coefficients * np.exp(mesh.log_scale)[:, None]
+    return TailKernel(Tail(mesh.edges, series), max(mesh.noise, _lost_mass(law, mesh)))
+
+
+@lru_cache(maxsize=16)
 def tail_kernel(law: Law, most_segments: int = MAX_SEGMENTS) -> TailKernel:
     """The tail as the compiled code takes it; thinned, if it has more steps than are allowed."""
     if not law.is_discrete:
-        mesh = tail_mesh(law)
-        series = mesh.coefficients * np.exp(mesh.log_scale)[:, None]
-        tail = _with_steps_thinned(Tail(mesh.edges, series), most_segments)
-        return TailKernel(tail, max(mesh.noise, _lost_mass(law, mesh)))
+        tail, noise = _from_mesh(law)
+        return TailKernel(_with_steps_thinned(tail, most_segments), noise)
     edges = np.append(0.0, law.breaks)
     heights = law.tail(edges[:-1])
     if len(heights) <= most_segments:
         return TailKernel(Tail(edges, heights[:, None]), noise=0.0)
     return TailKernel(_thinned(edges, heights, most_segments), noise=0.0)
+
+
+@lru_cache(maxsize=16)
+def smooth_widths(law: Law, most_segments: int) -> Array:
+    """By segment of `tail_kernel`: its width, or 0 if the tail is not smooth at one of its ends.
+
+    That is measured, since a law need not declare a kink in its density.
+    """
+    edges, series = tail_kernel(law, most_segments).tail
+    widths = np.diff(edges)
+    past = PAST_EDGE * np.minimum(widths[:-1], widths[1:])
+    places = np.array([1 + 2 * past / widths[:-1], 2 * past / widths[1:] - 1])
+    carried_on, actual = legendre.legval(
+        places, np.array([series[:-1], series[1:]]).transpose(2, 0, 1), tensor=False
+    )
+    joins = (np.abs(carried_on - actual) <= SMOOTH_MISFIT * actual) & ~np.isin(
+        edges[1:-1], law.breaks
+    )
+    return np.where(np.append(False, joins) & np.append(joins, False), widths, 0.0)
 
 
 def tail_at(tail: Tail, x: Array) -> Array:

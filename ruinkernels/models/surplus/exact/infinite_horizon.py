@@ -28,11 +28,17 @@ from ruinkernels.laws import Law
 from ruinkernels.models.surplus.exact import marching
 from ruinkernels.models.surplus.exact.elements import MEAN_CAP, is_rough, kink_sums
 from ruinkernels.models.surplus.problem import Surplus
-from ruinkernels.models.surplus.tail_kernel import FINER_SEGMENTS, tail_kernel
+from ruinkernels.models.surplus.tail_kernel import (
+    FINER_SEGMENTS,
+    MAX_SEGMENTS,
+    smooth_widths,
+    tail_kernel,
+)
 from ruinkernels.numerics.legendre import gauss, integral_to_right_end, locate, piecewise_legendre
 
 TERMS, FINER_TERMS = 12, 16  # even, as the quadrature needs; more terms mean fewer, dearer elements
 KINK_DEPTH = 9  # each further claim in a sum of kinks leaves g smoother there
+LUMP_SHARE = 0.55  # of a segment: over so much of it, `TERMS` terms follow the tail to rounding
 LAST_STOP = 1e300  # past every edge, so that the march always has a next stop
 
 # The march's tolerance: a share of the one asked for, from what rounding allows up to a level at
@@ -111,11 +117,16 @@ def _hopeless_level(law: Law, premium: float, growth: float) -> float:
     return max(level, 0.0)
 
 
+def _storage(law: Law, most_segments: int, premium: float, growth: float) -> marching.Storage:
+    tail, widths = tail_kernel(law, most_segments).tail, smooth_widths(law, most_segments)
+    return marching.Storage(tail, LUMP_SHARE * widths, float(premium), float(growth))
+
+
 def _march(
     law: Law, premium: float, growth: float, u: Array, tolerance: float
 ) -> tuple[_Density, bool]:
     """g at the finest tolerance that fits in the budget of elements, and whether any did."""
-    storage = marching.Storage(tail_kernel(law).tail, float(premium), float(growth))
+    storage = _storage(law, MAX_SEGMENTS, premium, growth)
     claim_scale = min(law.m1, premium, MEAN_CAP * law.typical)
     end = max(float(u.max()), marching.FIRST_WIDTH * claim_scale)
     u_at_edges = np.empty(0)
@@ -201,7 +212,7 @@ def solve_infinite(s: Surplus, tolerance: float) -> Solution:
     coarse = _integrate(s, tail_kernel(law).tail, g)
 
     tail, noise = tail_kernel(law, FINER_SEGMENTS)
-    series = marching.solve_on(marching.Storage(tail, float(premium), growth), edges, FINER_TERMS)
+    series = marching.solve_on(_storage(law, FINER_SEGMENTS, premium, growth), edges, FINER_TERMS)
     fine = _integrate(s, tail, _Density(edges, series))
     psi = piecewise_legendre(edges, fine.series, u)
 

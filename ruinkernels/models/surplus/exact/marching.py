@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ruinkernels.compiled.galerkin import Tail, scratch
-from ruinkernels.compiled.volterra import solve_element
+from ruinkernels.compiled.volterra import Lumps, solve_element
 from ruinkernels.floats import Array
 from ruinkernels.models.surplus.exact.elements import element_moments, rules_for
 
@@ -33,17 +33,18 @@ class Storage(NamedTuple):
     """The equation."""
 
     tail: Tail
+    widest_lumps: Array
     premium: float
     growth: float
 
 
 def solve_on(storage: Storage, edges: Array, terms: int) -> Array:
     """g's Legendre coefficients, by element and term."""
-    tail, premium, growth = storage
+    tail, widest_lumps, premium, growth = storage
     rules, series = rules_for(terms, tail), np.zeros((len(edges) - 1, terms))
-    room = scratch(rules)
+    room, lumps = scratch(rules), Lumps(widest_lumps, np.empty_like(series))
     for e in range(len(series)):
-        solve_element(tail, rules, premium, growth, edges, series, e, room)
+        solve_element(tail, rules, premium, growth, edges, series, lumps, e, room)
     return series
 
 
@@ -63,9 +64,9 @@ def march(
 
     Without growth the march ends at `u_max`; with it, once the mass left is negligible.
     """
-    (tail, premium, growth), terms = storage, series.shape[1]
+    (tail, widest_lumps, premium, growth), terms = storage, series.shape[1]
     edges, rules, places = np.zeros(len(series) + 1), rules_for(terms, tail), iter(stops.tolist())
-    room = scratch(rules)
+    room, lumps = scratch(rules), Lumps(widest_lumps, np.empty_like(series))
     e, left, stop, width = 0, 0.0, 0.0, FIRST_WIDTH * claim_scale
     total_mass = 1.0  # the storage process's atom at 0
     mass_past_u = 0.0
@@ -74,7 +75,7 @@ def march(
             stop = next(places)
         edges[e + 1] = right = stop if left + STRETCH * width >= stop else left + width
         width = right - left
-        solve_element(tail, rules, premium, growth, edges, series, e, room)
+        solve_element(tail, rules, premium, growth, edges, series, lumps, e, room)
 
         found = series[e].tolist()
         at_left, at_right = sum(found[::2]) - sum(found[1::2]), sum(found)
