@@ -13,14 +13,21 @@ from ruinkernels.core.cells import Cells, Status
 from ruinkernels.core.method import Method
 from ruinkernels.core.model import MODELS, Model
 from ruinkernels.core.problem import Problem
-from ruinkernels.crossing import Crossing, Search, interpolate_crossing, solve_crossing, window_of
+from ruinkernels.crossing import (
+    Crossing,
+    Search,
+    interpolate_crossing,
+    lone_window_of,
+    solve_crossing,
+    window_of,
+)
 from ruinkernels.floats import Array
 from ruinkernels.sampling.blocks import Precision, run_block
 
 CAPITAL = "u"
 FIRST_SCAN = 8  # in large claims: the search for a capital looks this far at first
 LOOSE_PRECISION = 0.1  # of a capital that only limits the search for another
-SCAN_TOLERANCE = 1e-3
+SCAN_TOLERANCE, LONE_SCAN_TOLERANCE = 1e-3, 0.5
 # For a rough answer, a scan within this factor of a like one and one narrowing mostly do.
 ROUGH_SCAN, ROUGH_PRECISION = 4, 5e-4
 ROUGH_TOLERANCE, ROUGH_WIDTH = 1e-5, 0.05  # of psi; and of the capital's band, if it is to be `ok`
@@ -114,11 +121,12 @@ def solved_capital(asked: Asked, values: Values, psi: float, near: float | None 
         scale, search = ROUGH_SCAN * near, search._replace(first_span=ROUGH_SCAN**2)
     if plain := falling_values(problem, values):
         scale = max(scale, rough_crossing(asked.along(plain, CAPITAL), psi, search, scale, many))
-    elif many and near is None and asked.method.kind == "exact":  # one precise solve may then do
-        loosely = replace(asked, tolerance=max(asked.tolerance, SCAN_TOLERANCE)).along(
-            values, CAPITAL
+    elif near is None and asked.method.kind == "exact":  # few precise solves may then do
+        find, loose = (window_of, SCAN_TOLERANCE) if many else (lone_window_of, LONE_SCAN_TOLERANCE)
+        loosely = replace(asked, tolerance=max(asked.tolerance, loose)).along(values, CAPITAL)
+        search = search._replace(
+            window=find(loosely, psi, search, max(scale, problem.likely_capital))
         )
-        search = search._replace(window=window_of(loosely, psi, search, scale))
     return solve_crossing(asked.along(values, CAPITAL), psi, search, scale, many)
 
 

@@ -24,7 +24,10 @@ STRIDE, LONE_STRIDE = 8, 3  # each later pass goes this many times as far; less 
 MAX_PASSES = 40
 WINDOW_MARGIN = 1e-3  # of x, for the error of a rough solve
 PAST_FORECAST = 1.25  # a rough scan goes this many times as far as it expects the crossing
-PAST_GUESS = 0.03  # of a bracket
+# A lone point goes past its guess by this share of the first bracket, and by less as that narrows.
+PAST_GUESS = 0.1
+LONE_PRECISION = 2e-6  # in x, where each point is a solve and psi has no more digits than this
+SPARE_SOLVES = 2  # guessing may fall this far behind halving, as it will where psi is a staircase
 STRIDES_A_PASS = (1, 1, 1, 2, 3, *[4] * 9)  # a very heavy tail may need 1e12 claims of capital
 LOOSE_BAND = 3  # an upper end this many times psi may never meet the target, so it is not awaited
 FINER_THAN_BAND = 100  # psi's crossing is narrowed until its fall is this far inside the band
@@ -106,9 +109,16 @@ class _Curve:
         fall, width = abs(self.psi[right] - self.psi[left]), self.upper[left] - self.lower[left]
         return self.lower[left] <= target <= self.upper[right] and width > FINER_THAN_BAND * fall
 
+    def _enough(self, left: int, target: float) -> float:
+        """The width at which the bracket after this point is narrow enough."""
+        precision = self._precision
+        if self._points == 1 and self.upper[left] - self.lower[left] > LONE_PRECISION * target:
+            precision = max(precision, LONE_PRECISION)
+        return max(precision * (self.x[left + 1] - self.least), NEAR_ZERO * self.reach)
+
     def narrow(self, name: str, target: float, width: float = 0.0) -> float:
         """Close in on the crossing of psi, `lower` or `upper`; infinite if the points have none."""
-        before = math.inf
+        first_width = allowed_width = before = math.nan
         while True:
             left, right = self.bracket(name, target)
             if left < 0:
@@ -116,7 +126,7 @@ class _Curve:
             if right == len(self.x):
                 return math.inf
             low, high = self.x[left], self.x[right]
-            enough = max(self._precision * (high - self.least), width, NEAR_ZERO * self.reach)
+            enough = max(self._enough(left, target), width)
             if high - low <= enough or (
                 name == "psi" and self._is_lost_in_band(left, right, target)
             ):
@@ -125,11 +135,15 @@ class _Curve:
             if most - least <= enough and 0 < left < len(self.x) - 2:
                 return float(least if name == "lower" else most)
             more = np.linspace(low, high, self._points + 2)[1:-1]
-            if self._points == 1 and low < guess < high and high - low < before / 2:
+            if math.isnan(first_width):
+                first_width, allowed_width = high - low, 2**SPARE_SOLVES * (high - low)
+            allowed_width /= 2
+            if self._points == 1 and low <= guess <= high and high - low <= allowed_width:
                 # Just past the guess, towards the middle, so that the bracket's far end moves.
-                more = guess + np.clip(
-                    more - guess, -PAST_GUESS * (high - low), PAST_GUESS * (high - low)
-                )
+                past = max(PAST_GUESS * (high - low) ** 2 / first_width, enough / 3)
+                if high - low > before / 2:  # the last guess fell short
+                    past = max(past, (high - low) / 4)
+                more = guess + np.clip(more - guess, -past, past)
             before = high - low
             self.add(more)
 
@@ -197,8 +211,20 @@ def window_of(
     return max(least - margin, search.least), most + margin
 
 
-def _is_in_window(curve: _Curve, target: float, window: tuple[float, float]) -> bool:
-    curve.add(np.unique(np.linspace(*window, BRACKET_POINTS)))
+def lone_window_of(
+    evaluate: Callable[[Array], Cells], target: float, search: Search, scale: float
+) -> tuple[float, float] | None:
+    """As `window_of`, where each x is a solve: around the band of a rough crossing."""
+    roughly = search._replace(precision=WINDOW_MARGIN, widest=math.inf)
+    found = solve_crossing(evaluate, target, roughly, scale, many=False)
+    if not math.isfinite(found.upper):
+        return None
+    margin = WINDOW_MARGIN * (found.upper - search.least)
+    return max(found.lower - margin, search.least), found.upper + margin
+
+
+def _is_in_window(curve: _Curve, target: float, window: tuple[float, float], many: bool) -> bool:
+    curve.add(np.unique(np.linspace(*window, BRACKET_POINTS if many else 2)))
     if window[1] == curve.least:
         return bool(curve.upper[0] <= target)
     return bool(curve.lower[0] > target) and curve.has_passed(target)
@@ -231,7 +257,7 @@ def solve_crossing(
     curve = _Curve(evaluate, search, BRACKET_POINTS if many else 1)
     if search.marks:
         curve.add(np.array(search.marks))
-    is_found = search.window and _is_in_window(curve, target, search.window)
+    is_found = search.window and _is_in_window(curve, target, search.window, many)
     if not (is_found or _scan(curve, target, scale / search.first_span, scale, many)):
         applies = not np.isnan(curve.psi).all()
         return Crossing(reason=NEVER_FALLS if applies else curve.reason)

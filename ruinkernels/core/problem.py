@@ -40,6 +40,11 @@ class Problem(ABC):
         """Roughly one large claim, in the unit of `u`. The search for a capital starts from it."""
 
     @property
+    def likely_capital(self) -> float:
+        """About where psi is small but not tiny, if that is known; else 0. It saves solves."""
+        return 0.0
+
+    @property
     def absorbed_axes(self) -> tuple[str, ...]:
         """Opt-in axes whose values the problem holds in other terms, so that any method applies."""
         return ()

@@ -28,12 +28,17 @@ from ruinkernels.models.life.recursion import States, recurse
 # The worth below which a state is dropped. Lower is slower, and higher widens the band.
 EXACT_THRESHOLD = 1e-19  # ten million such states add up to less than `ROUNDING`
 GRID_THRESHOLD = 1e-8  # times the step: pruning need only be small beside the band
+# Where rounding leaves a wide band, pruning may lose this share of it: for its ends, and for psi.
+SHARE_FOR_ENDS, SHARE_FOR_VALUE = 0.04, 0.004
+WIDEST_BAND = 0.1  # relative; a wider one earns no further pruning
 LEAST_SCALE = 1e-6  # of Chernoff's bound: a pilot's value is not followed below this
 # Budgets of time, in multiplications for one pass: what a grid aims at, and where a pass gives up.
 GRID_WORK = 1.35e10
 MAX_WORK = 1.6e11
-NODE_HEADROOM = 3.5  # a grid aims this many times below `MAX_NODES`, as the pilot only predicts it
-FINEST_STEP = 2e-5  # in benefits; a small portfolio stops here and leaves its budget unspent
+NODE_HEADROOM = 2.5  # a grid aims this many times below `MAX_NODES`, as the pilot only predicts it
+MOST_REFINEMENT = 5000  # of the pilot's step; a small task stops here and leaves its budget unspent
+# From such a tolerance on, a try with this share of the budgets comes first.
+LOOSE_TOLERANCE, QUICK_SHARE = 1e-4, 1 / 32
 # The pilot's step, in benefits. Past this many lives it grows as the spread of the losses does.
 PILOT_STEP = 0.1
 PILOT_LIVES = 625
@@ -56,30 +61,51 @@ def _by_year(known: list[float], found: GridPass, years: int) -> Array:
 def _pilot(pruner: Pruner, states: States) -> GridPass:
     """A coarse pass, to learn the size of psi and the cost of a grid."""
     step = PILOT_STEP * max(1.0, math.sqrt(pruner.p.lives) / math.sqrt(PILOT_LIVES))
-    own = replace(pruner, threshold=GRID_THRESHOLD * step)
+    own = replace(pruner, threshold=GRID_THRESHOLD * step, lost=0.0)
     return GridPass(own, step, "split", budget=MAX_WORK / 2).run(states)
 
 
-def _affordable_step(pilot: GridPass) -> float:
+def _affordable_step(pilot: GridPass, share_of_budget: float) -> float:
     """Work and nodes both grow as 1 / step."""
     by_time = GRID_WORK / max(pilot.work, 1)
     by_memory = MAX_NODES / NODE_HEADROOM / max(pilot.most_nodes, 1)
-    refinement = max(min(by_time, by_memory), 1)
-    return max(pilot.step / refinement, FINEST_STEP)
+    return pilot.step / max(share_of_budget * min(by_time, by_memory, MOST_REFINEMENT), 1)
 
 
-def _on_grid(pruner: Pruner, known: list[float], states: States) -> Bounds:
+def _for_next_wanted(p: Portfolio, by_year: Array) -> Array:
+    """Each year takes the value of the next one that is asked for."""
+    wanted = np.sort(p.years) - 1
+    return by_year[wanted[np.searchsorted(wanted, np.arange(len(by_year)))]]
+
+
+def _expected_band(pilot: GridPass, known: list[float], step: float) -> Array:
+    """Its width by year. Each year's rounding moves the loss by a step, and log psi by the tilt
+    times that."""
+    tilts = pilot.pruner.rates.tilts[len(known) :][: len(pilot.ruin)]
+    shares = np.minimum(tilts * step * np.arange(1, len(tilts) + 1), WIDEST_BAND)
+    widths = np.zeros(len(pilot.pruner.p.q))
+    widths[len(known) :][: len(shares)] = shares * pilot.ruin
+    survival = 1 - _by_year(known, pilot, len(widths)) - pilot.pruner.lost * pilot.pruner.scale
+    return np.fmin(np.cumsum(widths), WIDEST_BAND * survival)
+
+
+def _on_grid(pruner: Pruner, known: list[float], states: States, share_of_budget: float) -> Bounds:
     """On as fine a grid as the budget allows. `known` is for the years before that of `states`."""
     years = len(pruner.p.q)
     pilot = _pilot(pruner, states)
-    step = _affordable_step(pilot)
+    step = _affordable_step(pilot, share_of_budget)
     # Chernoff's bound may be far above psi, so pruning is now measured against the pilot's value.
     rough_psi = np.maximum(_by_year(known, pilot, years), LEAST_SCALE * pruner.scale)
-    scale = np.maximum.accumulate(np.fmin(rough_psi, pruner.scale))
+    psi_scale = np.maximum.accumulate(np.fmin(_for_next_wanted(pruner.p, rough_psi), pruner.scale))
+    band = _for_next_wanted(pruner.p, _expected_band(pilot, known, step))
+    cuts = max(pilot.pruner.lost / pilot.pruner.threshold, 1)  # each loses about the threshold
 
     def solve(step: float, rounding: Rounding) -> Solution:
         """The error is that of pruning alone."""
-        own = replace(pruner, scale=scale, threshold=GRID_THRESHOLD * step, lost=0.0)
+        threshold = GRID_THRESHOLD * step
+        share = SHARE_FOR_VALUE if rounding == "split" else SHARE_FOR_ENDS
+        scale = np.maximum(psi_scale, share * band / (cuts * threshold))
+        own = replace(pruner, scale=scale, threshold=threshold, lost=0.0)
         found = GridPass(own, step, rounding, budget=MAX_WORK).run(states)
         return Solution(_by_year(known, found, years), own.lost * scale)
 
@@ -92,10 +118,7 @@ def _on_grid(pruner: Pruner, known: list[float], states: States) -> Bounds:
 
 def _pruner(p: Portfolio) -> Pruner:
     """Errors are relative to Chernoff's bound for the next of the years that are asked for."""
-    bound = _chernoff_bound(p)
-    wanted = np.sort(p.years) - 1
-    next_wanted = wanted[np.searchsorted(wanted, np.arange(len(bound)))]
-    scale = np.maximum(bound[next_wanted], SMALLEST)
+    scale = np.maximum(_for_next_wanted(p, _chernoff_bound(p)), SMALLEST)
     return Pruner(p, chernoff_rates(p, p.u.item()), scale, EXACT_THRESHOLD)
 
 
@@ -114,25 +137,35 @@ def _solve_on_lattice(p: Portfolio, tolerance: float) -> Bounds | None:
     return Bounds(psi, psi, psi + pruner.lost * pruner.scale)
 
 
-def _solve_by_recursion(p: Portfolio, tolerance: float) -> Bounds:
+def _solve_by_recursion(p: Portfolio, tolerance: float, share_of_budget: float = 1.0) -> Bounds:
     pruner = _pruner(p)
-    ruin, states = recurse(pruner)
+    ruin, states = recurse(pruner, share_of_budget)
     lost = pruner.lost * pruner.scale
     reached = np.cumsum(ruin)
     if len(ruin) == len(p.q):
         return Bounds(reached, reached, reached + lost)
     # The grid starts with the recursion's last year again, for which the recursion's value stands.
-    grid = _on_grid(pruner, ruin[:-1], states)
+    grid = _on_grid(pruner, ruin[:-1], states, share_of_budget)
     for values in (grid.psi, grid.lower, grid.upper):
         values[: len(ruin)] = reached
     return Bounds(grid.psi, grid.lower, grid.upper + lost)
 
 
+def _solve_quickly(p: Portfolio, tolerance: float) -> Bounds | None:
+    if tolerance < LOOSE_TOLERANCE:
+        return None
+    found = _solve_by_recursion(p, tolerance, QUICK_SHARE)
+    is_narrow = found.upper - found.lower <= tolerance * found.psi
+    return found if is_narrow[p.years - 1].all() else None
+
+
+INTEREST = Need[Portfolio]("interest", lambda p: p.interest != 0)
 NO_INTEREST = Need[Portfolio]("no interest", lambda p: p.interest == 0)
 SEVERAL_YEARS = Need[Portfolio]("several years", lambda p: len(p.q) > 1)
 # Each gives psi for every year up to the last that is asked for.
 ROUTES: list[Route[Portfolio, Bounds]] = [
     Route("a lattice of premiums", _solve_on_lattice, (NO_INTEREST, SEVERAL_YEARS)),
+    Route("a coarse grid, if it meets a loose tolerance", _solve_quickly, (INTEREST,)),
     Route("the binomial recursion, then a grid", _solve_by_recursion),
 ]
 
@@ -142,7 +175,9 @@ def _cost(p: Portfolio) -> float:
     return 5e-3 + min(1e-5 * len(p.q) ** 3 * math.sqrt(p.lives), 15) * (1 if p.interest else 0.2)
 
 
-@LIFE.method("exact", inner=("years",), joint=("years",), cost=_cost, revised=("interest",))
+@LIFE.method(
+    "exact", inner=("years",), joint=("years",), cost=_cost, revised=("interest", "interest")
+)
 def exact(p: Portfolio, tolerance: float) -> Cells:
     """The binomial recursion, a lattice without interest, or else a grid with two-sided bounds."""
     rates, bound = chernoff_rates(p, p.u.item()), _chernoff_bound(p)

@@ -15,6 +15,8 @@ In each year:
 1. Trim the ends of each row that do not matter, and find the numbers of deaths that do.
 2. Shift the rows, and multiply them into the next year's grid, a tile at a time.
 3. Take out the mass with W > u + L income[y]. It is the chance of first insolvency in that year.
+
+The last year needs no grid of its own: each move reads its insolvent mass off the row that it leaves.
 """
 
 import math
@@ -54,6 +56,15 @@ class _Placed(NamedTuple):
 class _Trimmed(NamedTuple):
     spans: Spans
     worth: Array  # of each row's span, by year
+
+
+class _Moves(NamedTuple):
+    """A year's deaths: one entry for each row and each number of them that matters."""
+
+    spans: Spans  # by row
+    sources: Array
+    left: Array  # alive
+    chances: Array
 
 
 class _Block(NamedTuple):
@@ -113,8 +124,9 @@ class GridPass:
         np.minimum.at(origin, rows, nodes)
         np.maximum.at(end, rows, nodes + 2)
         self._allocate(alive, origin, end)
-        np.add.at(self.mass, (rows, nodes - origin[rows]), states.mass * (1 - onward))
-        np.add.at(self.mass, (rows, nodes - origin[rows] + 1), states.mass * onward)
+        flat, places = self.mass.reshape(-1), rows * self.mass.shape[1] + nodes - origin[rows]
+        np.add.at(flat, places, states.mass * (1 - onward))
+        np.add.at(flat, places + 1, states.mass * onward)
 
     def _trim(self, year: int) -> _Trimmed:
         """Keep each row from the first stretch that matters to the last."""
@@ -153,23 +165,24 @@ class GridPass:
             out = self.mass[block.rows, column : column + width]
             np.matmul(chances[:, feeding], tile[: len(feeding), :width], out=out)
 
-    def _add_deaths(self, year: int) -> bool:
-        """Move to the end of the year; returns whether any state is left."""
+    def _moves(self, year: int) -> _Moves:
         spans, worth = self._trim(year)
         ranges = self.pruner.death_ranges(year, self.alive, worth)
         if ranges.lengths.sum() > MAX_MOVES:
             raise TooLarge
         sources, deaths = ranges.branches()
-        if not len(sources):
-            return False
-        self.work += float((spans.stop - spans.start + MOVE_OVERHEAD) @ ranges.lengths)
+        chances = binomial_chances(deaths, self.alive[sources], self.pruner.p.q[year])
+        return _Moves(spans, sources, self.alive[sources] - deaths, chances)
+
+    def _add_deaths(self, year: int, all_moves: _Moves) -> None:
+        """Move to the end of the year."""
+        spans, sources, left, weights = all_moves
+        self.work += float((spans.stop - spans.start + MOVE_OVERHEAD)[sources].sum())
         if self.work > self.budget:
             raise TooLarge
-        weights = binomial_chances(deaths, self.alive[sources], self.pruner.p.q[year])
         shifts = self._shifts(year)
         rows = Rows(self.mass, spans, self.origin + shifts.node, shifts.onward)
 
-        left = self.alive[sources] - deaths
         alive, targets = np.arange(left.min(), left.max() + 1), left - left.min()
         origin, end = np.zeros((2, len(alive)), dtype=int)
         order, blocks = np.argsort(targets // TILE_ROWS, kind="stable"), []
@@ -190,14 +203,13 @@ class GridPass:
         self.year = year
         for block, chances in blocks:
             self._multiply(rows, block, chances)
-        return True
 
-    def _barriers(self, year: int) -> Array:
-        """For each row, the place on the grid above which a state is insolvent."""
+    def _barriers(self, year: int, alive: Array) -> Array:
+        """For each number alive, the place on the grid above which a state is insolvent."""
         if self.rounding == "exact":
             return self._lattice_barriers(year)
         p = self.pruner.p
-        spare = p.u.item() + self.alive * p.income[year] - self._dead * p.death_cost[year]
+        spare = p.u.item() + alive * p.income[year] - (p.lives - alive) * p.death_cost[year]
         barriers = spare / self.step
         return barriers + NUDGE if self.rounding == "down" else barriers
 
@@ -213,7 +225,7 @@ class GridPass:
     def _absorb(self, year: int) -> float:
         """Take the insolvent mass off the grid, and return it."""
         width = self.mass.shape[1]
-        barriers = np.clip(self._barriers(year) - self.origin, -1, width)
+        barriers = np.clip(self._barriers(year, self.alive) - self.origin, -1, width)
         ruined = 0.0
         for row in np.flatnonzero(barriers < width):
             # Column j covers j to j + 1, and what lies past `edge` is insolvent.
@@ -231,15 +243,37 @@ class GridPass:
                 masses[column] = safe
         return float(ruined)
 
+    def _last_ruin(self, year: int, moves: _Moves) -> float:
+        """As `_add_deaths` and `_absorb` would give it, but with shifts that are not rounded."""
+        p, width = self.pruner.p, self.mass.shape[1]
+        shifts = self._dead * (p.death_cost[self.year] - p.death_cost[year]) / self.step
+        if self.rounding == "up":
+            shifts += NUDGE * (self._dead > 0)
+        barriers = self._barriers(year, moves.left) - (shifts + self.origin)[moves.sources]
+        edges = barriers + 0.5 if self.rounding == "split" else np.floor(barriers) + 1
+        edges = np.clip(edges, 0, width)
+        column = np.minimum(edges.astype(int), width - 1)
+        ruined = self.mass[moves.sources, column] * (column + 1 - edges)
+        backwards = self.mass[:, ::-1]
+        np.cumsum(backwards, axis=1, out=backwards)
+        has_more = column + 1 < width
+        ruined[has_more] += self.mass[moves.sources[has_more], column[has_more] + 1]
+        return float(ruined @ moves.chances)
+
     def run(self, states: States) -> "GridPass":
         """Fills `ruin` from the states' year on; it ends early where the budget does."""
         years = len(self.pruner.p.q)
         with suppress(TooLarge):
             self._start(states)
             for year in range(states.year, years):
-                if not self._add_deaths(year):
+                moves = self._moves(year)
+                if not len(moves.sources):
                     self.ruin += [0.0] * (years - year)
                     break
-                self.ruin.append(self._absorb(year))
+                if year == years - 1 and self.rounding != "exact":
+                    self.ruin.append(self._last_ruin(year, moves))
+                else:
+                    self._add_deaths(year, moves)
+                    self.ruin.append(self._absorb(year))
         self.mass = np.empty((0, 0))  # the pass is kept for its counts, which need no grid
         return self

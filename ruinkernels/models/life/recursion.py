@@ -75,9 +75,9 @@ def _ruin_this_year(states: States, affordable: Array, q: float) -> float:
     return float((states.mass * np.where(affordable < states.alive, beyond, 0)).sum())
 
 
-def recurse(pruner: Pruner) -> Progress:
+def recurse(pruner: Pruner, share_of_budget: float = 1.0) -> Progress:
     """Up to the last year, or to the first after which the budget would be passed."""
-    p = pruner.p
+    p, budget = pruner.p, share_of_budget * MAX_WORK
     states = States.opening(p.lives)
     reserve = p.u.astype(float)
     history: list[Branches] = []
@@ -93,9 +93,9 @@ def recurse(pruner: Pruner) -> Progress:
         least, most = pruner.death_ranges(year, states.alive, worth)
         solvent = DeathRanges(least, np.minimum(most, affordable))
         work = solvent.lengths.sum() * (len(p.q) - year + OVERHEAD_YEARS)
-        if work > MAX_WORK:
+        if work > budget:
             break
-        is_last = work * solvent.lengths.sum() * LEAST_KEPT > MAX_WORK * len(states.mass)
+        is_last = work * solvent.lengths.sum() * LEAST_KEPT > budget * len(states.mass)
         if is_last and year + 2 not in p.years:  # its histories would only go to a grid
             break
         parent, deaths = solvent.branches()

@@ -51,6 +51,9 @@ MOST_SNAPPED = 1e-12  # a noisy tail's rounding may be larger, and then only wid
 EXACTLY_PRICED = ("rho", "variance_loading")  # no difference from 1 enters their loadings
 
 
+LIKELY_DEVIATIONS = 4.5  # a normal tail of 3e-6; real claims are skewed, and need more capital
+
+
 class Scaled(NamedTuple):
     """One economy with the mean time between claims as the unit of time."""
 
@@ -188,6 +191,18 @@ class Surplus(Problem):
     @property
     def claim_size(self) -> float:
         return self.law.typical
+
+    @property
+    def likely_capital(self) -> float:
+        """So many deviations of the loss, at the time up to the horizon when that is most."""
+        variance = self.claim_rate * self.step_variance
+        if not math.isfinite(variance) or math.isinf(self.horizon):
+            return 0.0
+        drift = self.premium - self.claim_rate * self.law.m1
+        time = min(self.horizon, 1 / (2 * self.delta)) if self.delta else self.horizon
+        if drift > 0:
+            time = min(time, variance * (LIKELY_DEVIATIONS / (2 * drift)) ** 2)
+        return LIKELY_DEVIATIONS * math.sqrt(variance * time) - drift * time
 
     @property
     def stair_width(self) -> float:

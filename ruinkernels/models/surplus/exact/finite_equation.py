@@ -38,7 +38,8 @@ from ruinkernels.numerics.legendre import gauss
 
 NEGLIGIBLE = 1e-150  # products of smaller entries would be subnormal, and slow
 # At this norm the first term that Taylor's series of expm omits is 8^-10 / 10!, or 3e-16.
-STEP_NORM, TAYLOR_TERMS = 0.125, 9
+STEP_NORM, TAYLOR_TERMS = 0.125, 9  # the terms come in threes
+STEPS_FOR_A_DOUBLING = 48  # so many products with a vector cost about one with a matrix
 MAX_EXPONENT, MAX_REACH = 400.0, 1e250  # these keep `reach` from overflowing
 
 
@@ -123,11 +124,17 @@ def _flush(matrix: Array) -> Array:
 
 
 def _exponential_minus_one(step: Array) -> Array:
-    """expm(step) - I for a small step, by Horner's rule."""
-    result = identity = np.eye(len(step))
-    for k in range(TAYLOR_TERMS, 1, -1):
-        result = _flush(identity + step @ result / k)
-    return _flush(step @ result)
+    """expm(step) - I for a small step, by Horner's rule in its cube, which saves products."""
+    square = _flush(step @ step)
+    cube = _flush(square @ step)
+
+    def three_terms(k: int) -> Array:
+        return (step + (square + cube / (k + 2)) / (k + 1)) / math.factorial(k)
+
+    result = three_terms(TAYLOR_TERMS - 2)
+    for k in range(TAYLOR_TERMS - 5, 0, -3):
+        result = _flush(three_terms(k) + cube @ result)
+    return result
 
 
 def evolve(generator: Array, times: Array) -> Array:
@@ -137,6 +144,7 @@ def evolve(generator: Array, times: Array) -> Array:
     2. Cover the fraction of each T / tau by that series.
     3. B = expm(tau M) - I doubles its time by B <- 2 B + B B. Each T takes the doublings that the
        binary digits of T / tau ask for. Leaving out I keeps the digits of small entries.
+    4. The last few doublings would cost more than the steps that they save, so take those steps.
     """
     norm = np.abs(generator).sum(axis=1).max()
     tau = 2.0 ** math.floor(math.log2(min(STEP_NORM / norm, times.max())))
@@ -152,9 +160,10 @@ def evolve(generator: Array, times: Array) -> Array:
         states = states + term
 
     change = _exponential_minus_one(step)
-    while True:
+    while whole.max() > STEPS_FOR_A_DOUBLING:
         whole, bit = np.divmod(whole, 2.0)
         states[:, bit == 1] += change @ states[:, bit == 1]
-        if not whole.any():
-            return states[:-1]
         change = _flush(2 * change + change @ change)
+    for taken in range(int(whole.max())):
+        states[:, whole > taken] += change @ states[:, whole > taken]
+    return states[:-1]
