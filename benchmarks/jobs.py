@@ -50,6 +50,9 @@ def _simulated(target: float, u: Any, law: rk.Law, **model: float) -> dict[str, 
             rk.ruin_probability(
                 30, small, rho=0.1, **economy, method="simulation", replications=100
             )
+    rk.ruin_probability(
+        900, rk.Gamma(3, 3), rho=-0.1, delta=2e-4, method="simulation", replications=1
+    )
     ask = partial(rk.ruin_probability, u, law, **model, method="simulation")
     set_up, _ = _timed(partial(ask, replications=1))
     trial, found = _timed(partial(ask, replications=TRIAL))
@@ -78,7 +81,11 @@ JOBS: dict[str, Callable[[], Any]] = {
     "motor_forever": lambda: [_simulated(0.05, 5e5, MOTOR, **MOTOR_BOOK, delta=0.03)],
     "little_interest": lambda: [
         _simulated(0.02, 100, rk.Pareto(2.5, 1.5), rho=0.1, delta=1e-4),
-        *(_simulated(0.02, u, rk.Exponential(1), rho=-0.2, delta=1e-4) for u in (2000, 2500)),
+        # Rates that differ in the last digit, so that each pays for its own tables.
+        *(
+            _simulated(0.02, u, rk.Exponential(1 + 1e-18 * u), rho=-0.2, delta=1e-4)
+            for u in (2000, 2500)
+        ),
     ],
     "life_exact": life_exact,
     "life_capital": lambda: _capital(

@@ -165,7 +165,8 @@ def scaling() -> Iterator[Row]:
 
 def first_run() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        environment = os.environ | {"NUMBA_CACHE_DIR": folder}
+        # An installed package has its bytecode, as the four that it is measured against do.
+        environment = os.environ | {"NUMBA_CACHE_DIR": folder, "PYTHONDONTWRITEBYTECODE": ""}
 
         def call(*arguments: str) -> None:
             subprocess.run(arguments, cwd=folder, env=environment, check=True, capture_output=True)

@@ -1,5 +1,6 @@
 """Rough times and sizes, from each method's own estimate of its cost."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -16,6 +17,8 @@ ENDLESS_SECONDS = 1e6  # in place of an infinite estimate
 LARGE_CELLS = 10**4  # a smaller sweep is planned in a moment, whatever it costs
 VAST_CELLS, VAST_SECONDS = 10**9, 1e5  # past either, planning itself takes minutes
 GROUPS_SAMPLED = 3
+# Which end of each axis. Any two of three axes meet in all four ways, as one pair may be dear.
+CORNERS = ((0, 0, -1), (-1, -1, -1), (0, -1, 0), (-1, 0, 0))
 
 
 class Cost(NamedTuple):
@@ -33,13 +36,14 @@ def bytes_per_cell(kind: Kind) -> int:
 
 
 def cost_of(grid: Grid, group: Group, box: Box) -> Cost:
-    """From the first and the last unit of a box."""
+    """From some units at the corners of a box."""
     method, axes = group.method, grid.values(slices(box))
     units = math.prod(len(values) for name, values in axes.items() if name not in method.inner)
-    corners = [slice(0, 1), slice(-1, None)] if units > 1 else [slice(0, 1)]
+    varied = [name for name, x in axes.items() if name not in method.inner and len(x) > 1]
     costs = []
-    for corner in corners:
-        unit = {name: x if name in method.inner else x[corner] for name, x in axes.items()}
+    for corner in CORNERS[: 2 ** len(varied)]:
+        ends = zip(varied, itertools.cycle(corner), strict=False)
+        unit = axes | {name: axes[name][[end]] for name, end in ends}
         try:
             with np.errstate(all="ignore"):
                 problem = group.problem(unit)

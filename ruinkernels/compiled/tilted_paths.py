@@ -1,14 +1,73 @@
 """Surplus paths under a tilt that depends on the level. The claim rate is the unit of time."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ruinkernels.compiled.jit import kernel
+from ruinkernels.compiled.jit import inline, kernel
 from ruinkernels.compiled.lookup import Table
 from ruinkernels.compiled.streams import next_exponential, next_uniform, seeded
 from ruinkernels.compiled.tilted_sums import SearchTables, StrataArrays, draw_in_stratum, pick
 from ruinkernels.floats import Array
+
+
+class Leap(NamedTuple):
+    """The present value of all claims within a length of time, tilted for each layer."""
+
+    log_mgf: Array  # by layer
+    quantiles: Table
+    strata: StrataArrays
+    search: SearchTables
+
+
+class Leaps(NamedTuple):
+    """From the shortest on."""
+
+    each: tuple[Leap, ...]
+    lengths: Array
+    floors: Array  # by leap and layer: the least level from which it is taken. A last row is inf
+
+
+@inline
+def _grown(growth: float, wait: float) -> float:
+    """What an income of 1 amounts to over the wait."""
+    return math.expm1(growth * wait) / growth if growth > 0 else wait
+
+
+@kernel
+def _leap_on(
+    leaps: Leaps,
+    k: int,
+    state: Array,
+    level: float,
+    time_left: float,
+    premium: float,
+    growth: float,
+    tops: Array,
+    tilts: Array,
+) -> tuple[float, float, float]:
+    """Take leap k once, and again for as long as it is the longest that the level allows.
+
+    Gives the level reached, the time taken and the logarithm of the likelihood ratio.
+    """
+    log_mgf, totals, (starts, shares, sizes), (cumulative, guide) = leaps.each[k]
+    length, floors = leaps.lengths[k], leaps.floors
+    time, log_ratio, grown = 0.0, 0.0, _grown(growth, length)
+    layer = np.searchsorted(tops, level, side="right")
+    while True:
+        j = pick(cumulative[layer], guide[layer], next_uniform(state, 1))
+        log_ratio += log_mgf[layer] - tilts[layer] * sizes[j]
+        level -= draw_in_stratum(totals, starts[j], shares[j], next_uniform(state, 2))
+        level += (premium + growth * level) * grown
+        time += length
+        layer = np.searchsorted(tops, level, side="right")
+        if (
+            layer == len(tops)
+            or time + length > time_left
+            or not floors[k, layer] <= level < floors[k + 1, layer]
+        ):
+            return level, time, log_ratio
 
 
 @kernel
@@ -26,26 +85,44 @@ def tilted_descents(
     quantiles: Table,
     strata: StrataArrays,
     search: SearchTables,
+    leaps: Leaps | None,
 ) -> Array:
     """The likelihood ratio at ruin, or 0 for a path that outlasts the horizon or the last layer.
 
     Layer i holds the levels below `tops[i]`. There claims arrive at `rates[i]`, and their strata
     follow row i of `search`, which is tilted by `tilts[i]`. Each turn of the inner loop takes the
-    surplus to its next claim, or to the top of its layer if that comes first.
+    surplus to its next claim, or to the top of its layer if that comes first, or over a leap.
     """
     starts, shares, sizes = strata
     cumulative, guide = search
     out = np.zeros(paths)
     state = seeded(key, first)  # lane 0 gives the waits, lane 1 the strata and lane 2 the claims
     first_layer = np.searchsorted(tops, u, side="right")
+    lengths, floors = np.full(1, np.inf), np.full((1, len(tops)), np.inf)
+    if leaps is not None:
+        _, lengths, floors = leaps
     for path in range(paths):
         level, layer = u, first_layer
         time = log_ratio = 0.0
         hazard = next_exponential(state, 0)  # the next claim comes once the rates have used it up
         while layer < len(tops):
+            if leaps is not None:  # noqa: SIM102  Numba drops this branch only if it stands alone
+                if level >= floors[0, layer] and time + lengths[0] <= horizon:
+                    k = len(lengths) - 1
+                    while level < floors[k, layer] or time + lengths[k] > horizon:
+                        k -= 1
+                    level, taken, logs = _leap_on(
+                        leaps, k, state, level, horizon - time, premium, growth, tops, tilts
+                    )
+                    time, log_ratio = time + taken, log_ratio + logs
+                    if level < 0:
+                        out[path] = math.exp(log_ratio)
+                        break
+                    layer = np.searchsorted(tops, level, side="right")
+                    continue
             income = premium + growth * level
             wait = hazard / rates[layer]
-            rise = income * (math.expm1(growth * wait) / growth if growth > 0 else wait)
+            rise = income * _grown(growth, wait)
             crosses = level + rise >= tops[layer]
             if crosses:
                 rise = tops[layer] - level

@@ -10,7 +10,7 @@ where x runs over the element, which starts at `left`. The right side needs only
 so each element is one small linear system. `exact/marching.py` chooses the widths.
 
 Where S(x - z) is one polynomial in z across all elements up to some edge, only the moments of g on
-them count. They are then *lumped* into one element, so a march costs about its length, not its square.
+them count. They are then *lumped* into one element, which spares a march its square-law cost.
 """
 
 from typing import NamedTuple

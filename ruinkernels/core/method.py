@@ -28,7 +28,7 @@ class Need(Generic[P]):
 
 def is_served(problem: P, needs: tuple[Need[P], ...], supports: tuple[str, ...]) -> bool:
     """Whether every axis that is off its default is supported, and each need met by some cell."""
-    if any(axis.name not in supports for axis in problem.departures):
+    if problem.departures and any(axis.name not in supports for axis in problem.departures):
         return False
     for need in needs:
         holds = need.holds(problem)

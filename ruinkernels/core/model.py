@@ -114,7 +114,9 @@ class Model(Generic[P]):
     def check(self, values: Values) -> None:
         """Raises `ParameterError`. `values` has one entry of each labelled axis."""
         self.check_required(values)
-        in_use = [name for name, value in values.items() if not self.axis(name).is_default(value)]
+        in_use = [
+            a.name for a in self.axes if a.name in values and not a.is_default(values[a.name])
+        ]
         for name, conflict in self.excluded_by(in_use).items():
             if name in in_use:
                 raise conflict

@@ -172,7 +172,7 @@ ROUTES: list[Route[Portfolio, Bounds]] = [
 
 def _cost(p: Portfolio) -> float:
     """Seconds: a fixed part, and the passes up to their budget. A lattice needs one of the five."""
-    return 5e-3 + min(1e-5 * len(p.q) ** 3 * math.sqrt(p.lives), 15) * (1 if p.interest else 0.2)
+    return 5e-3 + min(4e-6 * len(p.q) ** 3 * math.sqrt(p.lives), 12) * (1 if p.interest else 0.25)
 
 
 @LIFE.method(

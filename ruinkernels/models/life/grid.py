@@ -16,7 +16,7 @@ In each year:
 2. Shift the rows, and multiply them into the next year's grid, a tile at a time.
 3. Take out the mass with W > u + L income[y]. It is the chance of first insolvency in that year.
 
-The last year needs no grid of its own: each move reads its insolvent mass off the row that it leaves.
+The last year needs no grid of its own: each move reads its insolvent mass off the row it leaves.
 """
 
 import math

@@ -2,9 +2,13 @@
 
 import math
 from functools import lru_cache, partial
+from statistics import fmean
+
+import numpy as np
 
 from ruinkernels.models.surplus.estimators.crude import OPT_IN_AXES
 from ruinkernels.models.surplus.estimators.guided import takes_guide
+from ruinkernels.models.surplus.estimators.leaping import may_leap
 from ruinkernels.models.surplus.estimators.local_tilting import rough_bound
 from ruinkernels.models.surplus.estimators.passages import takes_passages
 from ruinkernels.models.surplus.estimators.period_tilting import has_few_periods
@@ -17,6 +21,7 @@ from ruinkernels.sampling.tally import Tally
 
 # Where a bound on psi is above this, plain paths are as good and serve every u. It is not derived.
 COMMON = 0.3
+COSTED_QUANTILES = (1 / 6, 1 / 2, 5 / 6)  # of u, for the time of them all
 
 
 def _applicable(s: Surplus, *names: str) -> list[str]:
@@ -50,15 +55,22 @@ def _candidates(s: Surplus) -> list[str]:
     return _applicable(s, "crude", "capped_ladder", "largest_claim", "conditioned")
 
 
+def _for_light_tail(s: Surplus) -> str:
+    """For one cell that `local_tilting` serves."""
+    # With less than one claim expected by the horizon, a high bound need not make ruin common.
+    if 1 <= s.scaled.times.item() < math.inf and rough_bound(s) > COMMON:
+        return "crude"
+    return "leaping" if may_leap(s) else "local_tilting"
+
+
 @lru_cache(maxsize=256)
 def _choose(s: Surplus) -> Chosen:
     names = _applicable(s, *_candidates(s))
     at = partial(s.at, s.horizons)
     if len(names) > 1:
         return best_by_pilot([SURPLUS.methods[name] for name in names], at, s.u)
-    # With less than one claim expected by the horizon, a high bound need not make ruin common.
-    if names == ["local_tilting"] and 1 <= s.scaled.times.item() < math.inf:
-        return Chosen(["crude" if rough_bound(at(u)) > COMMON else "local_tilting" for u in s.u])
+    if names == ["local_tilting"]:
+        return Chosen([_applicable(at(u), _for_light_tail(at(u)), *names)[0] for u in s.u])
     return Chosen(names * len(s.u))
 
 
@@ -70,6 +82,9 @@ def _cost(s: Surplus) -> float:
         method = SURPLUS.methods[_candidates(part)[-1]]
         if "u" in method.inner:
             total += method.cost(part)
+        elif method.name == "local_tilting":
+            cells = [s.at(horizon, u) for u in np.quantile(s.u, COSTED_QUANTILES)]
+            total += len(s.u) * fmean(SURPLUS.methods[_for_light_tail(c)].cost(c) for c in cells)
         else:
             total += len(s.u) * method.cost(s.at(horizon, s.u.max()))
     return total

@@ -20,7 +20,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import ndimage
+import scipy  # its parts load on first use, which keeps start-up short
 
 from ruinkernels.compiled.guided_paths import SPACING, Guide, TiltedClaims
 from ruinkernels.floats import Array
@@ -143,7 +143,7 @@ def _claim_rows(law: Law, tilts: Array) -> tuple[Array, TiltedClaims]:
 
 def _log_slopes(logs: Array, x: Array) -> Array:
     """Minus the derivative, smoothed."""
-    by_level = ndimage.uniform_filter1d(-np.gradient(logs), SLOPE_WINDOW, mode="nearest")
+    by_level = scipy.ndimage.uniform_filter1d(-np.gradient(logs), SLOPE_WINDOW, mode="nearest")
     return np.asarray(np.maximum(by_level, 0) / np.gradient(x))
 
 

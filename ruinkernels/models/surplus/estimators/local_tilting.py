@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ruinkernels.compiled.tilted_paths import tilted_descents
+from ruinkernels.compiled.tilted_paths import Leaps, tilted_descents
 from ruinkernels.compiled.tilted_sums import SearchTables
 from ruinkernels.core.method import Need
 from ruinkernels.floats import Array
@@ -49,6 +49,7 @@ BISECTIONS = 20  # narrow that bracket to a relative 2e-5
 HEADROOM = 40.0
 # Over the bound, which a value can exceed since layers and strata only follow r(x). Not derived.
 CEILING_MARGIN = 20
+CLAIM_SECONDS = 2e-7
 
 
 def _haste(curve: Curve, income: Array, distance: float, horizon: float) -> float:
@@ -127,7 +128,7 @@ def layers_for(law: Law, premium: float, growth: float, u: float, horizon: float
     )
 
 
-def _layers(s: Surplus) -> Layers:
+def layers_of(s: Surplus) -> Layers:
     """For the largest u and the longest horizon."""
     scaled = s.scaled
     u, horizon = float(s.u.max()), float(scaled.times.max())
@@ -136,7 +137,7 @@ def _layers(s: Surplus) -> Layers:
 
 def rough_bound(s: Surplus) -> float:
     """About the Chernoff bound on psi for one u and one horizon."""
-    return plan_for(s).bound if takes_guide(s) else _layers(s).bound
+    return plan_for(s).bound if takes_guide(s) else layers_of(s).bound
 
 
 class _TiltedClaims(NamedTuple):
@@ -150,11 +151,44 @@ def _tilted_claims(law: Law, tilts: tuple[float, ...]) -> _TiltedClaims:
     return _TiltedClaims(np.exp(tilted.log_mgf), search_tables(tilted.chances))
 
 
+def tally_descents(
+    s: Surplus, batch: Batch, leaps: Leaps | None = None, overlooked: float = 0.0
+) -> Tally:
+    """The leaps may overlook that share of the bound."""
+    scaled = s.scaled
+    layers = layers_of(s)
+    claims = _tilted_claims(s.law, tuple(layers.tilts))
+    values = tilted_descents(
+        batch.key(s.law.key),
+        batch.first,
+        batch.size,
+        u=s.u.item(),
+        horizon=scaled.times.item(),
+        premium=scaled.premium,
+        growth=scaled.growth,
+        tops=layers.tops,
+        tilts=layers.tilts,
+        rates=claims.rates,
+        quantiles=quantile_table(s.law),
+        strata=curve_of(s.law).strata.arrays,
+        search=claims.search,
+        leaps=leaps,
+    )
+    ceiling = min(1.0, CEILING_MARGIN * layers.bound)
+    return tally_values(
+        [values],
+        batch.size,
+        ceiling=ceiling,
+        hidden=layers.bound,
+        bias=layers.bias + overlooked * layers.bound,
+    )
+
+
 def descent_cost(s: Surplus) -> float:
     """Seconds for a replication: for each cell, the claims of the longest descent."""
     if takes_guide(s):
         return guided_cost(s)
-    return 6e-8 * len(s.u) * len(s.horizons) * _layers(s).claims
+    return CLAIM_SECONDS * len(s.u) * len(s.horizons) * layers_of(s).claims
 
 
 RUIN_IN_DOUBT = Need[Surplus](
@@ -193,25 +227,4 @@ def local_tilting(s: Surplus, batch: Batch) -> Tally:
     """
     if takes_guide(s):
         return guided_tally(s, batch)
-    scaled = s.scaled
-    layers = _layers(s)
-    claims = _tilted_claims(s.law, tuple(layers.tilts))
-    values = tilted_descents(
-        batch.key(s.law.key),
-        batch.first,
-        batch.size,
-        u=s.u.item(),
-        horizon=scaled.times.item(),
-        premium=scaled.premium,
-        growth=scaled.growth,
-        tops=layers.tops,
-        tilts=layers.tilts,
-        rates=claims.rates,
-        quantiles=quantile_table(s.law),
-        strata=curve_of(s.law).strata.arrays,
-        search=claims.search,
-    )
-    ceiling = min(1.0, CEILING_MARGIN * layers.bound)
-    return tally_values(
-        [values], batch.size, ceiling=ceiling, hidden=layers.bound, bias=layers.bias
-    )
+    return tally_descents(s, batch)

@@ -44,9 +44,10 @@ def _mixture(law: Hyperexponential, rho: float, u: Array) -> _Formula:
     """A positive term C exp(-r u) for each root r of Lundberg's equation."""
     roots, constants = mixture_roots(law.weights, law.rates, rho * law.m1)
     psi = exponential_sum(roots, constants, np.array(u))
-    # The term that lasts longest may be too small to matter yet.
-    exponent = np.maximum(roots[0] * u, _falls(np.log(psi * (1 + rho))))
-    return _Formula(psi, 16 * EPSILON * (len(roots) + 4) * (1 + exponent))
+    # psi falls no further than the term that lasts longest, which may start far below it.
+    start = -math.log(max(constants[0] * (1 + rho), SMALLEST))
+    per_fall = 16 * EPSILON * (len(roots) + 4)
+    return _Formula(psi, per_fall * roots[0] * u + per_fall * (1 + start))
 
 
 def _phase_type(law: PhaseType, rho: float, u: Array) -> _Formula:
@@ -90,10 +91,12 @@ def _segerdahl(a: float, rho: float, x: Array) -> _Formula:
 
 def _if_accurate(found: _Formula, tolerance: float) -> Solution | None:
     """None where rounding leaves too few digits, so that the general solver takes over."""
-    accurate = found.relative_error <= max(tolerance, SOLVER_ACCURACY)
-    if not (accurate | (found.psi < SMALLEST)).all():
+    (psi, error), limit = found, max(tolerance, SOLVER_ACCURACY)
+    if error.max(initial=0) <= limit:  # the usual case, in fewer steps
+        return Solution(psi, error * psi)
+    if not ((error <= limit) | (psi < SMALLEST)).all():
         return None
-    return Solution(found.psi, np.minimum(found.relative_error, 1) * found.psi)
+    return Solution(psi, np.minimum(error, 1) * psi)
 
 
 def solve_exponential(s: Surplus, tolerance: float) -> Solution | None:

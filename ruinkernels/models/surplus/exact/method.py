@@ -15,7 +15,7 @@ from ruinkernels.core.cells import Cells, banded, remark, with_error
 from ruinkernels.core.method import Need
 from ruinkernels.core.routes import Solution
 from ruinkernels.floats import SMALLEST, Array
-from ruinkernels.laws import Exponential, Hyperexponential
+from ruinkernels.models.surplus.exact.cost import exact_cost
 from ruinkernels.models.surplus.exact.limits import band_of, tighten
 from ruinkernels.models.surplus.exact.renewal.routes import RENEWAL_NEEDS
 from ruinkernels.models.surplus.exact.routes import (
@@ -31,8 +31,6 @@ from ruinkernels.models.surplus.problem import Surplus
 CEILING_TOLERANCE = 1e-6  # for an infinite horizon that serves only as an upper limit
 NARROW = 1e-4  # relative; such an error is not worth that solve
 ROOT_MARGIN = 1e-4
-SOLVES_OVER_RATE = 50  # about how many the mean over an uncertain rate takes
-DECADES_A_SECOND = 3  # of u over a claim: what a finite horizon covers in about a second
 
 ROUGH_LAW = remark("atoms or kinks of the claim law limit the solver")
 SOLVER_LIMIT = remark("the solver reached its limit of elements or of rounding")
@@ -63,9 +61,12 @@ NEEDS = (
 
 def by_horizon(s: Surplus, tolerance: float) -> Solution:
     """psi by horizon and u. A horizon that does not meet `NEEDS` has an infinite error."""
+    in_doubt = [holds for need in NEEDS if (holds := need.holds(s)) is not True]
+    if not in_doubt:
+        return _by_kind_of_horizon(s, tolerance)
     served = np.ones((len(s.horizons), 1), dtype=bool)
-    for need in NEEDS:
-        served &= need.holds(s)
+    for holds in in_doubt:
+        served &= holds
     if served.all():
         return _by_kind_of_horizon(s, tolerance)
     found, rows = Solution(np.zeros(s.shape[2:]), np.full(s.shape[2:], np.inf)), served[:, 0]
@@ -89,21 +90,12 @@ def _by_kind_of_horizon(s: Surplus, tolerance: float) -> Solution:
     return Solution(psi, error)
 
 
-def _cost(s: Surplus) -> float:
-    """Rough seconds: the finite horizons together, the infinite one, and each cell."""
-    if s.waits is not None:
-        by_horizon = 0.5 if s.waits.is_discrete else 8.0
-        return float(np.where(np.isinf(s.horizons), 0.4, by_horizon).sum())
-    closed = s.delta == 0 and isinstance(s.law, Exponential | Hyperexponential)
-    decades = np.log10(1 + s.u.max() / s.law.typical)  # the elements grow with each
-    finite = max(1.0, decades / DECADES_A_SECOND) ** 2 if np.isfinite(s.horizons).any() else 0.0
-    infinite = 2e-4 if closed else 0.05
-    if np.isinf(s.horizons).any() and (s.check_interval or s.is_noisy or s.minds_deficit):
-        infinite = 1.0 if s.check_interval else 0.3
-    solves = 1
-    if s.rate_cv and s.premium > 0 and s.last_checks.max() > s.check_interval:
-        solves = SOLVES_OVER_RATE
-    return solves * (finite + infinite + 1e-7 * len(s.u) * len(s.horizons))
+def _known_zeros(s: Surplus, found: Solution) -> Array:
+    """psi is 0 before the first check, and where no path can be ruined in that way."""
+    known = (s.last_checks == 0)[:, None] if s.check_interval else np.zeros(1, dtype=bool)
+    if (s.minds_deficit and not s.check_interval) or s.waits is not None:
+        return np.asarray(known | ((found.error == 0) & (found.psi == 0)))
+    return np.asarray(known)
 
 
 @SURPLUS.method(
@@ -112,17 +104,14 @@ def _cost(s: Surplus) -> float:
     supports=(*NOISES, "deficit", *CHECKS_AND_RATE, *WAITS),
     inner=("horizon", "u"),
     joint=("horizon", "u"),
-    cost=_cost,
+    cost=exact_cost,
     revised=("volatility",),
 )
 def exact(s: Surplus, tolerance: float) -> Cells:
     """A closed form or a deterministic solver, with an error band."""
     found = by_horizon(s, tolerance)
-    # psi is known to be 0 before the first check, and where no path can be ruined in that way.
-    unchecked = (s.last_checks == 0)[:, None] if s.check_interval else False
-    may_be_safe = (s.minds_deficit and not s.check_interval) or s.waits is not None
-    known = unchecked | ((found.error == 0) & (found.psi == 0) & may_be_safe)
-    if not np.any(known) and (found.error <= tolerance * found.psi).all():
+    known = _known_zeros(s, found)
+    if not known.any() and (found.error <= tolerance * found.psi).all():
         return with_error(found.psi, found.error, tolerance)
     band = band_of(found)
     if np.isfinite(s.horizons).any() and not np.all(found.error <= NARROW * found.psi):
