@@ -13,14 +13,9 @@ from ruinkernels.core.cells import Cells, Status
 from ruinkernels.core.method import Method
 from ruinkernels.core.model import MODELS, Model
 from ruinkernels.core.problem import Problem
-from ruinkernels.crossing import (
-    Crossing,
-    Search,
-    interpolate_crossing,
-    lone_window_of,
-    solve_crossing,
-    window_of,
-)
+from ruinkernels.crossing.interpolation import interpolate_crossing
+from ruinkernels.crossing.search import Crossing, Search
+from ruinkernels.crossing.solving import lone_window_of, solve_crossing, window_of
 from ruinkernels.floats import Array
 from ruinkernels.sampling.blocks import Precision, run_block
 
@@ -130,9 +125,12 @@ def solved_capital(asked: Asked, values: Values, psi: float, near: float | None 
     return solve_crossing(asked.along(values, CAPITAL), psi, search, scale, many)
 
 
-def interpolated_capital(problem: Problem, u: Array, cells: Cells, psi: float) -> Crossing:
+def interpolated_capital(
+    problem: Problem, u: Array, cells: Cells, psi: float, is_stored: bool = True
+) -> Crossing:
     """From estimates at ascending u. Those that all meet the target say nothing of a later rise."""
-    found = interpolate_crossing(u, cells, psi, Search(CAPITAL, least=0.0), problem.stair_width)
+    search = Search(CAPITAL, least=0.0, is_stored=is_stored)
+    found = interpolate_crossing(u, cells, psi, search, problem.stair_width)
     may_rise = any(axis.breaks_fall for axis in problem.departures)
     if not may_rise or found.x != 0 or cells["upper"][-1] < np.nanmax(cells["lower"]):
         return found
@@ -159,7 +157,7 @@ def simulated_capital(asked: Asked, values: Values, psi: float) -> Crossing:
     problem, evaluate = asked.problem_at_zero(values), asked.along(values, CAPITAL)
     u = _scanned(asked, values, psi)
     cells = evaluate(u)
-    found = interpolated_capital(problem, u, cells, psi)
+    found = interpolated_capital(problem, u, cells, psi, is_stored=False)
     for _ in range(NARROWINGS):
         if not found.lower < found.upper:
             break
@@ -170,13 +168,8 @@ def simulated_capital(asked: Asked, values: Values, psi: float) -> Crossing:
         both.put(slice(len(u), None), evaluate(more))
         order = np.argsort(np.append(u, more))
         u, cells = np.append(u, more)[order], both.select(order)
-        found = interpolated_capital(problem, u, cells, psi)
-    cause, advises_values, _ = found.reason.partition(f": add the `{CAPITAL}` values")
-    if not advises_values:
-        return found
-    if math.isnan(found.x):
-        return replace(found, reason="the estimates do not reach the target")
-    return replace(found, reason=f"{cause}: ask for more replications")
+        found = interpolated_capital(problem, u, cells, psi, is_stored=False)
+    return found
 
 
 def capital_of(asked: Asked, values: Values, psi: float, near: float | None = None) -> Crossing:

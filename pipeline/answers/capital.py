@@ -20,7 +20,7 @@ from pipeline.grid import METHOD_DIMENSION, Grid
 from pipeline.group import Group
 from ruinkernels.asking import CAPITAL, Asked, capital_of, interpolated_capital
 from ruinkernels.core.cells import Cells, Status
-from ruinkernels.crossing import Crossing
+from ruinkernels.crossing.search import Crossing
 from ruinkernels.floats import Array
 from sweeps import InputError
 

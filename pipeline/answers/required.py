@@ -21,7 +21,9 @@ from pipeline.grid import METHOD_DIMENSION
 from ruinkernels import ParameterError
 from ruinkernels.asking import CAPITAL, falling_values, rough_crossing
 from ruinkernels.core.cells import STATUS_WORDS
-from ruinkernels.crossing import Crossing, Search, interpolate_crossing, solve_crossing
+from ruinkernels.crossing.interpolation import interpolate_crossing
+from ruinkernels.crossing.search import Crossing, Search
+from ruinkernels.crossing.solving import solve_crossing
 from sweeps import InputError
 
 LEAST_LOADING = 1e-6 - 1  # a premium of a millionth of the mean claims

@@ -15,7 +15,7 @@ import xarray as xr
 
 from pipeline.cube.reading import data_sources
 from ruinkernels.core.cells import Status
-from ruinkernels.crossing import NEVER_FALLS, Crossing
+from ruinkernels.crossing.search import NEVER_FALLS, Crossing
 from ruinkernels.floats import Array
 from sweeps import notes
 from sweeps.notes import Resamples

@@ -24,7 +24,7 @@ from pipeline.store.backends import Folder
 from pipeline.versions import code_digest
 from ruinkernels.asking import CAPITAL
 from ruinkernels.core.cells import Status
-from ruinkernels.crossing import Crossing
+from ruinkernels.crossing.search import Crossing
 
 TARGET = "target_psi"
 KEPT = ".capital.json"

@@ -130,3 +130,11 @@ def test_three_thirds_pay_for_one_death(method):
     table = rk.Mortality([0.1], first_age=0)
     result = rk.insolvency_probability(3, table, age=0, premium=1 / 3, method=method)
     assert abs(result.psi - 0.028) <= 4 * np.nan_to_num(result.stderr) + 1e-15
+
+
+def test_a_loose_tolerance_is_met_on_a_coarse_grid_whose_band_holds():
+    model = {"years": 5, "u": 40, "interest": 0.03, "premium": 0.002}
+    fine = rk.insolvency_probability(20_000, MAKEHAM, 35, **model)
+    loose = rk.insolvency_probability(20_000, MAKEHAM, 35, **model, tolerance=0.01)
+    assert loose.status == "ok" and loose.upper - loose.lower > 8 * (fine.upper - fine.lower)
+    assert loose.lower < fine.lower < fine.upper < loose.upper

@@ -10,7 +10,7 @@ from scipy import stats
 import pipeline
 from pipeline.answers.resampled import Summary, interval
 from pipeline.report.excerpt import take_excerpt
-from ruinkernels.crossing import NEVER_FALLS, Crossing
+from ruinkernels.crossing.search import NEVER_FALLS, Crossing
 from tests.support.common import invoke, write_definition
 from tests.support.runs import EXPONENTIAL, answer
 
