@@ -1,8 +1,11 @@
-"""Do the 95% intervals hold the exact value? `python -m benchmarks.coverage [SEEDS [SET]]`"""
+"""Do the 95% intervals hold the exact value?
+
+`python -m benchmarks.coverage [SEEDS [SET or ESTIMATOR ...]]`; by default, all of each.
+"""
 
 import sys
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
@@ -13,6 +16,7 @@ import ruinkernels as rk
 from ruinkernels.core.model import MODELS
 from tests.support.common import LAWS
 
+Case = tuple[rk.Law, dict[str, Any], list[float]]
 REPLICATIONS = 10_000
 # Cells where textbook estimators are known to give short intervals.
 HARD = [
@@ -72,9 +76,15 @@ RENEWALS = [
     (rk.Lognormal(0, 1), _STEADY | {"rho": 2}, [2, 500]),
     (rk.Weibull(0.5, 0.5), _BURSTY | {"rho": 1}, [20, 250]),
 ]
+# Paths of thousands of claims, which would take the other estimators hours.
+LONG_PATHS = [
+    (rk.Exponential(1), {"rho": -0.2, "delta": 1e-4}, [2000, 2500]),
+    (rk.Gamma(2, 2), {"rho": -0.05, "delta": 1e-4}, [400, 700]),
+    (rk.Weibull(1.5, 1), {"rho": 0.01, "claim_rate": 20_000, "horizon": 1}, [300, 700]),
+]
 
 
-def cases() -> Iterator[tuple[rk.Law, dict[str, Any], list[float]]]:
+def cases() -> Iterator[Case]:
     for law in LAWS:
         far = round(law.m1 * (12 if law.light_tailed else 60))
         yield law, {"rho": 0.5}, [round(2 * law.m1), far]
@@ -90,13 +100,13 @@ def estimators() -> Iterator[tuple[str, dict[str, Any]]]:
             yield " ".join([method.name, *options.values()]), {"method": method.name, **options}
 
 
-def study(case: tuple[rk.Law, dict[str, Any], list[float]], seeds: int) -> list[tuple[Any, ...]]:
+def study(case: Case, seeds: int, methods: Container[str]) -> list[tuple[Any, ...]]:
     """For each estimator and u: the runs that were `ok`, and how many of each status covered."""
     law, model, u = case
     exact, rows = rk.ruin_probability(u, law, **model), []
     for label, settings in estimators():
         run = partial(rk.ruin_probability, u, law, **model, **settings, replications=REPLICATIONS)
-        if run().status[0] == "not_applicable":
+        if settings["method"] not in methods or run().status[0] == "not_applicable":
             continue
         results = [run(seed=seed) for seed in range(seeds)]
         ok = np.array([r.status == "ok" for r in results])
@@ -106,10 +116,10 @@ def study(case: tuple[rk.Law, dict[str, Any], list[float]], seeds: int) -> list[
     return rows
 
 
-def main(seeds: int, cells: Iterable[tuple[rk.Law, dict[str, Any], list[float]]]) -> bool:
+def main(seeds: int, cells: Iterable[Case], methods: Container[str]) -> bool:
     by_estimator = defaultdict(list)
     with ProcessPoolExecutor() as pool:
-        for rows in pool.map(partial(study, seeds=seeds), cells):
+        for rows in pool.map(partial(study, seeds=seeds, methods=methods), cells):
             for label, *row in rows:
                 by_estimator[label].append(row)
     print(
@@ -139,6 +149,11 @@ def main(seeds: int, cells: Iterable[tuple[rk.Law, dict[str, Any], list[float]]]
 
 if __name__ == "__main__":
     sets = {"plain": list(cases()), "books": BOOKS, "noises": NOISES, "renewals": RENEWALS}
+    sets["long"] = LONG_PATHS
     seeds = int(sys.argv[1]) if sys.argv[1:] else 200
-    passed = [main(seeds, sets[name]) for name in sys.argv[2:] or sets]
+    methods = set(sys.argv[2:]) - set(sets) or set(MODELS["surplus"].methods)
+    passed = [
+        main(seeds, sets[name], {"leaping"} if name == "long" else methods)
+        for name in [name for name in sets if name in sys.argv[2:]] or sets
+    ]
     sys.exit(not all(passed))

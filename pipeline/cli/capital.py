@@ -13,7 +13,7 @@ from pipeline.answers.export import check_output, export_rows
 from pipeline.answers.rows import Columns
 from pipeline.answers.selection import select
 from pipeline.cli.answers import print_rows, repeat_warnings
-from pipeline.cli.terminal import counted, say
+from pipeline.cli.terminal import counted, say, warn_of_likely_ruin
 from pipeline.cube.reading import axis_names, model_of, open_lazily
 from pipeline.execute.threaded import available_cores
 from ruinkernels.asking import CAPITAL
@@ -27,6 +27,7 @@ def parse_target(text: str) -> float:
     except ValueError as error:
         raise InputError(f"--psi {error}", "give a probability, such as 0.005 or 0.5%") from None
     check_target(psi)
+    warn_of_likely_ruin(psi)
     return psi
 
 

@@ -7,7 +7,7 @@ import sweeps
 from pipeline import driver
 from pipeline.answers.findings import Finding, how_wide, percent, ranked, threshold_note
 from pipeline.answers.rows import write_table
-from pipeline.cli.terminal import print_table, say, shown_progress
+from pipeline.cli.terminal import print_table, say, shown_progress, warn_of_likely_ruin
 from pipeline.cube.reading import open_lazily
 from pipeline.execute.executor import Executor
 from pipeline.execute.progress import duration
@@ -116,6 +116,8 @@ def run_command(
         )
     for note in notes.summaries(sweep.sources):
         say(note)
+    for target in sweep.targets:
+        warn_of_likely_ruin(target)
     if dry_run:
         for note in notes.warnings(sweep.sources):
             say(f"warning: {note}")

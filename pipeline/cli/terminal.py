@@ -22,6 +22,13 @@ def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
+def warn_of_likely_ruin(target: float) -> None:
+    """A solvency rule names the chance of survival, and that gives a capital that looks right."""
+    if target > 0.5:
+        cause = f"the target {100 * target:g}% is the chance of ruin, and not that of survival"
+        say(f"warning: {cause}\nhint: for the latter, give {100 * (1 - target):g}%")
+
+
 def print_table(
     header: Sequence[str], rows: Iterable[Sequence[object]], left: Iterable[int] = (0,)
 ) -> None:

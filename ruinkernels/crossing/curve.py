@@ -7,9 +7,7 @@ import numpy as np
 
 from ruinkernels.core.cells import Cells
 from ruinkernels.crossing.interpolation import Interpolated, interpolate
-from ruinkernels.crossing.search import (
-    Search,
-)
+from ruinkernels.crossing.search import Search
 from ruinkernels.floats import Array
 
 NEAR_ZERO = 1e-15  # of the range scanned; a crossing at 0 has no relative precision

@@ -79,14 +79,15 @@ def _for_next_wanted(p: Portfolio, by_year: Array) -> Array:
 
 
 def _expected_band(pilot: GridPass, known: list[float], step: float) -> Array:
-    """Its width by year. Each year's rounding moves the loss by a step, and log psi by the tilt
-    times that."""
+    """Its width by year. A year's rounding moves log psi by the tilt times a step."""
     tilts = pilot.pruner.rates.tilts[len(known) :][: len(pilot.ruin)]
     shares = np.minimum(tilts * step * np.arange(1, len(tilts) + 1), WIDEST_BAND)
     widths = np.zeros(len(pilot.pruner.p.q))
     widths[len(known) :][: len(shares)] = shares * pilot.ruin
-    survival = 1 - _by_year(known, pilot, len(widths)) - pilot.pruner.lost * pilot.pruner.scale
-    return np.fmin(np.cumsum(widths), WIDEST_BAND * survival)
+    # Near certain insolvency a band narrows again. But a pruner's scale must rise by year, so the
+    # last year's limit holds for all.
+    survival = 1 - sum(known + pilot.ruin) - pilot.pruner.lost * pilot.pruner.scale[-1]
+    return np.minimum(np.cumsum(widths), WIDEST_BAND * survival)
 
 
 def _on_grid(pruner: Pruner, known: list[float], states: States, share_of_budget: float) -> Bounds:

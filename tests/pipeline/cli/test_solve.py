@@ -64,3 +64,12 @@ def test_other_models_and_files(here):
 def test_bad_input(terms, words):
     result = invoke("solve", *terms)
     assert result.returncode == 2 and words in result.stderr and "hint:" in result.stderr
+
+
+@pytest.mark.parametrize(("target", "is_warned"), [("99.5%", True), ("0.5%", False)])
+def test_a_chance_of_survival_as_the_target_is_warned_of(target, is_warned, here):
+    (here / "s.yaml").write_text(
+        f"target_psi: {target}\naxes: {{u: 1, rho: 0.2, {UNIT.replace('=', ': ')}}}"
+    )
+    for command in (("solve", "rho=0.2", UNIT, "--psi", target), ("run", "s.yaml", "--dry-run")):
+        assert ("for the latter, give 0.5%" in invoke(*command).stderr) == is_warned
