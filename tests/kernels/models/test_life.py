@@ -138,3 +138,23 @@ def test_a_loose_tolerance_is_met_on_a_coarse_grid_whose_band_holds():
     loose = rk.insolvency_probability(20_000, MAKEHAM, 35, **model, tolerance=0.01)
     assert loose.status == "ok" and loose.upper - loose.lower > 8 * (fine.upper - fine.lower)
     assert loose.lower < fine.lower < fine.upper < loose.upper
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_coarse_and_hard_pruned_grid_still_holds_the_recursion(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    lives, age = int(10 ** rng.uniform(1, 2.5)), int(rng.integers(30, 75))
+    q = MAKEHAM.from_age(age)[0]
+    model = {
+        "years": [2, 4],
+        "u": round(rng.uniform(0, 6) * (lives * q + 0.2) ** 0.5, 2),
+        "interest": rng.choice([0.04, -0.02]),
+        "premium": round(q * rng.uniform(0.3, 2), 4),
+    }
+    truth = rk.insolvency_probability(lives, MAKEHAM, age, **model)
+    monkeypatch.setattr(recursion, "MAX_WORK", 0)
+    monkeypatch.setattr(exact, "MOST_REFINEMENT", 100)
+    monkeypatch.setattr(exact, "SHARE_FOR_ENDS", 100)
+    grid = rk.insolvency_probability(lives, MAKEHAM, age, **model)
+    assert (truth.status == "ok").all()
+    assert ((grid.lower <= truth.upper) & (truth.lower <= grid.upper)).all()
