@@ -37,7 +37,8 @@ from ruinkernels.sampling.batch import Batch
 from ruinkernels.sampling.strata import Strata, search_tables
 from ruinkernels.sampling.tally import Tally
 
-LEAPS, SHORTEST = 3, 32  # how many lengths, each with a table; and the least of them, in claims
+LEAPS, SHORTEST = 3, 32  # how many lengths at most; and the least of them, in claims
+DOUBLINGS_APART = 3  # lengths that are this near need none between them, whose table costs a second
 # The longest leap, as a share of a path and of 1 / growth. The tilt is fixed over a leap, so a
 # longer one adds variance.
 SHARE_OF_PATH, MOST_GROWTH = 1 / 16, 0.03
@@ -49,7 +50,9 @@ NEGLIGIBLE, BIAS = 1e-11, 1e-8
 def _lengths(s: Surplus) -> Array:
     """Ascending. They are powers of two, so that cells share their tables."""
     longest = min(SHARE_OF_PATH * layers_of(s).claims, MOST_GROWTH / (s.scaled.growth or 1e-300))
-    return 2 ** np.floor(np.linspace(math.log2(SHORTEST), math.log2(max(longest, SHORTEST)), LEAPS))
+    doublings = math.floor(math.log2(max(longest / SHORTEST, 1)))
+    count = min(1 + math.ceil(doublings / DOUBLINGS_APART), LEAPS)
+    return SHORTEST * 2 ** np.floor(np.linspace(0, doublings, count))
 
 
 def _draws(s: Surplus, length: float) -> Draws | None:
