@@ -18,6 +18,7 @@ from tests.support.common import LAWS
 
 Case = tuple[rk.Law, dict[str, Any], list[float]]
 REPLICATIONS = 10_000
+EVERY_METHOD = frozenset(MODELS["surplus"].methods)
 # Cells where textbook estimators are known to give short intervals.
 HARD = [
     (rk.Pareto(1.5, 1), {"rho": 1}, [1000]),
@@ -100,7 +101,7 @@ def estimators() -> Iterator[tuple[str, dict[str, Any]]]:
             yield " ".join([method.name, *options.values()]), {"method": method.name, **options}
 
 
-def study(case: Case, seeds: int, methods: Container[str]) -> list[tuple[Any, ...]]:
+def study(case: Case, seeds: int, methods: Container[str] = EVERY_METHOD) -> list[tuple[Any, ...]]:
     """For each estimator and u: the runs that were `ok`, and how many of each status covered."""
     law, model, u = case
     exact, rows = rk.ruin_probability(u, law, **model), []
@@ -151,7 +152,7 @@ if __name__ == "__main__":
     sets = {"plain": list(cases()), "books": BOOKS, "noises": NOISES, "renewals": RENEWALS}
     sets["long"] = LONG_PATHS
     seeds = int(sys.argv[1]) if sys.argv[1:] else 200
-    methods = set(sys.argv[2:]) - set(sets) or set(MODELS["surplus"].methods)
+    methods = set(sys.argv[2:]) - set(sets) or EVERY_METHOD
     passed = [
         main(seeds, sets[name], {"leaping"} if name == "long" else methods)
         for name in [name for name in sets if name in sys.argv[2:]] or sets

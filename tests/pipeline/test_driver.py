@@ -32,6 +32,7 @@ def test_bits_depend_on_neither_workers_nor_cuts(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["tilting", "exact"])
+@pytest.mark.study
 def test_a_failing_unit_fails_alone_and_is_tried_again(here, monkeypatch, name):
     def flaky(s, **arguments):
         if s.rho == 0.5:

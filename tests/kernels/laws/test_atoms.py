@@ -64,6 +64,7 @@ def test_sums_of_capped_claims(method):
     assert_agrees(rk.sum_tail_probability(u, CAPPED, 5, method=method), truth)
 
 
+@pytest.mark.study
 def test_exact_sums_of_capped_claims():
     u = [0.5, 3.5, 4, 4.99]
     result = rk.sum_tail_probability(u, CAPPED, 5)

@@ -67,6 +67,7 @@ def test_a_high_deductible_only_thins_exponential_losses(economy, in_a_mixture):
     assert thinned.status == "ok" and thinned.psi == pytest.approx(plain.psi, rel=1e-8)
 
 
+@pytest.mark.study
 def test_a_thinned_body_keeps_the_value_in_its_band():
     claims = np.random.default_rng(0).uniform(0, 10, 2 * tail_kernel.FINER_SEGMENTS)
     body, excess = rk.Empirical(claims), rk.Discrete([1, 30], [0.9, 0.1])

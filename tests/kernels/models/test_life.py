@@ -23,7 +23,9 @@ def small_budget(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "line", lines("life"), ids=lambda x: f"{x['method']}-{x['lives']}-{x['years']}"
+    "line",
+    [pytest.param(x, marks=[pytest.mark.study] * (x["years"] >= 60)) for x in lines("life")],
+    ids=lambda x: f"{x['method']}-{x['lives']}-{x['years']}",
 )
 def test_reference_values(line, small_budget):
     result = solve_line(line)

@@ -94,6 +94,7 @@ exits.main()
             process.kill()
 
 
+@pytest.mark.study
 def test_a_second_driver_is_refused_and_status_shows_the_first(study, tmp_path):
     with driver(study, "--out", tmp_path, "--workers", 1) as process:
         wait_until(

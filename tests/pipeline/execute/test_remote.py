@@ -104,6 +104,7 @@ def test_unfit_workers_are_named_and_retired_while_another_goes_on(tmp_path, cap
     )
 
 
+@pytest.mark.study
 def test_a_cluster_of_only_unfit_workers_is_refused(client, tmp_path):
     client.run(spoiler("version"))
     try:

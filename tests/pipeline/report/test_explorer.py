@@ -75,6 +75,7 @@ def test_the_controls_choose_what_is_plotted(page, study):
     np.testing.assert_allclose(plotted(page), ((crude.upper - crude.lower) / 2 / crude.psi).T)
 
 
+@pytest.mark.study
 def test_capital_and_its_target(page, study):
     assert page.locator("#explorer-plot").get_by_text("target 0.01").count() == 1
     page.select_option("#explorer-measure", "capital")
@@ -82,6 +83,7 @@ def test_capital_and_its_target(page, study):
     np.testing.assert_array_equal(plotted(page), wanted)
 
 
+@pytest.mark.study
 def test_pointing_and_the_keyboard_read_a_cell(page, study):
     cell = study[1].isel(distribution=0, rho=0).sel(method_name="crude", u=5)
     page.focus("#explorer-plot")
@@ -102,6 +104,7 @@ def test_pointing_and_the_keyboard_read_a_cell(page, study):
     assert "\nu 5\npsi 0.4" in page.inner_text("#explorer-tip")
 
 
+@pytest.mark.study
 def test_labels_stay_text_and_the_view_is_saved(page, study):
     page.select_option("#explorer-series", "distribution")
     assert page.locator(".legendtext").first.text_content() == HOSTILE

@@ -107,6 +107,7 @@ def test_a_small_cube_keeps_every_law_and_the_table_the_same_u_in_each_block(tmp
     assert len(set(map(tuple, blocks.values()))) == 1
 
 
+@pytest.mark.study
 def test_a_large_cube_without_a_reference(tmp_path):
     axes = {
         "u": {"start": 0, "stop": 50, "num": 3000},

@@ -24,6 +24,7 @@ def test_it_meets_segerdahls_formula(u, model, truth):
     assert_agrees(found, truth)
 
 
+@pytest.mark.study
 def test_no_leap_passes_the_horizon_or_a_ruin():
     model = {"claim_rate": 3000, "rho": 0.01, "horizon": 1}
     found = rk.ruin_probability([100, 400], LAW, **model, method="leaping", replications=20_000)

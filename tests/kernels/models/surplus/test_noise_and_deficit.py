@@ -93,6 +93,7 @@ def test_the_band_allows_for_waves_that_last_far_out(law, model):
 
 @settings(max_examples=8, derandomize=True, deadline=None)
 @given(st.floats(0, 0.4), st.floats(0, 2), st.floats(0.01, 3), st.floats(-0.2, 0.5))
+@pytest.mark.study
 def test_psi_rises_with_time_and_falls_with_the_deficit(volatility, perturbation, deficit, rho):
     model = {"volatility": round(volatility, 2), "perturbation": round(perturbation, 2), "rho": rho}
     model |= {"delta": 0.05, "horizon": [1, 10, math.inf], "tolerance": 1e-5}

@@ -18,7 +18,7 @@ from tests.support.random_renewals import CONSTANT, HIDDEN_POISSON
 ERLANG, BURSTY = rk.Gamma(2, 2), rk.Gamma(0.5, 0.5)
 COIN = rk.Discrete([0, 2], [0.7, 0.3])
 REFERENCE = lines("renewal")
-SLOW_LINES = {11, 19, 20, 23}
+SLOW_LINES = {11, 19, 20, 21, 23, 24, 28}
 POISSON_ONLY = """beekman_bowers de_vylder de_vylder_grandell lundberg_1964 renyi ladder
     capped_ladder local_lundberg_bound local_tilting largest_claim""".split()  # noqa: SIM905
 
@@ -228,6 +228,7 @@ def test_observed_claims_with_a_constant_wait_get_a_band_that_simulation_meets()
 
 @settings(max_examples=4, deadline=None, derandomize=True)
 @given(st.floats(1e-4, 1e3), st.floats(0.4, 5), st.sampled_from([0, 0.1]))
+@pytest.mark.study
 def test_the_unit_of_time_changes_nothing_and_steadier_waits_lower_psi(unit, shape, delta):
     def psi(shape, unit):
         model = {"premium": 1.3 / unit, "delta": delta / unit, "tolerance": 1e-6}

@@ -88,6 +88,7 @@ def test_observed_claims_over_a_short_horizon_keep_six_digits():
     assert holds(result, truth) and (result.upper < (1 + 2e-6) * result.lower).all()
 
 
+@pytest.mark.study
 def test_units_of_money_and_time_change_nothing():
     def psi(money, time):
         model = {"rho": 0.2, "retention": 3 * money, "reinsurer_loading": 0.3, "claim_rate": time}
