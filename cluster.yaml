@@ -16,7 +16,7 @@ clusters:
     # The other keys are dask-jobqueue's own. `cores` and `memory` are for one job.
     cores: 32
     memory: 64GB
-    walltime: "01:00:00"      # workers retire before it, and new jobs replace them
+    walltime: "01:00:00"      # workers retire before it; a cell that takes longer fails
     # queue: normal
     # account: my-project
     # interface: ib0

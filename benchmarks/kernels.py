@@ -49,6 +49,7 @@ def path_kernel() -> Iterator[Row]:
             *np.array([[0.1], [1.65], [horizon]]),
             math.inf,
             np.full((1, 1), -np.inf),
+            math.inf,
         )
 
     def draw() -> None:

@@ -46,7 +46,7 @@ def _on_two_workers(definition: dict[str, Any]) -> int:
     sweep, progress = sweeps.load(definition), Progress()
     executor = launch.executor_for(profiles.Local(workers=2))
     with tempfile.TemporaryDirectory() as out:
-        findings = driver.execute(
+        findings, _ = driver.execute(
             sweep, driver.result_folder(sweep, out), executor, progress, report=False
         )
     assert sum(finding.statuses[1] for finding in findings) == sweep.cells

@@ -16,6 +16,7 @@ GROUPS = {
         kernels.exact_values,
         system.throughput,
         system.memory,
+        system.scenarios,
         system.overhead,
         system.scaling,
         system.start_up,

@@ -20,10 +20,16 @@ from benchmarks.measure import Row, best_of, text
 
 COMMAND = str(Path(sys.executable).with_name("ruinsweep"))
 FORMULAS = ["diffusion", "renyi", "de_vylder", "de_vylder_grandell", "lundberg_1964"]
+# The larger of the command's own peak, and the sampled sum over it and its child processes.
 PRINT_PEAK = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True, capture_output=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+import contextlib, psutil, resource, subprocess, sys, time
+run, peak = psutil.Popen(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL), 0
+while run.poll() is None:
+    with contextlib.suppress(psutil.Error):
+        peak = max(peak, sum(x.memory_info().rss for x in [run, *run.children()]) // 1024)
+    time.sleep(0.1)
+assert run.returncode == 0
+print(max(peak, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss))
 """
 
 
@@ -80,11 +86,11 @@ def throughput() -> Iterator[Row]:
     )
 
 
-def _peak_megabytes(sweep: dict[str, Any]) -> float:
+def _peak_megabytes(sweep: dict[str, Any], *flags: str) -> float:
     """Of `ruinsweep run`. A fresh go-between keeps this process's own memory out of the figure."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "s.json").write_text(json.dumps(sweep))
-        command = sys.executable, "-c", PRINT_PEAK, COMMAND, "run", "s.json"
+        command = sys.executable, "-c", PRINT_PEAK, COMMAND, "run", "s.json", *flags
         return int(subprocess.check_output(command, cwd=folder)) * 1024 / 1e6
 
 
@@ -100,6 +106,28 @@ def memory() -> Iterator[Row]:
         1.5,
         True,
     )
+    claims = np.random.default_rng(1).lognormal(7, 1.2, 100_000).round(2).tolist()
+    law = {"family": "empirical", "values": claims, "bootstrap": 1000}
+    peak = _peak_megabytes({"axes": {"u": 2e4, "rho": 0.2, "distribution": law}}, "--dry-run")
+    work = "peak memory of a dry run of 1,000 resamples of 100,000 claims, in GB"
+    yield Row(work, f"{peak:.0f} MB", peak / 1000, 0.5, True)
+
+
+def _sample(count: int) -> dict[str, Any]:
+    """One call of `exact` for each scenario, and two formulas that take many at once."""
+    axes = {"distribution": {"family": "exponential", "rate": 1}, "method": ["de_vylder", "renyi"]}
+    ranges = {"rho": {"start": 0.05, "stop": 0.5}, "u": {"start": 0, "stop": 100}}
+    return {"axes": axes, "sample": {"count": count, "ranges": ranges}}
+
+
+def scenarios() -> Iterator[Row]:
+    runs = (partial(_peak_megabytes, _sample(count)) for count in (10**5, 10**6))
+    (small, peak), (large, _) = best_of(1, *runs, clock=time.perf_counter)
+    work = "100,000 scenarios of closed forms, report included"
+    yield Row(f"{work}, in minutes", text(small), small / 60, 1, True)
+    yield Row("their peak memory, in GB", f"{peak:.0f} MB", peak / 1000, 1, True)
+    times = f"{text(large)}, {text(small)}"
+    yield Row("ten times as many, over that time", times, large / small, 10, True)
 
 
 def _simulation_sweep(replications: int) -> dict[str, Any]:
@@ -118,7 +146,14 @@ def overhead() -> Iterator[Row]:
     def bare(replications: int) -> Any:
         hits = np.zeros(3)
         grid = np.array([0.01, 0.05, 0.1]), np.array([1.65]), np.array([10.0, 50.0])
-        model = sampler(law), sampler(rk.Exponential(1)), *grid, 10.0, np.full((3, 1), -np.inf)
+        model = (
+            sampler(law),
+            sampler(rk.Exponential(1)),
+            *grid,
+            10.0,
+            np.full((3, 1), -np.inf),
+            math.inf,
+        )
         for batch in Batch("0|crude", 0, replications).pieces():
             losses = greatest_losses(batch.key(law.key, "path"), batch.first, batch.size, *model)
             hits += np.count_nonzero(losses[:, 0, 1] > 10, axis=1)

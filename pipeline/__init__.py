@@ -4,15 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pipeline.answers.lazy import lazy_cube
-    from pipeline.answers.required import required_capital, required_loading
+    from pipeline.answers.capital.api import required_capital, required_loading
+    from pipeline.answers.compare.figures import compare
+    from pipeline.answers.lazy.cube import lazy_cube
     from pipeline.cube.reading import open_cube
     from pipeline.driver import run
     from pipeline.errors import RunError
-    from pipeline.report.charts import figures
+    from pipeline.report.static.charts import figures
 
 __all__ = [
     "RunError",
+    "compare",
     "figures",
     "lazy_cube",
     "open_cube",
@@ -24,11 +26,12 @@ __all__ = [
 # Imported on first use, so that `ruinsweep --help` need not wait for Dask and xarray.
 _HOMES = {
     "RunError": "errors",
-    "figures": "report.charts",
-    "lazy_cube": "answers.lazy",
+    "compare": "answers.compare.figures",
+    "figures": "report.static.charts",
+    "lazy_cube": "answers.lazy.cube",
     "open_cube": "cube.reading",
-    "required_capital": "answers.required",
-    "required_loading": "answers.required",
+    "required_capital": "answers.capital.api",
+    "required_loading": "answers.capital.api",
     "run": "driver",
 }
 

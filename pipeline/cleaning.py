@@ -1,6 +1,7 @@
 """Removes the stored work that a folder's cube does not use, and merges small records.
 
-A record goes only once all that the cube uses of it is safe in another, so a kill loses nothing.
+A record is deleted only after every part of it that the cube uses is safe in another record, so
+killing the process loses nothing.
 """
 
 import math
@@ -8,9 +9,10 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
-from pipeline.answers.gathering import gather_findings
+from pipeline.answers.findings.reduce import gather_findings
 from pipeline.cube import fingerprint
-from pipeline.cube.reading import Location, find_cube, open_lazily, stored_sweep
+from pipeline.cube.reading import Location, find_cube, open_lazily
+from pipeline.cube.stored_sweep import stored_sweep
 from pipeline.execute.lease import lease
 from pipeline.execute.progress import Progress
 from pipeline.grid import CHUNK_CELLS, Grid
@@ -30,11 +32,13 @@ from ruinkernels.sampling.blocks import blocks
 from sweeps import InputError
 
 SMALL_BYTES = 2**20  # a larger record costs more to read than to open
-MOST_PARTS = 2000  # in a merged record, whose header a planner reads whole
+MOST_PARTS = 2000  # in one merged record, since the planner reads its whole header
 
 
 @dataclass
 class Cleaned:
+    """Counts of the records that `clean` removed, merged and kept."""
+
     removed: int = 0  # records of which the cube uses nothing
     removed_bytes: int = 0
     merged: int = 0  # records that were rewritten
@@ -44,6 +48,8 @@ class Cleaned:
 
 @dataclass
 class _Batch:
+    """Records waiting to be merged into one, with the parts to keep from them."""
+
     names: list[str] = field(default_factory=list)
     parts: list[Part] = field(default_factory=list)
     cells: int = 0
@@ -57,7 +63,7 @@ class _Cleaner:
         )
         self.cleaned = Cleaned()
         self.kept: set[str] = set()
-        self._seen: set[str] = set()  # parts; a cleaning that was killed leaves some in two records
+        self._seen: set[str] = set()  # names of parts; an interrupted `clean` leaves duplicates
         self._batches: dict[Origin, _Batch] = defaultdict(_Batch)
 
     def _delete(self, name: str) -> None:
@@ -70,6 +76,7 @@ class _Cleaner:
         self.cleaned.removed_bytes += self.index.files[name].size
 
     def _flush(self, origin: Origin) -> None:
+        """Write this origin's batch as one record, read it back, then delete its sources."""
         batch = self._batches.pop(origin)
         merged = record_name(batch.parts)
         self.kept.add(merged)
@@ -84,7 +91,8 @@ class _Cleaner:
         self.cleaned.merged += len(batch.names)
         self.cleaned.merged_into += 1
 
-    def _take(self, name: str) -> None:
+    def _process(self, name: str) -> None:
+        """Discard a record, keep it as it is, or add its used parts to a batch for merging."""
         every, origin = read_record(self.folder.records, name)
         used = {record_name([every[k]]): every[k] for k in sorted(self.in_use[name])}
         parts = [part for key, part in used.items() if key not in self._seen]
@@ -110,37 +118,44 @@ class _Cleaner:
             return (
                 files[name].size <= SMALL_BYTES,
                 extents[name].groups,
-                list(extents[name].ranges.items()),
+                [(axis, *ends) for axis, ends in extents[name].ranges.items()],
                 name,
             )
 
         for name in sorted(self.in_use, key=neighbours_together):
             if name not in self.kept:
-                self._take(name)
+                self._process(name)
         for origin in list(self._batches):
             self._flush(origin)
         self.cleaned.left = len(self.kept)
         return self.cleaned
 
 
-def _not_in_step(folder: ResultFolder, what: str) -> InputError:
+def _mismatch_error(folder: ResultFolder, what: str) -> InputError:
     hint = "run the sweep again, and then clean; no sound work that the cube uses was removed"
     return InputError(f"{folder.root}: {what}", hint)
 
 
 def _surveyed(folder: ResultFolder) -> Survey:
-    """Refuses where this release would not find the cube's work, and so take it for unused."""
+    """Survey the folder's records against the sweep that its cube was made from.
+
+    Raises `InputError` if this release cannot find the records of some finished cells, because it
+    would then take them for unused and delete them.
+    """
     cube = open_lazily(folder.root.address)
     survey = Survey(Grid(stored_sweep(cube)), folder)
     missing = survey.plan(workers=1, failures=False).missing
-    for finding in gather_findings(cube, counts_only=True) if missing else []:
+    if not missing:
+        return survey
+    for finding in gather_findings(cube, counts_only=True):
         if missing[finding.label] > finding.statuses[[Status.PENDING, Status.FAILED]].sum():
             what = f"this release finds no records for some of the cube's `{finding.label}` cells"
-            raise _not_in_step(folder, what)
+            raise _mismatch_error(folder, what)
     return survey
 
 
 def clean(location: Location, progress: Progress, dry_run: bool = False) -> Cleaned:
+    """Remove a result folder's unused records and merge its small ones. A dry run only counts."""
     find_cube(location)
     folder = ResultFolder(open_folder(location))
     progress.activity = "cleaning"
@@ -163,6 +178,6 @@ def clean(location: Location, progress: Progress, dry_run: bool = False) -> Clea
     except DamagedRecord as damage:
         if not dry_run:
             folder.records.remove(str(damage))
-        raise _not_in_step(folder, f"record {damage} is damaged") from None
+        raise _mismatch_error(folder, f"record {damage} is damaged") from None
     except OSError as error:
         raise storage_error(folder, error) from error

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import logging
+import math
 import re
 import time
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
+from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import sweeps
-from pipeline.answers.findings import Finding
+from pipeline.answers.compare.replacing import replacement_notes
+from pipeline.answers.findings.wording import Finding
 from pipeline.cube.reading import Location, open_cube, open_lazily
 from pipeline.errors import RunError
 from pipeline.execute.display import shown_in_a_notebook
@@ -27,12 +30,20 @@ from pipeline.plan.jobs import Plan
 from pipeline.plan.survey import Survey
 from pipeline.store.backends import open_folder
 from pipeline.store.catalog import Catalog
-from pipeline.store.result_folder import NEW_CUBE, ResultFolder, cube_attributes, storage_error
+from pipeline.store.result_folder import (
+    NEW_CUBE,
+    REPORT,
+    ResultFolder,
+    cube_attributes,
+    storage_error,
+)
 from ruinkernels.core.cells import Status
 from sweeps import InputError, Sweep, notes
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from pipeline.answers.capital.targets import Capitals
 
 LONGEST_NAME = 60  # characters of a sweep's name that its default folder takes
 LONG_RUN_SECONDS = 12 * 3600
@@ -41,16 +52,18 @@ INTERIM_SECONDS = 4.0  # from a signal; the command has five to stop
 
 
 def result_folder(sweep: Sweep, out: Location | None) -> ResultFolder:
-    """By default results/NAME, with nothing in NAME that could lead elsewhere."""
+    """Return the result folder: `out`, or results/NAME with NAME made safe as a file name."""
     name = re.sub(r"[^\w.+ -]", "_", sweep.name).strip(". ")[:LONGEST_NAME] or "sweep"
     folder = ResultFolder(open_folder(Path("results", name) if out is None else out))
     folder.check()
     return folder
 
 
-def survey(sweep: Sweep, folder: ResultFolder, workers: int) -> tuple[Catalog, Plan]:
+def survey(
+    sweep: Sweep, folder: ResultFolder, workers: int, time_limit: float = math.inf
+) -> tuple[Catalog, Plan]:
     found = Survey(Grid(sweep), folder)
-    plan = found.plan(workers, failures=False)
+    plan = found.plan(workers, failures=False, time_limit=time_limit)
     return found.catalog, plan
 
 
@@ -69,20 +82,37 @@ def cautions(plan: Plan, folder: ResultFolder, workers: int) -> list[str]:
     return found
 
 
-def _complete(run: Run, plan: Plan, executor: Executor, report: bool) -> list[Finding]:
-    """A run that is stopped leaves a cube of its work so far, if there is time for that."""
-    deadline = None
+def lifetime_cautions(plan: Plan, lifetime: float) -> list[str]:
+    """Return a warning if the plan has tasks that are longer than a worker's lifetime."""
+    seconds = [sum(piece.seconds for piece in job) for job in plan.jobs]
+    if max(seconds, default=0) <= lifetime:
+        return []
+    return [
+        f"the longest task may take {duration(max(seconds))}, but a worker's lifetime is "
+        f"{duration(lifetime)}; cells that outlast it will fail, so give a longer `walltime`"
+    ]
+
+
+class Finished(NamedTuple):
+    findings: list[Finding]
+    capitals: Capitals | None  # for the definition's targets
+
+
+def _complete(run: Run, plan: Plan, executor: Executor, capitals: bool) -> Finished:
+    """Complete the run. If it is stopped, leave a cube of its work so far, given the time."""
+    deadline, findings = None, None
     try:
         with executor.session(run.folder.records, run.progress):
             try:
-                return run.complete(plan, executor, report)
+                findings = run.complete(plan, executor)
+                return Finished(findings, _capitals(run, executor) if capitals else None)
             except KeyboardInterrupt:
                 deadline = time.monotonic() + INTERIM_SECONDS
                 raise
     except (KeyboardInterrupt, RunError):
         has_news = run.progress.tasks_done or cube_attributes(run.folder.cube) is None
         has_time = deadline is None or run.grid.sweep.cells <= SMALL_CUBE
-        if has_time and run.holding() and not run.is_published:
+        if has_time and run.holding() and findings is None:
             if has_news:
                 run.publish_interim(executor, deadline)
             with suppress(OSError):  # a large one is left for the next run to remove
@@ -90,9 +120,37 @@ def _complete(run: Run, plan: Plan, executor: Executor, report: bool) -> list[Fi
         raise
 
 
+def _capitals(run: Run, executor: Executor) -> Capitals | None:
+    if not run.grid.sweep.targets:
+        return None
+    from pipeline.answers.capital.targets import capitals_of
+
+    cube, tell = open_lazily(run.folder.cube.address), run.progress.count_capitals
+    return capitals_of(cube, run.folder.root, executor, tell, run.time_limit)
+
+
+def _write_report(run: Run, finished: Finished) -> None:
+    """Draw the page, unless the one that is there still describes the cube."""
+    if finished.capitals is None and REPORT in run.folder.root.names():
+        return
+    from pipeline.report.page import render
+
+    run.progress.activity = "drawing the report"
+    page = render(open_lazily(run.folder.cube.address), *finished)
+    run.folder.root.write(REPORT, page.encode())
+
+
 def execute(
-    sweep: Sweep, folder: ResultFolder, executor: Executor, progress: Progress, report: bool = True
-) -> list[Finding]:
+    sweep: Sweep,
+    folder: ResultFolder,
+    executor: Executor,
+    progress: Progress,
+    *,
+    report: bool = True,
+    capitals: bool = True,
+    time_limit: float = math.inf,
+) -> Finished:
+    """Publish the cube, then find the capitals for its targets, then draw the report."""
     grid = Grid(sweep)
     for note in notes.warnings(sweep.sources):
         progress.say(f"warning: {note}")
@@ -100,16 +158,31 @@ def execute(
     try:
         with lease(folder.root, progress) as holding:
             folder.tidy()
-            if rough := forecast(grid):
+            for note in replacement_notes(grid, folder):
+                progress.say(note)
+            if rough := forecast(grid, time_limit):
                 for note in cautions(rough, folder, executor.workers):
                     progress.say(f"warning: counting any stored work too, {note}")
-            run = Run(grid, folder, progress, holding)
+            run = Run(grid, folder, progress, holding, time_limit)
             plan = run.plan(executor.workers)
             for note in [] if rough else cautions(plan, folder, executor.workers):
                 progress.say(f"warning: {note}")
-            return _complete(run, plan, executor, report)
+            for note in lifetime_cautions(plan, executor.lifetime):
+                progress.say(f"warning: {note}")
+            finished = _complete(run, plan, executor, capitals)
+            if report:
+                _write_report(run, finished)
+            return finished
     except OSError as error:
         raise storage_error(folder, error) from error
+
+
+def checked_time_limit(seconds: float | None) -> float:
+    if seconds is None:
+        return math.inf
+    if isinstance(seconds, bool) or not isinstance(seconds, Real) or not seconds > 0:
+        raise InputError(f"`time_limit` is {seconds!r}", "give seconds above 0, such as 60")
+    return float(seconds)
 
 
 def checked_workers(workers: int | None) -> int:
@@ -125,6 +198,7 @@ def run(
     workers: int | None = None,
     client: Any = None,
     report: bool = True,
+    time_limit: float | None = None,
 ) -> xr.Dataset:
     """Compute what a result folder lacks of a sweep, and return the cube.
 
@@ -142,6 +216,9 @@ def run(
         A cluster to run on, in place of the threads.
     report : bool
         Whether to write `report.html`.
+    time_limit : float, optional
+        The seconds allowed to one call of a method, or to one search for a capital. Stopped cells
+        are `failed`, or `imprecise` with the replications so far, and a later run tries them again.
 
     Returns
     -------
@@ -165,6 +242,7 @@ def run(
     [0.8, 0.1083]
     """
     sweep = sweep if isinstance(sweep, Sweep) else sweeps.load(sweep)
+    limit = checked_time_limit(time_limit)
     executor: Executor = ThreadExecutor(checked_workers(workers))
     if client is not None:
         from pipeline.execute.cluster.executor import RemoteExecutor
@@ -173,7 +251,9 @@ def run(
     folder = result_folder(sweep, out)
     progress = Progress(logging.getLogger("ruinsweep").warning)
     with shown_in_a_notebook(progress):
-        findings = execute(sweep, folder, executor, progress, report)
+        findings, _ = execute(
+            sweep, folder, executor, progress, report=report, capitals=report, time_limit=limit
+        )
     if failed := sum(int(finding.statuses[Status.FAILED]) for finding in findings):
         warnings.warn(f"{failed} cells failed; the cube's `reason` says why", stacklevel=2)
     if sweep.cells <= CELLS_IN_MEMORY:

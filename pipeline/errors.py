@@ -1,10 +1,10 @@
-"""Errors of a run that was well defined."""
+"""The error for a run that fails although its definition is valid."""
 
 from sweeps.errors import HintedError
 
 
 class RunError(HintedError, RuntimeError):
-    """A run could not go on: a full disk, a lost cluster. It is a `RuntimeError`.
+    """A run could not continue, as after a full disk or a lost cluster. It is a `RuntimeError`.
 
     The finished work is stored, and running the sweep again resumes it.
 

@@ -7,6 +7,7 @@ from sweeps import InputError
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional module, or raise `InputError` naming the extra that `purpose` needs."""
     try:
         return importlib.import_module(module)
     except ImportError:

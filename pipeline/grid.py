@@ -6,24 +6,30 @@ in it.
 
 import itertools
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, TypeVar
 
 import numpy as np
 
 from pipeline.group import Group
+from pipeline.scenario_values import ScenarioValues
 from ruinkernels.floats import Array
 from sweeps import Sweep
+from sweeps.sweep import SCENARIO
 
 CHUNK_CELLS = 2**18  # 2 MB of one variable
 METHOD_DIMENSION = "method_name"  # `method` is a keyword of xarray's `sel`
 
 Box = tuple[range, ...]  # a span of places along each axis
 Labels = tuple[str, ...]
+T = TypeVar("T")
 
 
 def chunk_shape(shape: tuple[int, ...], cells: int = CHUNK_CELLS) -> tuple[int, ...]:
-    """Whole along the last dimensions, which one solve or one path serves."""
+    """Return a chunk shape of at most `cells` cells.
+
+    It keeps the last dimensions whole where it can, because one solve or one path serves them.
+    """
     chunks = []
     for length in reversed(shape):
         pieces = math.ceil(length / max(cells, 1))
@@ -50,7 +56,7 @@ def slices(box: Box, within: Box | None = None) -> tuple[slice, ...]:
 
 
 def boxes_of(mask: Array) -> Iterator[tuple[Array, ...]]:
-    """Disjoint products of index sets that cover the true cells, as long as they can be."""
+    """Yield disjoint products of index sets that cover the true cells, each as long as can be."""
     if mask.all():
         yield tuple(np.arange(length) for length in mask.shape)
         return
@@ -63,39 +69,48 @@ def boxes_of(mask: Array) -> Iterator[tuple[Array, ...]]:
 
 
 class Grid:
-    """Dimensions run: the method, the labelled axes, then the numeric axes in the model's order."""
+    """The axes of a cube: the method, the labelled axes, any scenarios, then the numeric axes."""
 
     def __init__(self, sweep: Sweep) -> None:
         self.sweep = sweep
-        labels: dict[str, dict[str, Any]] = {METHOD_DIMENSION: sweep.methods, **sweep.entries}
+        labels: dict[str, dict[str, Any]] = {
+            METHOD_DIMENSION: sweep.methods,
+            **sweep.crossed_entries,
+        }
+        self.scenarios = ScenarioValues.of(sweep)
+        # What the planner cuts and the records cover. A scenario is its index here.
+        self.numbers = ({SCENARIO: self.scenarios.places} if self.scenarios else {}) | sweep.numbers
         self.coordinates: dict[str, Array] = {
             **{name: np.array(list(labelled)) for name, labelled in labels.items()},
+            **({SCENARIO: sweep.scenarios.names} if sweep.scenarios else {}),
             **sweep.numbers,
         }
         self.shape = tuple(map(len, self.coordinates.values()))
         self.chunks = chunk_shape(self.shape)
         self._first_numeric = len(labels)
         self.numeric_chunks = self.chunks[self._first_numeric :]
-        # By the method's label and then the entries'; law by law, so that its tables stay cached.
+        # A key is the method's label and then the entries'. The order is law by law, so that a
+        # law's tables stay cached.
         self.groups: dict[Labels, Group] = {
             (method, *entries): self._group(method, entries)
-            for entries in itertools.product(*sweep.entries.values())
+            for entries in itertools.product(*sweep.crossed_entries.values())
             for method in sweep.methods
         }
 
     def _group(self, method: str, labels: Labels) -> Group:
         sweep = self.sweep
         entries = {
-            axis: sweep.entries[axis][label].value
-            for axis, label in zip(sweep.entries, labels, strict=True)
+            axis: sweep.entries[axis][label].held
+            for axis, label in zip(sweep.crossed_entries, labels, strict=True)
         }
-        return Group(sweep.model_name, sweep.methods[method], entries, sweep.seed, sweep.tolerance)
+        choice = sweep.methods[method]
+        return Group(sweep.model_name, choice, entries, sweep.seed, sweep.tolerance, self.scenarios)
 
     def groups_of(self, method: str) -> list[Group]:
         return [group for labels, group in self.groups.items() if labels[0] == method]
 
     def groups_in(self, box: Box) -> Iterator[tuple[tuple[int, ...], Group]]:
-        """Each group of a box of the whole cube, with its place in that box."""
+        """Yield each group in a box of the whole cube, with its place in that box."""
         spans = box[: self._first_numeric]
         labels = [
             values[part].tolist()
@@ -105,15 +120,25 @@ class Grid:
         return zip(np.ndindex(shape_of(spans)), groups, strict=True)
 
     def tile_of(self, box: Box) -> Box:
-        """The numeric part of a box of the whole cube."""
+        """Return the numeric part of a box of the whole cube."""
         return box[self._first_numeric :]
 
     def numeric_tiles(self) -> Iterator[Box]:
         return tiles(self.shape[self._first_numeric :], self.numeric_chunks)
 
     def values(self, index: tuple[Any, ...]) -> dict[str, Array]:
-        numbers = self.sweep.numbers
+        numbers = self.numbers
         return {name: numbers[name][part] for name, part in zip(numbers, index, strict=True)}
 
     def is_dimension(self, name: str) -> bool:
+        """Return whether an axis is a dimension of the cube. Any other is a scalar coordinate."""
         return name == METHOD_DIMENSION or name in self.sweep.named
+
+    def on_dimensions(self, items: Iterable[T], axes: Iterable[str] | None = None) -> tuple[T, ...]:
+        """Return the items, given one for each axis, whose axes are dimensions of the cube."""
+        pairs = zip(items, self.coordinates if axes is None else axes, strict=True)
+        return tuple(item for item, name in pairs if self.is_dimension(name))
+
+    @property
+    def dimensions(self) -> list[str]:
+        return list(self.on_dimensions(self.coordinates))

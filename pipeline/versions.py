@@ -26,7 +26,7 @@ def versions() -> dict[str, str]:
 
 @cache
 def processor() -> str:
-    """The type that kernels are compiled for, such as `x86_64 znver4`."""
+    """Return the processor type that kernels are compiled for, such as `x86_64 znver4`."""
     from llvmlite import binding
 
     return f"{platform.machine()} {binding.get_host_cpu_name()}"
@@ -34,13 +34,16 @@ def processor() -> str:
 
 @cache
 def code_digest() -> str:
-    """Tells apart two installs that call themselves the same version."""
+    """Return a digest of the source of `ruinkernels` and `pipeline`.
+
+    It tells apart two installations that have the same version number.
+    """
     folders = Path(ruinkernels.__file__).parent, Path(__file__).parent
     sources = (path for folder in folders for path in sorted(folder.rglob("*.py")))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 
 def installation() -> dict[str, str]:
-    """What a worker must share with its driver."""
+    """Return the package versions and code digest that a worker must share with its driver."""
     packages = {name: version for name, version in versions().items() if name != "python"}
     return packages | {"build of ruinsweep": code_digest()}

@@ -1,14 +1,15 @@
 """The mathematics of ruinsweep: claim laws, models and methods."""
 
-from ruinkernels.checks import ParameterError
-from ruinkernels.core.paths import SurplusPath
-from ruinkernels.direct import (
+from ruinkernels.api.capital import Capital, required_capital
+from ruinkernels.api.paths import sample_paths
+from ruinkernels.api.probabilities import (
     Result,
     diffusion_ruin_probability,
     insolvency_probability,
     ruin_probability,
     sum_tail_probability,
 )
+from ruinkernels.core.paths import SurplusPath
 from ruinkernels.laws import (
     Burr,
     Discrete,
@@ -32,9 +33,9 @@ from ruinkernels.laws import (
     Uniform,
     Weibull,
 )
-from ruinkernels.models.life.mortality import Mortality
 from ruinkernels.models.surplus.adjustment import adjustment_coefficient, lundberg_loading
-from ruinkernels.planning import Capital, required_capital, sample_paths
+from ruinkernels.mortality import Mortality
+from ruinkernels.validation import ParameterError
 
 __all__ = [
     "Burr",

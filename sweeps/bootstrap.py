@@ -1,19 +1,23 @@
-"""Further laws from resampled claims, which show how much an answer owes to the sample's luck."""
+"""Bootstrap resamples of a law's claims, which show the sampling error of an answer."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 from ruinkernels import ParameterError
-from ruinkernels.laws.fitting.sample import Sample
+from ruinkernels.core.identity import Identified
 from sweeps import limits, spelling
+from sweeps.deferred import Deferred
 from sweeps.errors import Place, shown
 from sweeps.notes import BOOTSTRAP, LEFT_OUT, RESAMPLE_OF
-from sweeps.recipes import Recipe, labelled
+from sweeps.recipes import Draw, Recipe, labelled
 from sweeps.sweep import Entry
+
+MOST_NUMBERS_KEPT = 500  # in a resampled law; the most that a sweep may have then take 200 MB
 
 
 def resample_count(value: Any, recipes: list[Recipe], place: Place) -> int:
+    """Validate an entry's `bootstrap` value, and return the number of resamples."""
     count = spelling.number(value, place)
     if count < 0 or not count.is_integer():
         raise place.error(f"is {shown(value)}", "give a whole number of resamples, such as 200")
@@ -26,22 +30,56 @@ def resample_count(value: Any, recipes: list[Recipe], place: Place) -> int:
     return int(count)
 
 
-def leave_out(own: Entry, cause: str) -> None:
-    """Notes, beside the data's own law, a resample that gave no usable one."""
-    causes = own.source.setdefault(LEFT_OUT, {})
-    causes[cause] = causes.get(cause, 0) + 1
-
-
 def with_resamples(stem: str, recipe: Recipe, count: int, seed: int) -> Iterator[tuple[str, Entry]]:
-    """The data's own law, and then the resamples. None of them depends on `count`."""
+    """Yield the labelled entry of the original sample, and then those of its resamples.
+
+    Each resample depends on its own number and the seed, and not on `count`. None is drawn yet.
+    """
     label = labelled(stem, recipe.swept)
-    own = Entry(recipe.law, recipe.source | ({BOOTSTRAP: count} if count else {}))
-    yield label, own
+    yield label, Entry(recipe.law, recipe.source | ({BOOTSTRAP: count} if count else {}))
     for number in range(1, count + 1):
-        try:
-            law = recipe.again(partial(Sample.resample, seed=seed, number=number))
-        except ParameterError as error:
-            leave_out(own, f"their claims do not suit `{error.parameter}`")
-            continue
+        law = Deferred(partial(recipe.again, Draw(seed, number, {})))
         note = {RESAMPLE_OF: label, "resample": number}
         yield labelled(stem, recipe.swept | {"resample": number}), Entry(law, note)
+
+
+def _numbers_in(part: Any) -> int:
+    if isinstance(part, Identified):
+        part = list(part.parameters.values())
+    return sum(map(_numbers_in, part)) if isinstance(part, list) else getattr(part, "size", 1)
+
+
+def _fault(resample: Entry, axis: str, check: Callable[[Identified], None]) -> str | None:
+    """Return why a resample gives no usable law, or None if it gives one."""
+    try:
+        law = resample.value
+    except ParameterError as error:
+        return f"their claims do not suit `{error.parameter}`"
+    try:
+        check(law)
+    except ParameterError as error:
+        return f"the law {error.cause}" if error.parameter == axis else str(error)
+    return None
+
+
+def usable_entries(
+    entries: dict[str, Entry], axis: str, check: Callable[[Identified], None]
+) -> dict[str, Entry]:
+    """Draw each resample once, and return the entries without those that fail or fail `check`.
+
+    One resample that cannot be priced, as with an infinite mean, should not stop the others. It is
+    counted in the notes of the original sample's entry. A large law is not kept, but only its key.
+    """
+    usable, first = {}, dict[str, Identified]()
+    for label, entry in entries.items():
+        if not isinstance(law := entry.held, Deferred):
+            usable[label] = entry
+        elif cause := _fault(entry, axis, check):
+            causes = entries[entry.source[RESAMPLE_OF]].source.setdefault(LEFT_OUT, {})
+            causes[cause] = causes.get(cause, 0) + 1
+        elif _numbers_in(entry.value) <= MOST_NUMBERS_KEPT:
+            usable[label] = Entry(entry.value, entry.source)
+        else:
+            law.settle(like=first.setdefault(entry.source[RESAMPLE_OF], law))
+            usable[label] = entry
+    return usable

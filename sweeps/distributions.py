@@ -1,4 +1,4 @@
-"""The entries of the `distribution` axis."""
+"""Reads the entries of the `distribution` axis into claim laws."""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -22,7 +22,7 @@ from sweeps.parameters import (
 from sweeps.recipes import Draw, Recipe, combinations, scalar_choices
 from sweeps.sweep import Entry
 
-LEVELS_ABOVE_AN_ENTRY = 3  # in a definition: its top, `axes`, and the axis
+LEVELS_ABOVE_AN_ENTRY = 3  # in a definition: the root, `axes`, and the axis
 
 _FIT_OR_EMPIRICAL = (
     "to fit this family to data, write `fit: {file: claims.csv, column: amount}`; "
@@ -34,16 +34,17 @@ _MISPLACED = dict.fromkeys(ClaimKeys.model_fields, _FIT_OR_EMPIRICAL) | dict.fro
 
 
 class _Slot(NamedTuple):
-    """Where a law is held in another."""
+    """The constructor argument at which one law is nested in another."""
 
     argument: str
-    number: int | None  # in a list of laws
+    number: int | None  # the index, if the argument is a list of laws
 
     def __str__(self) -> str:
         return self.argument if self.number is None else f"{self.argument}[{self.number}]"
 
 
 def _arguments(laws: Mapping[_Slot, Law]) -> dict[str, Any]:
+    """Return the constructor's keyword arguments for these nested laws."""
     arguments: dict[str, Any] = {}
     for slot, law in laws.items():
         if slot.number is None:
@@ -53,7 +54,8 @@ def _arguments(laws: Mapping[_Slot, Law]) -> dict[str, Any]:
     return arguments
 
 
-def _doubt(law: Law) -> dict[str, str]:
+def _splice_warning(law: Law) -> dict[str, str]:
+    """Return a warning note if a spliced law's tail seems to include the threshold already."""
     if not (isinstance(law, Spliced) and law.excess_law.low >= law.threshold):
         return {}
     cause = f"`tail` is added to `threshold`, so its claims start at {law.threshold:g} + "
@@ -61,30 +63,33 @@ def _doubt(law: Law) -> dict[str, str]:
     return {DOUBT: f"{cause}{law.excess_law.low:g}\nhint: {hint}"}
 
 
-def _holding(build: Callable[..., Law], held: dict[_Slot, Recipe]) -> Recipe:
-    """The law that `build` makes of the held ones, if there are any."""
+def _rebuilt(
+    build: Callable[..., Law], held: dict[_Slot, Callable[[Draw], Law]], draw: Draw
+) -> Law:
+    return build(**_arguments({slot: again(draw) for slot, again in held.items()}))
 
-    def again(draw: Draw) -> Law:
-        return build(**_arguments({slot: recipe.again(draw) for slot, recipe in held.items()}))
 
+def _composed(build: Callable[..., Law], held: dict[_Slot, Recipe]) -> Recipe:
+    """Return the recipe for the law that `build` makes from the nested laws in `held`, if any."""
     sources = {str(slot): recipe.source for slot, recipe in held.items() if recipe.source}
     summary = "; ".join(filter(None, (source.get("summary") for source in sources.values())))
     law = build(**_arguments({slot: recipe.law for slot, recipe in held.items()}))
     return Recipe(
         law=law,
-        again=again,
+        again=partial(_rebuilt, build, {slot: recipe.again for slot, recipe in held.items()}),
         swept={
             f"{slot}.{name}": value
             for slot, recipe in held.items()
             for name, value in recipe.swept.items()
         },
-        source=({"summary": summary, HELD: sources} if sources else {}) | _doubt(law),
+        source=({"summary": summary, HELD: sources} if sources else {}) | _splice_warning(law),
         claims=sum(recipe.claims for recipe in held.values()),
         laws=1 + sum(recipe.laws for recipe in held.values()),
     )
 
 
 def _held_recipes(name: str, kind: Kind, value: Any, place: Place) -> dict[_Slot, list[Recipe]]:
+    """Return the recipes for each law that is nested under the argument `name`."""
     if kind is Kind.LAW:
         specs = {_Slot(name, None): (value, place)}
     elif isinstance(value, list) and value:
@@ -105,6 +110,10 @@ def _held_recipes(name: str, kind: Kind, value: Any, place: Place) -> dict[_Slot
 def _constructor(
     family: type[Law], given: dict[str, Any], places: dict[str, Place], place: Place
 ) -> Callable[..., Law]:
+    """Return the family's constructor, or `from_mean_and_cv` if those keys are given.
+
+    Raises `InputError` for a missing parameter, or a mix of the two parametrisations.
+    """
     own = parameter_kinds(family)
     build: Callable[..., Law] = family
     required, takes = required_parameters(family), ", ".join(own)
@@ -124,6 +133,7 @@ def _constructor(
 def _from_parameters(
     family: type[Law], given: dict[str, Any], places: dict[str, Place], place: Place
 ) -> list[Recipe]:
+    """Return a recipe for each combination of the given parameter values and nested laws."""
     build, kinds = _constructor(family, given, places, place), parameter_kinds(family)
     scalars, fixed, held = {}, {}, dict[_Slot, list[Recipe]]()
     for name, value in given.items():
@@ -138,21 +148,22 @@ def _from_parameters(
     choices: list[list[Any]] = [scalar_choices(scalars, places, place), *held.values()]
     for (chosen, swept), *inner in combinations(choices, place):
         with place.blame(places):
-            recipe = _holding(
+            recipe = _composed(
                 partial(build, **chosen, **fixed), dict(zip(held, inner, strict=True))
             )
         recipes.append(recipe._replace(swept=swept | recipe.swept))
     return recipes
 
 
-def _with_terms(
+def _with_policy_terms(
     losses: list[Recipe], terms: dict[str, Any], places: dict[str, Place], place: Place
 ) -> list[Recipe]:
+    """Apply each combination of policy terms (deductible and limit) to each loss law."""
     recipes = []
     choices: list[list[Any]] = [losses, scalar_choices(terms, places, place)]
     for loss, (chosen, swept) in combinations(choices, place):
         with place.blame(places):
-            paid = _holding(partial(Payment, **chosen), {_Slot("law", None): loss})
+            paid = _composed(partial(Payment, **chosen), {_Slot("law", None): loss})
         recipes.append(paid._replace(swept=loss.swept | swept, source=loss.source))
     return recipes
 
@@ -170,24 +181,24 @@ def _family(spec: Any, place: Place) -> type[Law]:
 
 
 def _refuse_percentages(amounts: dict[str, Any], places: dict[str, Place]) -> None:
-    """`threshold: 95%` would be the amount 0.95, and not a quantile."""
+    """Reject a percentage given for an amount: `threshold: 95%` would be 0.95, not a quantile."""
     for key, value in amounts.items():
         ends = value.values() if isinstance(value, Mapping) else [value]
         for item in value if isinstance(value, list) else ends:
             if isinstance(item, str) and "%" in item:
                 hint = "write it as a plain number; an amount is in the unit of the claims"
-                raise places[key].error(f"is {shown(item)}, but is no share of anything", hint)
+                raise places[key].error(f"is {shown(item)}, but cannot be a percentage", hint)
 
 
 def _recipes(spec: Any, place: Place) -> tuple[list[Recipe], _Bootstrap | None]:
-    """One for each combination of the parameters that are lists."""
+    """Return a recipe for each combination of swept parameters, and any `bootstrap` key."""
     if isinstance(spec, Law):
         return [Recipe.without_data(spec)], None
     family = _family(spec, place)
     own = parameter_kinds(family)
     keys = [*own, *(ClaimKeys.model_fields if family is Empirical else ["fit"])]
     keys += MEAN_AND_CV if takes_mean_and_cv(family) else ()
-    # A family's own parameter keeps its meaning.
+    # If the family has a parameter of the same name, the key means that parameter.
     general = [key for key in (*POLICY_TERMS, BOOTSTRAP) if key not in own]
     known = dict.fromkeys(["family", *keys, *general])
     given, places = spelling.keys(spec, known, place, _MISPLACED)
@@ -202,11 +213,11 @@ def _recipes(spec: Any, place: Place) -> tuple[list[Recipe], _Bootstrap | None]:
         recipes = data_laws.fitted(family, given, places, place)
     else:
         recipes = _from_parameters(family, given, places, place)
-    return _with_terms(recipes, terms, places, place) if terms else recipes, bootstrap
+    return _with_policy_terms(recipes, terms, places, place) if terms else recipes, bootstrap
 
 
 def _is_deeper(part: Any, levels: int) -> bool:
-    """Of a law's description, without building that."""
+    """Return whether the description of a law nests over `levels` deep, without building it."""
     if isinstance(part, Law):
         part = list(part.parameters.values())
     if isinstance(part, list | tuple):
@@ -215,7 +226,7 @@ def _is_deeper(part: Any, levels: int) -> bool:
 
 
 def _check_storable(law: Law, place: Place) -> None:
-    """A cube keeps its laws as entries of a definition, which must load again."""
+    """Check that the law can be written as a definition's entry, which is how a cube stores it."""
     if _is_deeper(law, limits.NESTING - LEVELS_ABOVE_AN_ENTRY):
         hint = "put the components of nested mixtures into one, with their weights multiplied"
         raise place.error("nests its laws too deeply", hint)
@@ -229,7 +240,7 @@ def _check_storable(law: Law, place: Place) -> None:
 def distribution_entries(
     label: str, spec: Any, place: Place, seed: int
 ) -> Iterator[tuple[str, Entry]]:
-    """One entry, or one for each combination of the parameters that are lists; and resamples."""
+    """Yield a labelled entry for each combination of swept parameters, and for each resample."""
     recipes, bootstrap = _recipes(spec, place)
     _check_storable(recipes[0].law, place)
     count = resample_count(bootstrap.value, recipes, bootstrap.place) if bootstrap else 0

@@ -26,7 +26,7 @@ _PLAIN_TAGS = {
 _DECIMAL_COMMAS = (
     "write decimals with a point (0.05), no commas in thousands, and a space after each comma"
 )
-_LINES_KEPT = 2000  # for the items of one list; later ones are blamed on the list
+_LINES_KEPT = 2000  # line numbers kept per list; errors in later items point to the list
 _TYPOGRAPHY = str.maketrans(
     {
         "\N{NO-BREAK SPACE}": " ",
@@ -64,7 +64,7 @@ class _Builder:
         return Place(self.root.file, lines={path: _line(event)}, path=path).error(cause, hint)
 
     def build(self, event: Any, path: KeyPath) -> Any:
-        """The value that starts with this event."""
+        """Return the value that starts with this event, consuming the rest of its events."""
         before = self.nodes
         self.nodes += 1
         if isinstance(event, yaml.AliasEvent):
@@ -99,7 +99,7 @@ class _Builder:
 
     def sequence(self, start: Any, path: KeyPath) -> list[Any]:
         items: list[Any] = []
-        runs: list[list[Any]] = []  # of items with only a comma between them
+        runs: list[list[Any]] = []  # groups of items separated by a comma with no space
         after_comma = None  # where the next item starts, if no space comes first
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
             if len(items) < _LINES_KEPT:
@@ -138,7 +138,8 @@ class _Builder:
                 raise self.fail(
                     event, path, f"has a stray {shown(key)} after a comma", _DECIMAL_COMMAS
                 )
-            # `<<` merges other mappings in. Earlier ones win, and this one's own keys over all.
+            # `<<` merges other mappings. Earlier ones win, and this mapping's own keys win over
+            # all.
             parents = value if isinstance(value, list) else [value]
             if key == "<<" and all(isinstance(parent, dict) for parent in parents):
                 for parent in parents:
@@ -149,9 +150,12 @@ class _Builder:
 
 
 def _split_number(runs: list[list[Any]]) -> str | None:
-    """A number that its commas cut in two: `[0,05]`, or `[0,5, 1,5]` but not `[0,5,10]`."""
+    """Return a number whose comma was read as a list separator, or None.
+
+    `[0,05]` and `[0,5, 1,5]` have one, but `[0,5,10]` does not.
+    """
     for run in runs:
-        # A pair set off by spaces is suspect as it is; elsewhere only a leading zero tells.
+        # A pair set off by spaces is always suspect. Elsewhere, only a leading zero is.
         spaced_pair = len(runs) > 1 and len(run) == 2
         suspect = r"[-+]?\d+,\d+%?" if spaced_pair else r"[-+]?\d+,0\d+%?"
         for first, second in itertools.pairwise(run):
@@ -163,12 +167,15 @@ def _split_number(runs: list[list[Any]]) -> str | None:
 def _tidy(text: str) -> str:
     """Undo what word processors and web pages do to typed text, keeping every line in place."""
     text = text.translate(_TYPOGRAPHY)
-    is_json = text.lstrip().startswith("{")  # which may be indented with tabs, as YAML may not
+    is_json = text.lstrip().startswith("{")  # JSON may be indented with tabs, and YAML may not
     return text.expandtabs(1) if is_json else text
 
 
 def _syntax_error(error: Exception, text: str, name: str) -> InputError:
-    """In our words. PyYAML's scanner tells a line, but its reader only a position in the text."""
+    """Return an `InputError` for a PyYAML error, with its line.
+
+    PyYAML's scanner reports a line, but its reader only a position in the text.
+    """
     if mark := getattr(error, "problem_mark", None):
         line = mark.line + 1
     else:
@@ -182,7 +189,7 @@ def _syntax_error(error: Exception, text: str, name: str) -> InputError:
 
 
 def parse(text: str, name: str, folder: Path = Path()) -> tuple[Any, Place]:
-    """The file's one document, and its root, from which the place of any key is reached."""
+    """Return the text's single document, and the root `Place` from which its keys are located."""
     root = Place(name, folder, lines={(): 1})
     documents = []
     try:

@@ -1,4 +1,4 @@
-"""Bad input, and where in a file it is."""
+"""The error for bad input, and the place in a file that it points to."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,10 +8,11 @@ from pathlib import Path
 from ruinkernels import ParameterError
 
 KeyPath = tuple[str | int, ...]
+COMMAND, COMMAND_LINE = "the command", 0  # the source, and the line, of a value typed as KEY=VALUE
 
 
 class HintedError(Exception):
-    """An error whose text is all that a user needs: what is wrong, and a hint on a line below."""
+    """An error whose text is all that a user needs: what is wrong, and a hint on the next line."""
 
     def __init__(self, message: str, hint: str = "") -> None:
         super().__init__(message, hint)
@@ -29,7 +30,7 @@ class InputError(HintedError, ValueError):
     message : str
         The file, the place in it, and the cause.
     hint : str
-        How to mend it.
+        How to fix it.
 
     Examples
     --------
@@ -44,14 +45,14 @@ class InputError(HintedError, ValueError):
 
 
 def shown(value: object) -> str:
-    """A user's value, short enough for a message."""
+    """Return a user's value in backticks, shortened to fit a message."""
     text = str(value)
     return f"`{text if len(text) <= 60 else text[:57] + '...'}`"
 
 
 @dataclass(frozen=True)
 class Place:
-    """A key in a YAML file, or in a mapping given from Python."""
+    """The location of a key in a YAML file or a Python mapping. `place / key` goes a level down."""
 
     file: str
     folder: Path = Path()
@@ -62,16 +63,24 @@ class Place:
         return replace(self, path=(*self.path, key))
 
     def error(self, cause: str, hint: str) -> InputError:
+        """Return an error with the file, line and key path. `cause` completes "`key` ..."."""
         prefixes = (self.path[:length] for length in range(len(self.path), -1, -1))
         line = next((self.lines[prefix] for prefix in prefixes if prefix in self.lines), None)
         where = self.file if line is None else f"{self.file}, line {line}"
+        if line == COMMAND_LINE:
+            where = COMMAND
         keys = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in self.path)
         subject = f"`{keys.removeprefix('.')}`" if keys else "the file"
+        if not keys and line and line > 1:
+            subject = "the row"
         return InputError(f"{where}: {subject} {cause}", hint)
 
     @contextmanager
     def blame(self, spelling: dict[str, "Place"] | None = None) -> Iterator[None]:
-        """Turn a `ParameterError` into an error at that parameter's key, or without keys here."""
+        """Turn a `ParameterError` into an `InputError` at that parameter's key.
+
+        `spelling` gives the place of each key. Without it, the error points to this place.
+        """
         try:
             yield
         except ParameterError as error:

@@ -13,6 +13,7 @@ from ruinkernels.laws.fitting.fits import FITTED_FAMILIES
 from sweeps.data.source import ClaimKeys, LifeKeys
 from sweeps.mortality import Force, Listed, Makeham
 from sweeps.parameters import MEAN_AND_CV, POLICY_TERMS, Kind, parameter_kinds, takes_mean_and_cv
+from sweeps.scenarios.given import Interval, Sample
 from sweeps.schema import NUMBER_SCHEMA, Definition, Range, Section, Simulation
 
 Schema = dict[str, Any]
@@ -93,13 +94,12 @@ def _axes(model: Model[Any]) -> Schema:
     properties = {axis.name: _axis(axis) for axis in model.axes} | {
         "method": {"anyOf": [method, _list(method)]}
     }
-    return _object(
-        properties,
-        *(a.name for a in model.axes if not a.has_default and a.name not in model.one_of),
-    )
+    # Scenarios may supply any number, but they only choose among entries.
+    return _object(properties, *(a.name for a in model.axes if a.labelled and not a.optional))
 
 
 def definition_schema() -> Schema:
+    """Return the JSON Schema of a definition, for every registered model, method and law."""
     one = [NUMBER_SCHEMA, _section(Range)]
     definitions = {
         "values": {"anyOf": [*one, _list({"anyOf": one})]},
@@ -125,6 +125,10 @@ def definition_schema() -> Schema:
         Definition,
         model={"enum": list(MODELS)},
         simulation=_section(Simulation),
+        scenarios={"type": ["object", "string"], "description": "by name, or a table's file"},
+        sample=_section(
+            Sample, ranges={"type": "object", "additionalProperties": _section(Interval)}
+        ),
         target_psi={"allOf": [_ref("values")], "description": "reports the capital for each"},
         **{"$schema": {"type": "string"}},
     )

@@ -1,5 +1,6 @@
-"""The labelled axes: their entries, with a label for each."""
+"""Reads the labelled axes, whose values are objects such as claim laws, each with a label."""
 
+import itertools
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -7,25 +8,30 @@ from typing import Any, NamedTuple
 from ruinkernels import Law, Mortality
 from ruinkernels.core.axes import Axis
 from ruinkernels.core.identity import Identified
+from ruinkernels.core.model import Model
+from ruinkernels.floats import Array
 from sweeps import limits, spelling
+from sweeps.bootstrap import usable_entries
 from sweeps.distributions import distribution_entries
 from sweeps.errors import Place, shown
 from sweeps.mortality import FORMS, mortality_entries
-from sweeps.notes import BOOTSTRAP
+from sweeps.notes import BOOTSTRAP, RESAMPLE_OF
 from sweeps.sweep import Entry
 
 
 class _Reader(NamedTuple):
     entries: Callable[[str, Any, Place, int], Iterator[tuple[str, Entry]]]
-    marks: tuple[str, ...]  # the keys that show a mapping to be an entry, and not one of labels
+    marks: tuple[str, ...]  # keys which show that a mapping is one entry, not labels to entries
 
 
 class Placed(NamedTuple):
+    """An entry, and where the definition gives it."""
+
     entry: Entry
     place: Place
 
 
-# By what an axis holds.
+# Keyed by the type that an axis holds.
 _READERS: dict[type[Identified] | None, _Reader] = {
     Law: _Reader(distribution_entries, ("family",)),
     Mortality: _Reader(mortality_entries, FORMS),
@@ -33,6 +39,7 @@ _READERS: dict[type[Identified] | None, _Reader] = {
 
 
 def checked_label(label: Any, taken: Mapping[str, Any], place: Place) -> str:
+    """Return the label as text, after checking that it is printable and not already taken."""
     text = str(label)
     if (
         isinstance(label, list | dict | None)
@@ -47,8 +54,8 @@ def checked_label(label: Any, taken: Mapping[str, Any], place: Place) -> str:
     return text
 
 
-def _own_label(axis: Axis, spec: Any) -> str | None:
-    """For an entry that is given without a label; None if `spec` is no entry."""
+def _default_label(axis: Axis, spec: Any) -> str | None:
+    """Return a label for an entry given without one, or None if `spec` is not a single entry."""
     if isinstance(spec, Identified):
         return getattr(spec, "family", axis.name)
     if not isinstance(spec, Mapping):
@@ -56,19 +63,24 @@ def _own_label(axis: Axis, spec: Any) -> str | None:
     marks = _READERS[axis.holds].marks
     for key, value in spec.items():
         mark = spelling.find(key, marks)
-        # A label may be such a word too; it then holds an entry, with a mark of its own.
+        # A label may itself be such a key. Its value is then an entry with its own marker key.
         nested = isinstance(value, Mapping) and any(spelling.find(k, marks) for k in value)
         if mark and not nested:
             return (Path(value).stem or mark) if isinstance(value, str) else mark
     return None
 
 
-def _specs(axis: Axis, data: Any, place: Place) -> list[tuple[str, Any, Place]]:
-    """From one entry, a list of entries, or a mapping of labels to entries."""
-    if label := _own_label(axis, data):
+def entry_specs(axis: Axis, data: Any, place: Place) -> list[tuple[str, Any, Place]]:
+    """Return (label, spec, place) for each entry of an axis.
+
+    `data` is one entry, a list of entries, or a mapping of labels to entries.
+    """
+    if label := _default_label(axis, data):
         return [(label, data, place)]
     if isinstance(data, list) and data:
-        return [(_own_label(axis, spec) or str(i), spec, place / i) for i, spec in enumerate(data)]
+        return [
+            (_default_label(axis, spec) or str(i), spec, place / i) for i, spec in enumerate(data)
+        ]
     labelled = spelling.mapping(data, place)
     if not labelled:
         raise place.error("is empty", "give at least one entry")
@@ -77,7 +89,7 @@ def _specs(axis: Axis, data: Any, place: Place) -> list[tuple[str, Any, Place]]:
 
 def read_entries(axis: Axis, data: Any, place: Place, seed: int) -> dict[str, Placed]:
     entries: dict[str, Placed] = {}
-    for stem, spec, here in _specs(axis, data, place):
+    for stem, spec, here in entry_specs(axis, data, place):
         for label, entry in _READERS[axis.holds].entries(stem, spec, here, seed):
             if axis.optional and BOOTSTRAP in entry.source:
                 hint = "leave it out here; it resamples the claims of `distribution`"
@@ -86,3 +98,30 @@ def read_entries(axis: Axis, data: Any, place: Place, seed: int) -> dict[str, Pl
             if len(entries) > limits.LABELS:
                 raise here.error(f"passes the limit of {limits.LABELS:,} entries", "use fewer")
     return entries
+
+
+def originals(placed: dict[str, dict[str, Placed]]) -> dict[str, dict[str, Placed]]:
+    """Return the entries that are not resamples."""
+    return {
+        axis: {label: one for label, one in entries.items() if RESAMPLE_OF not in one.entry.source}
+        for axis, entries in placed.items()
+    }
+
+
+def with_usable_resamples(
+    model: Model[Any], numbers: dict[str, Array], placed: dict[str, dict[str, Placed]], axis: str
+) -> dict[str, Placed]:
+    """Return the axis's entries without the resamples that the model rejects."""
+    others = {name: entries for name, entries in originals(placed).items() if name != axis}
+
+    def check(law: Identified) -> None:
+        for combination in itertools.product(*(entries.values() for entries in others.values())):
+            values = {name: one.entry.value for name, one in zip(others, combination, strict=True)}
+            model.check(numbers | values | {axis: law})
+
+    usable = usable_entries({label: one.entry for label, one in placed[axis].items()}, axis, check)
+    return {label: Placed(entry, placed[axis][label].place) for label, entry in usable.items()}
+
+
+def entries_of(placed: dict[str, dict[str, Placed]]) -> dict[str, dict[str, Entry]]:
+    return {axis: {label: x.entry for label, x in own.items()} for axis, own in placed.items()}

@@ -1,25 +1,37 @@
-"""From a file, a bundled name or a mapping to a `Sweep`."""
+"""Builds a `Sweep` from a file, the name of a bundled study, or a mapping."""
 
 import itertools
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ruinkernels import ParameterError
-from ruinkernels.checks import suggest
-from ruinkernels.core.model import MODELS, Model
+from ruinkernels.core.model import MODELS, Model, Values
 from ruinkernels.floats import Array
 from ruinkernels.sampling.blocks import DEFAULT_REPLICATIONS, Precision
+from ruinkernels.slips import Slip, chance_of_survival, warn
+from ruinkernels.validation import suggest
 from sweeps import document, limits, spelling
-from sweeps.bootstrap import leave_out
 from sweeps.errors import InputError, Place, shown
-from sweeps.labels import Placed, checked_label, read_entries
+from sweeps.labels import (
+    Placed,
+    checked_label,
+    entries_of,
+    originals,
+    read_entries,
+    with_usable_resamples,
+)
 from sweeps.methods import read_methods
-from sweeps.notes import RESAMPLE_OF, judged_fits
+from sweeps.notes import judged_fits
+from sweeps.overrides import overridden
 from sweeps.ranges import axis_values
+from sweeps.scenarios.from_file import from_file, names_a_file
+from sweeps.scenarios.given import Given, sampled, typed
+from sweeps.scenarios.resolve import with_scenarios
 from sweeps.schema import Definition, Range, Simulation, validated
 from sweeps.sweep import Sweep
 from sweeps.text import name_hint
@@ -30,7 +42,7 @@ LONG_AXIS = 200  # a range of more values is stored as the range, and not as a l
 
 
 def bundled() -> dict[str, Path]:
-    """The bundled studies' files, by name."""
+    """Return the bundled studies' files, by name."""
     return {path.stem: path for path in sorted(STUDIES.glob("*.yaml"))}
 
 
@@ -64,21 +76,34 @@ def _targets(data: Any, place: Place) -> tuple[float, ...]:
 
 
 def _numbers(
-    model: Model[Any], given: dict[str, Any], places: dict[str, Place], place: Place
+    model: Model[Any],
+    given: dict[str, Any],
+    places: dict[str, Place],
+    place: Place,
+    by_scenario: dict[str, Place],
 ) -> dict[str, Array]:
+    """Return the checked values of each numeric axis, with the defaults that are always stored.
+
+    `by_scenario` has the axes that scenarios set, which `axes` may therefore lack.
+    """
     priced = [name for name in given if name in model.one_of]
     hint = "give exactly one of " + ", ".join(model.one_of)
     if len(priced) > 1:
         raise places[priced[1]].error(f"and `{priced[0]}` both set the premium", hint)
-    if model.one_of and not priced:
+    if model.one_of and not priced and by_scenario.keys().isdisjoint(model.one_of):
         raise place.error("does not set the premium", hint)
-    excluded = model.excluded_by(given)
+    excluded = model.excluded_by(given | by_scenario)
     for name, conflict in excluded.items():
-        if name in given:
-            raise places[name].error(conflict.cause, conflict.hint)
+        if name in given | by_scenario:
+            raise (by_scenario | places)[name].error(conflict.cause, conflict.hint)
     numbers = {}
     for axis in model.axes:
         if axis.name not in given:
+            if axis.name in by_scenario and axis.labelled:
+                hint = f"add `{axis.name}` to `axes`, with the entries that the scenarios name"
+                raise by_scenario[axis.name].error("has no entry to choose or to change", hint)
+            if axis.name in by_scenario:
+                continue
             if axis.name in model.always_stored and axis.name not in excluded:
                 numbers[axis.name] = np.array([axis.default], dtype=float)
             elif not axis.has_default and axis.name not in model.one_of:
@@ -87,14 +112,14 @@ def _numbers(
             with places[axis.name].blame():
                 numbers[axis.name] = axis.check(axis_values(given[axis.name], places[axis.name]))
     try:
-        model.check_required(numbers)
+        model.check_required({} if by_scenario else numbers)  # scenarios are checked one by one
     except ParameterError as error:
         raise (place / error.parameter).error(error.cause, error.hint) from None
     return numbers
 
 
 def _misplaced(model: Model[Any]) -> dict[str, str]:
-    """Hints for keys that are known, but not among this model's axes."""
+    """Return a hint for each key that is known, but is not an axis of this model."""
     hints = dict.fromkeys(Definition.model_fields, "move it out of `axes`, to the left margin")
     hints |= dict.fromkeys(Simulation.model_fields, "move it out of `axes`, under `simulation:`")
     own = ", ".join(axis.name for axis in model.axes)
@@ -106,28 +131,10 @@ def _misplaced(model: Model[Any]) -> dict[str, str]:
     return hints
 
 
-def _with_usable_resamples(
-    model: Model[Any], numbers: dict[str, Array], placed: dict[str, dict[str, Placed]], axis: str
-) -> dict[str, Placed]:
-    """One resample that cannot be priced, for its infinite mean, should not stop the others."""
-    first = {name: next(iter(entries.values())).entry.value for name, entries in placed.items()}
-    usable: dict[str, Placed] = {}
-    for label, one in placed[axis].items():
-        if own := one.entry.source.get(RESAMPLE_OF):
-            try:
-                model.check(numbers | first | {axis: one.entry.value})
-            except ParameterError as error:
-                cause = f"the law {error.cause}" if error.parameter == axis else str(error)
-                leave_out(usable[own].entry, cause)
-                continue
-        usable[label] = one
-    return usable
-
-
 def _check_entries(
     sweep: Sweep, placed: dict[str, dict[str, Placed]], places: dict[str, Place], axes: Place
 ) -> None:
-    """Each combination of entries with all the numbers. An error goes to the key at fault."""
+    """Check each combination of entries with the numeric axes, and blame the key at fault."""
     for combination in itertools.product(*placed.values()):
         labels = dict(zip(placed, combination, strict=True))
         values = {axis: placed[axis][label].entry.value for axis, label in labels.items()}
@@ -137,15 +144,46 @@ def _check_entries(
             if error.parameter not in labels:
                 blamed = places.get(error.parameter, axes / error.parameter)
                 whose = ", ".join(map(shown, combination))
-                raise blamed.error(f"{error.cause} (for {whose})", error.hint) from None
+                cause = f"{error.cause} (for {whose})" if whose else error.cause
+                raise blamed.error(cause, error.hint) from None
             label = labels[error.parameter]
             here = placed[error.parameter][label].place
             cause = error.cause if label == here.path[-1] else f"as {shown(label)} {error.cause}"
-            raise here.error(cause, error.hint + _fitted(placed[error.parameter][label])) from None
+            raise here.error(
+                cause, error.hint + _fit_advice(placed[error.parameter][label])
+            ) from None
 
 
-def _fitted(placed: Placed) -> str:
-    """A fitted law that is refused has not been shown yet."""
+def _slips(
+    find: Callable[[Values], Iterable[Slip]],
+    numbers: dict[str, Array],
+    placed: dict[str, dict[str, Placed]],
+    given: dict[str, Any],
+    places: dict[str, Place],
+) -> list[str]:
+    """Return a warning, with its place, for each value that is almost surely a mistake."""
+    found = []
+    for combination in itertools.product(*(entries.values() for entries in placed.values())):
+        entries = dict(zip(placed, combination, strict=True))
+        values = {axis: one.entry.value for axis, one in entries.items()}
+        for name, cause, hint in find(numbers | values):
+            if name in entries:
+                found.append(entries[name].place.error(cause, hint))
+            elif not _are_percentages(given[name]):
+                found.append(places[name].error(cause, hint))
+    return list(map(str, found))
+
+
+def _are_percentages(values: Any) -> bool:
+    """Return whether every value has a percent sign. Whoever writes 500% means it."""
+    return all("%" in str(value) for value in (values if isinstance(values, list) else [values]))
+
+
+def _fit_advice(placed: Placed) -> str:
+    """Return extra advice, with the fit's summary, for an error about a fitted law.
+
+    The user has not seen the fitted parameters yet.
+    """
     fits = judged_fits({"": placed.entry.source}).values()
     if not fits:
         return ""
@@ -153,7 +191,19 @@ def _fitted(placed: Placed) -> str:
     return advice + "".join(f"\n{fit['summary']}" for fit in fits)
 
 
+def _given_scenarios(spec: Definition, model: Model[Any], top: dict[str, Place]) -> Given | None:
+    if "sample" in top and "scenarios" in top:
+        raise top["sample"].error("and `scenarios` are both given", "keep one")
+    if "sample" in top:
+        return sampled(spec.sample, model, top["sample"], spec.seed)
+    if "scenarios" not in top:
+        return None
+    read = from_file if names_a_file(spec.scenarios) else typed
+    return read(spec.scenarios, model, top["scenarios"])
+
+
 def build(data: Any, root: Place, default_name: str) -> Sweep:
+    """Validate a parsed definition, read its data files, and return the sweep."""
     for key in spelling.mapping(data, root):
         if any(spelling.find(key, ["method", *(a.name for a in m.axes)]) for m in MODELS.values()):
             raise (root / str(key)).error("is an axis", "indent it under `axes:`")
@@ -162,7 +212,10 @@ def build(data: Any, root: Place, default_name: str) -> Sweep:
     given, places = spelling.keys(
         spec.axes, [*(axis.name for axis in model.axes), "method"], top["axes"], _misplaced(model)
     )
-    numbers = _numbers(model, given, places, top["axes"])
+    scenarios = _given_scenarios(spec, model, top)
+    columns = scenarios.columns if scenarios else {}
+    by_scenario = {path[0]: column.place for path, column in reversed(columns.items())}
+    numbers = _numbers(model, given, places, top["axes"], by_scenario)
     reference = spec.reference == "exact"
     methods = read_methods(
         model, given.get("method", []), reference, places.get("method", top["axes"] / "method")
@@ -173,22 +226,12 @@ def build(data: Any, root: Place, default_name: str) -> Sweep:
         for name, values in numbers.items()
         if len(values) > LONG_AXIS and isinstance(given[name], Mapping)
     }
-    name = checked_label(spec.name or default_name, {}, top.get("name", root))
-    placed = {
-        axis.name: read_entries(axis, given[axis.name], places[axis.name], spec.seed)
-        for axis in model.axes
-        if axis.labelled and axis.name in given
-    }
-    placed = {axis: _with_usable_resamples(model, numbers, placed, axis) for axis in placed}
     sweep = Sweep(
-        name=name,
+        name=checked_label(spec.name or default_name, {}, top.get("name", root)),
         model_name=model.name,
         seed=spec.seed,
         methods=methods,
-        entries={
-            axis: {label: one.entry for label, one in entries.items()}
-            for axis, entries in placed.items()
-        },
+        entries={},
         numbers=numbers,
         named=frozenset(given),
         precision=precision,
@@ -197,28 +240,52 @@ def build(data: Any, root: Place, default_name: str) -> Sweep:
         ranges=ranges,
         targets=_targets(spec.target_psi, top.get("target_psi", root)),
     )
+    if sweep.targets and model.capital is None:
+        cause = f"asks for a capital, and the {model.name} model has none"
+        raise top["target_psi"].error(cause, "leave it out")
+    placed = {
+        axis.name: read_entries(axis, given[axis.name], places[axis.name], spec.seed)
+        for axis in model.axes
+        if axis.labelled and axis.name in given
+    }
+    if scenarios:
+        sweep = with_scenarios(sweep, scenarios, placed, given, places)
+    else:
+        placed = {axis: with_usable_resamples(model, numbers, placed, axis) for axis in placed}
+        sweep = replace(sweep, entries=entries_of(placed))
     if sweep.cells > limits.CELLS:
         cause = f"make more than the limit of {limits.CELLS:,} cells"
         raise top["axes"].error(cause, "shorten an axis, or split the sweep")
-    _check_entries(sweep, placed, places, top["axes"])
-    return sweep
+    placed = originals(placed)
+    if not scenarios:
+        _check_entries(sweep, placed, places, top["axes"])
+        slips = _slips(model.slips, numbers, placed, given, places)
+    else:  # these are checked one by one, which leaves only the numbers in `axes`
+        slips = _slips(model.percent_slips, numbers, {}, given, places)
+    for name, cause, hint in chance_of_survival("target_psi", sweep.targets):
+        slips.append(str(top[name].error(cause, hint)))
+    return replace(sweep, slips=tuple(dict.fromkeys([*slips, *sweep.slips])))
 
 
-def _plain(value: Any, depth: int = 0) -> Any:
-    """Python's other sequences as lists."""
+def _with_plain_lists(value: Any, depth: int = 0) -> Any:
+    """Return the value with arrays, series, tuples and ranges converted to lists, at any depth."""
     if depth > limits.NESTING:
         raise InputError(f"the definition is nested more than {limits.NESTING} deep", "flatten it")
+    if hasattr(value, "to_dict") and hasattr(value, "columns"):  # a table of scenarios
+        return {key: np.asarray(value[key]).tolist() for key in value.columns}
     if isinstance(value, np.ndarray | np.generic) or hasattr(value, "to_numpy"):
         return np.asarray(value).tolist()
     if isinstance(value, Mapping):
-        return {key: _plain(item, depth + 1) for key, item in value.items()}
+        return {key: _with_plain_lists(item, depth + 1) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [_plain(item, depth + 1) for item in value[: limits.DATA_ROWS]]
+        return [_with_plain_lists(item, depth + 1) for item in value[: limits.DATA_ROWS]]
     return value
 
 
 def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
     """Read and check a definition, and the data files that it names.
+
+    A value that is almost surely a mistake, such as `rho: 10`, gets a `UserWarning`.
 
     Parameters
     ----------
@@ -243,8 +310,20 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
     >>> sweeps.load({"axes": {"u": [0, 10, 20], "rho": "10%", "distribution": claims}}).cells
     6
     """
+    sweep = read_sweep(source)
+    warn(sweep.slips)
+    return sweep
+
+
+def read_sweep(
+    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Sequence[str] = ()
+) -> Sweep:
+    """Return the sweep as `load` does, and leave it to the caller to show its `slips`.
+
+    `overrides` are KEY=VALUE terms that change what a file says.
+    """
     if isinstance(source, Mapping):
-        return build(_plain(source), Place("the definition"), "sweep")
+        return build(_with_plain_lists(source), Place("the definition"), "sweep")
     path = Path(os.path.expanduser(source))
     if os.path.isdir(path) or not os.path.exists(path):
         studies = bundled()
@@ -253,4 +332,5 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
             hint = f"{name_hint(path)}\nfor a bundled study, {suggest(str(source), studies)}"
             raise InputError(cause, hint)
         path = studies[name]
-    return build(*document.read(path), path.stem)
+    data, root = document.read(path)
+    return build(overridden(data, root, overrides), root, path.stem)

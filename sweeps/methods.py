@@ -12,6 +12,7 @@ from sweeps.sweep import Choice
 
 
 def _choice(model: Model[Any], item: Any, place: Place) -> tuple[Any, Choice]:
+    """Read one item of the axis, and return its label (or None) and its method with options."""
     spec = item if isinstance(item, Mapping) else {"name": item}
     key = next((key for key in spec if spelling.find(key, ["name"])), None)
     if key is None:
@@ -36,18 +37,19 @@ def _choice(model: Model[Any], item: Any, place: Place) -> tuple[Any, Choice]:
 
 
 def _label_for(model: Model[Any], choice: Choice, unlabelled: list[Choice]) -> str:
-    """Only variants of one method need their options in the label."""
+    """Return a method's default label, which shows options only to tell its variants apart."""
     defaults = model.methods[choice.name].resolve_options({})
     changed = [
         f"{name}={value if isinstance(value, str) else format_number(value)}"
         for name, value in choice.options.items()
         if value != defaults[name]
     ]
-    has_rival = any(other.name == choice.name and other != choice for other in unlabelled)
-    return f"{choice.name}({', '.join(changed)})" if has_rival and changed else choice.name
+    has_variant = any(other.name == choice.name and other != choice for other in unlabelled)
+    return f"{choice.name}({', '.join(changed)})" if has_variant and changed else choice.name
 
 
 def read_methods(model: Model[Any], data: Any, reference: bool, place: Place) -> dict[str, Choice]:
+    """Return the chosen methods by label. With `reference`, `exact` is added if it is absent."""
     if isinstance(data, list):
         read = [_choice(model, item, place / index) for index, item in enumerate(data)]
     else:

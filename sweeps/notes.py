@@ -1,4 +1,4 @@
-"""Reads the notes of what was done with the data: `Sweep.sources`, or a cube's `data_sources`."""
+"""Reads the notes on how data was read and fitted: `Sweep.sources`, or a cube's `data_sources`."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -8,9 +8,10 @@ from sweeps.errors import shown
 Source = Mapping[str, Any]
 Sources = Mapping[str, Source]  # by label
 
-HELD = "held"  # the notes of the laws inside a law, by their place in it
+HELD = "held"  # the notes of the laws nested in a law, by argument
 DOUBT = "doubt"  # a warning about a law that is given by its parameters
-RESAMPLE_OF = "resample_of"  # a label
+DOUBTS = "doubts"  # warnings about how a file was read
+RESAMPLE_OF = "resample_of"  # the label of the original sample's law
 BOOTSTRAP = "bootstrap"  # how many resamples were asked for
 LEFT_OUT = "resamples_left_out"  # how many, by cause
 
@@ -21,18 +22,22 @@ class Resamples(NamedTuple):
 
 
 def source_name(place: int, axis: str, label: str) -> str:
-    """An entry of the first labelled axis goes by its label, and any other by AXIS=LABEL."""
+    """Return the key of an entry's notes: its label on the first labelled axis, else AXIS=LABEL.
+
+    `place` is the position of the axis among the labelled axes.
+    """
     return f"{axis}={label}" if place else label
 
 
 def _with_held(name: str, source: Source) -> Iterator[tuple[str, Source]]:
+    """Yield this note and those of all nested laws, each with a dotted name."""
     yield name, source
     for place, held in source.get(HELD, {}).items():
         yield from _with_held(f"{name}.{place}", held)
 
 
 def _distinct(sources: Sources) -> dict[str, Source]:
-    """Each reading or fit once, under the first name that has it."""
+    """Return each distinct reading or fit once, under the first name that has it."""
     first: dict[str, tuple[str, Source]] = {}
     for label, outer in sources.items():
         for name, source in _with_held(label, outer):
@@ -42,25 +47,27 @@ def _distinct(sources: Sources) -> dict[str, Source]:
 
 
 def summaries(sources: Sources) -> list[str]:
+    """Return one line for each distinct reading or fit."""
     return [source["summary"] for source in _distinct(sources).values()]
 
 
 def judged_fits(sources: Sources) -> dict[str, Source]:
-    """The fits of release 1.0 were not judged."""
+    """Return the notes that hold goodness-of-fit figures. Cubes of release 1.0 have none."""
     return {name: source for name, source in _distinct(sources).items() if "aic" in source}
 
 
 def warnings(sources: Sources) -> list[str]:
+    """Return the warnings about poor fits, doubtful input and resamples that were left out."""
     found = [
         f"{shown(name)}: {warning}"
         for name, source in judged_fits(sources).items()
         for warning in source["warnings"]
     ]
     doubts = {
-        source[DOUBT]: name
+        doubt: name
         for label, outer in reversed(list(sources.items()))
         for name, source in _with_held(label, outer)
-        if DOUBT in source
+        for doubt in filter(None, [source.get(DOUBT), *source.get(DOUBTS, [])])
     }
     found += [f"{shown(name)}: {doubt}" for doubt, name in doubts.items()]
     for label, source in sources.items():
@@ -73,7 +80,7 @@ def warnings(sources: Sources) -> list[str]:
 
 
 def resamples(sources: Sources) -> dict[str, Resamples]:
-    """By the label of the data's own law."""
+    """Return the resamples of each bootstrapped law, by the label of the original sample's law."""
     found = {
         label: Resamples([], source[BOOTSTRAP])
         for label, source in sources.items()

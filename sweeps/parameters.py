@@ -1,4 +1,4 @@
-"""The keys of a claim law's entry, read from its constructor; and their values."""
+"""Derives the keys of a claim law's entry from its constructor, and reads their values."""
 
 import inspect
 from collections.abc import Mapping, Sequence
@@ -13,12 +13,14 @@ from sweeps.errors import Place
 
 
 class Kind(Enum):
+    """The type of a law's parameter, which decides how its value is read."""
+
     SCALAR = auto()  # a list or a range sweeps it
     VECTOR = auto()
     MATRIX = auto()
     TEXT = auto()
     MAPPING = auto()  # of names to numbers
-    LAW = auto()  # an entry of its own
+    LAW = auto()  # a nested entry
     LAWS = auto()
 
 
@@ -46,7 +48,7 @@ def _kind(annotation: Any) -> Kind:
 
 
 def _parameters(family: type[Law]) -> Mapping[str, inspect.Parameter]:
-    """With annotations that are written as text resolved, in the class's own module."""
+    """Return the constructor's parameters, with string annotations evaluated where possible."""
     known = {"Law": Law, "Mapping": Mapping, "Sequence": Sequence}
     try:
         return inspect.signature(family, eval_str=True, locals=known).parameters
@@ -60,7 +62,10 @@ def parameter_kinds(family: type[Law]) -> dict[str, Kind]:
 
 
 def takes_mean_and_cv(family: type[Law]) -> bool:
-    """In place of its own parameters. A subclass does not inherit that."""
+    """Return whether the family accepts `mean` and `cv` instead of its own parameters.
+
+    A subclass does not inherit this.
+    """
     return "from_mean_and_cv" in vars(family)
 
 
@@ -69,6 +74,7 @@ def required_parameters(family: type[Law]) -> list[str]:
 
 
 def fixed_parameter(kind: Kind, value: Any, place: Place) -> Any:
+    """Read the value of a parameter that is not swept."""
     if kind is Kind.TEXT:
         return str(value)
     if kind is Kind.SCALAR:

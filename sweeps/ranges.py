@@ -1,4 +1,4 @@
-"""A numeric axis: a number, a range, or a list of those."""
+"""Reads a numeric axis: a number, a range, or a list of those."""
 
 from collections.abc import Mapping
 from decimal import Decimal
@@ -11,9 +11,9 @@ from sweeps import limits, spelling
 from sweeps.errors import Place
 from sweeps.schema import Range, validated
 
-# A value within this share of a step from `stop` is `stop` itself, missed by a rounded step.
+# A value within this fraction of a step of `stop` counts as `stop`, missed by a rounded step.
 STEP_SLACK = Decimal("1e-9")
-# Logarithmic values are rounded to these digits, which hide how processors differ in the last bits.
+# Values on a log scale are rounded to this many digits, so that they are the same on any processor.
 LOG_DIGITS = 12
 
 
@@ -22,7 +22,10 @@ def _too_long(place: Place) -> Exception:
 
 
 def _expand(data: Any, place: Place) -> list[float]:
-    """In decimal arithmetic, so that the values are those a person means."""
+    """Return the values of a range.
+
+    Decimal arithmetic makes three steps of 0.1 give exactly 0.3.
+    """
     spec, places = validated(Range, data, place)
     if (spec.num is None) == (spec.step is None):
         raise place.error(
@@ -49,7 +52,7 @@ def _expand(data: Any, place: Place) -> list[float]:
 
 
 def axis_values(data: Any, place: Place) -> Array:
-    """Ascending, without repeats."""
+    """Return the values of a numeric axis, ascending and without repeats."""
     if isinstance(data, Mapping):
         values = _expand(data, place)
     elif not isinstance(data, list):
@@ -72,5 +75,5 @@ def axis_values(data: Any, place: Place) -> Array:
 
 
 def format_number(value: float) -> str:
-    """The shortest text that reads back as the same number."""
+    """Return the shortest text that reads back as the same number."""
     return repr(float(value)).removesuffix(".0")

@@ -25,7 +25,7 @@ def _whole(value: Any) -> int:
 
 
 def _text(value: Any) -> Any:
-    """A number becomes text. What is not one value is left for pydantic to judge."""
+    """Return a single value as text. None, a list or a mapping is left for pydantic to check."""
     return value if value is None or isinstance(value, list | dict) else str(value)
 
 
@@ -71,6 +71,8 @@ class Definition(Section):
     model: Text = "surplus"
     seed: Whole = Field(0, ge=0)
     axes: Any
+    scenarios: Any = None
+    sample: Any = None
     simulation: Any = None
     reference: Annotated[Literal["exact", "none"], BeforeValidator(_reference)] = "exact"
     tolerance: Number = Field(
@@ -83,7 +85,7 @@ SectionType = TypeVar("SectionType", bound=Section)
 
 
 def _literal_choices(annotation: object) -> tuple[str, ...]:
-    """The words of a `Literal`, also of an optional one; none for any other type."""
+    """Return the options of a `Literal` type, even an optional one, or () for any other type."""
     for option in (annotation, *get_args(annotation)):
         if get_origin(option) is Literal:
             return get_args(option)
@@ -93,7 +95,7 @@ def _literal_choices(annotation: object) -> tuple[str, ...]:
 def validated(
     section: type[SectionType], data: Any, place: Place
 ) -> tuple[SectionType, dict[str, Place]]:
-    """The section and the place of each key, or an error in the product's words."""
+    """Return the validated section and the place of each key, or raise a readable `InputError`."""
     values, places = spelling.keys(data, section.model_fields, place)
     for name, value in values.items():
         choices = _literal_choices(section.model_fields[name].annotation)

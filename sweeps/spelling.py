@@ -1,4 +1,4 @@
-"""Numbers and names as people type them."""
+"""Parses numbers, and matches names, as people type them."""
 
 import math
 import re
@@ -8,11 +8,13 @@ from decimal import Decimal
 from numbers import Real
 from typing import Any
 
-from ruinkernels.checks import suggest
+from ruinkernels.concepts import hint_for_key
+from ruinkernels.validation import suggest
 from sweeps.errors import Place, shown
 
-LARGEST_NUMBER = 1e308  # just inside the range of floats, which a Python integer can leave
+LARGEST_NUMBER = 1e308  # just inside the range of floats, which a Python integer can exceed
 LONGEST_NUMBER = 400  # characters: room for the largest float written out
+NAMED_LABELS = 40  # that a hint lists
 COMPARED_CHARACTERS = 100  # of an unknown name, in the search for a similar one
 
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
@@ -31,7 +33,10 @@ _SYMBOLS = {
 
 
 def parse_number(value: Any) -> float:
-    """From a number, or text such as 0.05, 5%, 2/3 or inf. Raises ValueError with the cause."""
+    """Return a float from a number, or from text such as 0.05, 5%, 2/3 or inf.
+
+    Raises `ValueError` with the cause.
+    """
     if isinstance(value, Real | Decimal) and not isinstance(value, bool):
         size: Any = abs(value)
         if not (size <= LARGEST_NUMBER or size == math.inf):  # so NaN is refused too
@@ -75,31 +80,32 @@ def numbers(values: Any, place: Place) -> list[float]:
         raise place.error("is not a list of numbers", "write one in brackets, such as [1, 2.5]")
     try:
         return [parse_number(value) for value in values]
-    except ValueError:  # once more, slowly, to say which item it is
+    except ValueError:  # parse again, slowly, to report which item is at fault
         return [number(value, place / index) for index, value in enumerate(values)]
 
 
 def folded(name: object) -> str:
-    """A name without its case, accents, spaces and hyphens."""
+    """Return a name in lower case, with only its letters and digits and without accents."""
     return "".join(c for c in unicodedata.normalize("NFKD", str(name)).casefold() if c.isalnum())
 
 
 def find(name: object, choices: Iterable[str]) -> str | None:
-    """The choice that this name spells, loosely or as a Greek symbol."""
+    """Return the choice that this name spells, loosely or as a Greek symbol, or None."""
     wanted = {folded(name), *map(folded, _SYMBOLS.get(folded(name), ()))}
     return next((choice for choice in choices if folded(choice) in wanted), None)
 
 
-def _suggestion(name: object, choices: list[str]) -> str:
-    return suggest(str(name).casefold()[:COMPARED_CHARACTERS], choices)
+def _compared(name: object) -> str:
+    return str(name).casefold()[:COMPARED_CHARACTERS]
 
 
 def choice(name: object, choices: Iterable[str], place: Place, noun: str) -> str:
+    """Return the choice that this name spells, or raise an error that suggests the nearest."""
     choices = list(choices)
     if isinstance(name, str) and (found := find(name, choices)):
         return found
     cause = "has no value" if name is None else f"is {shown(name)}, which is not a known {noun}"
-    raise place.error(cause, _suggestion(name, choices))
+    raise place.error(cause, suggest(_compared(name), choices))
 
 
 def mapping(value: Any, place: Place) -> Mapping[Any, Any]:
@@ -112,7 +118,7 @@ def mapping(value: Any, place: Place) -> Mapping[Any, Any]:
 def keys(
     value: Any, choices: Iterable[str], place: Place, misplaced: Mapping[str, str] | None = None
 ) -> tuple[dict[str, Any], dict[str, Place]]:
-    """A mapping under its keys' proper names, and the place of each as it was spelt.
+    """Return a mapping with its keys spelt properly, and the place of each key as it was typed.
 
     `misplaced` holds a hint for each key that belongs somewhere else.
     """
@@ -125,7 +131,7 @@ def keys(
         name = find(key, choices)
         if name is None:
             stray = find(key, misplaced)
-            hint = misplaced[stray] if stray else _suggestion(key, choices)
+            hint = misplaced[stray] if stray else hint_for_key(_compared(key), choices)
             raise here.error("is not a known key", hint)
         if name in values:
             raise here.error(f"is given twice, also as `{places[name].path[-1]}`", "keep one")

@@ -4,7 +4,7 @@ import json
 import re
 from pathlib import Path
 
-from ruinkernels.checks import suggest
+from ruinkernels.validation import suggest
 from sweeps import spelling
 from sweeps.errors import InputError, shown
 from sweeps.json_schema import definition_schema
@@ -14,7 +14,11 @@ SCHEMA_FILE = "ruinsweep.schema.json"
 
 
 def write_starter(file: str, study: str | None) -> Path:
-    """Never over an existing file. The schema beside it gives editors completion."""
+    """Write a starter definition, or a copy of a bundled study, and return its path.
+
+    An existing definition is never overwritten. A JSON Schema is written beside it, for completion
+    in editors.
+    """
     template, path = Path(__file__).with_name("starter.yaml"), Path(file)
     if study is not None:
         if (name := spelling.find(study, bundled())) is None:

@@ -1,8 +1,11 @@
 """A checked definition, with every default filled in and every data file read."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from ruinkernels.core.display import short_repr
 from ruinkernels.core.identity import Identified
@@ -10,15 +13,22 @@ from ruinkernels.core.method import Method
 from ruinkernels.core.model import MODELS, Model
 from ruinkernels.floats import Array
 from ruinkernels.sampling.blocks import Precision
-from sweeps.notes import source_name
+from sweeps.deferred import made
+from sweeps.notes import RESAMPLE_OF, source_name
+
+SCENARIO = "scenario"  # the dimension
 
 
 @dataclass(frozen=True)
 class Entry:
     """One value of a labelled axis, such as a claim law."""
 
-    value: Identified
-    source: dict[str, Any] = field(default_factory=dict)  # what was read to get it
+    held: Identified  # the value, or a `Deferred` that stands for it
+    source: dict[str, Any] = field(default_factory=dict)  # notes on the data that it came from
+
+    @property
+    def value(self) -> Identified:
+        return made(self.held)
 
 
 @dataclass(frozen=True)
@@ -27,6 +37,44 @@ class Choice:
 
     name: str
     options: dict[str, Any]
+
+
+def numbered(count: int) -> Array:
+    return np.arange(1, count + 1).astype(f"U{len(str(count))}")
+
+
+def alike_rows(columns: Sequence[Array], count: int) -> list[Array]:
+    """Return the indices of `count` rows, in ascending sets that are equal in every column."""
+    codes = np.zeros(count, dtype=np.int64)
+    for column in columns:
+        distinct, own = np.unique(column, return_inverse=True)
+        _, codes = np.unique(codes * len(distinct) + own, return_inverse=True)
+    order = np.argsort(codes, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+
+
+def _as_json(values: Array) -> list[Any]:
+    return [x if x < math.inf else "inf" if x > 0 else "" for x in values.tolist()]
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """The axes that vary together. Each array has a value for each scenario."""
+
+    names: Array
+    numbers: dict[str, Array]  # NaN where a scenario sets its premium by another axis
+    labels: dict[str, Array]  # of the sweep's entries
+    # These two only describe the scenarios, and are no part of the stored definition.
+    paths: dict[str, Array] = field(default_factory=dict)  # the values of keys inside entries
+    sampled: dict[str, str] = field(default_factory=dict)  # the scale of each sampled axis or path
+
+    def columns(self) -> dict[str, list[Any]]:
+        """Return the scenarios as a definition can hold them."""
+        columns = {name: labels.tolist() for name, labels in self.labels.items()}
+        columns |= {name: _as_json(values) for name, values in self.numbers.items()}
+        if columns and np.array_equal(self.names, numbered(len(self.names))):
+            return columns
+        return {SCENARIO: self.names.tolist()} | columns
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,19 +102,22 @@ class Sweep:
     model_name: str
     seed: int
     methods: dict[str, Choice]
-    # These two are in the model's order. An axis that is in neither is at its default.
+    # These two are in the model's order of axes. An axis that is in neither is at its default.
     entries: dict[str, dict[str, Entry]]  # by labelled axis, then by label
-    numbers: dict[str, Array]
-    named: frozenset[str]  # the axes that the definition names
+    numbers: dict[str, Array]  # without those that the scenarios set
+    named: frozenset[str]  # the cube's dimensions: the axes that the definition names and crosses
     precision: Precision
     reference: bool
     tolerance: float
-    ranges: dict[str, Any] = field(default_factory=dict)  # how long axes were written
-    targets: tuple[float, ...] = ()  # of psi, for which the capital is reported
+    ranges: dict[str, Any] = field(default_factory=dict)  # long axes, as the ranges typed
+    targets: tuple[float, ...] = ()  # ruin probabilities for which to report the capital
+    slips: tuple[str, ...] = ()  # warnings about values that are almost surely mistakes
+    scenarios: Scenarios | None = None
 
     def __repr__(self) -> str:
         axes: dict[str, list[Any]] = {"method": list(self.methods)}
-        axes |= {name: list(entries) for name, entries in self.entries.items()}
+        axes |= {name: list(entries) for name, entries in self.crossed_entries.items()}
+        axes |= {SCENARIO: self.scenarios.names.tolist()} if self.scenarios else {}
         axes |= {name: x.tolist() for name, x in self.numbers.items() if name in self.named}
         axes |= {"target_psi": list(self.targets)} if self.targets else {}
         width = max(map(len, axes))
@@ -80,7 +131,7 @@ class Sweep:
 
     @property
     def sources(self) -> dict[str, dict[str, Any]]:
-        """What was read for the entries."""
+        """The notes on the data behind each entry that has any, keyed by `source_name`."""
         return {
             source_name(place, axis, label): entry.source
             for place, (axis, entries) in enumerate(self.entries.items())
@@ -89,8 +140,14 @@ class Sweep:
         }
 
     @property
+    def crossed_entries(self) -> dict[str, dict[str, Entry]]:
+        """The entries of the labelled axes that the scenarios do not set."""
+        return {axis: entries for axis, entries in self.entries.items() if axis in self.named}
+
+    @property
     def cells(self) -> int:
-        labelled = math.prod(map(len, self.entries.values()))
+        labelled = math.prod(map(len, self.crossed_entries.values()))
+        labelled *= len(self.scenarios.names) if self.scenarios else 1
         return len(self.methods) * labelled * math.prod(map(len, self.numbers.values()))
 
     @property
@@ -99,11 +156,18 @@ class Sweep:
             (label for label, c in self.methods.items() if self.method(c).kind == "exact"), None
         )
 
+    def without_resamples(self) -> "Sweep":
+        entries = {
+            axis: {label: entry for label, entry in own.items() if RESAMPLE_OF not in entry.source}
+            for axis, own in self.entries.items()
+        }
+        return replace(self, entries=entries)
+
     def method(self, choice: Choice) -> Method[Any]:
         return self.model.methods[choice.name]
 
     def definition(self) -> dict[str, Any]:
-        """The definition with its defaults filled in and its data files read.
+        """Return the definition with its defaults filled in and its data files read.
 
         Returns
         -------
@@ -119,7 +183,7 @@ class Sweep:
         36
         """
         axes: dict[str, Any] = {
-            name: self.ranges.get(name) or [x if x < math.inf else "inf" for x in values.tolist()]
+            name: self.ranges.get(name) or _as_json(values)
             for name, values in self.numbers.items()
             if name in self.named
         }
@@ -143,6 +207,7 @@ class Sweep:
             "model": self.model_name,
             "seed": self.seed,
             "axes": axes,
+            **({"scenarios": self.scenarios.columns()} if self.scenarios else {}),
             "simulation": simulation | {"confidence": precision.confidence},
             "reference": "exact" if self.reference else "none",
             "tolerance": self.tolerance,

@@ -1,4 +1,4 @@
-"""From a user's file to text: the one place that knows about encodings and line ends."""
+"""Reads a user's file as text. This is the one place that handles encodings and line ends."""
 
 import codecs
 import difflib
@@ -11,7 +11,7 @@ from sweeps.errors import InputError
 
 READ_BYTES = 2**20  # at a time
 SAMPLE_BYTES = 4000  # in which to look for UTF-16
-LEAST_LIKENESS = 0.7  # of a name to be offered for a missing one, on difflib's scale of 0 to 1
+LEAST_LIKENESS = 0.7  # the similarity needed to suggest a file name, on difflib's scale of 0 to 1
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,7 +23,7 @@ _BYTE_ORDER_MARKS = (
 
 
 def name_hint(path: Path) -> str:
-    """For a file that is not there: a neighbour that differs by case, a slip or its extension."""
+    """Return a hint for a missing file, naming a similarly named file in its folder if any."""
     try:
         names = {name.casefold(): name for name in os.listdir(path.parent) if name != path.name}
     except (OSError, ValueError):
@@ -49,7 +49,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def _portions(file: BinaryIO, limit: int) -> Iterator[bytes]:
-    """A pipe has no size to ask for, so reading itself stops at the limit."""
+    """Yield a file's bytes until they pass `limit`. A pipe has no size to check in advance."""
     while limit >= 0 and (portion := file.read(READ_BYTES)):
         limit -= len(portion)
         yield portion
@@ -66,19 +66,22 @@ def _guess_encoding(content: bytes) -> str:
     try:
         content.decode("utf-8")
     except UnicodeDecodeError:
-        # Digits and punctuation are the same in every Windows code page; only letters can be off.
+        # Digits and punctuation are the same in every Windows code page; only letters can be wrong.
         return "cp1252"
     return "utf-8"
 
 
 def decode(content: bytes, name: str, encoding: str | None = None) -> str:
-    """Text with `\\n` at the end of each line."""
+    """Return the content as text with Unix line ends.
+
+    The encoding is guessed unless it is given.
+    """
     chosen = encoding or _guess_encoding(content)
     try:
         text = content.decode(chosen, "replace" if chosen == "cp1252" else "strict")
     except (UnicodeError, LookupError, ValueError):
         raise InputError(f"{name} cannot be read as {chosen} text", "save it as UTF-8") from None
-    # A repeated byte order mark; the end-of-file mark of DOS, and padding.
+    # Drop a repeated byte order mark, the end-of-file mark of DOS, and padding.
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{name} is not a text file", "save it as plain text, in UTF-8")

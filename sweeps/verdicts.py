@@ -1,4 +1,4 @@
-"""A fit and its judgement, in words for the user and in figures for the cube."""
+"""Describes a fit and its goodness of fit, in words for the user and in figures for the cube."""
 
 import math
 from collections.abc import Iterator
@@ -11,23 +11,23 @@ from ruinkernels.laws.fitting.fits import FEWEST_EXCESSES, Fit
 from ruinkernels.laws.fitting.judgement import TAIL_SHARE, Judgement, TailMisfit, judge
 from ruinkernels.laws.fitting.sample import Sample
 
-GOOD_EXCESSES = 50  # enough for a tail's shape to within about 0.2
+GOOD_EXCESSES = 50  # enough to estimate a tail's shape parameter to within about 0.2
 CURVE_DIGITS = 6  # more than a figure can show
 
 
 def _storable(value: float) -> float | str:
-    """JSON has no infinity."""
+    """Return the value as a float, or as text if it is not finite, since JSON has no infinity."""
     return float(value) if math.isfinite(value) else str(value)
 
 
-def _mean_doubt(fit: Fit, found: Judgement) -> str:
+def _describe_mean_misfit(fit: Fit, found: Judgement) -> str:
     gap = found.censored_mean / fit.sample.mean - 1
     if math.isinf(gap):
         return "its mean is infinite"
     return f"its mean is {abs(gap):.0%} {'above' if gap > 0 else 'below'} theirs"
 
 
-def _tail_doubt(misfit: TailMisfit) -> str:
+def _describe_tail_misfit(misfit: TailMisfit) -> str:
     size, observed, expected = misfit
     if round(observed) == 1 and expected < 1:
         return f"it gives their largest, {size:.6g}, a chance of {expected:.0e} among so many"
@@ -35,8 +35,11 @@ def _tail_doubt(misfit: TailMisfit) -> str:
     return f"it expects {expected:.3g} claims {which}, and they have {observed:,.0f}"
 
 
-def _threshold(sample: Sample) -> float | None:
-    """A round size that leaves enough claims for a tail, and most of them for a body."""
+def _suggested_threshold(sample: Sample) -> float | None:
+    """Suggest a round splicing threshold, or None if there are too few claims.
+
+    It leaves enough claims above it to fit a tail, and most of them below.
+    """
     wanted = min(max(TAIL_SHARE * sample.size, GOOD_EXCESSES), sample.size / 2)
     beyond = np.cumsum((sample.counts * ~sample.censored)[::-1])[::-1]
     candidates = sample.values[beyond > wanted]
@@ -48,7 +51,7 @@ def _threshold(sample: Sample) -> float | None:
 def _remedy(fit: Fit) -> str:
     if isinstance(fit.law, Spliced):
         return "try a list of other values for `threshold`, and see the report's figure of the tail"
-    threshold = _threshold(fit.sample)
+    threshold = _suggested_threshold(fit.sample)
     if threshold is None:
         return "use `family: empirical`; with more claims, `family: spliced` fits only their tail"
     return (
@@ -58,9 +61,9 @@ def _remedy(fit: Fit) -> str:
 
 
 def _warnings(fit: Fit, found: Judgement) -> Iterator[str]:
-    doubts = [_mean_doubt(fit, found)] if found.mean_is_refuted else []
+    doubts = [_describe_mean_misfit(fit, found)] if found.mean_is_refuted else []
     if found.tail_misfit:
-        doubts.append(_tail_doubt(found.tail_misfit))
+        doubts.append(_describe_tail_misfit(found.tail_misfit))
     if doubts:
         yield f"the claims refute this fit: {', and '.join(doubts)}\nhint: {_remedy(fit)}"
     if found.heap:
@@ -85,7 +88,7 @@ def _summary(family: str, fit: Fit, found: Judgement) -> str:
 
 
 def fit_note(family: str, fit: Fit, read: dict[str, Any]) -> dict[str, Any]:
-    """`read` is the note of the claims."""
+    """Return `read`, the note on the claims, with the fit's parameters and diagnostics added."""
     with np.errstate(all="ignore"):
         found = judge(fit)
     return read | {

@@ -3,6 +3,7 @@ from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
 from ruinkernels.compiled.jit import compile_once_per_machine
+from ruinkernels.core.model import MODELS
 
 settings.register_profile(
     "seeded",
@@ -16,6 +17,15 @@ settings.load_profile("seeded")
 pytest.register_assert_rewrite("tests.support")
 threadpool_limits(1)
 compile_once_per_machine()
+
+
+@pytest.fixture
+def sleeper():
+    from tests.support.sleeper import MODEL
+
+    MODELS[MODEL.name] = MODEL
+    yield
+    del MODELS[MODEL.name]
 
 
 @pytest.fixture

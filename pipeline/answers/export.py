@@ -12,6 +12,7 @@ import xarray as xr
 from pipeline.answers.rows import Columns, as_dicts, column_slabs, write_csv, write_json
 from pipeline.extras import require
 from pipeline.grid import METHOD_DIMENSION, chunk_shape
+from pipeline.store.patience import StoreError, retried_on_disk
 from sweeps import InputError
 
 SHEET_ROWS = 1_048_575  # the 2^20 rows of an Excel sheet, less the header
@@ -93,7 +94,7 @@ def _partial(path: Path) -> Path:
 
 
 def check_output(path: Path, format: str | None) -> None:
-    """Before any slow work is done for it."""
+    """Raise `InputError` if `path` cannot be written. Call it before any slow work."""
     if format and path.suffix.lower() != f".{format}":
         hint = "leave it out: the extension decides"
         raise InputError(f"--format {format} does not match {path}", hint)
@@ -107,14 +108,16 @@ def check_output(path: Path, format: str | None) -> None:
 
 
 def _write(table: _Table, path: Path) -> None:
-    """An earlier file of that name is replaced only by a whole new one."""
+    """Write the table to `path`. An earlier file is replaced only by a complete new one."""
     partial = _partial(path)
     try:
         try:
             WRITERS[path.suffix.lower()](table, partial)
-            partial.replace(path)
+            retried_on_disk(partial.replace)(path)
         finally:
             partial.unlink(missing_ok=True)
+    except StoreError:  # the cube's fault, and not the output's
+        raise
     except OSError as error:
         raise _unwritable(path, error) from None
 
@@ -125,8 +128,15 @@ def export(cube: xr.Dataset, path: Path) -> None:
     _write(table, path)
 
 
+def export_slabs(
+    slabs: Iterable[Columns], rows: int, dataset: Callable[[], xr.Dataset], path: Path
+) -> None:
+    """Write rows to `path` as they come. NetCDF takes them from `dataset` instead."""
+    _write(_Table(slabs, rows, dataset), path)
+
+
 def export_rows(slabs: list[Columns], axes: list[str], path: Path) -> None:
-    """The rows fill a grid over `axes`, in order."""
+    """Write rows to `path`. They must fill a grid over `axes`, in order."""
     columns = {name: np.concatenate([slab[name] for slab in slabs]) for name in slabs[0]}
 
     def dataset() -> xr.Dataset:

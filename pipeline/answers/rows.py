@@ -21,7 +21,7 @@ SLAB_ROWS = 2**16  # a budget of memory: a slab's values all become Python objec
 
 
 def column_slabs(cube: xr.Dataset) -> Iterator[Columns]:
-    """Axes, then variables, with codes as words."""
+    """Yield the cube's columns by slab: the axes, then the variables, with codes as words."""
     derived = [d.name for d in model_of(cube).derived if d.name in cube]
     names = axis_names(cube) | {name: name for name in (*VARIABLES, *derived)}
     words = {name: cube[name].attrs[attribute] for name, attribute in CODE_LISTS.items()}
@@ -39,7 +39,7 @@ def column_slabs(cube: xr.Dataset) -> Iterator[Columns]:
 
 
 def as_dicts(slabs: Iterable[Columns]) -> Iterator[dict[str, Any]]:
-    """With None for NaN and for empty text, and infinity as text."""
+    """Yield each row as a dict, with None for NaN and for empty text, and infinity as text."""
     for columns in slabs:
         for row in zip(*(values.tolist() for values in columns.values()), strict=True):
             yield dict(zip(columns, map(_plain, row), strict=True))
@@ -52,7 +52,7 @@ def _plain(value: Any) -> Any:
 
 
 def _inert(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
+    """Return the value, with a quote before text that a spreadsheet would run as a formula."""
     risky = (
         isinstance(value, str)
         and value.lstrip().startswith(("=", "+", "-", "@"))
@@ -82,13 +82,16 @@ def _number_format(name: str, values: Array, in_full: bool) -> str:
         return ".15g"
     if name.startswith("bootstrap_"):
         return ".0f" if np.all(~(values < WHOLE_FROM)) else ".4g"
-    return ".3g" if name in ("stderr", "rel_error") else ".8g"
+    return ".3g" if name in ("stderr", "rel_error", "change") else ".8g"
 
 
 def write_table(
     slabs: Iterable[Columns], file: TextIO, *, in_full: Iterable[str], hidden: Iterable[str]
 ) -> None:
-    """Each slab has a header, and the columns that it fills. Those `in_full` keep every digit."""
+    """Write each slab as a table with a header, leaving out the columns that are empty in it.
+
+    The columns named in `in_full` keep every digit.
+    """
     in_full, hidden = set(in_full), set(hidden)
     for columns in slabs:
         shown = []

@@ -1,17 +1,17 @@
-"""AXIS=VALUE on the command line. A value is on its axis, or it is an error."""
+"""Selects cells by AXIS=VALUE terms. A value that is not on its axis is an error."""
 
 import numpy as np
 import xarray as xr
 
-from pipeline.cube.reading import axis_names, model_of
-from ruinkernels.checks import suggest
+from pipeline.cube.reading import along_scenarios, axis_names, model_of
 from ruinkernels.floats import Array
+from ruinkernels.validation import suggest
 from sweeps import InputError, spelling
 from sweeps.errors import shown
 from sweeps.ranges import format_number
+from sweeps.sweep import SCENARIO
 
 NEAREST = 2  # values that an error names
-LABELS_NAMED = 40
 
 
 def _number(axis: str, text: str) -> float:
@@ -24,6 +24,7 @@ def _number(axis: str, text: str) -> float:
 
 
 def _absent(axis: str, what: str, values: Array, near: float) -> InputError:
+    values = values[~np.isnan(values)]
     place = int(np.searchsorted(values, near))
     nearest = values[max(min(place - 1, len(values) - NEAREST), 0) :][:NEAREST]
     return InputError(
@@ -50,7 +51,10 @@ def _numeric_places(axis: str, values: Array, text: str) -> list[int]:
 
 
 def _label_places(axis: str, labels: list[str], text: str) -> list[int]:
-    """A label may hold commas itself, so the longest match wins."""
+    """Return the places of the labels in `text`.
+
+    A label may hold commas: the longest match wins.
+    """
     parts = text.split(",")
     places: list[int] = []
     while parts:
@@ -64,13 +68,13 @@ def _label_places(axis: str, labels: list[str], text: str) -> list[int]:
                 places, parts = places + matches, parts[length:]
                 break
         else:
-            named = [label for label in labels if "resample=" not in label][:LABELS_NAMED]
+            named = [label for label in labels if "resample=" not in label][: spelling.NAMED_LABELS]
             raise InputError(f"`{axis}` has no label {shown(parts[0])}", suggest(parts[0], named))
     return places
 
 
 def _loosely(label: str) -> str:
-    """Unlike a keyword, a label keeps its punctuation: shape=1.5 is not shape=15."""
+    """Return a label's form for matching. It keeps its punctuation: shape=1.5 is not shape=15."""
     return label.casefold().replace("-", "_").replace(" ", "")
 
 
@@ -82,21 +86,27 @@ def select(cube: xr.Dataset, terms: list[str]) -> xr.Dataset:
         for axis in model_of(cube).axes
         if axis.name not in names and axis.default is not None
     }
-    chosen: dict[str, list[int]] = {}
+    set_by_scenarios = set(along_scenarios(cube))
+    chosen: dict[str, Array] = {}  # a mask of each axis
     for term in terms:
         word, equals, text = term.partition("=")
         if not equals:
-            hint = "write AXIS=VALUE, such as rho=0.1"
+            hint = f"write AXIS=VALUE, such as {list(names)[-1]}=10"
             raise InputError(f"{shown(term)} is not a selection", hint)
         if (found := spelling.find(word, [*names, *names.values(), *absent])) is None:
             raise InputError(f"{shown(word)} is not an axis of this cube", suggest(word, names))
         name = names.get(found, found)
         values = absent[name] if name in absent else np.atleast_1d(cube[name].values)
+        distinct, codes = values, np.arange(len(values))
+        if name in set_by_scenarios:
+            distinct, codes = np.unique(values, return_inverse=True)
         if values.dtype.kind in "fi":
-            places = _numeric_places(found, values, text)
+            places = _numeric_places(found, distinct, text)
         else:
-            places = _label_places(found, values.tolist(), text)
-        chosen.setdefault(name, []).extend(places)
-    return cube.isel(
-        {name: np.unique(places) for name, places in chosen.items() if name in cube.dims}
-    )
+            places = _label_places(found, distinct.tolist(), text)
+        chosen[name] = chosen.get(name, False) | np.isin(codes, places)
+    for name in set_by_scenarios & chosen.keys():
+        chosen[SCENARIO] = chosen.get(SCENARIO, True) & chosen[name]
+    if not np.any(chosen.get(SCENARIO, True)):
+        raise InputError(f"no scenario has all of {shown(' '.join(terms))}", "leave out a term")
+    return cube.isel({name: np.flatnonzero(x) for name, x in chosen.items() if name in cube.dims})

@@ -20,6 +20,6 @@ def _padded(column: TextColumn) -> list[str]:
 
 
 def aligned_lines(columns: Iterable[TextColumn]) -> Iterator[str]:
-    """Nothing is cut or wrapped to fit the terminal."""
+    """Yield the lines of a table. Nothing is cut or wrapped to fit the terminal."""
     for row in zip(*map(_padded, columns), strict=True):
         yield "  ".join(row).rstrip()

@@ -21,14 +21,14 @@ def left_out(index: dict[str, Array], sizes: dict[str, int]) -> list[str]:
 
 
 def with_exact(cube: xr.Dataset, places: Array) -> Array:
-    """Places among the methods."""
+    """Return these places on the method axis, together with that of `exact`."""
     return np.union1d(places, np.flatnonzero([x == "exact" for x in method_kinds(cube).values()]))
 
 
 def thinned(
     cube: xr.Dataset, sizes: dict[str, int], most: int
 ) -> tuple[dict[str, Array], list[str]]:
-    """The places to keep of each axis that is too long, and that in words."""
+    """Return the places to keep of each axis that is too long, and a note on each such axis."""
     kept = dict(sizes)
     while (cells := math.prod(kept.values())) > most:
         longest = max(reversed(kept), key=lambda name: kept[name])

@@ -1,10 +1,13 @@
 """The commands and their flags. Each imports what it needs when it runs, so that help is quick."""
 
+import math
 import sys
 from enum import StrEnum
 from typing import Annotated
 
 import typer
+
+from pipeline.cli.figure_flags import WithFigureFlags, chosen_figures
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -46,13 +49,27 @@ Output = Annotated[
 Workers = Annotated[
     int | None, typer.Option(min=1, max=4096, metavar="N", help="One for each core by default.")
 ]
-MeanDeficit = Annotated[
-    bool, typer.Option("--mean-deficit", help="Add the mean deficit given ruin, at that capital.")
+
+
+def _above_zero(seconds: float) -> float:
+    if not seconds > 0:
+        raise typer.BadParameter("give a number of seconds above 0, such as 60")
+    return seconds
+
+
+TimeLimit = Annotated[
+    float,
+    typer.Option(
+        metavar="SECONDS",
+        callback=_above_zero,
+        show_default=False,
+        help="Stop a call of a method, or a search, that takes longer.",
+    ),
 ]
 
 
-def _print_version(asked: bool) -> None:
-    if asked:
+def _print_version(is_given: bool) -> None:
+    if is_given:
         from importlib.metadata import version
 
         print("ruinsweep", version("ruinsweep"))
@@ -76,6 +93,13 @@ def run(
     sweep: Annotated[
         str, typer.Argument(metavar="SWEEP", help="A definition file or a bundled study.")
     ],
+    overrides: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[KEY=VALUE]...",
+            help="Changes to the file, such as rho=5%,10% seed=3 distribution.cv=3.",
+        ),
+    ] = None,
     out: Annotated[
         str | None,
         typer.Option(metavar="DIR", help="A folder or an s3:// address; results/NAME by default."),
@@ -86,11 +110,14 @@ def run(
         str | None, typer.Option(metavar="NAME", help="Which of its clusters.")
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the plan and stop.")] = False,
+    time_limit: TimeLimit = math.inf,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Draw no report.")] = False,
 ) -> None:
     """Compute a sweep; run again, resume or extend it."""
     from pipeline.cli.run import run_command
 
-    if not run_command(sweep, out, workers, cluster, profile, dry_run):
+    options = out, workers, cluster, profile, dry_run, time_limit, not no_report
+    if not run_command(sweep, overrides or [], *options):
         raise typer.Exit(FAILED)
 
 
@@ -112,11 +139,12 @@ def report(
         str | None,
         typer.Option(metavar="FILE", help="The page; report.html beside the cube by default."),
     ] = None,
+    time_limit: TimeLimit = math.inf,
 ) -> None:
     """Write the report again, or that of some cells."""
     from pipeline.cli.answers import report_command
 
-    report_command(results, selection or [], output)
+    report_command(results, selection or [], output, time_limit)
 
 
 @app.command()
@@ -132,27 +160,47 @@ def query(
     query_command(results, selection or [], format, output)
 
 
-@app.command()
+@app.command(cls=WithFigureFlags)
 def capital(
+    context: typer.Context,
     results: Results,
     psi: Annotated[
         str, typer.Option(metavar="P", help="The probability not to exceed, such as 0.005.")
     ],
     selection: Selection = None,
     format: FormatOption = None,
-    mean_deficit: MeanDeficit = False,
     workers: Workers = None,
     output: Output = None,
+    time_limit: TimeLimit = math.inf,
 ) -> None:
     """Find the least capital that keeps psi at or below a target."""
     from pipeline.cli.capital import capital_command
 
-    mean = "mean_deficit" if mean_deficit else None
-    capital_command(results, psi, selection or [], format, mean, workers, output)
+    figures = chosen_figures(context)
+    capital_command(results, psi, selection or [], format, figures, workers, output, time_limit)
 
 
 @app.command()
+def compare(
+    old: Annotated[str, typer.Argument(metavar="OLD", help="A result folder or a cube.")],
+    new: Annotated[str, typer.Argument(metavar="NEW", help="Another, of the same model.")],
+    selection: Selection = None,
+    psi: Annotated[
+        str | None, typer.Option(metavar="P", help="Compare the capitals for this probability.")
+    ] = None,
+    format: FormatOption = None,
+    output: Output = None,
+    time_limit: TimeLimit = math.inf,
+) -> None:
+    """Set the cells that two cubes share side by side, and say what differs."""
+    from pipeline.cli.compare import compare_command
+
+    compare_command(old, new, selection or [], psi, format, output, time_limit)
+
+
+@app.command(cls=WithFigureFlags)
 def solve(
+    context: typer.Context,
     values: Annotated[
         list[str] | None,
         typer.Argument(
@@ -163,13 +211,13 @@ def solve(
     psi: Annotated[
         str | None, typer.Option(metavar="P", help="Find the capital for this probability.")
     ] = None,
-    mean_deficit: MeanDeficit = False,
     format: FormatOption = None,
+    time_limit: TimeLimit = math.inf,
 ) -> None:
     """Answer one question, without a file or a folder."""
     from pipeline.cli.solve import solve_command
 
-    if not solve_command(values or [], psi, format, "mean_deficit" if mean_deficit else None):
+    if not solve_command(values or [], psi, format, chosen_figures(context), time_limit):
         raise typer.Exit(FAILED)
 
 

@@ -6,19 +6,22 @@ from pathlib import Path
 
 import xarray as xr
 
-from pipeline.answers import resampled
-from pipeline.answers.capital import answers, check_target, questions
-from pipeline.answers.capital_rows import capital_slabs
+from pipeline.answers.capital import bootstrap
+from pipeline.answers.capital.questions import capital_questions, check_target
+from pipeline.answers.capital.rows import capital_slabs
+from pipeline.answers.capital.solver import Solver
 from pipeline.answers.export import check_output, export_rows
 from pipeline.answers.rows import Columns
 from pipeline.answers.selection import select
-from pipeline.cli.answers import print_rows, repeat_warnings
-from pipeline.cli.terminal import counted, say, warn_of_likely_ruin
-from pipeline.cube.reading import axis_names, model_of, open_lazily
-from pipeline.execute.threaded import available_cores
-from ruinkernels.asking import CAPITAL
+from pipeline.cli.answers import opened, print_rows, repeat_warnings
+from pipeline.cli.figure_flags import flag_of
+from pipeline.cli.terminal import Counter, say
+from pipeline.cube.reading import axis_names, capital_axis, dimensions_in_order, model_of
+from pipeline.execute.threaded import ThreadExecutor, available_cores
+from ruinkernels.slips import chance_of_survival
 from sweeps import InputError
 from sweeps.spelling import parse_number
+from sweeps.sweep import SCENARIO
 
 
 def parse_target(text: str) -> float:
@@ -27,21 +30,30 @@ def parse_target(text: str) -> float:
     except ValueError as error:
         raise InputError(f"--psi {error}", "give a probability, such as 0.005 or 0.5%") from None
     check_target(psi)
-    warn_of_likely_ruin(psi)
+    for slip in chance_of_survival("--psi", [psi]):
+        say(f"warning: {slip}")
     return psi
 
 
 def capital_rows(
-    cube: xr.Dataset, psi: float, mean: str | None, workers: int | None, simulate: bool = False
+    cube: xr.Dataset,
+    psi: float,
+    figures: tuple[str, ...],
+    workers: int | None,
+    time_limit: float,
+    simulate: bool = False,
 ) -> Iterator[Columns]:
-    """An error comes before any row is asked for."""
-    if mean and mean not in model_of(cube).conditional_means:
-        cause = f"the {model_of(cube).name} model has no {mean.replace('_', ' ')}"
-        raise InputError(cause, f"leave out --{mean.replace('_', '-')}")
-    asked = questions(cube, psi, roughly=True, simulate=simulate)
-    total = cube["psi"].size // cube.sizes.get(CAPITAL, 1)
-    found = counted(answers(asked, workers or available_cores(), mean), total, "answers")
-    slabs = capital_slabs(cube, found, mean)
+    """Return the slabs of rows. The first is solved at once, so an error precedes any output."""
+    model = model_of(cube)
+    for name in figures:
+        if name not in model.capital_figures:
+            cause = f"the {model.name} model has no {name.replace('_', ' ')}"
+            raise InputError(cause, f"leave out {flag_of(name)}")
+    questions = capital_questions(cube, psi, roughly=True, simulate=simulate, figures=figures)
+    total = cube["psi"].size // cube.sizes.get(capital_axis(model), 1)
+    solver = Solver(ThreadExecutor(workers or available_cores()), time_limit=time_limit)
+    counter = Counter("answers")
+    slabs = capital_slabs(cube, solver.stream(questions, lambda done: counter.tell(done, total)))
     return itertools.chain([next(slabs)], slabs)
 
 
@@ -50,19 +62,25 @@ def capital_command(
     target: str,
     terms: list[str],
     format: str | None,
-    mean: str | None,
+    figures: tuple[str, ...],
     workers: int | None,
     output: str | None,
+    time_limit: float,
 ) -> None:
-    psi, whole = parse_target(target), open_lazily(location)
-    cube = resampled.with_their_resamples(select(whole, terms), whole)
-    if output is not None:
-        check_output(Path(output), format)
-    slabs = capital_rows(cube, psi, mean, workers)
-    repeat_warnings(cube)
-    if output is None:
-        print_rows(cube, slabs, format, solved=CAPITAL)
-        return
-    kept = list(slabs)
-    export_rows(kept, [name for name in axis_names(cube) if name != CAPITAL], Path(output))
-    say(f"wrote {sum(len(slab[CAPITAL]) for slab in kept):,} rows to {output}")
+    psi = parse_target(target)
+    with opened(location) as whole:
+        cube = bootstrap.with_their_resamples(select(whole, terms), whole)
+        if output is not None:
+            check_output(Path(output), format)
+        axis = capital_axis(model_of(cube))
+        slabs = capital_rows(cube, psi, figures, workers, time_limit)
+        repeat_warnings(cube)
+        if output is None:
+            print_rows(cube, slabs, format, solved=axis)
+            return
+        kept = list(slabs)
+    axes = [name for name in axis_names(cube) if name != axis]
+    if SCENARIO in axes:  # the rows run through it after the labelled axes
+        axes = ["method", *(name for name in dimensions_in_order(cube)[1:] if name != axis)]
+    export_rows(kept, axes, Path(output))
+    say(f"wrote {sum(len(slab[axis]) for slab in kept):,} rows to {output}")

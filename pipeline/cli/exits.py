@@ -10,37 +10,57 @@ import time
 from types import FrameType
 
 from pipeline.cli.app import BAD_INPUT, FAILED, INTERRUPTED, app
-from pipeline.store.patience import StoreError, StoreOutage, stop_waiting
+from pipeline.store.patience import NoCredentials, StoreError, StoreOutage, stop_waiting
 
 # `timeout` and job wrappers signal a process and then its whole group. A second signal within this
 # time is such an echo, and not a person who insists.
 ECHO_SECONDS = 0.5
 OBJECTS_PER_COLLECTION = 100_000  # at Python's 700, a driver spends a tenth of its time collecting
 LAST_SECONDS = 4.6  # after a signal the process ends by then, whatever is left to do
+STOPS = (signal.SIGINT, signal.SIGTERM)
+HANGUP = getattr(signal, "SIGHUP", None)  # Windows has none
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
-    """A batch system's SIGTERM is a Ctrl-C. A later signal of either kind ends the process."""
+    """Treat SIGINT, or a batch system's SIGTERM, as Ctrl-C. A later signal ends the process."""
     first = time.monotonic()
 
     def again(number: int, frame: FrameType | None) -> None:
         if time.monotonic() - first > ECHO_SECONDS:
             os._exit(INTERRUPTED)
 
-    for stop in (signal.SIGINT, signal.SIGTERM):
+    for stop in STOPS:
         signal.signal(stop, again)
+    if HANGUP:  # the shell and the kernel each send one, and nobody is there to insist
+        signal.signal(HANGUP, signal.SIG_IGN)
     stop_waiting()
     raise KeyboardInterrupt
 
 
+def _stop_at_a_hangup() -> None:
+    """Treat the loss of the terminal as Ctrl-C, unless `nohup` has said to ignore it."""
+    terminals = [descriptor for descriptor in (1, 2) if os.isatty(descriptor)]
+
+    def hang_up(number: int, frame: FrameType | None) -> None:
+        for descriptor in terminals:  # a write to a lost terminal would raise an error
+            os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+        _interrupt(number, frame)
+
+    if HANGUP and signal.getsignal(HANGUP) != signal.SIG_IGN:
+        signal.signal(HANGUP, hang_up)
+
+
 def _end_soon_after_a_signal() -> None:
-    """Python runs a handler only in the main thread, which may be deep in a kernel or a write."""
+    """Start a thread that ends the process `LAST_SECONDS` after a signal.
+
+    Python runs a handler only in the main thread, which may be deep in a kernel or a write.
+    """
     signals, notifier = socket.socketpair()
     notifier.setblocking(False)
     signal.set_wakeup_fd(notifier.detach(), warn_on_full_buffer=False)
 
     def wait() -> None:
-        while signals.recv(1)[0] not in (signal.SIGINT, signal.SIGTERM):
+        while signals.recv(1)[0] not in (*STOPS, HANGUP):
             pass
         time.sleep(LAST_SECONDS)
         os._exit(INTERRUPTED)
@@ -49,7 +69,7 @@ def _end_soon_after_a_signal() -> None:
 
 
 def _hint(error: OSError) -> str:
-    if isinstance(error, StoreOutage):
+    if isinstance(error, StoreOutage) and not isinstance(error, NoCredentials):
         return "check AWS_ENDPOINT_URL and the network, or try again when the store is back"
     if isinstance(error, StoreError):
         return "check the bucket, its permissions and the AWS_* settings"
@@ -57,14 +77,14 @@ def _hint(error: OSError) -> str:
 
 
 def _is_an_interrupt(error: BaseException | None) -> bool:
-    """Numba wraps one that comes as a kernel hands back its result."""
+    """Return whether the error is a Ctrl-C, which Numba wraps if it comes as a kernel returns."""
     while isinstance(error, SystemError):
         error = error.__cause__ or error.__context__
     return isinstance(error, KeyboardInterrupt)
 
 
 def dispatch(arguments: list[str] | None = None) -> int:
-    """Run one command, and give its exit code."""
+    """Run one command, and return its exit code."""
     try:
         app(arguments, prog_name="ruinsweep")
     except SystemExit as stop:
@@ -95,8 +115,9 @@ def main() -> None:
     gc.set_threshold(OBJECTS_PER_COLLECTION)
     # For Python's helper process, which frees the locks of killed workers and would call it a leak.
     sys.warnoptions.append("ignore:resource_tracker")
-    for stop in (signal.SIGINT, signal.SIGTERM):
+    for stop in STOPS:
         signal.signal(stop, _interrupt)
+    _stop_at_a_hangup()
     _end_soon_after_a_signal()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -2,28 +2,33 @@
 
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import sweeps
 from pipeline import driver
-from pipeline.answers.findings import Finding, how_wide, percent, ranked, threshold_note
+from pipeline.answers.compare.replacing import replacement_notes
+from pipeline.answers.findings.wording import Finding, how_wide, percent, ranked, threshold_note
 from pipeline.answers.rows import write_table
-from pipeline.cli.terminal import print_table, say, shown_progress, warn_of_likely_ruin
-from pipeline.cube.reading import open_lazily
+from pipeline.cli.terminal import print_table, say, shown_progress
 from pipeline.execute.executor import Executor
-from pipeline.execute.progress import duration
+from pipeline.execute.progress import Progress, duration
 from pipeline.execute.threaded import ThreadExecutor
 from pipeline.grid import Grid
-from pipeline.plan.costs import forecast
+from pipeline.plan.costs import forecast, search_costs
 from pipeline.store.result_folder import CUBE, REPORT, ResultFolder
 from ruinkernels.core.cells import Status
+from ruinkernels.sampling.blocks import TIME_LIMIT
 from sweeps import InputError, Sweep, notes
+from sweeps.loader import read_sweep
+
+if TYPE_CHECKING:
+    from pipeline.answers.capital.targets import Capitals
 
 CAPITAL_ROWS = 100
 
 
-def _print_plan(sweep: Sweep, folder: ResultFolder, workers: int) -> None:
-    rough = forecast(Grid(sweep))
-    plan = rough or driver.survey(sweep, folder, workers)[1]
+def _print_plan(sweep: Sweep, folder: ResultFolder, executor: Executor, time_limit: float) -> None:
+    rough, workers = forecast(Grid(sweep), time_limit), executor.workers
+    plan = rough or driver.survey(sweep, folder, workers, time_limit)[1]
     each = sweep.cells // len(sweep.methods)
     print(f"{sweep.name}: {sweep.cells:,} cells, into {folder.root}")
     rows = [
@@ -48,8 +53,11 @@ def _print_plan(sweep: Sweep, folder: ResultFolder, workers: int) -> None:
     else:
         print(f"would run {plan.units:,} units in {len(plan.jobs):,} tasks{rounds}")
     if sweep.targets:
-        print("`target_psi` adds a search of a few solves for each capital")
-    for note in driver.cautions(plan, folder, workers):
+        searches, seconds = search_costs(Grid(sweep), time_limit)
+        time = f"roughly {duration(seconds)} of CPU time"
+        print(f"`target_psi` adds {searches:,} searches for capital, {time}, less any stored")
+    cautions = driver.cautions(plan, folder, workers)
+    for note in cautions + driver.lifetime_cautions(plan, executor.lifetime):
         say(f"warning: {note}")
 
 
@@ -77,30 +85,37 @@ def _print_findings(findings: list[Finding], tolerance: float) -> None:
         print(note)
 
 
-def _print_capitals(folder: ResultFolder) -> None:
-    """The run has solved and kept them."""
-    from pipeline.answers.targets import capitals_of, lead_rows
+def _print_slowest(progress: Progress) -> None:
+    if calls := progress.slowest_calls():
+        print("\nmost of the time went to:")
+        rows = ((name, duration(seconds), f"{share:.0%}") for name, seconds, share in calls)
+        print_table(("cells", "time", "of all"), rows)
 
-    capitals = capitals_of(open_lazily(folder.cube.address), folder.root, ThreadExecutor(1))
-    assert capitals is not None
+
+def _print_capitals(capitals: "Capitals") -> None:
+    from pipeline.answers.capital.targets import lead_rows
+
     columns, axes = lead_rows(capitals)
     print(f"\nrequired capital, by {capitals.lead}:")
     first = {name: values[:CAPITAL_ROWS] for name, values in columns.items()}
     write_table([first], sys.stdout, in_full=axes, hidden=())
     if (rest := len(columns[axes[0]]) - CAPITAL_ROWS) > 0:
-        print(f"and {rest:,} more, in the report")
+        print(f"and {rest:,} more, which `ruinsweep capital` gives")
 
 
 def run_command(
     source: str,
+    overrides: list[str],
     out: str | None,
     workers: int | None,
     cluster: str | None,
     profile: str | None,
     dry_run: bool,
+    time_limit: float,
+    report: bool,
 ) -> bool:
-    """Whether no cell failed."""
-    sweep = sweeps.load(source)
+    """Run a sweep, or print its plan, and return whether no cell failed."""
+    sweep = read_sweep(source, overrides)
     executor: Executor = ThreadExecutor(driver.checked_workers(workers))
     folder = driver.result_folder(sweep, out)
     script = None
@@ -116,26 +131,35 @@ def run_command(
         )
     for note in notes.summaries(sweep.sources):
         say(note)
-    for target in sweep.targets:
-        warn_of_likely_ruin(target)
+    for slip in sweep.slips:
+        say(f"warning: {slip}")
     if dry_run:
         for note in notes.warnings(sweep.sources):
             say(f"warning: {note}")
-        _print_plan(sweep, folder, executor.workers)
+        for note in replacement_notes(Grid(sweep), folder):
+            say(note)
+        _print_plan(sweep, folder, executor, time_limit)
         if script:
             print(f"\neach job would be submitted as:\n\n{script}")
         say("dry run: nothing was computed or written")
         return True
     try:
         with shown_progress() as progress:
-            findings = driver.execute(sweep, folder, executor, progress)
+            findings, capitals = driver.execute(
+                sweep, folder, executor, progress, report=report, time_limit=time_limit
+            )
     except KeyboardInterrupt:
         say("interrupted; finished work is stored, and the same command resumes")
         raise
     done = f"computed {progress.tasks:,} tasks" if progress.tasks else "nothing to compute"
     say(f"{sweep.name}: {sweep.cells:,} cells; {done}")
     _print_findings(findings, sweep.tolerance)
-    if sweep.targets:
-        _print_capitals(folder)
-    say(f"cube:   {folder.root / CUBE}\nreport: {folder.root / REPORT}")
-    return not any(finding.statuses[Status.FAILED] for finding in findings)
+    _print_slowest(progress)
+    if capitals:
+        _print_capitals(capitals)
+    say(f"cube:   {folder.root / CUBE}")
+    if report:
+        say(f"report: {folder.root / REPORT}")
+    if stopped := int((capitals.data["reason"] == TIME_LIMIT).sum()) if capitals else 0:
+        say(f"failed: {stopped:,} capitals: {TIME_LIMIT}")
+    return not stopped and not any(finding.statuses[Status.FAILED] for finding in findings)

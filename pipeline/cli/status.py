@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.answers.findings import Widest, how_wide, threshold_note
-from pipeline.answers.gathering import gather_findings
+from pipeline.answers.findings.reduce import gather_findings
+from pipeline.answers.findings.wording import Widest, how_wide, threshold_note
 from pipeline.cli.terminal import print_table
 from pipeline.cube.reading import open_lazily
 from pipeline.execute.lease import last_heartbeat
@@ -41,7 +41,7 @@ def _by_status(counts: Array) -> dict[str, int]:
 
 
 def _finite(widest: Widest | None) -> dict[str, float | None] | None:
-    """JSON has no infinity, which is the relative width around a psi of 0."""
+    """Return the band for JSON, with None for infinity, the relative width around a psi of 0."""
     if widest is None:
         return None
     return {name: x if math.isfinite(x) else None for name, x in widest._asdict().items()}
@@ -87,7 +87,7 @@ def _print_run(progress: dict[str, Any], running: bool) -> None:
     if running:
         print("a run is going on; " + describe(progress))
     else:
-        reached = describe(progress | {"seconds_left": None})
+        reached = describe(progress | {"seconds_left": None, "longest": []})
         print("the last run died, and running it again resumes; " + reached)
 
 

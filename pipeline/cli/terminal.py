@@ -5,7 +5,6 @@ import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TypeVar
 
 from pipeline.answers.text_table import TextColumn, aligned_lines
 from pipeline.execute.display import displayed
@@ -15,24 +14,16 @@ from pipeline.execute.progress import Progress, describe, duration
 FIRST_LINE_SECONDS = 2.0
 LONGEST_LINE_SECONDS = 30.0
 REDRAW_SECONDS = 0.1
-Item = TypeVar("Item")
 
 
 def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def warn_of_likely_ruin(target: float) -> None:
-    """A solvency rule names the chance of survival, and that gives a capital that looks right."""
-    if target > 0.5:
-        cause = f"the target {100 * target:g}% is the chance of ruin, and not that of survival"
-        say(f"warning: {cause}\nhint: for the latter, give {100 * (1 - target):g}%")
-
-
 def print_table(
     header: Sequence[str], rows: Iterable[Sequence[object]], left: Iterable[int] = (0,)
 ) -> None:
-    """The columns whose indices are in `left` are aligned left, and the others right."""
+    """Print a table. The columns whose indices are in `left` align left, and the others right."""
     left = set(left)
     columns = [
         TextColumn([str(value) for value in values], align_left=index in left)
@@ -43,7 +34,7 @@ def print_table(
 
 
 def _print_lines(progress: Progress, ended: threading.Event) -> None:
-    """For a log file: often at first, then at a steady interval."""
+    """Print lines of progress for a log file: often at first, then at a steady interval."""
     interval = FIRST_LINE_SECONDS
     while not ended.wait(interval):
         say(describe(progress.snapshot()))
@@ -51,7 +42,7 @@ def _print_lines(progress: Progress, ended: threading.Event) -> None:
 
 
 class Counter:
-    """Says now and then how far some slow work is."""
+    """Prints the progress of slow work, at growing intervals."""
 
     def __init__(self, noun: str) -> None:
         self._noun, self._interval = noun, FIRST_LINE_SECONDS
@@ -64,13 +55,6 @@ class Counter:
             say(f"{done:,} of {total:,} {self._noun}, about {left} left")
             self._interval = min(2 * self._interval, LONGEST_LINE_SECONDS)
             self._due = now + self._interval
-
-
-def counted(items: Iterable[Item], total: int, noun: str) -> Iterator[Item]:
-    counter = Counter(noun)
-    for done, item in enumerate(items, 1):
-        counter.tell(done, total)
-        yield item
 
 
 def _draw_bar(progress: Progress, ended: threading.Event) -> None:
@@ -88,7 +72,7 @@ def _draw_bar(progress: Progress, ended: threading.Event) -> None:
 
 @contextmanager
 def shown_progress() -> Iterator[Progress]:
-    """A bar on a terminal, and plain lines elsewhere, for as long as the context lasts."""
+    """Show progress while the context lasts: a bar on a terminal, and plain lines elsewhere."""
     progress = Progress(say)
     with displayed(progress, _draw_bar if sys.stderr.isatty() else _print_lines):
         yield progress

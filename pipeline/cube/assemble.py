@@ -11,7 +11,7 @@ from pipeline.cube.format import VARIABLES, chunk_of
 from pipeline.grid import Box, Grid
 from pipeline.store.backends import Folder
 from pipeline.store.catalog import Catalog, Region
-from pipeline.store.index import Stored, short_keys
+from pipeline.store.index import Stored
 from ruinkernels.core.cells import Cells
 from ruinkernels.floats import Array
 from ruinkernels.sampling.blocks import REASONS, Precision, blocks
@@ -30,7 +30,7 @@ class Member(NamedTuple):
 
 @dataclass(frozen=True)
 class Contents:
-    """What a chunk is made of. It holds no law, so it travels light."""
+    """What a chunk is made of. It holds no law, so it is cheap to send to a worker."""
 
     chunk: Chunk
     members: list[Member]  # in the order of the chunk's cells
@@ -66,7 +66,7 @@ def _as_stored(name: str, cells: Cells, code_of: Callable[[str], int], marks: Ar
 def stacked(
     groups: list[Cells], code_of: Callable[[str], int], estimators: list[str]
 ) -> dict[str, Array]:
-    """The cube's variables, one row for each group; one value where that is all there is.
+    """Return the cube's variables with a row for each group, or as one value if all share it.
 
     A variable that would hold only NaN is left out.
     """
@@ -90,12 +90,10 @@ def stacked(
 
 
 def assemble(staging: Staging, records: Folder, contents: Contents, new: Stored) -> Written:
-    """`new` has the records that the graph's compute tasks have added."""
+    """Merge a chunk's records and write it. `new` has those that this graph's tasks added."""
     region, chunk = contents.region, contents.chunk
-    groups = short_keys(region.groups)
-    added = (name for name, extent in new.items() if extent.may_hold(groups, region.numbers))
     catalog = Catalog(region, records)
-    catalog.load(sorted({*contents.records, *added}))
+    catalog.load(sorted({*contents.records, *region.among(new)}))
     tile = tuple(map(range, region.tile_shape))
     merged = [
         catalog.settle(key, tile, contents.precision).cells
@@ -122,7 +120,7 @@ def listed_reasons(used: set[str]) -> list[str]:
 
 
 def recode(staging: Staging, chunk: Chunk, written: Written, reasons: list[str]) -> Written:
-    """Write `reason` by the cube's list, in place of the chunk's own."""
+    """Write a chunk's `reason` with codes into the cube's list, in place of the chunk's own."""
     if chunk.name not in written.reasons:
         return Written()
     dtype = VARIABLES["reason"].dtype

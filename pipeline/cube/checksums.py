@@ -7,7 +7,8 @@ from typing import Any
 
 from pipeline.cube.chunks import Checksums
 from pipeline.store.backends import Folder
-from pipeline.store.result_folder import LITTER, METADATA
+from pipeline.store.json_files import parsed
+from pipeline.store.result_folder import METADATA
 from sweeps import InputError
 
 FILES, OWN = "checksums", "checksum"  # keys: for the other files, and for the rest of this one
@@ -32,11 +33,10 @@ def with_checksums(consolidated: bytes, checksums: Checksums) -> bytes:
 
 
 def read_metadata(cube: Folder) -> tuple[dict[str, Any], Checksums | None]:
-    """Zarr's entries, and the checksums. Release 1.0 stored none."""
-    try:
-        consolidated = json.loads(cube.read(METADATA))
-    except ValueError:
-        raise DamagedCube.at(cube, METADATA) from None
+    """Return Zarr's entries and the checksums, which are None in a cube of release 1.0."""
+    consolidated = parsed(cube.read(METADATA))
+    if not isinstance(consolidated, dict) or "metadata" not in consolidated:
+        raise DamagedCube.at(cube, METADATA)
     has_checksums = FILES in consolidated or OWN in consolidated
     if has_checksums and consolidated.get(OWN) != _own_checksum(consolidated):
         raise DamagedCube.at(cube, METADATA)
@@ -44,7 +44,7 @@ def read_metadata(cube: Folder) -> tuple[dict[str, Any], Checksums | None]:
 
 
 def check_file(cube: Folder, checksums: Checksums, path: str, content: Any) -> None:
-    """`content` is None for a file that is not there."""
+    """Raise `DamagedCube` unless a file matches its checksum. `content` is None if it is absent."""
     if content is None:
         if path in checksums:
             raise DamagedCube.at(cube, path, "is missing")
@@ -53,11 +53,11 @@ def check_file(cube: Folder, checksums: Checksums, path: str, content: Any) -> N
 
 
 def verify(cube: Folder) -> None:
-    """Read all of a cube that has checksums. Raises `DamagedCube`."""
+    """Read a whole cube, and raise `DamagedCube` if its checksums are missing or do not match."""
     _, stored = read_metadata(cube)
     if stored is None:
         raise DamagedCube.at(cube, METADATA, "has no checksums")
-    present = {path for path in cube.listing() if path.rpartition("/")[2] not in LITTER}
+    present = cube.listing()
 
     def check(path: str) -> None:
         check_file(cube, stored, path, cube.read(path) if path in present else None)

@@ -25,17 +25,15 @@ Checksums = dict[str, int]  # the CRC-32 of each file, by its path in the cube
 
 
 class Chunk(NamedTuple):
-    """On the array's own dimensions."""
+    """A chunk's file name and shape, on its array's own dimensions."""
 
     name: str
     shape: tuple[int, ...]
     padded: tuple[int, ...]  # Zarr stores a chunk at the array's edge at full size
 
     @classmethod
-    def of(cls, box: Box, chunks: tuple[int, ...], kept: list[bool]) -> "Chunk":
-        """`kept` tells which of the box's axes are dimensions."""
-        spans = tuple(span for span, is_kept in zip(box, kept, strict=True) if is_kept)
-        padded = tuple(size for size, is_kept in zip(chunks, kept, strict=True) if is_kept)
+    def of(cls, spans: Box, padded: tuple[int, ...]) -> "Chunk":
+        """Return the chunk that holds a box, in an array whose chunks have the shape `padded`."""
         numbers = (span.start // size for span, size in zip(spans, padded, strict=True))
         return cls(".".join(map(str, numbers)) or "0", shape_of(spans), padded)
 
@@ -45,7 +43,7 @@ class Written:
     """What a task put in the cube."""
 
     checksums: Checksums = field(default_factory=dict)
-    # Of each chunk that has reasons: its own list, which the codes in the scratch folder index.
+    # Each chunk that has reasons has its own list, which the codes in the scratch folder index.
     reasons: dict[str, list[str]] = field(default_factory=dict)
     origins: set[Origin] = field(default_factory=set)
 
@@ -63,7 +61,7 @@ def _constant(value: bytes, dtype: np.dtype, cells: int) -> bytes:
 
 
 def encoded(chunk: Chunk, values: Array) -> bytes:
-    """`values` has the chunk's shape, or is one value for all its cells."""
+    """Return a chunk's compressed bytes. `values` has its shape, or is one value for all cells."""
     if values.size == 1 and values.dtype.kind != "U":
         return _constant(values.tobytes(), values.dtype, int(np.prod(chunk.padded)))
     values = values.reshape(chunk.shape)
@@ -86,7 +84,7 @@ class Staging:
             raise RunError(f"{self.folder} has been removed", "run again to resume")
 
     def write(self, path: str, content: bytes) -> Checksums:
-        """Durable after `sync`."""
+        """Write a file and return its checksum. The file is durable only after `sync`."""
         self.folder.write(path, content, durable=False)
         return {path: zlib.crc32(content)}
 
@@ -97,7 +95,7 @@ class Staging:
         return self.write(f"{array}/{chunk.name}", encoded(chunk, values))
 
     def read_chunk(self, array: str, dtype: str, chunk: Chunk, written: Written) -> Array:
-        """A chunk that holds only NaN need not have been written."""
+        """Return a chunk's values. One that was not written holds only NaN."""
         path = f"{array}/{chunk.name}"
         if path not in written.checksums:
             return np.broadcast_to(np.nan, chunk.shape)

@@ -2,7 +2,8 @@
 
 import itertools
 import json
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +14,17 @@ from pipeline.versions import FORMAT_VERSION, versions
 from ruinkernels.core.cells import STATUS_WORDS, Status
 from ruinkernels.floats import Array
 from sweeps import Sweep
+from sweeps.sweep import SCENARIO
 
 DATA_GROUP = "data"
+SLIPS = "slips"  # an attribute, only where the definition drew warnings
+PENDING = "pending_cells"  # an attribute, only of a partial cube
+IS_LIVE = "is_live"  # an attribute of the work so far of a run that is going on
+SAMPLED = "sampled"  # an attribute of a sampled coordinate: its scale
 STORED = "stored"  # the one key of a mapping that stands for an array of that group
 INLINE_VALUES = 200  # a longer list would bloat the attributes, which every reader loads
+
+Store = Callable[[str, Array], None]
 
 
 @dataclass(frozen=True)
@@ -26,7 +34,7 @@ class Variable:
 
 
 class Described(NamedTuple):
-    """In the order in which xarray takes a variable."""
+    """A variable's dimensions, values and attributes, in the order in which xarray takes them."""
 
     dims: list[str]
     values: Array
@@ -49,45 +57,63 @@ CODE_LISTS = {"reason": "reasons", "estimator": "estimators"}
 
 
 def chunk_of(grid: Grid, box: Box) -> Chunk:
-    return Chunk.of(box, grid.chunks, [grid.is_dimension(name) for name in grid.coordinates])
+    return Chunk.of(grid.on_dimensions(box), grid.on_dimensions(grid.chunks))
 
 
-def _without_long_lists(value: Any, name: str, arrays: dict[str, Array]) -> Any:
-    """Moves each long list of numbers, at any depth, into `arrays`."""
+def _without_long_lists(value: Any, name: str, store: Store) -> Any:
+    """Return `value` with each long list of numbers, at any depth, handed to `store`."""
     if isinstance(value, dict):
-        return {k: _without_long_lists(item, f"{k}_{name}", arrays) for k, item in value.items()}
+        return {k: _without_long_lists(item, f"{k}_{name}", store) for k, item in value.items()}
     if not isinstance(value, list):
         return value
     if any(isinstance(item, dict) for item in value[:1]):
-        return [_without_long_lists(item, f"{i}_{name}", arrays) for i, item in enumerate(value)]
+        return [_without_long_lists(item, f"{i}_{name}", store) for i, item in enumerate(value)]
     if len(value) <= INLINE_VALUES:
         return value
-    arrays[name] = np.array(value)
+    store(name, np.array(value))
     return {STORED: f"{DATA_GROUP}/{name}"}
 
 
-def split_definition(sweep: Sweep) -> tuple[dict[str, Any], dict[str, Array]]:
-    """The resolved definition, with long lists of data replaced by the names of arrays."""
-    definition, numbers = sweep.definition(), itertools.count()
-    arrays: dict[str, Array] = {}
-    for axis in sweep.entries:
-        entries = definition["axes"][axis]
-        for label in entries:
-            entries[label] = _without_long_lists(entries[label], str(next(numbers)), arrays)
-    return definition, arrays
+def bare_definition(sweep: Sweep) -> dict[str, Any]:
+    """Return the resolved definition, with no entries on its labelled axes, and no scenarios."""
+    return replace(sweep, entries={axis: {} for axis in sweep.entries}, scenarios=None).definition()
+
+
+def split_definition(sweep: Sweep, store: Store) -> dict[str, Any]:
+    """Return the resolved definition with its long lists replaced by names.
+
+    `store` gets each name and array in turn, so that they are never all in memory.
+    """
+    definition, numbers = bare_definition(sweep), itertools.count()
+    for axis, entries in sweep.entries.items():
+        for label, entry in entries.items():
+            described = _without_long_lists(entry.value.describe(), str(next(numbers)), store)
+            definition["axes"][axis][label] = described
+    if sweep.scenarios:
+        definition["scenarios"] = _without_long_lists(sweep.scenarios.columns(), "scenarios", store)
+    return definition
+
+
+def _described(sweep: Sweep, name: str, dims: list[str], values: Array) -> Described:
+    meanings = {METHOD_DIMENSION: "method", SCENARIO: "scenario"}
+    axis = next((axis for axis in sweep.model.axes if axis.name == name), None)
+    attributes = {"description": axis.meaning if axis else meanings.get(name, "key of an entry")}
+    if sweep.scenarios and name in sweep.scenarios.sampled:
+        attributes[SAMPLED] = sweep.scenarios.sampled[name]
+    return Described(dims, values.astype("i8") if axis and axis.integer else values, attributes)
 
 
 def coordinates_of(grid: Grid) -> dict[str, Described]:
-    coordinates = {}
+    """Return the dimensions, the scalar coordinates, and those along the scenarios."""
+    sweep, coordinates = grid.sweep, {}
     for name, values in grid.coordinates.items():
-        meaning = "method"
-        if name != METHOD_DIMENSION:
-            axis = grid.sweep.model.axis(name)
-            meaning, values = axis.meaning, values.astype("i8") if axis.integer else values
         if grid.is_dimension(name):
-            coordinates[name] = Described([name], values, {"description": meaning})
+            coordinates[name] = _described(sweep, name, [name], values)
         else:
-            coordinates[name] = Described([], values.reshape(()), {"description": meaning})
+            coordinates[name] = _described(sweep, name, [], values.reshape(()))
+    if scenarios := sweep.scenarios:
+        for name, values in (scenarios.labels | scenarios.paths | scenarios.numbers).items():
+            coordinates[name] = _described(sweep, name, [SCENARIO], values)
     return coordinates
 
 
@@ -112,4 +138,4 @@ def root_attributes(sweep: Sweep, definition: dict[str, Any]) -> dict[str, Any]:
         "definition": json.dumps(definition, allow_nan=False),
         "data_sources": json.dumps(sweep.sources, allow_nan=False),
         "versions": json.dumps(versions()),
-    }
+    } | ({SLIPS: json.dumps(sweep.slips)} if sweep.slips else {})

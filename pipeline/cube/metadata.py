@@ -3,7 +3,6 @@
 Until it is sealed no reader, ours or xarray's, can mistake its folder for a cube.
 """
 
-import itertools
 import json
 from dataclasses import dataclass, field
 from typing import Any
@@ -25,11 +24,12 @@ from pipeline.cube.format import (
 from pipeline.grid import Grid
 from pipeline.store.patience import retried_on_disk
 from pipeline.store.result_folder import METADATA
+from ruinkernels.floats import Array
 
 
 @dataclass
 class Layout:
-    """The cube's metadata, but for what its tasks find out."""
+    """The cube's metadata, except for what its tasks find out."""
 
     attributes: dict[str, Any]
     arrays: dict[str, dict[str, Any]] = field(default_factory=dict)  # Zarr's keywords for each
@@ -38,8 +38,11 @@ class Layout:
     def declare(
         self, name: str, dims: list[str], shape: Any, chunks: Any, dtype: Any, **attributes: Any
     ) -> None:
-        """xarray takes a format 2 fill value as a mask, so only NaN may be one; an integer chunk
-        that is not written has no defined value, so all are."""
+        """Declare an array.
+
+        xarray takes a format 2 fill value as a mask, so only NaN may be one. An integer chunk that
+        is not written then has no defined value, so all of them are written.
+        """
         self.arrays[name] = {
             "shape": tuple(shape),
             "chunks": tuple(chunks),
@@ -57,27 +60,24 @@ class Layout:
 
 @retried_on_disk
 def start_cube(staging: Staging, grid: Grid) -> Layout:
-    sweep = grid.sweep
-    definition, data = split_definition(sweep)
-    layout = Layout(root_attributes(sweep, definition))
-    for name, coordinate in coordinates_of(grid).items():
-        layout.put(staging, name, coordinate)
-    for name, values in data.items():
+    def store(name: str, values: Array) -> None:
         layout.put(staging, f"{DATA_GROUP}/{name}", Described([name], values, {}))
-    kept = [grid.is_dimension(name) for name in grid.coordinates]
-    dims = list(itertools.compress(grid.coordinates, kept))
-    shape, chunks = (list(itertools.compress(x, kept)) for x in (grid.shape, grid.chunks))
-    scalars = " ".join(name for name in grid.coordinates if name not in dims)
+
+    sweep, layout, coordinates = grid.sweep, Layout({}), coordinates_of(grid)
+    for name, coordinate in coordinates.items():
+        layout.put(staging, name, coordinate)
+    layout.attributes = root_attributes(sweep, split_definition(sweep, store))
+    dims = grid.dimensions
+    shape, chunks = grid.on_dimensions(grid.shape), grid.on_dimensions(grid.chunks)
+    others = " ".join(name for name in coordinates if name not in dims)
     for name, variable in VARIABLES.items():
         attributes = variable_attributes(name, sweep, reasons=[])
-        if scalars:
-            attributes["coordinates"] = scalars
+        if others:
+            attributes["coordinates"] = others
         layout.declare(name, dims, shape, chunks, variable.dtype, **attributes)
     for derived in sweep.model.derived:
         array = DerivedArray(grid, derived)
-        shape, chunks = (
-            list(itertools.compress(x, array.kept)) for x in (array.shape, array.chunks)
-        )
+        shape, chunks = (grid.on_dimensions(x, array.axes) for x in (array.shape, array.chunks))
         layout.declare(array.name, array.dims, shape, chunks, "f8", description=array.meaning)
     staging.sync(layout.checksums)
     return layout

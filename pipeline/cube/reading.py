@@ -1,4 +1,4 @@
-"""Opens a stored cube, and recovers the sweep that made it.
+"""Opens a stored cube, and reads its attributes.
 
 xarray and Zarr are imported on first use: a cluster's driver and most workers never need them.
 """
@@ -7,20 +7,27 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-import sweeps
-from pipeline.cube.format import STORED
+from pipeline.cube.checksums import DamagedCube
+from pipeline.cube.format import SLIPS, VARIABLES
 from pipeline.grid import CHUNK_CELLS, METHOD_DIMENSION, chunk_shape, slices, tiles
 from pipeline.store.backends import Folder, open_folder
-from pipeline.store.result_folder import CUBE, MARKER, OLD_CUBE, RECORDS, cube_attributes, unusable
+from pipeline.store.result_folder import (
+    CUBE,
+    MARKER,
+    METADATA,
+    OLD_CUBE,
+    RECORDS,
+    cube_attributes,
+    unusable,
+)
 from ruinkernels.core.model import MODELS, Model
-from ruinkernels.floats import Array
-from sweeps import InputError, Sweep
-from sweeps.notes import source_name
+from sweeps import InputError, notes
+from sweeps.sweep import SCENARIO
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,7 +36,7 @@ Location = str | os.PathLike[str]
 
 
 def find_cube(location: Location) -> Folder:
-    """Given a result folder or a cube."""
+    """Return the cube's folder, given a result folder or the cube itself."""
     if os.path.isfile(location):
         hint = "give the folder that `ruinsweep run` wrote, by default results/NAME"
         raise InputError(f"{location} is a file, not a result folder", hint)
@@ -51,15 +58,35 @@ def find_cube(location: Location) -> Folder:
     )
 
 
+def _check_parts(cube: xr.Dataset) -> None:
+    """Raise `LookupError` or `ValueError` if the cube lacks a part that every reader relies on."""
+    for name in ("definition", "data_sources", "versions"):
+        dict(json.loads(cube.attrs[name]))
+    lacking = {
+        "name",
+        "model",
+        "seed",
+    } - cube.attrs.keys() | VARIABLES.keys() - cube.data_vars.keys()
+    if lacking or not cube["reason"].attrs["reasons"]:
+        raise KeyError(lacking)
+
+
 def open_lazily(location: Location, chunks: Any = None) -> xr.Dataset:
-    """Without `chunks`, indexing reads what it needs and no Dask graph is built."""
+    """Open a cube. Without `chunks`, indexing reads what it needs and builds no Dask graph."""
     import xarray as xr
 
     from pipeline.cube.checked_store import CheckedStore
 
     place = find_cube(location)
-    store = CheckedStore(place)
-    cube = xr.open_zarr(store, consolidated=True, zarr_format=2, chunks=chunks)
+    try:
+        store = CheckedStore(place)
+        cube = xr.open_zarr(store, consolidated=True, zarr_format=2, chunks=chunks)
+        _check_parts(cube)
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError):
+        # Only metadata without checksums, as release 1.0 wrote it, gets this far while damaged.
+        raise DamagedCube.at(place, METADATA) from None
     cube.encoding.update(source=place.address, stamp=store.stamp)
     return cube
 
@@ -95,16 +122,28 @@ def model_of(cube: xr.Dataset) -> Model[Any]:
     return MODELS[cube.attrs["model"]]
 
 
+def capital_axis(model: Model[Any]) -> str:
+    """Return the name of a model's capital axis, or raise `InputError` if it has none."""
+    if model.capital is None:
+        raise InputError(f"the {model.name} model has no capital to solve for", "ask for psi alone")
+    return model.capital
+
+
 def data_sources(cube: xr.Dataset) -> dict[str, dict[str, Any]]:
-    """What was read, fitted and resampled, by label; see `sweeps.notes`."""
+    """Return what was read, fitted and resampled, by label; see `sweeps.notes`."""
     return dict(json.loads(cube.attrs["data_sources"]))
 
 
+def warnings_of(cube: xr.Dataset) -> list[str]:
+    """Return the warnings about the definition, and about the data that a selection still uses."""
+    return [*json.loads(cube.attrs.get(SLIPS, "[]")), *notes.warnings(own_sources(cube))]
+
+
 def own_sources(cube: xr.Dataset) -> dict[str, dict[str, Any]]:
-    """Those of the entries that a selection from a cube still holds."""
+    """Return the data sources of the entries that a selection from a cube still holds."""
     labelled = [axis.name for axis in model_of(cube).axes if axis.labelled]
     held = {
-        source_name(place, axis, label)
+        notes.source_name(place, axis, label)
         for place, axis in enumerate(labelled)
         if axis in cube.coords
         for label in np.atleast_1d(cube[axis].values).tolist()
@@ -113,7 +152,7 @@ def own_sources(cube: xr.Dataset) -> dict[str, dict[str, Any]]:
 
 
 def method_kinds(cube: xr.Dataset) -> dict[str, str]:
-    """Each method label's kind."""
+    """Return the kind of each method, by its label."""
     listed = json.loads(cube.attrs["definition"])["axes"]["method"]
     names = {item["label"]: item["name"] for item in listed if not isinstance(item, str)}
     kinds = {name: method.kind for name, method in model_of(cube).methods.items()}
@@ -122,44 +161,41 @@ def method_kinds(cube: xr.Dataset) -> dict[str, str]:
     return {label: kinds.get(names.get(label, label), "approximation") for label in labels}
 
 
-def _stored_array(cube: xr.Dataset, path: str) -> Array:
-    import zarr
-
-    from pipeline.cube.checked_store import CheckedStore
-
-    if "source" not in cube.encoding:
-        cause = "this dataset has lost its link to the stored claims"
-        raise InputError(cause, "pass the cube's path instead")
-    store = CheckedStore(open_folder(cube.encoding["source"]), cube.encoding.get("stamp"))
-    return np.asarray(zarr.open_array(store, path=path, mode="r", zarr_format=2)[...])
-
-
-def stored_sweep(cube: xr.Dataset, labels: Mapping[str, Collection[str]] | None = None) -> Sweep:
-    """With `labels`, only those entries of each axis, and no method but `exact`."""
-
-    def with_arrays(mapping: dict[str, Any]) -> Any:
-        if list(mapping) == [STORED] and isinstance(mapping[STORED], str):
-            return _stored_array(cube, mapping[STORED])
-        return mapping
-
-    text = cube.attrs["definition"]
-    if labels is not None:
-        definition = json.loads(text)
-        axes = definition["axes"]
-        axes |= {axis: {x: axes[axis][x] for x in kept} for axis, kept in labels.items()}
-        axes["method"] = ["exact"]
-        text = json.dumps(definition)
-    return sweeps.load(json.loads(text, object_hook=with_arrays))
-
-
 def slabs_of(cube: xr.Dataset, cells: int = CHUNK_CELLS) -> Iterator[dict[str, slice]]:
-    """Selections that cover the cube in order, each small enough to load."""
+    """Yield selections that cover the cube in order, each small enough to load."""
     dims, shape = cube["psi"].dims, cube["psi"].shape
     for box in tiles(shape, chunk_shape(shape, cells)):
         yield dict(zip(map(str, dims), slices(box), strict=True))
 
 
 def axis_names(cube: xr.Dataset) -> dict[str, str]:
-    """Each axis's name in definitions and on the command line, and its name in the cube."""
-    axes = {axis.name: axis.name for axis in model_of(cube).axes if axis.name in cube.coords}
-    return {"method": METHOD_DIMENSION} | axes
+    """Return each axis's name in the cube, by its name in definitions and on the command line.
+
+    A scenario's paths follow their axis.
+    """
+    names = {"method": METHOD_DIMENSION} | ({SCENARIO: SCENARIO} if SCENARIO in cube.coords else {})
+    for axis in model_of(cube).axes:
+        own = [x for x in map(str, cube.coords) if x.partition(".")[0] == axis.name]
+        names |= {name: name for name in sorted(own)}
+    return names
+
+
+def stored_order(cube: xr.Dataset) -> list[str]:
+    """Return the names that a cube of this model may have as dimensions, in their order."""
+    axes = model_of(cube).axes
+    labelled, numeric = ([a.name for a in axes if a.labelled == kind] for kind in (True, False))
+    return [METHOD_DIMENSION, *labelled, SCENARIO, *numeric]
+
+
+def dimensions_in_order(cube: xr.Dataset) -> list[str]:
+    return [name for name in stored_order(cube) if name in cube.dims]
+
+
+def along_scenarios(cube: xr.Dataset) -> list[str]:
+    """Return the axes and the paths that the scenarios set, even in a selection of one scenario."""
+    axes = json.loads(cube.attrs.get("definition", "{}")).get("scenarios", {})
+    return [
+        name
+        for name in axis_names(cube).values()
+        if name != SCENARIO and (name.partition(".")[0] in axes or cube[name].dims == (SCENARIO,))
+    ]

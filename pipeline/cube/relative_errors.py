@@ -23,7 +23,7 @@ class Reference(NamedTuple):
 
 
 def relative_error(psi: Array, exact: Array, lower: Array, upper: Array) -> Array:
-    """psi / exact - 1, where `exact` is positive and its band is within 1% of it."""
+    """Return psi / exact - 1, or NaN unless `exact` is positive with a band within 1% of it."""
     exact = np.where((exact > 0) & (upper - lower <= WIDEST_BAND * exact), exact, np.nan)
     with np.errstate(over="ignore"):
         return np.asarray(psi / exact - 1)

@@ -1,4 +1,4 @@
-"""Shows a run's progress from a thread of its own, and does so in a notebook."""
+"""Runs a progress display on its own thread, and provides the display for notebooks."""
 
 import html
 import sys
@@ -16,6 +16,7 @@ Display = Callable[[Progress, threading.Event], None]  # runs until the event is
 
 @contextmanager
 def displayed(progress: Progress, display: Display) -> Iterator[None]:
+    """Run `display` on a background thread for the duration of this context."""
     ended = threading.Event()
     thread = threading.Thread(target=display, args=(progress, ended), daemon=True)
     thread.start()
@@ -33,7 +34,10 @@ def _bar(fraction: float, text: str) -> dict[str, str]:
 
 @contextmanager
 def shown_in_a_notebook(progress: Progress) -> Iterator[None]:
-    """Anywhere else it shows nothing. The bar is plain HTML, which needs no widgets."""
+    """Show a progress bar in a notebook, and nothing elsewhere.
+
+    It is plain HTML, without widgets.
+    """
     ipython: Any = sys.modules.get("IPython")
     if not hasattr(ipython and ipython.get_ipython(), "kernel"):
         yield

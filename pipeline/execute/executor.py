@@ -1,4 +1,4 @@
-"""A task of the graph, and what threads and a cluster alike must do with it."""
+"""The nodes of a task graph, and the interface that thread and cluster executors share."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -13,22 +13,27 @@ from pipeline.store.backends import Folder
 
 @dataclass(frozen=True)
 class Node:
-    """`call` takes the results of `needs`, in order. Calling it twice must be harmless."""
+    """One task of the graph.
+
+    `call` takes the results of the nodes in `needs`, in order. Calling it twice must be harmless.
+    """
 
     key: str
     call: Callable[..., Any]
     needs: tuple[str, ...] = ()
-    done: Callable[[Any], None] | None = None  # the driver's use for the result
-    is_last_use: bool = False  # of the results of `needs`, which are then forgotten
-    # For a task that kills its workers. Smaller tasks, of which the last has this one's key, if
-    # there are any; and failing those, its result once it has done so with nothing beside it.
+    done: Callable[[Any], None] | None = None  # called on the driver with the result
+    is_last_use: bool = False  # if so, the results of `needs` are dropped when this node finishes
+    holds_gil: bool = False  # it is mostly Python, so threads cannot run two such tasks at once
+    # Two fallbacks for a task that kills or outlasts its workers. `split` returns smaller tasks,
+    # the last of which has this node's key. If there are none, and no retry can help, `give_up`
+    # takes the reason and supplies its result.
     split: Callable[[], list["Node"]] = list
-    give_up: Callable[[], Any] | None = None
+    give_up: Callable[[str], Any] | None = None
 
 
 @dataclass(frozen=True)
 class _Bound:
-    """A call with the results that the driver has already. Dask supplies the others."""
+    """A call bound to the results that the driver already has. Dask supplies the others."""
 
     call: Callable[..., Any]
     known: dict[int, Any]
@@ -39,8 +44,10 @@ class _Bound:
 
 
 class Submission(NamedTuple):
+    """A node as it is handed to an executor."""
+
     node: Node
-    known: dict[int, Any]  # the results of finished needs, by their place
+    known: dict[int, Any]  # the results of finished needs, by their position in `node.needs`
 
     @property
     def awaited(self) -> list[str]:
@@ -52,29 +59,36 @@ class Submission(NamedTuple):
         reference: Callable[[str], Any],
         around: Callable[[Callable[..., Any]], Callable[..., Any]] = lambda call: call,
     ) -> Task:
-        """With an edge from each need that is unfinished."""
+        """Return the Dask task, with an edge from each unfinished need.
+
+        `reference` turns a need's key into a Dask reference, and `around` wraps the call.
+        """
         return Task(name, around(_Bound(self.node.call, self.known)), *map(reference, self.awaited))
 
 
 class Mishap(NamedTuple):
-    """In place of a result, where another try may succeed."""
+    """A failure that stands in for a task's result, and that a retry may overcome."""
 
-    error: Exception  # to raise if none does
+    error: Exception  # raised if no retry succeeds
     killed_worker: bool = False
+    reason: str = ""  # for `Node.give_up`, if the task has killed or outlasted its workers
 
 
 class Executor(Protocol):
+    """What `run_graph` needs from a pool of threads or a cluster."""
+
     workers: int
+    lifetime: float  # the seconds after which a worker retires; infinite if unknown
 
     @property
     def window(self) -> int:
-        """How many tasks that could run at once it should hold."""
+        """The number of runnable tasks that the executor should hold at once."""
 
     def session(self, records: Folder, progress: Progress) -> AbstractContextManager[None]:
-        """Within which its workers may be used."""
+        """Return the context within which the workers may be used."""
 
     def advance(self, batch: list[Submission], ended: Callable[[str, Any], None]) -> None:
-        """Start these tasks, and for a while pass on the keys and results of any that end."""
+        """Start these tasks, wait a while, and call `ended(key, result)` for each that ends."""
 
     def cancel(self) -> None:
-        """Drop the tasks that it holds."""
+        """Drop all unfinished tasks."""

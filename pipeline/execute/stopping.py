@@ -4,7 +4,7 @@ import threading
 
 
 class Stopped(BaseException):
-    """Not an `Exception`, so that no unit takes it for a failure of its own."""
+    """The run has ended. This is not an `Exception`, so no unit records it as its own failure."""
 
 
 class _Watched(threading.local):
@@ -15,10 +15,11 @@ _WATCHED = _Watched()
 
 
 def watch(stop: threading.Event) -> None:
-    """For the calling thread."""
+    """Make `checkpoint` on the calling thread raise once `stop` is set."""
     _WATCHED.stop = stop
 
 
 def checkpoint() -> None:
+    """Raise `Stopped` if the run that this thread works for has ended."""
     if _WATCHED.stop is not None and _WATCHED.stop.is_set():
         raise Stopped

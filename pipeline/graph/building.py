@@ -1,6 +1,6 @@
-"""The whole graph, from the compute tasks to the report, in an order in which needs come first.
+"""The graph from the compute tasks to the sealed cube, in an order in which needs come first.
 
-    compute -> assemble -> compare -> summarise -> merge -> reasons -> recode -> seal -> report
+    compute -> assemble -> compare -> summarise -> merge -> reasons -> recode -> seal
 
 A column is the chunks of all methods at the same points. A strip is one method's chunks in a few
 neighbouring columns, or several methods' where they share chunks.
@@ -12,16 +12,16 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 
-from pipeline.answers.findings import Finding, merged
+from pipeline.answers.findings.wording import Finding, merged
 from pipeline.cube.assemble import Contents
 from pipeline.cube.chunks import Chunk, Staging
 from pipeline.cube.derived import DerivedArray
 from pipeline.cube.format import chunk_of
-from pipeline.cube.metadata import seal, start_cube
+from pipeline.cube.metadata import start_cube
 from pipeline.cube.relative_errors import Reference
 from pipeline.execute.executor import Node
 from pipeline.graph import tasks
-from pipeline.graph.computing import Computing
+from pipeline.graph.computing import Computing, are_many
 from pipeline.grid import METHOD_DIMENSION, Box, Grid, slices, tiles
 from pipeline.plan.planner import TASKS_PER_WORKER
 from pipeline.store.catalog import Catalog
@@ -31,7 +31,7 @@ FAN_IN = 8  # of the tree that merges findings
 
 
 class _Tree:
-    """Merges as the leaves come, so that few results wait at any time."""
+    """A tree of merge tasks. It grows as the leaves come, so that few results wait at a time."""
 
     def __init__(self) -> None:
         self._levels: dict[int, list[str]] = defaultdict(list)
@@ -46,21 +46,19 @@ class _Tree:
             yield from self.add(node.key, level + 1)
 
     def tops(self) -> tuple[str, ...]:
-        """In the order of their leaves."""
+        """Return the keys that are not merged yet, in the order of their leaves."""
         levels = sorted(self._levels, reverse=True)
         return tuple(key for level in levels for key in self._levels[level])
 
 
 class CubeGraph:
-    """Its results appear as attributes while it runs."""
+    """The graph that builds a cube. Its results appear as attributes while it runs."""
 
     def __init__(
         self, grid: Grid, catalog: Catalog, computing: Computing, staging: Staging
     ) -> None:
         self.grid, self.catalog, self.computing, self.staging = grid, catalog, computing, staging
         self.findings: list[Finding] = []
-        self.is_sealed = False
-        self.page: str | None = None
         self._methods = [span for (span,) in tiles(grid.shape[:1], grid.chunks[:1])]
         label = grid.sweep.exact_label
         self._exact = None if label is None else list(grid.sweep.methods).index(label)
@@ -77,7 +75,7 @@ class CubeGraph:
     def _labelled(self, box: Box) -> tasks.Labelled:
         grid, sweep = self.grid, self.grid.sweep
         spans = zip(grid.coordinates.items(), slices(box), strict=True)
-        values = {name: x[span] for (name, x), span in spans if grid.is_dimension(name)}
+        values = {name: x[span] for (name, x), span in grid.on_dimensions(spans)}
         labels = values.pop(METHOD_DIMENSION).tolist()
         kinds: dict[str, str] = {x: sweep.method(sweep.methods[x]).kind for x in labels}
         for name in values.keys() & {axis.name for axis in sweep.model.axes if axis.integer}:
@@ -128,12 +126,13 @@ class CubeGraph:
         for derived in self.grid.sweep.model.derived:
             array = DerivedArray(self.grid, derived)
             for box in tiles(array.shape, array.chunks):
-                chunk = Chunk.of(box, array.chunks, array.kept)
+                chunk = array.chunk_of(box)
                 key = f"derive-{array.name}.{chunk.name}"
-                yield Node(key, partial(tasks.derive, self.staging, chunk, array.on(box)))
+                call = partial(tasks.derive, self.staging, chunk, array.on(box))
+                yield Node(key, call, holds_gil=are_many(self.grid.scenarios))
                 self._writers.append(key)
 
-    def nodes(self, workers: int, report: bool) -> Iterator[Node]:
+    def nodes(self, workers: int) -> Iterator[Node]:
         grid, staging = self.grid, self.staging
         layout = start_cube(staging, grid)
         columns = list(tiles(grid.shape[1:], grid.chunks[1:]))
@@ -148,12 +147,5 @@ class CubeGraph:
             call = partial(tasks.recode_strip, staging, chunks)
             yield Node(f"recode-{strip}", call, (f"assemble-{strip}", "reasons"))
             self._writers.append(f"recode-{strip}")
-        yield Node(
-            "seal", partial(seal, staging, layout), ("reasons", *self._writers), self._sealed
-        )
-        if report:
-            render = partial(tasks.page_of, staging.folder)
-            yield Node("report", render, ("findings", "seal"), partial(setattr, self, "page"))
-
-    def _sealed(self, result: None) -> None:
-        self.is_sealed = True
+        needs = ("findings", "reasons", *self._writers)
+        yield Node("seal", partial(tasks.seal_cube, staging, layout), needs)

@@ -1,52 +1,79 @@
 """Takes a result folder from what it holds to a sweep's cube, or as near as a stop allows."""
 
+import math
 import threading
 import time
-import uuid
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 
-from pipeline.answers.findings import Finding
-from pipeline.answers.gathering import gather_findings
-from pipeline.cube import fingerprint
+import numpy as np
+
+from pipeline.answers.findings.reduce import gather_findings
+from pipeline.answers.findings.wording import Finding
+from pipeline.cube import fingerprint, running_sweep
 from pipeline.cube.checksums import DamagedCube, verify
-from pipeline.cube.chunks import SCRATCH, Staging
+from pipeline.cube.chunks import SCRATCH
 from pipeline.cube.reading import open_lazily
 from pipeline.errors import RunError
 from pipeline.execute.executor import Executor
 from pipeline.execute.progress import Progress
 from pipeline.execute.threaded import ThreadExecutor, available_cores
+from pipeline.execute.units import Cell, Span
 from pipeline.execute.windows import run_graph
 from pipeline.graph.building import CubeGraph
 from pipeline.graph.computing import Computing
-from pipeline.graph.tasks import page_of
+from pipeline.graph.so_far import assemble_stored, staging_in
 from pipeline.grid import Grid
 from pipeline.plan.jobs import Plan
 from pipeline.plan.survey import Survey
 from pipeline.store.backends import PARTIAL
 from pipeline.store.records import DamagedRecord
-from pipeline.store.result_folder import FINGERPRINT, NEW_CUBE, REPORT, ResultFolder
+from pipeline.store.result_folder import FINGERPRINT, NEW_CUBE, ResultFolder
+from sweeps.sweep import SCENARIO
 
 MOST_REPLANS = 3  # after a task has met a damaged record
 SMALL_CUBE = 10**7  # cells, which the driver's own threads assemble in a second or two
 INTERIM_CUBE = f".cube{PARTIAL}"  # apart from the run's own, to which tasks may still be writing
 
 
+def _name_of(grid: Grid, subject: Span | str) -> str:
+    """Return the words for the cells of a call. A search has its words already."""
+    if isinstance(subject, str):
+        return subject
+    labels = next((x for x, group in grid.groups.items() if group.key == subject.group), None)
+    if labels is None:
+        return "cells of another sweep"  # on a cluster that several runs share
+    ranges = [f"{low:g}" if low == high else f"{low:g}:{high:g}" for low, high in subject.ranges]
+    if grid.scenarios:
+        ends = grid.coordinates[SCENARIO][np.unique(subject.ranges[0]).astype(int)]
+        ranges[0] = " to ".join(ends)
+    values = zip(grid.coordinates.items(), [*labels, *ranges], strict=True)
+    _, *terms = (f"{name}={x}" if len(axis) > 1 else "" for (name, axis), x in values)
+    return " ".join(filter(None, [labels[0], *terms]))
+
+
 class Run:
     def __init__(
-        self, grid: Grid, folder: ResultFolder, progress: Progress, holding: Callable[[], bool]
+        self,
+        grid: Grid,
+        folder: ResultFolder,
+        progress: Progress,
+        holding: Callable[[], bool],
+        time_limit: float = math.inf,
     ) -> None:
-        """`holding` tells whether the folder's lease is still this run's."""
+        """Survey the folder. `holding` tells whether its lease is still this run's."""
         self.grid, self.folder, self.progress, self.holding = grid, folder, progress, holding
         self.survey = Survey(grid, folder, on_damaged=self._drop)
-        self.is_published = False  # the whole cube is, and only its capitals are left to do
+        self.time_limit, self._spent = time_limit, dict[Cell, float]()
+        progress.name_of = partial(_name_of, grid)
 
     def _drop(self, name: str) -> None:
         self.progress.say(f"record {name} is damaged; its work will be done again")
         self.folder.records.remove(name)
 
     def plan(self, workers: int) -> Plan:
-        plan = self.survey.plan(workers, failures=True)
+        plan = self.survey.plan(workers, failures=True, time_limit=self.time_limit)
         self.survey.index.save()
         return plan
 
@@ -55,10 +82,10 @@ class Run:
             self.progress.add(plan)
         else:
             self.progress.activity = "assembling the cube"
-        return Computing(plan, self.folder.records, self.progress)
+        return Computing(plan, self.folder.records, self.progress, self._spent)
 
     def _round(self, plan: Plan, executor: Executor, stages: Sequence[Sequence[int]]) -> Plan:
-        """Does these jobs, and plans again. A precision target takes several such rounds."""
+        """Run these jobs, and return a new plan. A precision target takes several such rounds."""
         computing = self._computing(plan)
         for jobs in stages:
             run_graph(computing.nodes(jobs), executor)
@@ -76,11 +103,6 @@ class Run:
             "use a sound disk, and a folder that the driver and all workers share",
         )
 
-    def _staged(self, computing: Computing, name: str) -> CubeGraph:
-        staging = Staging(self.folder.stage(name), f".{uuid.uuid4().hex}{PARTIAL}")
-        staging.folder.write(staging.token, b"", durable=False)
-        return CubeGraph(self.grid, self.survey.catalog, computing, staging)
-
     def _publish(self, graph: CubeGraph, name: str) -> None:
         if not self.holding():
             raise RunError(
@@ -95,17 +117,14 @@ class Run:
         folder.swap_in(name)
         used = self.survey.catalog.used | graph.computing.stored.keys()
         fingerprint.mark_current(folder, self.grid, used)
-        if graph.page is not None:
-            folder.root.write(REPORT, graph.page.encode())
 
-    def _build(self, plan: Plan, executor: Executor, report: bool) -> list[Finding]:
-        graph = self._staged(self._computing(plan), NEW_CUBE)
+    def _build(self, plan: Plan, executor: Executor) -> list[Finding]:
+        staging = staging_in(self.folder.stage(NEW_CUBE))
+        graph = CubeGraph(self.grid, self.survey.catalog, self._computing(plan), staging)
         try:
-            run_graph(graph.nodes(executor.workers, report), executor)
+            run_graph(graph.nodes(executor.workers), executor)
         except Exception:
-            if graph.is_sealed:  # only the report has failed
-                self._publish(graph, NEW_CUBE)
-            elif self.holding():
+            if self.holding():
                 with suppress(OSError):
                     self.folder.root.remove(NEW_CUBE)
             raise
@@ -127,30 +146,14 @@ class Run:
             return False
         return True
 
-    def _from_cube(self, report: bool) -> list[Finding]:
-        self.progress.activity = "reporting"
-        findings = gather_findings(open_lazily(self.folder.cube.address))
-        if report and REPORT not in self.folder.root.names():
-            self.folder.root.write(REPORT, page_of(self.folder.cube, findings).encode())
-        return findings
-
-    def complete(self, plan: Plan, executor: Executor, report: bool) -> list[Finding]:
-        """With a target, the page waits for the capitals, which need the finished cube."""
-        if not (report and self.grid.sweep.targets):
-            return self._cube(plan, executor, report)
-        from pipeline.answers.targets import capitals_of
-        from pipeline.report.page import render
-
-        findings = self._cube(plan, executor, report=False)
-        self.is_published = True
-        cube = open_lazily(self.folder.cube.address)
-        capitals = capitals_of(cube, self.folder.root, executor, self.progress.count_capitals)
-        self.folder.root.write(REPORT, render(cube, findings, capitals).encode())
-        return findings
-
-    def _cube(self, plan: Plan, executor: Executor, report: bool) -> list[Finding]:
+    def complete(self, plan: Plan, executor: Executor) -> list[Finding]:
+        """Compute what is missing, publish the cube, and return its findings."""
         if not plan.jobs and self._is_current():
-            return self._from_cube(report)
+            return gather_findings(open_lazily(self.folder.cube.address))
+        with running_sweep.announced(self.folder.root, self.grid.sweep):
+            return self._cube(plan, executor)
+
+    def _cube(self, plan: Plan, executor: Executor) -> list[Finding]:
         for _ in range(MOST_REPLANS + 1):
             if stages := plan.cheap_stages(executor.workers):
                 plan = self._round(plan, executor, stages)
@@ -160,7 +163,7 @@ class Run:
                 not self.progress.tasks and not plan.jobs and self.grid.sweep.cells <= SMALL_CUBE
             )
             try:  # a cluster, which may mean a wait in its queue, is not started for a trifle
-                return self._build(plan, _own_threads(executor) if is_slight else executor, report)
+                return self._build(plan, _own_threads(executor) if is_slight else executor)
             except DamagedRecord:
                 self.survey.weed()
                 self.progress.drop_unfinished()
@@ -168,16 +171,14 @@ class Run:
         raise self._not_shared()
 
     def publish_interim(self, executor: Executor, deadline: float | None) -> None:
-        """A cube of what is stored so far, if it is built before `deadline` (monotonic time)."""
+        """Publish a cube of the work so far, if it is built before `deadline` (monotonic time)."""
         built: list[CubeGraph] = []
-        threads = _own_threads(executor)
+        self.progress.activity = "assembling the cube"
 
         def build() -> None:
             with suppress(OSError, RunError, DamagedRecord):
-                self.survey.scan(failures=True)
-                graph = self._staged(self._computing(Plan()), INTERIM_CUBE)
-                run_graph(graph.nodes(threads.workers, report=False), threads)
-                built.append(graph)
+                staged = self.folder.stage(INTERIM_CUBE)
+                built.append(assemble_stored(self.survey, staged, _own_threads(executor)))
 
         builder = threading.Thread(target=build, daemon=True)
         builder.start()

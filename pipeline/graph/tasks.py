@@ -1,23 +1,24 @@
-"""What the tasks that follow the computing do. Each takes a strip: a few chunks of the cube."""
+"""The tasks that follow the compute tasks. Most take a strip: a few chunks of the cube."""
 
 import operator
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple, TypeVar
 
-from pipeline.answers.findings import Finding, merged
-from pipeline.answers.gathering import Slab, findings_in
+from pipeline.answers.findings.reduce import Slab, findings_in
+from pipeline.answers.findings.wording import Finding, merged
 from pipeline.cube.assemble import LOCAL_REASONS, Contents, assemble, listed_reasons, recode
 from pipeline.cube.chunks import Chunk, Staging, Written
 from pipeline.cube.derived import DerivedBox
-from pipeline.cube.format import VARIABLES
-from pipeline.cube.reading import open_lazily
+from pipeline.cube.format import PENDING, VARIABLES
+from pipeline.cube.metadata import Layout, seal
 from pipeline.cube.relative_errors import Reference, compare
 from pipeline.execute.stopping import checkpoint
-from pipeline.graph.computing import joined
+from pipeline.execute.task import Outcome
 from pipeline.store.backends import Folder
-from pipeline.store.index import Stored
 from pipeline.store.patience import retried_on_disk
+from ruinkernels.core.cells import Status
 from ruinkernels.floats import Array
 
 T = TypeVar("T")
@@ -50,9 +51,9 @@ def _stoppable(items: list[T]) -> Iterator[T]:
 
 @retried_on_disk
 def assemble_strip(
-    staging: Staging, records: Folder, strip: list[Contents], *new: Stored
+    staging: Staging, records: Folder, strip: list[Contents], *new: Outcome
 ) -> Written:
-    stored = joined(*new)
+    stored = Outcome.joined(*new).stored
     return _durable(
         staging, [assemble(staging, records, each, stored) for each in _stoppable(strip)]
     )
@@ -107,7 +108,9 @@ def derive(staging: Staging, chunk: Chunk, box: DerivedBox) -> Written:
     return _durable(staging, [Written(staging.write_chunk(box.name, chunk, values))])
 
 
-def page_of(cube: Folder, findings: list[Finding], *sealed: None) -> str:
-    from pipeline.report.page import render
-
-    return render(open_lazily(cube.address), findings)
+def seal_cube(
+    staging: Staging, layout: Layout, findings: list[Finding], reasons: list[str], *results: Written
+) -> None:
+    if pending := sum(int(finding.statuses[Status.PENDING]) for finding in findings):
+        layout = replace(layout, attributes=layout.attributes | {PENDING: pending})
+    seal(staging, layout, reasons, *results)

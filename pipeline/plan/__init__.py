@@ -1,1 +1,1 @@
-"""What a result folder lacks, cut and packed into tasks."""
+"""Planning: finding the work that a result folder lacks, and dividing it into tasks."""

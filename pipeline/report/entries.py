@@ -10,32 +10,62 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
 from pipeline.cube.format import STORED
-from pipeline.cube.reading import model_of, stored_sweep
+from pipeline.cube.reading import model_of
+from pipeline.cube.stored_sweep import stored_sweep
 from pipeline.grid import METHOD_DIMENSION
-from pipeline.report import canvas
-from pipeline.report.canvas import Chart, LegendEntry
 from pipeline.report.excerpt import Excerpt
-from pipeline.report.texts import amount_text, number_text, shortened, tick_text
+from pipeline.report.static import canvas
+from pipeline.report.static.canvas import Chart, LegendEntry
+from pipeline.report.texts import amount_text, number_text, settings_text, shortened, tick_text
 from ruinkernels import Law, ParameterError
 from ruinkernels.core.paths import SurplusPath
 from ruinkernels.floats import Array
 from sweeps import InputError, Sweep
+from sweeps.sweep import SCENARIO
 
 LISTED_VALUES, PARAMETER_CHARACTERS = 6, 220
-PATHS, TELLING_PSI = 20, 0.3  # a cell near this psi shows both fates
+PATHS, TELLING_PSI = 20, 0.3  # near this psi, some paths are ruined and some survive
 STRETCHES = 150  # of a long path, each is drawn by its first, lowest and highest points
 SURVIVED: dict[str, Any] = {"color": "#8a8a8a", "linewidth": 0.7}
 RUINED: dict[str, Any] = {"color": "#b2182b", "linewidth": 1.0}
 
 
-def shown_sweep(cube: xr.Dataset, excerpt: Excerpt, most: int) -> Sweep | None:
-    """With the first labels of each axis, and those of the figures. None if a law is of a family
-    that only its author's script knows."""
-    axes = [a.name for a in model_of(cube).axes if a.labelled and a.name in cube.coords]
-    labels = {
-        axis: [*np.atleast_1d(cube[axis].values)[:most], *excerpt.data[axis].values]
-        for axis in axes
+def _labels(cube: xr.Dataset, axis: str) -> list[str]:
+    return list(dict.fromkeys(np.atleast_1d(cube[axis].values).tolist()))
+
+
+def _with_few_scenarios(cube: xr.Dataset, excerpt: Excerpt, most: int) -> xr.Dataset:
+    """Return the cube with only the scenarios of the paths and of the first labels.
+
+    Its definition is cut likewise, since a million scenarios are slow to rebuild.
+    """
+    definition, model = json.loads(cube.attrs["definition"]), model_of(cube)
+    axes = [name for name in definition["scenarios"] if name != SCENARIO]
+    labelled = [name for name in axes if model.axis(name).labelled]
+    rows = [0]
+    if cell := _telling_cell(excerpt):
+        rows.append(cube.indexes[SCENARIO].get_loc(cell[0][SCENARIO]))
+    for axis in labelled:
+        rows += sorted(np.unique(cube[axis].values, return_index=True)[1])[:most]
+    few = cube.isel({SCENARIO: np.unique(rows)})
+    definition["scenarios"] = {
+        name: ["" if x != x else str(x) for x in few[name].values.tolist()]
+        for name in (SCENARIO, *axes)
     }
+    for axis in labelled:
+        definition["axes"][axis] = {x: definition["axes"][axis][x] for x in _labels(few, axis)}
+    return few.assign_attrs(definition=json.dumps(definition))
+
+
+def shown_sweep(cube: xr.Dataset, excerpt: Excerpt, most: int) -> Sweep | None:
+    """Return the stored sweep, cut to the first labels of each axis and those of the figures.
+
+    Return None if a law is of a family that only its author's script knows.
+    """
+    if SCENARIO in cube.dims:
+        cube = _with_few_scenarios(cube, excerpt, most)
+    axes = [a.name for a in model_of(cube).axes if a.labelled and a.name in excerpt.data.dims]
+    labels = {axis: [*_labels(cube, axis)[:most], *excerpt.data[axis].values] for axis in axes}
     try:
         return stored_sweep(cube, labels)
     except InputError:
@@ -72,10 +102,10 @@ class EntryRow(NamedTuple):
 
 
 def entry_rows(cube: xr.Dataset, sweep: Sweep | None, most: int) -> dict[str, list[EntryRow]]:
-    """By labelled axis, for its first labels."""
+    """Return a row for each of the first `most` labels, by labelled axis."""
     given, rows = json.loads(cube.attrs["definition"])["axes"], dict[str, list[EntryRow]]()
     for axis in (a.name for a in model_of(cube).axes if a.labelled and a.name in cube.coords):
-        for label in np.atleast_1d(cube[axis].values)[:most].tolist():
+        for label in _labels(cube, axis)[:most]:
             family, _, text = _described(given[axis][label]).removesuffix(")").partition("(")
             law = sweep and sweep.entries[axis][label].value
             row = EntryRow(label, family, shortened(text, PARAMETER_CHARACTERS), *_moments(law))
@@ -104,14 +134,19 @@ def _telling_cell(excerpt: Excerpt) -> tuple[dict[str, Any], float] | None:
 
 
 def paths_chart(excerpt: Excerpt, sweep: Sweep | None) -> Chart | None:
-    """Simulated paths at one cell, if the model draws any."""
+    """Return a chart of simulated paths at one cell, or None if there are none to draw."""
     if not (sweep and sweep.model.illustrations and (cell := _telling_cell(excerpt))):
         return None
     (point, psi), model = cell, sweep.model
+    own = {}
+    if scenarios := sweep.scenarios:
+        row = scenarios.names.tolist().index(point[SCENARIO])
+        own = {name: x[row].item() for name, x in (scenarios.labels | scenarios.numbers).items()}
+    given = {name: x for name, x in (point | own).items() if name != SCENARIO and x == x}
     values = {
-        name: np.array([x], float) if name in model.vector else x for name, x in point.items()
+        name: np.array([x], float) if name in model.vector else x for name, x in given.items()
     }
-    values |= {axis: entries[point[axis]].value for axis, entries in sweep.entries.items()}
+    values |= {axis: entries[given[axis]].value for axis, entries in sweep.entries.items()}
     try:
         paths = model.illustrations[0](model.problem(values), PATHS, sweep.seed)
     except ParameterError:  # too many points to draw
@@ -124,11 +159,12 @@ def paths_chart(excerpt: Excerpt, sweep: Sweep | None) -> Chart | None:
         if path.ruined:
             axes.plot(path.time[-1], path.surplus[-1], color=RUINED["color"], marker="x")
     axes.axhline(0, color="black", linewidth=0.8)
-    axes.set(xlabel="time", ylabel="surplus", xlim=(0, None))
+    axes.set(xlabel="time", ylabel=model.path_caption.quantity, xlim=(0, None))
     axes.spines[["top", "right"]].set_visible(False)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(FuncFormatter(tick_text))
     canvas.set_title(axes, excerpt.title(point))
     ruined, end = sum(path.ruined for path in paths), max(path.time[-1] for path in paths)
     note = f"Here {ruined} of {PATHS} are ruined by time {tick_text(end)}"
-    return Chart(figure, f"{note}; over the whole horizon psi is {psi:.3g}.")
+    note += f"; over the whole horizon psi is {psi:.3g}."
+    return Chart(figure, f"{note} This scenario has {settings_text(own)}." if own else note)

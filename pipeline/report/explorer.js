@@ -105,10 +105,17 @@
     return range(state.x.length).map((k) => of(cells, start + k * state.x.stride));
   }
 
+  // The names and the values of what a cell's scenario sets.
+  const settingsAt = (t, k) => t.axes.flatMap((axis) => Object.entries(axis.settings ?? {})
+    .map(([name, values]) => [name, values[Math.floor(k / axis.stride) % axis.length]]));
+
   function describe(along, series) {
     const t = table(), k = cellAt(along, series), value = measure().table === "cells" ? "psi" : "capital";
     const lines = [[state.series, series], [state.x, along]]
       .filter(([axis]) => axis).map(([axis, place]) => `${axis.name} ${textAt(axis, place)}`);
+    for (const [name, x] of settingsAt(t, k)) {
+      if (x !== "") lines.push(`${name} ${typeof x === "string" ? x : numberText(x)}`);
+    }
     if (state.measure !== value) lines.push(`${state.measure} ${measureText(measure().of(t, k))}`);
     lines.push(`${value} ${numberText(t.value[k], 8)}`);
     if (!Number.isNaN(t.lower[k])) {
@@ -273,13 +280,15 @@
   function* rows() {
     const t = table(), extra = ["psi", "capital"].includes(state.measure) ? [] : [state.measure];
     const value = measure().table === "cells" ? "psi" : "capital";
-    yield [...t.axes.map((axis) => axis.name), ...extra, value, "lower", "upper", "status", "reason"];
+    const names = [...t.axes.map((axis) => axis.name), ...settingsAt(t, 0).map(([name]) => name)];
+    yield [...names, ...extra, value, "lower", "upper", "status", "reason"];
     for (const series of shownSeries()) {
       const start = cellAt(0, series);
       for (let along = 0; along < state.x.length; along++) {
         const k = start + along * state.x.stride;
         yield [
           ...t.axes.map((axis) => valueAt(axis, Math.floor(k / axis.stride) % axis.length)),
+          ...settingsAt(t, k).map(([, x]) => x),
           ...extra.map(() => measure().of(t, k)), t.value[k], t.lower[k], t.upper[k],
           header.statuses[t.status[k]].replace(" ", "_"), t.reasons[t.reason[k]],
         ];

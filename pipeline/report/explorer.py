@@ -17,18 +17,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from pipeline.answers import resampled
-from pipeline.answers.targets import TARGET, Capitals, targets_of
+from pipeline.answers.capital import bootstrap
+from pipeline.answers.capital.targets import TARGET, Capitals, targets_of
 from pipeline.answers.thinning import thinned
 from pipeline.grid import METHOD_DIMENSION
-from pipeline.report.canvas import suits_log_scale
 from pipeline.report.excerpt import Excerpt
+from pipeline.report.static.canvas import suits_log_scale
 from pipeline.report.texts import number_text
-from ruinkernels.asking import CAPITAL
 from ruinkernels.core.cells import STATUS_WORDS
 from ruinkernels.floats import Array
+from sweeps.sweep import SCENARIO
 
 MOST_CELLS = 200_000
+MOST_SCENARIOS = 4096  # each has a name and values of its own, which weigh more than its cells
 COMPRESSION = 4  # of gzip's nine levels; more takes far longer, for a few percent
 # Widest first, so that each array starts at a multiple of its item's size.
 TYPES = {
@@ -79,17 +80,27 @@ def _axis(name: str, values: Array, hidden: set[str]) -> dict[str, Any]:
 def _table(
     grid: xr.DataArray, arrays: dict[str, Array], reasons: list[str], hidden: set[str]
 ) -> tuple[dict[str, Any], str]:
-    """Its description, and its arrays."""
+    """Return a table's description, and its packed arrays."""
     axes = [_axis(str(dim), grid[dim].values, hidden) for dim in grid.dims]
+    if SCENARIO in grid.dims:
+        axes[grid.dims.index(SCENARIO)]["settings"] = {
+            name: [x if x == x and x != math.inf else "inf" * (x == x) for x in own.values.tolist()]
+            for name, own in grid.coords.items()
+            if own.dims == (SCENARIO,) and name != SCENARIO
+        }
     content = b"".join(arrays[name].astype(dtype).tobytes() for name, dtype in TYPES.items())
     return {"axes": axes, "reasons": reasons}, _packed(content)
 
 
 def _cells(cube: xr.Dataset) -> tuple[tuple[dict[str, Any], str], list[str]]:
-    hidden = {x for labels, _ in resampled.resampled_laws(cube).values() for x in labels}
+    hidden = {x for labels, _ in bootstrap.resampled_laws(cube).values() for x in labels}
     notes = []
+    if (count := cube.sizes.get(SCENARIO, 0)) > MOST_SCENARIOS:
+        cube = cube.isel({SCENARIO: slice(MOST_SCENARIOS)})
+        notes.append(f"the first {MOST_SCENARIOS:,} of the {count:,} scenarios")
     if hidden and cube["psi"].size > MOST_CELLS:
-        cube, notes = resampled.without_resamples(cube), ["none of the resamples"]
+        cube = bootstrap.without_resamples(cube)
+        notes.append("none of the resamples")
     sizes = {str(dim): size for dim, size in cube["psi"].sizes.items()}
     index, left_out = thinned(cube, sizes, MOST_CELLS)
     names = ("psi", "lower", "upper", "rel_error", "reason", "status")
@@ -105,14 +116,14 @@ def _capitals(capitals: Capitals) -> tuple[dict[str, Any], str]:
     data = capitals.data.transpose(..., TARGET)
     reasons, codes = np.unique(data["reason"].values, return_inverse=True)
     arrays = {
-        "value": data[CAPITAL].values,
+        "value": data[capitals.axis].values,
         "lower": data["lower"].values,
         "upper": data["upper"].values,
-        "error": np.full(data[CAPITAL].size, np.nan),
+        "error": np.full(data[capitals.axis].size, np.nan),
         "reason": codes,
         "status": np.array([STATUS_WORDS.index(word) for word in data["status"].values.flat]),
     }
-    return _table(data[CAPITAL], arrays, reasons.tolist(), set())
+    return _table(data[capitals.axis], arrays, reasons.tolist(), set())
 
 
 def explorer_of(cube: xr.Dataset, excerpt: Excerpt, capitals: Capitals | None) -> Explorer:

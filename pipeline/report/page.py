@@ -13,7 +13,14 @@ import numpy as np
 import xarray as xr
 import yaml
 
-from pipeline.answers.findings import (
+from pipeline.answers.capital.bootstrap import (
+    fewest_resamples,
+    resampled_axis,
+    resampled_laws,
+    without_resamples,
+)
+from pipeline.answers.capital.targets import TARGET, Capitals
+from pipeline.answers.findings.wording import (
     OUTLIER_ERRORS,
     Cause,
     Finding,
@@ -22,29 +29,37 @@ from pipeline.answers.findings import (
     ranked,
     threshold_note,
 )
-from pipeline.answers.resampled import LAWS, fewest_resamples, resampled_laws, without_resamples
-from pipeline.answers.targets import TARGET, Capitals
-from pipeline.cube.reading import data_sources, model_of, own_sources
+from pipeline.cube.format import IS_LIVE, SAMPLED
+from pipeline.cube.reading import (
+    along_scenarios,
+    axis_names,
+    data_sources,
+    model_of,
+    own_sources,
+    warnings_of,
+)
 from pipeline.grid import METHOD_DIMENSION
-from pipeline.report.charts import as_data_url, draw
 from pipeline.report.entries import entry_rows, paths_chart, shown_sweep
 from pipeline.report.excerpt import take_excerpt
 from pipeline.report.explorer import explorer_of
 from pipeline.report.fits import fit_rows
-from pipeline.report.tables import capital_table, classic_table
+from pipeline.report.scenarios import FEWEST_RANKED, Comparison, compare_scenarios
+from pipeline.report.static.charts import as_data_url, draw
+from pipeline.report.tables import capital_table, classic_table, ranking_table, scenario_table
 from pipeline.report.texts import number_text
 from ruinkernels.core.cells import STATUS_WORDS, Status
 from sweeps import notes
+from sweeps.sweep import SCENARIO
 
 # These keep the page of a cube of any size short enough to read and to print.
 LISTED = 60  # methods, reasons or data sources
 LISTED_AXIS_VALUES = LISTED_CAPITAL_REASONS = 8
-LISTED_ENTRIES = 20
+LISTED_ENTRIES, LISTED_SAMPLED_ENTRIES = 20, 3
 DEFINITION_CHARACTERS = 100_000
 
 
 class _Headline(NamedTuple):
-    """The approximations that are closest: of all, and of those that cover the most cells."""
+    """The closest approximation of all, and the closest of those that cover the most cells."""
 
     closest: Finding
     widest: Finding
@@ -55,22 +70,23 @@ def _headline(order: list[Finding]) -> _Headline | None:
     return _Headline(compared[0], max(compared, key=lambda f: f.error.count)) if compared else None
 
 
-def _capital_notes(capitals: Capitals) -> dict[str, Any]:
+def _capital_notes(capitals: Capitals, cube: xr.Dataset) -> dict[str, Any]:
     data = capitals.data.sel({METHOD_DIMENSION: capitals.lead})
     reasons = Counter(reason.replace("`", "") for reason in data["reason"].values.flat if reason)
-    at_an_end = False
+    axes, at_an_end = set(map(str, cube.coords)), False
     if choice := capitals.choice:
         ends = [k for k in (0, -1) if math.isfinite(data[choice].values[k])]
         at_an_end = bool(data["is_best"].isel({choice: ends}).any())
     return {
         "tables": [(psi, capital_table(capitals, psi)) for psi in data[TARGET].values.tolist()],
         "reasons": reasons.most_common(LISTED_CAPITAL_REASONS),
+        "footnotes": [text for each in capitals.beside if (text := each.footnote(axes))],
         "at_an_end": at_an_end,
     }
 
 
 def _reasons(findings: list[Finding]) -> list[dict[str, Any]]:
-    """Why cells are not ok, over all methods: failures first, and the commonest of each status."""
+    """Return why cells are not ok: failures first, and within a status the commonest first."""
     by_method: dict[Cause, dict[str, int]] = defaultdict(dict)
     for finding in findings:
         for cause, count in finding.reasons.items():
@@ -101,16 +117,42 @@ def _extent(values: list[Any]) -> str:
     return f"{len(values):,} values, {number_text(values[0])} to {number_text(values[-1])}"
 
 
+def _setting_extent(setting: xr.DataArray) -> str:
+    """Return the values that the scenarios give an axis."""
+    values = np.unique(setting.values)
+    known = values[values != "" if values.dtype.kind == "U" else ~np.isnan(values)]
+    if len(values) == 1:
+        return _extent(known.tolist())
+    if scale := setting.attrs.get(SAMPLED):
+        low, high = (number_text(float(f"{x:.4g}")) for x in known[[0, -1]])
+        return f"sampled, {low} to {high}" + ", on a log scale" * (scale == "log")
+    if known.dtype.kind == "U" and len(known) > LISTED_AXIS_VALUES:
+        return f"by scenario: {len(known):,} values"
+    return f"by scenario: {_extent(known.tolist())}"
+
+
+def _axes(cube: xr.Dataset) -> dict[str, str]:
+    settings = along_scenarios(cube)
+    extents = {
+        name: _setting_extent(cube[name])
+        if name in settings
+        else _extent(np.atleast_1d(cube[name].values).tolist())
+        for name in axis_names(cube).values()
+        if name != METHOD_DIMENSION
+    }
+    return {name: text for name, text in extents.items() if text}
+
+
 def _has_values(finding: Finding) -> bool:
     return bool(finding.statuses[Status.OK] or finding.statuses[Status.IMPRECISE])
 
 
 def _definition(cube: xr.Dataset) -> dict[str, Any]:
-    """Without the resampled laws, which would bury the rest."""
+    """Return the definition without the resampled laws, which would bury the rest."""
     definition: dict[str, Any] = json.loads(cube.attrs["definition"])
     for labels, _ in notes.resamples(data_sources(cube)).values():
         for label in labels:
-            del definition["axes"][LAWS][label]
+            del definition["axes"][resampled_axis(cube)][label]
     return definition
 
 
@@ -128,13 +170,17 @@ def render(
     capitals: Capitals | None = None,
     terms: Sequence[str] = (),
 ) -> str:
-    """The whole page. The findings cover the cube; the figures and the table, an excerpt of it.
+    """Return the page. The findings cover the cube; the figures and the table, an excerpt.
 
     `terms` are those that selected the cube from a larger one.
     """
     excerpt = take_excerpt(cube)
     model, sources, plain = model_of(cube), own_sources(cube), without_resamples(cube)
-    sweep = shown_sweep(plain, excerpt, LISTED_ENTRIES)
+    listed = LISTED_SAMPLED_ENTRIES if any("." in x for x in excerpt.sampled) else LISTED_ENTRIES
+    sweep = shown_sweep(plain, excerpt, listed)
+    compared = compare_scenarios(cube, excerpt, capitals)
+    comparison, sample = (compared, None) if isinstance(compared, Comparison) else (None, compared)
+    charts = draw(excerpt, compared, paths=partial(paths_chart, sweep=sweep))
     definition = _definition(cube)
     text = yaml.safe_dump(
         definition, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
@@ -144,11 +190,14 @@ def render(
     return _template().render(
         name=cube.attrs["name"],
         probability=model.probability.replace("`", ""),
-        axes={
-            a.name: _extent(np.atleast_1d(plain[a.name].values).tolist())
-            for a in model.axes
-            if a.name in cube.coords
-        },
+        path_caption=model.path_caption,
+        axes=_axes(plain),
+        comparison=comparison,
+        sample=sample,
+        scenario_count=cube.sizes.get(SCENARIO),
+        scenario_table=comparison and scenario_table(comparison),
+        ranking_table=sample and ranking_table(sample),
+        fewest_ranked=FEWEST_RANKED,
         cells=cube["psi"].size,
         totals=dict(zip(STATUS_WORDS, totals.tolist(), strict=True)),
         findings=order[:LISTED],
@@ -158,9 +207,11 @@ def render(
         headline=_headline(order),
         tolerance=definition["tolerance"],
         terms=terms,
+        is_live=IS_LIVE in cube.attrs,
         capitals=capitals,
-        capital=capitals and _capital_notes(capitals),
-        entries=entry_rows(plain, sweep, LISTED_ENTRIES),
+        capital=capitals and _capital_notes(capitals, cube),
+        entries=entry_rows(plain, sweep, listed),
+        listed_entries=listed,
         explorer=explorer_of(cube, excerpt, capitals),
         estimators=[f for f in order[:LISTED] if f.kind == "estimator" and _has_values(f)],
         outlier_errors=OUTLIER_ERRORS,
@@ -169,7 +220,7 @@ def render(
         excerpt=excerpt,
         charts={
             name: {"url": as_data_url(chart.figure), "note": chart.note}
-            for name, chart in draw(excerpt, paths=partial(paths_chart, sweep=sweep)).items()
+            for name, chart in charts.items()
         },
         table=classic_table(excerpt),
         points=cube["psi"].size // len(findings),
@@ -179,9 +230,7 @@ def render(
         holds_data="stored: " in text,
         sources=notes.summaries(sources)[:LISTED],
         fits=fit_rows(excerpt.fits)[:LISTED],
-        doubts=[text.replace("`", "").split("\nhint: ") for text in notes.warnings(sources)][
-            :LISTED
-        ],
+        doubts=[text.replace("`", "").split("\nhint: ") for text in warnings_of(cube)][:LISTED],
         resamples=sorted({asked for _, asked in resampled_laws(cube).values()}),
         fewest_resamples=fewest_resamples(definition["simulation"]["confidence"]),
         seed=cube.attrs["seed"],

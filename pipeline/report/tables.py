@@ -1,4 +1,4 @@
-"""The report's pivoted tables: required capital, and the classic one of values and errors."""
+"""The report's tables: required capital, scenarios, and the classic one of values and errors."""
 
 import math
 from collections.abc import Callable
@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from pipeline.answers.targets import PREMIUM, TARGET, Capitals
+from pipeline.answers.capital.targets import TARGET, Capitals
 from pipeline.answers.thinning import evenly
 from pipeline.grid import METHOD_DIMENSION
 from pipeline.report.excerpt import Excerpt
+from pipeline.report.scenarios import Comparison, Measure, Sample
 from pipeline.report.texts import amount_text, number_text
-from ruinkernels.asking import CAPITAL
 from ruinkernels.core.cells import Status
 from ruinkernels.floats import Array
+from sweeps.sweep import SCENARIO
 
 # These keep a table of a cube of any size short enough to read and to print.
 MOST_ROWS, LEAST_SECTION_ROWS, MOST_COLUMNS = 400, 8, 10
@@ -47,7 +48,10 @@ class Pivot(NamedTuple):
 
 
 def _row_places(shape: Index) -> Array:
-    """Flat indices. In a section only the last axis moves, in each through the same values."""
+    """Return the flat indices of the rows to show.
+
+    Within a section only the last axis moves, and it takes the same values in every section.
+    """
     length = shape[-1] if shape else 1
     sections = math.prod(shape) // length
     within = evenly(length, max(MOST_ROWS // sections, LEAST_SECTION_ROWS))
@@ -62,7 +66,10 @@ def _pivot(
     along: str | None,
     most_columns: int,
 ) -> Pivot:
-    """`along` stays in the rows, and last. Of the others, labels go across by preference."""
+    """Return the grid as a table, with `along` as the last axis of its rows.
+
+    Of the other axes, one that fits becomes the columns, and a labelled one is preferred.
+    """
     dims = [str(dim) for dim in grid.dims]
     varying = sorted((d for d in dims if grid.sizes[d] > 1), key=lambda dim: dim == along)
     fitting = [d for d in varying if d != along and grid.sizes[d] * len(headings) <= most_columns]
@@ -121,7 +128,7 @@ def _interval_entry(lower: float, upper: float) -> Entry:
 
 
 def classic_table(excerpt: Excerpt) -> Pivot:
-    """The exact value, then the other methods' errors; without any errors, their own values."""
+    """Return a table of the exact value and the other methods' errors, or else of their values."""
     data, kinds = excerpt.data, list(excerpt.kinds)
     labels = sorted(kinds, key=lambda label: label != excerpt.reference)
     psi, error, status = (data[name].values for name in ("psi", "rel_error", "status"))
@@ -144,8 +151,8 @@ def classic_table(excerpt: Excerpt) -> Pivot:
     return _pivot(grid, headings, cells_at, excerpt.along, MOST_COLUMNS)
 
 
-def _capital_entry(cell: dict[str, Any]) -> Entry:
-    if math.isnan(cell[CAPITAL]):
+def _capital_entry(capitals: Capitals, cell: dict[str, Any]) -> Entry:
+    if math.isnan(cell[capitals.axis]):
         return Entry("failed" if cell["status"] == "failed" else "none", "none")
     notes = []
     if cell["status"] == "imprecise" and not math.isnan(cell["lower"]):
@@ -153,9 +160,8 @@ def _capital_entry(cell: dict[str, Any]) -> Entry:
     if not math.isnan(cell.get("bootstrap_lower", math.nan)):
         ends = (amount_text(cell[name]) for name in ("bootstrap_lower", "bootstrap_upper"))
         notes.append("resampled: " + " to ".join(ends))
-    if PREMIUM in cell:
-        notes.append(f"premium {amount_text(cell[PREMIUM])}")
-    text = amount_text(cell[CAPITAL]) + "*" * (cell["status"] == "imprecise")
+    notes += [f"{each.caption} {amount_text(cell[each.name])}" for each in capitals.beside]
+    text = amount_text(cell[capitals.axis]) + "*" * (cell["status"] == "imprecise")
     if cell.get("is_best"):
         return Entry(f"★ {text}", "amount best", tuple(notes))
     return Entry(text, "amount", tuple(notes))
@@ -163,10 +169,62 @@ def _capital_entry(cell: dict[str, Any]) -> Entry:
 
 def capital_table(capitals: Capitals, psi: float) -> Pivot:
     data = capitals.data.sel({METHOD_DIMENSION: capitals.lead, TARGET: psi}, drop=True)
-    grid = data[CAPITAL]
+    grid = data[capitals.axis]
     arrays = {str(name): x.variable.set_dims(dict(grid.sizes)).values for name, x in data.items()}
 
     def cells_at(index: Index) -> list[Entry]:
-        return [_capital_entry({name: x.item(index) for name, x in arrays.items()})]
+        return [_capital_entry(capitals, {name: x.item(index) for name, x in arrays.items()})]
 
     return _pivot(grid, [Entry("capital")], cells_at, capitals.choice, MOST_CAPITAL_COLUMNS)
+
+
+def change_text(measure: Measure, row: int) -> str:
+    """Return a scenario's change from the first: a factor for psi, and a difference for capital."""
+    effect = float(measure.effects[row])
+    if math.isnan(effect):
+        return "–"
+    text = ("+" if effect > 0 else "−") + amount_text(abs(effect))
+    if effect == 0:
+        text = "same"
+    elif measure.kind == "psi":
+        digits = 3 + max(-math.floor(math.log10(min(abs(effect), 1))) - 2, 0)  # 1.0002 is not 1
+        factor = float(measure.values[row]) / float(measure.values[0] or math.nan)
+        text = "from 0" if math.isnan(factor) else "×" + number_text(float(f"{factor:.{digits}g}"))
+    is_rough = "imprecise" in measure.statuses[[0, row]]
+    return text + "*" * is_rough + " ≈" * bool(measure.may_be_noise[row])
+
+
+def _measure_entries(measure: Measure, row: int) -> list[Entry]:
+    value, status = measure.values[row], measure.statuses[row]
+    if math.isnan(value):
+        word = "none" if measure.kind == "capital" else "n/a"
+        is_named = status in ("failed", "pending", "not solved")
+        return [Entry(status if is_named else word, "none"), Entry("")]
+    text = f"{value:.4g}" if measure.kind == "psi" else amount_text(value)
+    change = change_text(measure, row) if row else ""
+    return [Entry(text + "*" * (status == "imprecise"), "amount"), Entry(change)]
+
+
+def scenario_table(comparison: Comparison) -> Pivot:
+    headings, rows = [Entry("what it changes", "text")], list[Row]()
+    for measure in comparison.measures:
+        headings += [Entry(measure.title, notes=(f"by {measure.method}",)), Entry("change")]
+    for row in comparison.rows():
+        cells = [Entry(comparison.changes(row), "text" if row else "text again")]
+        cells += [cell for x in comparison.measures for cell in _measure_entries(x, row)]
+        rows.append(Row([Entry(comparison.names[row])], cells, starts_section=len(rows) == 1))
+    return Pivot([SCENARIO], "", [""], headings, rows, len(rows))
+
+
+def ranking_table(sample: Sample) -> Pivot:
+    """Return the share of each figure's variation that each axis explains, in order for psi."""
+    headings, rows = [], []
+    for measure, known, _ in sample.influences:
+        notes = [f"by {measure.method}"] * (measure.kind != "error")
+        notes += [f"in {known:,} scenarios"] * (known < sample.size)
+        headings.append(Entry(measure.title, notes=tuple(notes)))
+    for name in sample.influences[0].shares:
+        shares = [influence.shares.get(name, math.nan) for influence in sample.influences]
+        cells = [Entry("–", "none") if math.isnan(x) else Entry(f"{x:.0%}") for x in shares]
+        rows.append(Row([Entry(name)], cells, starts_section=False))
+    return Pivot(["axis"], "", [""], headings, rows, len(rows))

@@ -1,6 +1,7 @@
 """Numbers and labels as the report writes them."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 LARGEST_IN_FULL = 1e15
@@ -20,7 +21,7 @@ def number_text(value: Any) -> str:
 
 
 def amount_text(value: float) -> str:
-    """A sum of money, to five digits or in whole units."""
+    """Return asum of money, to five digits or in whole units."""
     if not math.isfinite(value) or not 1e-3 < abs(value) < LARGEST_IN_FULL:
         return "–" if math.isnan(value) else number_text(float(f"{value:.{AMOUNT_DIGITS}g}"))
     decimals = max(AMOUNT_DIGITS - 1 - math.floor(math.log10(abs(value))), 0)
@@ -28,13 +29,18 @@ def amount_text(value: float) -> str:
 
 
 def tick_text(value: Any, position: Any = None) -> str:
-    """Short enough for an axis: 500k, 1.5M."""
+    """Return a label that is short enough for an axis, such as 500k or 1.5M."""
     if isinstance(value, str):
         return shortened(value, width=24)
     if LEAST_ABBREVIATED <= abs(value) < LARGEST_IN_FULL:
         unit, suffix = next(pair for pair in SUFFIXES if abs(value) >= pair[0])
         return f"{value / unit:.4g}{suffix}"
     return number_text(float(f"{value:.4g}"))
+
+
+def settings_text(values: Mapping[str, Any]) -> str:
+    """Return names with their values. NaN or no text marks an axis that a scenario does not use."""
+    return ", ".join(f"{k}\xa0{number_text(x)}" for k, x in values.items() if x == x and x != "")
 
 
 def shortened(text: str, width: int) -> str:

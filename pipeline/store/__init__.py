@@ -1,1 +1,1 @@
-"""Finished work: folders on a disk or an object store, records, and where they fall in a grid."""
+"""Storage of finished work: folders on a disk or an object store, records, and their catalog."""

@@ -1,4 +1,7 @@
-"""What a folder of files can do, wherever it is. Its failures are `OSError`."""
+"""The interface of a folder of files, on any storage. Its methods fail with `OSError`.
+
+Listings leave out what operating systems put in a folder, such as `.DS_Store` and `._NAME`.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
@@ -13,7 +16,7 @@ class Listed(NamedTuple):
 
 @dataclass(frozen=True)
 class Folder(ABC):
-    """Holds only an address, so that it can travel in a task without any credentials."""
+    """A folder of files. It holds only an address, so a task can carry it without credentials."""
 
     address: str
 
@@ -28,31 +31,31 @@ class Folder(ABC):
 
     @abstractmethod
     def read_span(self, name: str, start: int, length: int) -> bytes:
-        """Less where the file ends sooner."""
+        """Return `length` bytes of a file from `start`, or fewer if the file ends sooner."""
 
     @abstractmethod
     def write(self, name: str, *pieces: Any, durable: bool = True) -> None:
-        """All of the file appears at once, or none of it. A `durable` one survives a power cut."""
+        """Write the pieces as one file, atomically. A `durable` file survives a power cut."""
 
     @abstractmethod
     def sync(self, names: Iterable[str]) -> None:
-        """Make files durable, which costs less for many at once. If it fails, write them again."""
+        """Make these files durable, which is cheaper in bulk. If this fails, write them again."""
 
     @abstractmethod
     def names(self) -> list[str]:
-        """Files and folders directly inside; none if the folder does not exist."""
+        """Return the names of the files and folders directly inside; none if it does not exist."""
 
     @abstractmethod
     def listing(self) -> dict[str, Listed]:
-        """Every file inside, at any depth."""
+        """Return the size and stamp of every file inside, at any depth, by relative path."""
 
     @abstractmethod
     def stamp(self, name: str) -> str:
-        """Changes when the file is replaced; empty if there is none."""
+        """Return a string that changes when the file is replaced, or "" if there is no file."""
 
     @abstractmethod
     def remove(self, name: str) -> None:
-        """A file or a whole folder, if it is there."""
+        """Remove a file or a whole folder, if it exists."""
 
     @abstractmethod
     def zarr_store(self) -> Any: ...

@@ -1,10 +1,9 @@
-"""Roughly what each record holds, so that a sweep opens only those that may concern it.
+"""An index of roughly what each record holds, so that a sweep opens only the relevant ones.
 
-The index is a cache. A record that it lacks, or whose stamp has changed, is looked at again.
+The index is a cache. A record that it lacks, or whose stamp has changed, is read again.
 """
 
-import json
-import zlib
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -13,33 +12,39 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.store.backends import Listed
+from pipeline.store.json_files import read_checked, write_checked
 from pipeline.store.records import SUFFIX, DamagedRecord, Part, read_outline, read_record
 from pipeline.store.result_folder import INDEX, ResultFolder
 from ruinkernels.floats import Array
 
 READERS = 4  # threads, which mostly wait for the disk or the object store
 READS_AT_ONCE = 64
-GROUP_DIGITS = 8  # of a group's key; a chance match costs only a look at the record
+GROUP_DIGITS = 8  # kept of a group's key; a collision costs only a needless read
 
 
 class Extent(NamedTuple):
-    groups: list[str]  # their keys' first digits
-    ranges: dict[str, tuple[float, float]]  # of the axes that all its parts have
+    """A summary of what one record covers."""
+
+    groups: list[str]  # the leading digits of each group's key
+    ranges: dict[str, tuple[float, float]]  # lowest and highest value, on the axes all parts share
 
     @classmethod
     def of(cls, parts: list[Part]) -> "Extent":
-        shared = [name for name in parts[0].axes if all(name in part.axes for part in parts)]
-        ranges = {
-            name: (
-                min(float(part.axes[name][0]) for part in parts),
-                max(float(part.axes[name][-1]) for part in parts),
-            )
-            for name in shared
-        }
+        lows, highs = defaultdict(list), defaultdict(list)
+        for part in parts:
+            for name, values in part.values.items():
+                is_listed = name in part.listed  # the others ascend
+                lows[name].append(float(values.min() if is_listed else values[0]))
+                highs[name].append(float(values.max() if is_listed else values[-1]))
+        shared = [name for name in lows if len(lows[name]) == len(parts)]
+        ranges = {name: (min(lows[name]), max(highs[name])) for name in shared}
         return cls(sorted(short_keys(part.group for part in parts)), ranges)
 
     def may_hold(self, groups: Set[str], numbers: Mapping[str, Array]) -> bool:
-        """`groups` are short keys, and `numbers` ascend."""
+        """Return whether the record may hold work for these groups and axis values.
+
+        `groups` are shortened keys, and each array in `numbers` must be ascending.
+        """
         if groups.isdisjoint(self.groups):
             return False
         for name, (low, high) in self.ranges.items():
@@ -57,11 +62,9 @@ def short_keys(keys: Iterable[str]) -> set[str]:
     return {key[:GROUP_DIGITS] for key in keys}
 
 
-def _checksum(content: object) -> int:
-    return zlib.crc32(json.dumps(content).encode())
-
-
 class Index:
+    """The extent of every record in a result folder."""
+
     def __init__(self, folder: ResultFolder) -> None:
         self.folder = folder
         self.files: dict[str, Listed] = {}
@@ -69,8 +72,7 @@ class Index:
         self.damaged: list[str] = []
         self._stamps: dict[str, str] = {}  # as they were when the extents were taken
         with suppress(OSError, ValueError, TypeError, AttributeError):
-            checksum, content = json.loads(folder.root.read(INDEX))
-            stored = content if checksum == _checksum(content) else {}
+            stored = read_checked(folder.root, INDEX)
             self.extents = {name: Extent(*extent) for name, (_, *extent) in stored.items()}
             self._stamps = {name: stamp for name, (stamp, *_) in stored.items()}
         self._saved = dict(self._stamps)
@@ -78,7 +80,10 @@ class Index:
     def _each(
         self, names: list[str], read: Callable[[str], list[Part]]
     ) -> Iterator[tuple[str, list[Part]]]:
-        """A damaged record is noted, and forgotten."""
+        """Read records in parallel, and yield each name with its parts.
+
+        A damaged record is added to `damaged` and dropped from the index instead.
+        """
 
         def sound_parts(name: str) -> list[Part]:
             try:
@@ -97,11 +102,12 @@ class Index:
                         self.extents.pop(name, None)
 
     def outlines(self, names: list[str]) -> Iterator[tuple[str, list[Part]]]:
+        """Yield each record's name and its parts, which may lack their results."""
         records = self.folder.records
         return self._each(names, lambda name: read_outline(records, name, self.files[name].size))
 
     def verify(self, names: list[str]) -> None:
-        """Read these records whole."""
+        """Read these records in full, to update their extents and to find damage."""
 
         def extent_only(name: str) -> list[Part]:
             parts = read_record(self.folder.records, name).parts
@@ -112,7 +118,7 @@ class Index:
             pass
 
     def refresh(self) -> None:
-        """Match the folder. Extents that tasks have reported are taken on trust."""
+        """Bring the index up to date with the folder. Extents reported by tasks are trusted."""
         listing = self.folder.records.listing()
         self.files = {name: file for name, file in listing.items() if name.endswith(SUFFIX)}
         self.extents = {name: self.extents[name] for name in self.files if name in self.extents}
@@ -131,7 +137,5 @@ class Index:
     def save(self) -> None:
         if self._stamps != self._saved:
             stored = {name: [self._stamps[name], *extent] for name, extent in self.extents.items()}
-            self.folder.root.write(
-                INDEX, json.dumps([_checksum(stored), stored]).encode(), durable=False
-            )
+            write_checked(self.folder.root, INDEX, stored)
             self._saved = dict(self._stamps)

@@ -10,7 +10,7 @@ import json
 import struct
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -22,6 +22,7 @@ from ruinkernels.core.cells import Cells
 from ruinkernels.core.identity import KEY_LENGTH
 from ruinkernels.floats import Array
 from ruinkernels.sampling.blocks import Block
+from sweeps.sweep import SCENARIO
 
 MAGIC = b"RUINREC1"
 CHECKED_FROM, HEADER_START = 12, 16  # offsets: past the CRC, and past the length
@@ -29,10 +30,11 @@ ALIGNMENT = 8  # of each array, so that it is read in place
 FIRST_READ = 2**16  # bytes: the header and the axes of most records, in one request
 SUFFIX = ".rec"
 FAILED = "failed-"
+_UNREADABLE = (ValueError, LookupError, TypeError, AttributeError, SyntaxError, RecursionError)
 
 
 class DamagedRecord(Exception):
-    """Its argument is the record's name."""
+    """A record is missing or corrupt. The argument is the record's name."""
 
 
 @dataclass(frozen=True)
@@ -43,11 +45,19 @@ class Part:
     block: Block | None  # an estimator's replications
     axes: dict[str, Array]
     cells: Cells
-    revised: tuple[str, ...] = ()  # the method's, as far as they concern these cells
+    revised: tuple[str, ...] = ()  # the entries of the method's `revised` that affect these cells
+    # Work of scenarios has `scenario` as its first axis, which only counts them, and these axes
+    # along that one. A release without scenarios knows no such axis, and so passes the part over.
+    listed: dict[str, Array] = field(default_factory=dict)
+
+    @property
+    def values(self) -> dict[str, Array]:
+        """The values of each of the model's axes."""
+        return {name: x for name, x in self.axes.items() if name != SCENARIO} | self.listed
 
 
 class Origin(NamedTuple):
-    """What a record's bits depend on, besides its parameters."""
+    """The software and processor that made a record, on which its exact bits depend."""
 
     versions: tuple[tuple[str, str], ...]
     processor: str
@@ -59,16 +69,17 @@ class Record(NamedTuple):
 
 
 def record_name(parts: list[Part], failed: bool = False) -> str:
-    """It depends only on what the record covers."""
+    """Return a record's file name, which depends on what it covers and not on its results."""
     identity = hashlib.sha256()
     for part in parts:
         identity.update(f"{part.group}{part.block}{' '.join(part.revised)}".encode())
-        for name, values in part.axes.items():
+        for name, values in (part.axes | part.listed).items():
             identity.update(f"{name}{len(values)}".encode() + values.tobytes())
     return (FAILED if failed else "") + identity.hexdigest()[:KEY_LENGTH] + SUFFIX
 
 
 def _encoded(parts: list[Part], origin: Origin) -> list[Any]:
+    """Return the bytes of a record, as a list of buffers."""
     pieces: list[Any] = []
     end = 0
 
@@ -81,7 +92,9 @@ def _encoded(parts: list[Part], origin: Origin) -> list[Any]:
         return [array.dtype.str, array.shape, start]
 
     # The axes come first, and each only once, so that planning reads little of a record.
-    axes = {values.tobytes(): values for part in parts for values in part.axes.values()}
+    axes = {
+        values.tobytes(): values for part in parts for values in (part.axes | part.listed).values()
+    }
     placed = {content: place(values) for content, values in axes.items()}
     entries = [
         {
@@ -91,6 +104,11 @@ def _encoded(parts: list[Part], origin: Origin) -> list[Any]:
             "reasons": part.cells.reasons,
             "arrays": {name: place(values) for name, values in part.cells.data.items()},
             **({"revised": part.revised} if part.revised else {}),
+            **(
+                {"listed": {k: placed[x.tobytes()] for k, x in part.listed.items()}}
+                if part.listed
+                else {}
+            ),
         }
         for part in parts
     ]
@@ -107,7 +125,10 @@ def _encoded(parts: list[Part], origin: Origin) -> list[Any]:
 def write_record(
     folder: Folder, parts: list[Part], failed: bool = False, origin: Origin | None = None
 ) -> str:
-    """Gives its name. A task that runs twice leaves the first, which a chunk may have used."""
+    """Write a record unless it exists, and return its name.
+
+    A task that runs twice keeps the first copy, which a chunk of the cube may already have used.
+    """
     name = record_name(parts, failed)
     if not folder.stamp(name):
         folder.write(
@@ -116,8 +137,8 @@ def write_record(
     return name
 
 
-def _lengths(name: str, start: bytes) -> tuple[int, int]:
-    """The checksum, and where the arrays begin."""
+def _read_prefix(name: str, start: bytes) -> tuple[int, int]:
+    """Return the checksum and the offset of the arrays, from a record's first bytes."""
     if len(start) < HEADER_START or not start.startswith(MAGIC):
         raise DamagedRecord(name)
     checksum, header_length = struct.unpack("<II", start[len(MAGIC) : HEADER_START])
@@ -125,6 +146,7 @@ def _lengths(name: str, start: bytes) -> tuple[int, int]:
 
 
 def _decoded(header: bytes, array: Callable[..., Array], with_cells: bool) -> Record:
+    """Parse a record's header. `array(dtype, shape, offset)` reads each array that it lists."""
     described, parts = json.loads(header), []
     for entry in described["parts"]:
         axes = {name: array(t, tuple(n), at) for name, (t, n, at) in entry["axes"].items()}
@@ -132,33 +154,46 @@ def _decoded(header: bytes, array: Callable[..., Array], with_cells: bool) -> Re
         if with_cells:
             cells.data |= {k: array(t, tuple(n), at) for k, (t, n, at) in entry["arrays"].items()}
         block = entry["block"] and tuple(entry["block"])
-        parts.append(Part(entry["group"], block, axes, cells, tuple(entry.get("revised", ()))))
+        listed = {k: array(t, tuple(n), at) for k, (t, n, at) in entry.get("listed", {}).items()}
+        if any(values.shape != axes[SCENARIO].shape for values in listed.values()):
+            raise ValueError("the scenarios' values differ in number")
+        revised = tuple(entry.get("revised", ()))
+        parts.append(Part(entry["group"], block, axes, cells, revised, listed))
     origin = Origin(tuple(described["versions"].items()), described.get("processor", "unknown"))
     return Record(parts, origin)
 
 
 def read_record(folder: Folder, name: str) -> Record:
+    """Read a whole record and verify its checksum. Raises `DamagedRecord`."""
     try:
         content = folder.read(name)
     except FileNotFoundError:
         raise DamagedRecord(name) from None
-    checksum, arrays_start = _lengths(name, content)
+    checksum, arrays_start = _read_prefix(name, content)
     if zlib.crc32(memoryview(content)[CHECKED_FROM:]) != checksum:
         raise DamagedRecord(name)
 
     def array(dtype: str, shape: tuple[int, ...], start: int) -> Array:
+        if np.dtype(dtype).kind not in "biuf":  # objects would be read as pointers
+            raise DamagedRecord(name)
         return np.ndarray(shape, dtype, content, arrays_start + start)
 
-    return _decoded(content[HEADER_START:arrays_start], array, with_cells=True)
+    try:
+        return _decoded(content[HEADER_START:arrays_start], array, with_cells=True)
+    except _UNREADABLE:
+        raise DamagedRecord(name) from None
 
 
 def read_outline(folder: Folder, name: str, size: int) -> list[Part]:
-    """What a record of this many bytes covers, without its results. Only a small one is checked."""
+    """Return the parts of a record of `size` bytes, reading only their groups, blocks and axes.
+
+    A small record is read in full, and only then is the checksum verified.
+    """
     if size <= FIRST_READ:
         return read_record(folder, name).parts
     try:
         head = folder.read_span(name, 0, FIRST_READ)
-        _, arrays_start = _lengths(name, head)
+        _, arrays_start = _read_prefix(name, head)
 
         def span(start: int, length: int) -> bytes:
             if not 0 <= start <= start + length <= size:
@@ -175,5 +210,5 @@ def read_outline(folder: Folder, name: str, size: int) -> list[Part]:
 
         header = span(HEADER_START, arrays_start - HEADER_START)
         return _decoded(header, axis, with_cells=False).parts
-    except (FileNotFoundError, ValueError, LookupError, TypeError, SyntaxError):
+    except (FileNotFoundError, *_UNREADABLE):
         raise DamagedRecord(name) from None

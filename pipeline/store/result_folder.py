@@ -1,7 +1,6 @@
 """A result folder: its layout, who may write to it, and how its cube is replaced."""
 
 import errno
-import json
 import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.errors import RunError
-from pipeline.store.backends import PARTIAL, DiskFolder, Folder, ObjectFolder
+from pipeline.store.backends import PARTIAL, DiskFolder, Folder, ObjectFolder, flush_to_disk
+from pipeline.store.json_files import parsed
 from pipeline.store.patience import retried_on_disk
 from pipeline.store.records import FAILED, SUFFIX
 from pipeline.versions import FORMAT_VERSION
@@ -22,19 +22,22 @@ REPORT = "report.html"
 RECORDS = "records"
 MARKER = ".ruinsweep"  # an empty file that says that the folder is ours; a driver locks it
 NEW_CUBE = ".cube.new"  # the next cube, while it is written
-OLD_CUBE = ".cube.old"  # the last one, while the two change places
+OLD_CUBE = ".cube.old"  # the previous cube, while the two are swapped
 INDEX, FINGERPRINT = ".index.json", ".cube.fingerprint"
 COPIES_AT_ONCE = 16  # requests to an object store
 METADATA = ".zmetadata"
-LITTER = {".DS_Store", "Thumbs.db", "lost+found"}  # what systems leave in an empty folder
+NO_FILE = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
 
 
 def cube_attributes(cube: Folder) -> dict[str, Any] | None:
-    """Of a complete cube of ours. Its consolidated metadata is the last thing written."""
+    """Return a cube's attributes, or None if the folder holds no complete ruinsweep cube.
+
+    The consolidated metadata is written last, so its presence shows that the cube is complete.
+    """
     try:
-        attributes = json.loads(cube.read(METADATA))["metadata"][".zattrs"]
+        attributes = parsed(cube.read(METADATA))["metadata"][".zattrs"]
         version = int(attributes["format_version"])
-    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+    except (*NO_FILE, ValueError, KeyError, TypeError, OverflowError):
         return None
     if version > FORMAT_VERSION:
         cause = (
@@ -57,7 +60,7 @@ class ResultFolder:
         return self.root / CUBE
 
     def _is_empty_or_ours(self) -> bool:
-        names = {n for n in self.root.names() if n not in LITTER and not n.endswith(PARTIAL)}
+        names = {n for n in self.root.names() if not n.endswith(PARTIAL)}
         if cube_attributes(self.cube) is not None or MARKER in names or not names:
             return True
         # A copy may have left out the hidden marker and the cube.
@@ -87,7 +90,7 @@ class ResultFolder:
             raise unusable(self.root, error) from None
 
     def tidy(self) -> None:
-        """Undo what a killed driver left, and forget failures so that they are tried again."""
+        """Clean up after a killed driver, and delete records of failures so they are retried."""
         names = self.root.names()
         if OLD_CUBE in names and CUBE not in names and isinstance(self.root, DiskFolder):
             _rename(self.root.path / OLD_CUBE, self.root.path / CUBE)
@@ -105,7 +108,7 @@ class ResultFolder:
         return shutil.disk_usage(existing).free
 
     def stage(self, name: str = NEW_CUBE) -> Folder:
-        """An empty place in which to build the next cube, beside the old one."""
+        """Return an empty folder, beside the current cube, in which to build the next one."""
         self.root.remove(name)
         if isinstance(self.root, DiskFolder):
             (self.root.path / name).mkdir()
@@ -118,7 +121,7 @@ class ResultFolder:
             self._copy_in(self.root, name)
             return
         path = Path(self.root.address)
-        # The new cube's files are on the disk. Their names must be too, before the old cube goes.
+        # The new cube's files are durable. Its folders must be too, before the old cube is removed.
         for folder, _, _ in os.walk(path / name):
             _sync(folder)
         if (path / CUBE).exists():
@@ -129,13 +132,16 @@ class ResultFolder:
         self.root.remove(OLD_CUBE)
 
     def sync_records(self) -> None:
-        """Make the names of new records outlast a power cut."""
+        """Make the directory entries of new records survive a power cut."""
         if isinstance(self.root, DiskFolder):
             _sync(self.records.address)
 
     def _copy_in(self, root: ObjectFolder, name: str) -> None:
-        """An object store cannot rename. The metadata goes first and comes back last, so that no
-        reader takes what is there in between for a cube."""
+        """Replace the cube by copying the staged one, since an object store cannot rename.
+
+        The metadata is removed first and copied last, so that no reader takes the intermediate
+        state for a cube.
+        """
         marks = (".zgroup", METADATA)
         keys = [key for key in (root / name).listing() if key not in marks]
         for key in reversed(marks):
@@ -162,9 +168,9 @@ def _sync(folder: str | Path) -> None:
     with suppress(PermissionError):  # Windows cannot open a folder, and needs no such step
         descriptor = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            flush_to_disk(descriptor)
         except OSError as error:
-            if error.errno != errno.EINVAL:  # a file system that has no such step either
+            if error.errno != errno.EINVAL:  # EINVAL: this file system cannot sync a folder
                 raise
         finally:
             os.close(descriptor)
@@ -175,13 +181,15 @@ def is_disk_full(error: OSError) -> bool:
 
 
 def storage_error(folder: ResultFolder, error: OSError) -> RunError:
+    """Return the error to raise when storage fails during a run."""
     full = is_disk_full(error)
     cause = f"the disk of {folder.root} is full" if full else f"{folder.root} failed: {error}"
     return RunError(
-        cause, f"{'free some space' if full else 'mend that'} and run again; finished work is kept"
+        cause, f"{'free some space' if full else 'fix that'} and run again; finished work is kept"
     )
 
 
 def unusable(folder: Folder, error: OSError) -> InputError:
+    """Return the error to raise when a folder cannot be opened or created."""
     hint = "check the path and its permissions; on an object store, the bucket and AWS_* settings"
     return InputError(f"{folder} cannot be used: {error.strerror or error}", hint)

@@ -1,4 +1,4 @@
-"""Zarr's way to read a folder, with the same patience as the folder's own methods."""
+"""Zarr stores for reading a folder, which retry as the folder's own methods do."""
 
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
@@ -36,7 +36,8 @@ async def _off_the_loop(operation: Callable[..., T], *arguments: Any) -> T:
     return await asyncio.wrap_future(in_background(partial(operation, *arguments)))
 
 
-def _span(byte_range: Any) -> slice:
+def span(byte_range: Any) -> slice:
+    """Return the slice for one of Zarr's byte requests."""
     match byte_range:
         case RangeByteRequest(start, end):
             return slice(start, end)
@@ -48,7 +49,7 @@ def _span(byte_range: Any) -> slice:
 
 
 class FolderStore(Store):
-    """Over an object store's folder. Like that, it can be pickled without any credentials."""
+    """A read-only Zarr store over an object store's folder. It is pickled without credentials."""
 
     supports_writes = supports_deletes = False
     supports_listing = True
@@ -69,7 +70,7 @@ class FolderStore(Store):
         except FileNotFoundError:
             return None
         # A cube has no shards, so Zarr asks for whole files.
-        return prototype.buffer.from_bytes(content[_span(byte_range)])
+        return prototype.buffer.from_bytes(content[span(byte_range)])
 
     async def get_partial_values(
         self, prototype: Any, key_ranges: Iterable[tuple[str, Any]]

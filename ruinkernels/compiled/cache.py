@@ -1,24 +1,31 @@
 """Numba's cache of a kernel, made safe: whatever is wrong with it costs only a compilation.
 
-Numba runs the machine code that it finds, so each file here starts with a checksum.
+Numba runs the machine code that it finds, so each file here starts with a checksum. This builds on
+Numba's private names, so `jit` falls back on the ordinary cache wherever one of them is missing.
 """
 
 import hashlib
 import pickle
 from contextlib import suppress
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile, _cache_log
 
 CHECKSUM_BYTES = hashlib.sha256().digest_size
+# The private names that `_CheckedFiles` overrides or uses, but only once a kernel is called.
+_FILE_NAMES = (
+    *("_load_index", "_save_index", "_load_data", "_save_data", "_dump", "_open_for_write"),
+    *("_data_path", "_index_path", "_index_name", "_source_stamp", "_version"),
+)
 
 
 class _CheckedFiles(IndexDataCacheFile):
     """A kernel's index (.nbi) and code (.nbc). A file that is not as it was written is missing."""
 
     def _checksum(self, content: bytes) -> bytes:
-        """It also fails a sound file of another kernel, source or version of Numba."""
+        """Return a checksum that also ties the file to its kernel, source and version of Numba."""
         origin = repr((self._index_name, self._source_stamp, self._version))
         return hashlib.sha256(origin.encode() + content).digest()
 
@@ -63,10 +70,11 @@ class _CheckedFiles(IndexDataCacheFile):
 
 
 class KernelCache(FunctionCache):
-    """Raises `RuntimeError` or `OSError` when it is made, if there is no place for it."""
+    """The disk cache of one kernel. Creating it raises `RuntimeError` or `OSError` without room."""
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
+        attrgetter(*_FILE_NAMES)(self._cache_file)
         self._cache_file = _CheckedFiles(
             self.cache_path, self._impl.filename_base, self._impl.locator.get_source_stamp()
         )
@@ -80,3 +88,9 @@ class KernelCache(FunctionCache):
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(Exception):  # the kernel is compiled, and works without being stored
             super().save_overload(sig, data)
+
+
+def use_checked_cache(compiled: Any, function: Any) -> None:
+    """Do what `cache=True` does, with `KernelCache`. A missing name raises `AttributeError`."""
+    attrgetter("_cache")(compiled)
+    compiled._cache = KernelCache(function)

@@ -1,59 +1,52 @@
-"""Paths one at a time, for what `paths` leaves out: checks, a rate for each path, any premium.
+"""Paths drawn one at a time, for discrete monitoring, a random claim rate or any premium.
 
-As there, the mean claim rate is the unit of time, and a path is summed up by the peak of its
-discounted net loss. Here that peak is taken only over the moments at which solvency is checked.
+As in `paths`, time is scaled so that the mean claim rate is 1, and a path is summed up by the peak
+of its discounted net loss. Here that peak is taken only over the times at which solvency is
+monitored, which the code calls checks.
+
+A path that is cut off at `most_steps` returns minus its peak so far.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
+from ruinkernels.compiled.interest import SETTLED
 from ruinkernels.compiled.jit import inline, kernel
 from ruinkernels.compiled.lookup import Table, look_up
-from ruinkernels.compiled.streams import LANES, next_exponential, next_uniform, seeded
+from ruinkernels.compiled.noisy_steps import Motion, lowest_surplus, next_step, step_at
+from ruinkernels.compiled.streams import lane_for, next_exponential, next_uniform, seeded
 from ruinkernels.floats import Array
-
-# Without income the loss only rises, and an endless path stops when it can rise by this share.
-SETTLED = 1e-11
-
-
-class Economy(NamedTuple):
-    premium: float
-    growth: float
-    volatility: float
-    longest_step: float  # of the time grid that volatility needs
-    interval: float  # between checks; 0 is at all times
 
 
 @inline
-def _advance(state: Array, lane: int, economy: Economy, wait: float) -> tuple[float, float]:
-    """Over `wait`: the present value of a premium of 1, and the discount factor."""
-    growth, volatility = economy.growth, economy.volatility
-    if volatility == 0:
-        if growth == 0:
-            return wait, 1.0
-        fall = math.expm1(-growth * wait)
-        return -fall / growth, 1 + fall
-    # As in `paths.greatest_losses_with_volatility`.
-    steps = int(wait / economy.longest_step) + 1
-    step = wait / steps
-    annuity, discount = 0.0, 1.0
-    for _ in range(steps):
-        radius = volatility * math.sqrt(2 * step * next_exponential(state, lane))
-        change = -growth * step + radius * math.cos(math.pi * next_uniform(state, lane))
-        factor = math.expm1(change)
-        annuity += discount * (factor / change if change != 0 else 1.0)
-        discount *= 1 + factor
-    return annuity * step * math.exp(volatility**2 * step / 12), discount
+def _advance(
+    state: Array, lane: int, motion: Motion, wait: float, level: float, steps_left: float
+) -> tuple[float, float, float]:
+    """Return the premium's present value over `wait`, the discount factor and the steps taken.
+
+    `level` is the `lowest_surplus` at the start.
+    """
+    if motion.volatility == 0:
+        if motion.growth == 0:
+            return motion.premium * wait, 1.0, 1.0
+        fall = math.expm1(-motion.growth * wait)
+        return motion.premium * (-fall / motion.growth), 1 + fall, 1.0
+    income, discount, steps = 0.0, 1.0, 0.0
+    while wait > 0 and steps <= steps_left:
+        length = min(step_at(motion, (level + income) / discount), wait)
+        step = next_step(state, lane, motion, length, 0.0, 0.0)
+        income, discount = income + discount * step.gain, discount * step.discount
+        wait, steps = wait - length, steps + 1
+    return income, discount, steps
 
 
 @inline
 def _is_settled(premium: float, peak: float, loss: float, at_risk: float) -> bool:
-    """`at_risk` is the present value of a surplus that is safe."""
-    if premium <= 0:
-        return at_risk <= SETTLED * loss or at_risk == 0
-    return peak - loss >= at_risk
+    """Return whether the peak is final. `at_risk` is the present value of a safe surplus."""
+    if at_risk <= SETTLED * max(peak, loss) or at_risk == 0:
+        return True
+    return premium > 0 and peak - loss >= at_risk
 
 
 @kernel
@@ -62,51 +55,57 @@ def peaks_by_claim(
     first: int,
     rates: Array,
     claims: Table,
-    economy: Economy,
+    motion: Motion,
+    interval: float,
     end: float,
     u_max: float,
     safe: Array,
+    most_steps: float,
 ) -> Array:
-    """The peak of each path up to `end`, which is a check or infinite.
+    """Return the peak of each path up to `end`, which is a monitoring time or infinite.
 
-    `rates` and `safe` are by path; an infinite `safe` means that ruin is certain. Between claims
-    the loss falls, so only the first check after a claim is looked at. If it rises, the end is.
+    `rates` and `safe` are by path; an infinite `safe` means that ruin is certain. With a positive
+    premium the loss falls between claims, so only the first check after a claim matters. Without
+    one it only rises, so only the end does. `interval` is 0 for continuous monitoring.
     """
     out = np.zeros(len(rates))
     state = seeded(key, first)
-    endless = math.isinf(end)
+    is_ultimate = math.isinf(end)
     for path in range(len(rates)):
-        lane = path % LANES
-        if path and not lane:
-            state = seeded(key, first + path)
-        if endless and math.isinf(safe[path]):
+        lane = lane_for(state, key, first, path)
+        if is_ultimate and math.isinf(safe[path]):
             out[path] = math.inf
             continue
-        time = loss = peak = 0.0
+        time = loss = peak = steps = 0.0
         discount, check = 1.0, end
         while peak <= u_max and time < end:
             wait = next_exponential(state, lane) / rates[path]
-            if math.isinf(check) and economy.growth > 0:
-                # A rare claim must not be awaited for ever. No check is due, so a look at the loss
-                # on the way finds no more than a check before or after it does.
-                check = time + 1 / economy.growth
+            if math.isinf(check) and motion.growth > 0:
+                # Add a check, so that a path can stop while it awaits a rare claim. None is due, so
+                # this one finds no greater loss than a real check before or after it.
+                check = time + 1 / motion.growth
             is_claim = time + wait < check
-            annuity, factor = _advance(state, lane, economy, wait if is_claim else check - time)
-            loss -= economy.premium * discount * annuity
+            length = wait if is_claim else check - time
+            level = lowest_surplus(peak, loss, discount)
+            income, factor, taken = _advance(state, lane, motion, length, level, most_steps - steps)
+            steps += taken
+            if steps > most_steps:
+                peak = -peak
+                break
+            loss -= discount * income
             discount *= factor
             if is_claim:
                 time += wait
                 loss += discount * look_up(claims, next_exponential(state, lane))
-                if economy.interval == 0:
+                if interval == 0:
                     peak = max(peak, loss)
                 else:
-                    check = min(math.ceil(time / economy.interval) * economy.interval, end)
-            else:  # waits have no memory, so the next one is drawn afresh
+                    check = min(math.ceil(time / interval) * interval, end)
+            else:  # inter-arrival times are memoryless, so the next one is drawn afresh
                 time, check = check, end
                 peak = max(peak, loss)
-            if endless and _is_settled(economy.premium, peak, loss, safe[path] * discount):
-                if economy.premium <= 0:
-                    peak = loss
+            if is_ultimate and _is_settled(motion.premium, peak, loss, safe[path] * discount):
+                peak = max(peak, loss)  # the next check would find as much
                 break
         out[path] = peak
     return out
@@ -117,24 +116,29 @@ def peaks_by_period(
     key: Array,
     first: int,
     paths: int,
-    totals: Table,
+    aggregates: Table,
     income: float,
     factor: float,
     periods: float,
     u_max: float,
     safe: float,
+    most_steps: float,
 ) -> Array:
-    """Likewise, with one draw of each period's discounted claims. `factor` discounts a period."""
+    """Return the peak of each path, from one draw of each period's discounted aggregate claims.
+
+    `income` is a period's discounted premium, and `factor` discounts by one period.
+    """
     out = np.zeros(paths)
     state = seeded(key, first)
     for path in range(paths):
-        lane = path % LANES
-        if path and not lane:
-            state = seeded(key, first + path)
+        lane = lane_for(state, key, first, path)
         loss = peak = done = 0.0
         discount = 1.0
         while peak <= u_max and done < periods:
-            loss += discount * (look_up(totals, next_exponential(state, lane)) - income)
+            if done >= most_steps:
+                peak = -peak
+                break
+            loss += discount * (look_up(aggregates, next_exponential(state, lane)) - income)
             peak, discount, done = max(peak, loss), discount * factor, done + 1
             if math.isinf(periods) and _is_settled(income, peak, loss, safe * discount):
                 break
@@ -143,16 +147,24 @@ def peaks_by_period(
 
 
 @kernel
-def ladder_peaks(key: Array, first: int, loads: Array, heights: Table, u_max: float) -> Array:
-    """Without interest or an end: sums of ladder heights, each with the chance of a path's load."""
+def ladder_peaks(
+    key: Array, first: int, loads: Array, heights: Table, u_max: float, most_steps: float
+) -> Array:
+    """Return each path's peak as a sum of ladder heights, for ultimate ruin without interest.
+
+    Each further height comes with the chance `loads[path]`.
+    """
     out = np.zeros(len(loads))
     state = seeded(key, first)
     for path in range(len(loads)):
-        lane = path % LANES
-        if path and not lane:
-            state = seeded(key, first + path)
+        lane = lane_for(state, key, first, path)
         if loads[path] >= 1:
             out[path] = math.inf
+        steps = 0
         while out[path] <= u_max and next_uniform(state, lane) < loads[path]:
+            steps += 1
+            if steps > most_steps:
+                out[path] = -out[path]
+                break
             out[path] += look_up(heights, next_exponential(state, lane))
     return out

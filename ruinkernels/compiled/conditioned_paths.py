@@ -1,6 +1,6 @@
 """Paths whose claims are reweighted by a table for each layer of the surplus and span of time.
 
-The claim rate is the unit of time.
+Time is scaled so that the claim rate is 1.
 """
 
 import math
@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ruinkernels.compiled import elementary
+from ruinkernels.compiled.interest import accumulated_value, time_to_rise
 from ruinkernels.compiled.jit import inline, kernel
 from ruinkernels.compiled.lookup import Table, look_up
 from ruinkernels.compiled.streams import next_exponential, next_uniform, seeded
@@ -19,7 +20,7 @@ SERIES_REACH = 1e-3  # below it, four terms of expm1's series are right to 1e-14
 
 
 class Weights(NamedTuple):
-    """Row `span * layers + layer` of the last three serves that layer in that span."""
+    """The claims' weights. `rates`, `logs` and `search` have the row `span * layers + layer`."""
 
     edges: Array  # of the layers, from 0
     ends: Array  # of the spans; the last is the horizon
@@ -29,12 +30,12 @@ class Weights(NamedTuple):
 
 
 @inline
-def _grown(growth: float, wait: float) -> float:
-    """What an income of 1 amounts to over the wait."""
+def _accumulated_by_series(growth: float, wait: float) -> float:
+    """Return `accumulated_value`, from its series where that is accurate, which is quicker."""
     z = growth * wait
     if z < SERIES_REACH:
         return wait * (1 + z * (1 / 2 + z * (1 / 6 + z * (1 / 24))))
-    return math.expm1(min(z, 700.0)) / growth
+    return accumulated_value(growth, wait)
 
 
 @kernel
@@ -49,31 +50,39 @@ def conditioned_ratios(
     weights: Weights,
     quantiles: Table,
     strata: StrataArrays,
-) -> Array:
-    """The likelihood ratio at ruin; 0 at the horizon; and minus that ratio on reaching layer `top`.
+    most_steps: float,
+) -> tuple[Array, int]:
+    """Return each path's likelihood ratio at ruin, or 0 if it outlasts the horizon.
+
+    A path that reaches the layer `top` is given up, and returns minus its ratio. The number of
+    paths that were cut off at `most_steps` comes with the ratios.
 
     Each turn of the inner loop takes the surplus to its next claim, or to the end of its layer or
     span if that comes first.
     """
     edges, ends, rates, logs, (cumulative, guide) = weights
     starts, shares, _ = strata
-    out, state = np.zeros(paths), seeded(key, first)
+    out, unfinished, state = np.zeros(paths), 0, seeded(key, first)
     first_layer, layers = 0, len(edges) - 1
     while edges[first_layer + 1] <= u:
         first_layer += 1
     for path in range(paths):
-        level, layer, span = u, first_layer, 0
+        level, layer, span, steps = u, first_layer, 0, 0
         time = log_ratio = 0.0
         hazard = next_exponential(state, 0)  # the next claim comes once the rates have used it up
         while span < len(ends):
+            steps += 1
+            if steps > most_steps:
+                unfinished += 1
+                break
             row, income = span * layers + layer, premium + growth * level
             wait = min(hazard / rates[row], ends[span] - time)
             is_late = wait == ends[span] - time
-            rise = income * _grown(growth, wait)
+            rise = income * _accumulated_by_series(growth, wait)
             crosses = level + rise >= edges[layer + 1]
             if crosses:
                 rise = edges[layer + 1] - level
-                wait = math.log1p(growth * rise / income) / growth if growth > 0 else rise / income
+                wait = time_to_rise(growth, income, rise)
             time, level = time + wait, level + rise
             log_ratio += (rates[row] - 1) * wait
             if crosses or is_late:
@@ -93,4 +102,4 @@ def conditioned_ratios(
             while level < edges[layer]:
                 layer -= 1
             hazard = next_exponential(state, 0)
-    return out
+    return out, unfinished

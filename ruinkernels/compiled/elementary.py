@@ -87,7 +87,7 @@ multiply_add: Any = _multiply_add  # a b + c, fused where the processor can
 
 @inline
 def _series(coefficients: Any, x: float) -> float:
-    """A polynomial with an even number of terms, as two interleaved Horner chains."""
+    """Evaluate a polynomial with an even number of terms, as two interleaved Horner chains."""
     square = x * x
     odd, even = coefficients[0], coefficients[1]
     for k in range(2, len(coefficients), 2):
@@ -98,7 +98,7 @@ def _series(coefficients: Any, x: float) -> float:
 
 @inline
 def log(x: float) -> float:
-    """For positive normal x: k log 2 + 2 atanh(s), with x = 2^k (1 + s) / (1 - s)."""
+    """Return log x = k log 2 + 2 atanh(s), where x = 2^k (1 + s) / (1 - s) is a positive normal."""
     # The shift makes the exponent step at sqrt(2), so that 1 + f = x / 2^k is centred on 1.
     shifted = bits_of(x) + (ONE_BITS - SQRT_HALF_BITS)
     biased = np.int64(np.uint64(shifted) >> np.uint64(52))
@@ -113,7 +113,7 @@ def log(x: float) -> float:
 
 @inline
 def exp(x: float) -> float:
-    """2^k exp(r), with x = k log 2 + r. For x up to 709; 0 below -708, where normal floats end."""
+    """Return exp x = 2^k exp(r), where x = k log 2 + r is at most 709. Below -708 return 0."""
     rounded = multiply_add(x, 1 / math.log(2), ROUNDER)
     k = rounded - ROUNDER
     r = multiply_add(k, -LN2_LOW, multiply_add(k, -LN2_HIGH, x))
@@ -124,5 +124,5 @@ def exp(x: float) -> float:
 
 @inline
 def raised(held: float, new: float) -> float:
-    """The larger. Adding 0 keeps LLVM from storing it under a mask, which is slow on AMD."""
+    """Return the larger value. Adding 0 keeps LLVM from a masked store, which is slow on AMD."""
     return new if new > held else held + 0.0

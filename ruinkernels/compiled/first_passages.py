@@ -1,7 +1,8 @@
-"""Plain paths that note how each level is first passed: for a Brownian term, or a deficit.
+"""Plain paths that record how each level is first passed, for a Brownian term or a deficit.
 
 As in `checked_paths`, a path follows its discounted net loss. It counts for the level u if it first
-passes u by a claim, or at a check, with a deficit above the given one; without that, in any way.
+passes u by a claim, or at a monitoring time (a check), with a deficit above the given one. If that
+is 0, any passage counts.
 """
 
 import math
@@ -11,26 +12,27 @@ import numpy as np
 
 from ruinkernels.compiled.jit import inline, kernel
 from ruinkernels.compiled.lookup import Table, look_up
-from ruinkernels.compiled.noisy_steps import Motion, next_step
-from ruinkernels.compiled.streams import LANES, next_exponential, next_uniform, seeded
+from ruinkernels.compiled.noisy_steps import Motion, lowest_surplus, next_step, step_at
+from ruinkernels.compiled.streams import lane_for, next_exponential, next_uniform, seeded
 from ruinkernels.floats import Array
 
-# A surplus this many times a step's income is not moved by how that income is discounted.
-INCOME_IS_SMALL = 1e3
-AT_A_CHECK = 1e-10  # relative; more than the rounding of a sum of waits
+AT_A_CHECK = 1e-10  # relative; more than the rounding of a sum of inter-arrival times
 
 
 class Rules(NamedTuple):
-    interval: float  # between checks; 0 is at all times
-    end: float  # a check, or infinite
+    """When a path is monitored, what counts as ruin, and when the path ends."""
+
+    interval: float  # between monitoring times; 0 for continuous monitoring
+    end: float  # a monitoring time, or infinite
     deficit: float
     slack: float  # a loss this near to a level equals it
-    most_claims: float  # of a path, which is then left unfinished
+    skip_to: float  # a surplus well above this is sure to come back, and is put there at once
+    most_steps: float  # of a path, which is then left unfinished
 
 
 class Arrivals(NamedTuple):
     is_renewal: bool
-    waits: Table  # read only for renewal arrivals
+    waits: Table  # the inter-arrival time's quantiles; read only for renewal arrivals
 
 
 class Passages(NamedTuple):
@@ -42,7 +44,7 @@ class Passages(NamedTuple):
 
 @inline
 def _pass(levels: Array, passed: int, loss: float, counted_to: float, hits: Array) -> int:
-    """How many levels lie below the loss. The new ones below `counted_to` get a hit."""
+    """Return how many levels lie below the loss, and add a hit to new ones below `counted_to`."""
     while passed < len(levels) and levels[passed] < loss:
         hits[passed] += levels[passed] < counted_to
         passed += 1
@@ -51,7 +53,7 @@ def _pass(levels: Array, passed: int, loss: float, counted_to: float, hits: Arra
 
 @inline
 def _next_check(time: float, rules: Rules, every: bool) -> float:
-    """`every` is false if only a claim can make the next check fail, and none has come."""
+    """Return the next monitoring time; or the end unless `every`, when none can find ruin yet."""
     if rules.interval == 0 or not every:
         return rules.end
     return min((math.floor(time / rules.interval + 1e-9) + 1) * rules.interval, rules.end)
@@ -59,7 +61,7 @@ def _next_check(time: float, rules: Rules, every: bool) -> float:
 
 @inline
 def _next_claim(time: float, hazard: float, rate: float, arrivals: Arrivals, rules: Rules) -> float:
-    """For renewal arrivals, `rate` turns a wait into the kernel's unit of time."""
+    """Return the next claim's time. For renewal arrivals `rate` converts to the kernel's unit."""
     if not arrivals.is_renewal:
         return time + hazard / rate
     time += rate * look_up(arrivals.waits, hazard)
@@ -82,16 +84,17 @@ def passages_by_claim(
     levels: Array,
     safe: Array,
 ) -> Passages:
-    """`levels` ascend. `rates` and `safe` are by path; an endless one stops at that surplus."""
+    """Count the paths that are ruined at each ascending level, and those left unfinished.
+
+    `rates` and `safe` are by path. With an infinite horizon a path stops at the surplus `safe`.
+    """
     out = Passages(np.zeros(len(levels)), np.zeros(len(levels)))
     state = seeded(key, first)
     every_check = motion.perturbation > 0 or motion.premium < 0 or arrivals.is_renewal
     by_creeping = math.inf if rules.deficit == 0 else -math.inf
     for path in range(len(rates)):
-        lane = path % LANES
-        if path and not lane:
-            state = seeded(key, first + path)
-        time = loss = count = 0.0
+        lane = lane_for(state, key, first, path)
+        time = loss = peak = steps = 0.0
         discount, passed, last_claim = 1.0, 0, 0.0
         check = _next_check(time, rules, every_check)
         claim_time = _next_claim(0.0, next_exponential(state, lane), rates[path], arrivals, rules)
@@ -100,16 +103,19 @@ def passages_by_claim(
             starts_afresh = time == last_claim or not arrivals.is_renewal
             if math.isinf(rules.end) and starts_afresh and room >= safe[path] * discount:
                 break
-            if count > rules.most_claims:
+            if steps > rules.most_steps:
                 out.unfinished[passed:] += 1
                 break
-            longest = motion.longest_step
-            if motion.perturbation == 0 and room > INCOME_IS_SMALL * abs(motion.premium) * discount:
-                longest = max(longest, 1.0)
+            steps += 1
+            level = lowest_surplus(peak, loss, discount)
+            if level > math.e * rules.skip_to:
+                discount, level = discount * level / rules.skip_to, rules.skip_to
+            longest = step_at(motion, level)
             until = min(claim_time, check, time + longest)
             step = next_step(state, lane, motion, until - time, 0.0, 0.0)
             if rules.interval == 0:
                 dipped = loss + discount * step.dip - rules.slack
+                peak = max(peak, dipped)
                 passed = _pass(levels, passed, dipped, by_creeping, out.hits)
             time, loss, discount = until, loss - discount * step.gain, discount * step.discount
             is_examined = rules.interval == 0 or time == check
@@ -117,12 +123,13 @@ def passages_by_claim(
                 loss += discount * look_up(claims, next_exponential(state, lane))
                 hazard = next_exponential(state, lane)
                 claim_time = _next_claim(time, hazard, rates[path], arrivals, rules)
-                count, last_claim = count + 1, time
+                last_claim = time
                 check = min(check, _next_check(time, rules, True))
             elif time == check:
                 check = _next_check(time, rules, every_check)
             if is_examined:
                 sure = loss - rules.slack
+                peak = max(peak, sure)
                 passed = _pass(levels, passed, sure, sure - discount * rules.deficit, out.hits)
     return out
 
@@ -136,25 +143,31 @@ def passages_by_ladder(
     creep: float,
     deficit: float,
     levels: Array,
-) -> Array:
-    """Without interest or an end. Before and after each ladder height, the greatest loss creeps up
-    by an exponential amount with the mean `creep`. Each path's load is below 1."""
-    hits = np.zeros(len(levels))
+    most_steps: float,
+) -> Passages:
+    """Count the paths that are ruined at each level, for ultimate ruin without interest.
+
+    Before and after each ladder height, the greatest loss creeps up by an exponential amount with
+    the mean `creep`. Each path's load is below 1.
+    """
+    hits, unfinished = np.zeros(len(levels)), np.zeros(len(levels))
     state = seeded(key, first)
     by_creeping = math.inf if deficit == 0 else -math.inf
     for path in range(len(loads)):
-        lane = path % LANES
-        if path and not lane:
-            state = seeded(key, first + path)
-        loss, passed = 0.0, 0
+        lane = lane_for(state, key, first, path)
+        loss, passed, steps = 0.0, 0, 0
         while passed < len(levels):
+            steps += 1
+            if steps > most_steps:
+                unfinished[passed:] += 1
+                break
             loss += creep * next_exponential(state, lane)
             passed = _pass(levels, passed, loss, by_creeping, hits)
             if next_uniform(state, lane) >= loads[path]:
                 break
             loss += look_up(heights, next_exponential(state, lane))
             passed = _pass(levels, passed, loss, loss - deficit, hits)
-    return hits
+    return Passages(hits, unfinished)
 
 
 @kernel
@@ -167,7 +180,7 @@ def largest_height_values(
     creep: float,
     u: float,
 ) -> Array:
-    """Asmussen and Kroese's value for `counts` heights of 1 or more, and one more creep."""
+    """Return Asmussen and Kroese's value for sums of `counts` >= 1 heights, each between creeps."""
     out = np.empty(len(counts))
     state = seeded(key, first)
     for path in range(len(counts)):

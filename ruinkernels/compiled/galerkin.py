@@ -38,7 +38,7 @@ SAME_ELEMENT = -1.0  # as the `gap` of `pair_rule`; any negative number would do
 
 
 class Tail(NamedTuple):
-    """S as a polynomial on each segment, and 0 past the last."""
+    """The claim tail S as a polynomial on each segment, and 0 past the last."""
 
     edges: Array
     series: Array  # Legendre coefficients by segment; one term, or an even number
@@ -71,7 +71,7 @@ class Convolution(NamedTuple):
 
 @kernel
 def fill_basis(places: Array, count: int, terms: int, basis: Array) -> None:
-    """basis[k, i] = P_k(places[i])."""
+    """Set basis[k, i] = P_k(places[i])."""
     for i in range(count):
         basis[0, i] = 1.0
         basis[1, i] = 2.0 * places[i] - 1.0
@@ -85,7 +85,7 @@ def fill_basis(places: Array, count: int, terms: int, basis: Array) -> None:
 
 @inline
 def weighted_sum(weights: Array, values: Array, count: int) -> float:
-    """The order of the terms is the compiler's, and so fixed for one type of processor."""
+    """Return the dot product. The compiler orders its terms, alike for one type of processor."""
     total = 0.0
     for i in range(count):
         total = add_in_any_order(total, weights[i] * values[i])
@@ -94,10 +94,10 @@ def weighted_sum(weights: Array, values: Array, count: int) -> float:
 
 @kernel
 def fill_series(series: Array, places: Array, count: int, rows: Array, out: Array) -> None:
-    """out[i] = the sum of series[k] P_k(places[i]), for an even number of terms.
+    """Set out[i] to the sum of series[k] P_k(places[i]), for an even number of terms.
 
-    By Clenshaw's rule. Each pass over the points takes two of its steps, the `high` degree and
-    then the `low`, because the passes over memory are what costs.
+    It uses Clenshaw's rule. Each pass over the points takes two of its steps, the `high` degree
+    and then the `low`, because the passes over memory take most of the time.
     """
     z, odd = rows[0], rows[1]
     for i in range(count):
@@ -113,7 +113,7 @@ def fill_series(series: Array, places: Array, count: int, rows: Array, out: Arra
 
 @kernel
 def add_moments(places: Array, values: Array, count: int, rows: Array, out: Array) -> None:
-    """out[k] gains the sum of values times P_k(places), for an even number of k.
+    """Add the sum of values times P_k(places) to out[k], for an even number of k.
 
     Legendre's recurrence runs on the products themselves, two degrees to each pass.
     """
@@ -142,7 +142,7 @@ def add_moments(places: Array, values: Array, count: int, rows: Array, out: Arra
 def tail_moments(
     tail: Tail, rules: Rules, start: float, length: float, work: Array, out: Array
 ) -> None:
-    """out[k] = the integral of S(y) P_k((y - start) / length) over [start, start + length].
+    """Set out[k] to the integral of S(y) P_k((y - start) / length) over [start, start + length].
 
     `out` has an even length. Each segment of the tail gets its own Gauss rule, on the part of it
     from start + `low` to start + `high`.
@@ -185,7 +185,7 @@ def tail_moments(
 def pair_rule(
     tail: Tail, rules: Rules, gap: float, target: float, source: float, work: Array, out: Array
 ) -> int:
-    """A rule for the integral of f(x) g(z) S(x - z) over two elements, exact for polynomials.
+    """Build a rule for the integral of f(x) g(z) S(x - z) on two elements, exact for polynomials.
 
     The elements have widths `target` (for x) and `source` (for z), with `gap` between them. A
     negative gap means that they are one element, and that z < x. With the lag y = x - z,
@@ -242,7 +242,7 @@ def pair_rule(
 
 @kernel
 def pair_matrix(rule: Array, count: int, work: Array, out: Array) -> None:
-    """out[i, j] = the first `count` points of a `pair_rule`, applied to P_i(x) P_j(z)."""
+    """Set out[i, j] to the first `count` points of a `pair_rule`, applied to P_i(x) P_j(z)."""
     terms = len(out)
     of_x, of_z = work[:terms], work[terms:]
     fill_basis(rule[X_PLACES], count, terms, of_x)
@@ -258,7 +258,7 @@ def pair_matrix(rule: Array, count: int, work: Array, out: Array) -> None:
 
 @kernel
 def scratch(rules: Rules) -> Scratch:
-    """Room for `tail_moments` and `pair_matrix`, and for one `pair_rule`."""
+    """Allocate the memory for `tail_moments`, `pair_matrix` and one `pair_rule`."""
     terms = len(rules.overlap_nodes)
     points_of_rule = PHASES * len(rules.lags) * terms
     columns = points_of_rule + ROW_PADDING
@@ -270,7 +270,7 @@ def scratch(rules: Rules) -> Scratch:
 
 @kernel
 def convolution_integrals(tail: Tail, rules: Rules, edges: Array, terms: int) -> Convolution:
-    """Both kinds of integral for a whole mesh."""
+    """Return both kinds of integral in this module's docstring, for a whole mesh."""
     elements = len(edges) - 1
     pairs = np.zeros((elements, elements, terms, terms))
     steps = np.zeros((elements, elements + 1, terms))

@@ -1,7 +1,7 @@
 """Surplus paths that are steered towards ruin, with volatility, a Brownian term or a deficit.
 
-The claim rate is the unit of time. Each step takes the settings of the level at its start. Any
-settings leave the estimate unbiased, since the likelihood ratio L follows them exactly.
+Time is scaled so that the claim rate is 1. Each step takes the settings of the level at its start.
+Any settings leave the estimate unbiased, since the likelihood ratio L follows them exactly.
 """
 
 import math
@@ -11,14 +11,16 @@ import numpy as np
 
 from ruinkernels.compiled.jit import kernel
 from ruinkernels.compiled.lookup import Table, look_up
-from ruinkernels.compiled.noisy_steps import Motion, next_step
+from ruinkernels.compiled.noisy_steps import Motion, next_step, step_at
 from ruinkernels.compiled.streams import next_exponential, next_uniform, seeded
 from ruinkernels.compiled.tilted_sums import SearchTables, StrataArrays, draw_in_stratum, pick
 from ruinkernels.floats import Array
 
 SPACING = 0.02  # of the levels, in log(1 + level / unit)
-# A path that promises less than exp of this, beside a fresh one, is dropped or doubled on a coin.
-LEAST_PROMISE = -9.0
+# Russian roulette: a path whose expected value is below exp of this times a fresh path's is dropped
+# with the chance 1/2, and otherwise has its weight doubled.
+LOG_ROULETTE_THRESHOLD = -9.0
+MOST_DRIFT = 0.1  # of the log surplus over a lengthened step, so that its settings still suit it
 
 
 class Guide(NamedTuple):
@@ -32,7 +34,7 @@ class Guide(NamedTuple):
 
 
 class TiltedClaims(NamedTuple):
-    """By row, but for the law's own tables."""
+    """The claim law under several tilts. The first three fields have a row for each tilt."""
 
     tilts: Array
     rates: Array
@@ -54,28 +56,39 @@ def guided_values(
     motion: Motion,
     guide: Guide,
     claims: TiltedClaims,
-) -> Array:
-    """L at ruin. Or, `by_tail`, the sum over its claims of L times that claim's chance to ruin the
-    path with such a deficit, which spares waiting for a rare claim. Creeping adds L to either."""
-    out = np.zeros(paths)
-    state = seeded(key, first)  # lane 0 gives the waits, 1 the claims, 2 the noises and 3 the coins
+    most_steps: float,
+) -> tuple[Array, int]:
+    """Return each path's L at ruin, or with `by_tail` a conditional estimate of that.
+
+    The latter sums, over the claims, L times the claim's chance to bring ruin with such a deficit,
+    which spares waiting for a rare claim. Ruin by the Brownian term adds L to either. The number
+    of paths that were cut off at `most_steps` comes with the values.
+    """
+    out, unfinished = np.zeros(paths), 0
+    state = seeded(key, first)  # lane 0 gives the times, 1 the claims, 2 the noises and 3 the coins
     starts, shares, sizes = claims.strata
     for path in range(paths):
-        level, time, log_ratio = u, 0.0, 0.0
+        level, time, log_ratio, steps = u, 0.0, 0.0, 0
         hazard = next_exponential(state, 0)  # the next claim comes once the rates have used it up
         while time < horizon:
             place = math.log1p(level / guide.unit) / SPACING
             if not place < len(guide.rows):
                 break
             k = int(place)
-            if log_ratio + guide.log_guesses[k] < LEAST_PROMISE:
+            if log_ratio + guide.log_guesses[k] < LOG_ROULETTE_THRESHOLD:
                 if next_uniform(state, 3) < 0.5:
                     break
                 log_ratio += math.log(2)
                 continue
+            steps += 1
+            if steps > most_steps:
+                unfinished += 1
+                break
             row, large_rate = guide.rows[k], guide.large_rates[k]
             rate = claims.rates[row] + large_rate
-            wait = min(motion.longest_step, horizon - time)
+            drift = motion.growth + motion.volatility**2 * level * guide.noise_tilts[k]
+            longest = min(step_at(motion, level), max(MOST_DRIFT / drift, motion.longest_step))
+            wait = min(longest, horizon - time)
             is_claim = hazard < rate * wait
             if is_claim:
                 wait = hazard / rate
@@ -110,4 +123,4 @@ def guided_values(
                 out[path] += 0.0 if by_tail else math.exp(log_ratio)
                 break
             hazard = next_exponential(state, 0)
-    return out
+    return out, unfinished

@@ -1,4 +1,4 @@
-"""Paths that condition on one large claim. The claim rate is the unit of time.
+"""Paths that condition on one large claim. Time is scaled so that the claim rate is 1.
 
 These are the kernels of `largest_claim` and of the ladder estimators, which give the formulas.
 """
@@ -12,7 +12,7 @@ from ruinkernels.compiled import elementary
 from ruinkernels.compiled.elementary import raised
 from ruinkernels.compiled.jit import kernel
 from ruinkernels.compiled.lookup import Sampler, Table, fill_claims, look_up
-from ruinkernels.compiled.paths import ANNUITY, DISCOUNT, PAID, accrue, open_books
+from ruinkernels.compiled.paths import ANNUITY, DISCOUNT, PAID, accrue, new_ledgers
 from ruinkernels.compiled.streams import (
     LANES,
     fill_exponential,
@@ -36,7 +36,7 @@ class Tables(NamedTuple):
 
 
 class AroundExtraClaim(NamedTuple):
-    """What is kept of each path. Money is discounted, and the extra claim itself is left out."""
+    """The summary of each path. Money is discounted, and the extra claim itself is left out."""
 
     largest: Array  # the largest claim, or 0
     before: Array  # the greatest net loss before the extra claim's moment
@@ -60,7 +60,7 @@ def around_extra_claim(
     growth: float,
     horizon: float,
 ) -> AroundExtraClaim:
-    """Paths up to the horizon, each split at its own moment."""
+    """Draw paths up to the horizon, and summarise each before and after its time in `moments`."""
     paths = len(moments)
     out = AroundExtraClaim(np.zeros(paths), np.zeros(paths), np.zeros(paths), np.zeros(paths))
     wait, claim = np.empty(LANES), np.empty(LANES)
@@ -69,8 +69,8 @@ def around_extra_claim(
         count = min(LANES, paths - start)
         moment = moments[start : start + count]
         claims = out.claims[start : start + count]
-        book = open_books(1)[0]
-        discount, paid, annuity = book[DISCOUNT], book[PAID], book[ANNUITY]
+        ledger = new_ledgers(1)[0]
+        discount, paid, annuity = ledger[DISCOUNT], ledger[PAID], ledger[ANNUITY]
         time, paid_before, largest = np.zeros(LANES), np.zeros(LANES), np.zeros(LANES)
         before, after = np.zeros(LANES), np.full(LANES, -np.inf)
         running = count
@@ -82,7 +82,7 @@ def around_extra_claim(
                 time[lane] += wait[lane]
                 running += time[lane] <= horizon
                 claims[lane] += time[lane] <= horizon
-            accrue(time, claim, growth, count, book)
+            accrue(time, claim, growth, count, ledger)
             for lane in range(count):
                 size = discount[lane] * claim[lane] if time[lane] <= horizon else 0.0
                 largest[lane] = raised(largest[lane], size)
@@ -106,7 +106,7 @@ def around_extra_claim(
 def _ladder_step(
     state: Array, tables: Tables, mean: float, least: float, cap: float
 ) -> _LadderStep:
-    """A ladder step, given that its height exceeds `least` and its depth is at most `cap`.
+    """Draw a ladder step, given that its height exceeds `least` and its depth is at most `cap`.
 
     With I the tail of a ladder height, P(height > y, depth > z) = I(y + z). That gives the depth by
     inversion. The claim is then one above `least` + depth, and the height is the claim less the
@@ -140,13 +140,15 @@ def ladder_replications(
     u: float,
     horizon: float,
     cap: float,
-) -> Array:
-    """N g(max(u - T, B)) where the ladder steps up to ruin all come by the horizon, else 0.
+    most_steps: float,
+) -> tuple[Array, int]:
+    """Return N g(max(u - T, B)) if the ladder steps up to ruin all come by the horizon, else 0.
 
     N is `counts[path]`, T and B are the total and the largest of N - 1 heights, and g(y) is the
-    chance that a step is higher than y from a depth of at most `cap`.
+    chance that a step is higher than y from a depth of at most `cap`. The number of paths that were
+    cut off at `most_steps` claims comes with the values.
     """
-    out = np.zeros(len(counts))
+    out, unfinished = np.zeros(len(counts)), 0
     heights, depths = np.empty(counts.max()), np.empty(counts.max())
     state = seeded(key, first)
     for path in range(len(counts)):
@@ -177,7 +179,10 @@ def ladder_replications(
         needed = fall / premium
         next_claim = next_exponential(state, 0)
         while next_claim < needed <= horizon:
+            if next_claim > most_steps:  # the time, which is about the number of claims
+                unfinished, needed = unfinished + 1, math.inf
+                break
             needed += look_up(tables.claim_quantiles, next_exponential(state, 1)) / premium
             next_claim += next_exponential(state, 0)
         out[path] = counts[path] * highest.chance if needed <= horizon else 0.0
-    return out
+    return out, unfinished

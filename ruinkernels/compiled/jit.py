@@ -17,8 +17,6 @@ from typing import Any, ClassVar, TextIO
 import numba
 from numba.core import event
 
-from ruinkernels.compiled.cache import KernelCache
-
 
 def _package_digest() -> str:
     text = b"".join(source.read_bytes() for source in sorted(Path(__file__).parent.glob("*.py")))
@@ -31,34 +29,47 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wra
 
 
 def _compiled(function: Callable[..., Any], **options: Any) -> Any:
-    """Numba would compile it again for each whole number that a caller passes as a constant."""
+    """Wrap a function in Numba, without a fresh compilation for each constant integer argument."""
     compiled = numba.njit(**_OPTIONS, **options)(function)
-    template_for = compiled.get_call_template
+    try:
+        template_for, unliteral = compiled.get_call_template, numba.types.unliteral
+    except AttributeError:  # these are not public; without them compiling only takes longer
+        return compiled
 
     def for_plain_types(arguments: Any, keywords: Any) -> Any:
-        plain = {name: numba.types.unliteral(kind) for name, kind in keywords.items()}
-        return template_for(tuple(map(numba.types.unliteral, arguments)), plain)
+        plain = {name: unliteral(kind) for name, kind in keywords.items()}
+        return template_for(tuple(map(unliteral, arguments)), plain)
 
     compiled.get_call_template = for_plain_types
     return compiled
 
 
+def _enable_caching(compiled: Any, function: Callable[..., Any]) -> None:
+    """Give a kernel the checked cache, or Numba's ordinary one if its private names differ."""
+    try:
+        from ruinkernels.compiled.cache import use_checked_cache
+
+        use_checked_cache(compiled, function)
+    except (ImportError, AttributeError, TypeError):
+        compiled.enable_caching()
+
+
 def kernel(function: Callable[..., Any]) -> Any:
-    """A compiled function, cached on disk wherever Numba finds room."""
+    """Compile a function on first use, and cache it on disk wherever Numba finds room."""
     function.__qualname__ += f"_{_DIGEST}"
     compiled = _compiled(function)
     with suppress(RuntimeError, OSError):  # neither the install nor the home folder is writable
-        compiled._cache = KernelCache(function)  # what `cache=True` does, with Numba's own class
+        _enable_caching(compiled, function)
     return compiled
 
 
 def inline(function: Callable[..., Any]) -> Any:
-    """A small function that becomes part of its callers' loops, so that those vectorise."""
+    """Compile a small function into its callers' loops, so that those vectorise."""
     return _compiled(function, forceinline=True)
 
 
 class _Compiling(event.Listener, threading.local):
-    """Follows each thread's outermost hold of Numba's compiler lock.
+    """A listener for each thread's outermost hold of Numba's compiler lock.
 
     It times the hold, and if there is a `lock_path` keeps other processes waiting meanwhile.
     """
@@ -68,11 +79,14 @@ class _Compiling(event.Listener, threading.local):
     seconds = 0.0  # of all finished holds
     started = 0.0
     lock: TextIO | None = None
+    watcher: Callable[[bool], None] | None = None
 
     def on_start(self, _: Any) -> None:
         self.depth += 1
         if self.depth == 1:
             self.started = time.thread_time()
+            if self.watcher:
+                self.watcher(True)
             if self.lock_path:
                 # Without a file lock, as on Windows, each process compiles for itself.
                 with suppress(OSError, ImportError):
@@ -87,14 +101,22 @@ class _Compiling(event.Listener, threading.local):
             self.seconds += time.thread_time() - self.started
             if self.lock:
                 self.lock.close()
+            if self.watcher:
+                self.watcher(False)
 
 
 _COMPILING = _Compiling()
-event.register("numba:compiler_lock", _COMPILING)
+with suppress(ValueError):  # if Numba renames this event, compilation counts as work
+    event.register("numba:compiler_lock", _COMPILING)
+
+
+def watch_compiler(watcher: Callable[[bool], None] | None) -> None:
+    """Have this thread call `watcher(True)` when it starts to compile, and with False after."""
+    _COMPILING.watcher = watcher
 
 
 def working_time() -> float:
-    """This thread's CPU time, less what went into compiling and loading kernels."""
+    """Return this thread's CPU time, less what went into compiling and loading kernels."""
     return time.thread_time() - _COMPILING.seconds
 
 

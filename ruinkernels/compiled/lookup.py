@@ -1,4 +1,4 @@
-"""Reads the tables that `sampling.law_tables` builds, so that one kernel serves every claim law.
+"""Look-ups in the tables of `sampling.law_tables`, so that one kernel serves every claim law.
 
 Each octave of x > 0 is cut into 16 equal segments. The exponent and the four leading mantissa bits
 of x thus name its segment, and the other bits are its place z in [0, 1) there: no search is needed.
@@ -19,7 +19,7 @@ from ruinkernels.floats import Array
 EXPONENTIAL, UNIFORM, TABULATED = range(3)  # the forms of a `Sampler`
 TERMS = 6  # of a quintic, from the highest power down
 SEGMENT_BITS = 4  # more would need fewer searches, but more of the cache
-SHIFT = 52 - SEGMENT_BITS  # leaves of a float the number of its segment
+SHIFT = 52 - SEGMENT_BITS  # shifting a float's bits right by this gives its segment's number
 
 
 class Table(NamedTuple):
@@ -32,7 +32,7 @@ class Table(NamedTuple):
 
 
 class Sampler(NamedTuple):
-    """A claim is `offset` + `scale` times a variate of this `form`."""
+    """How to draw a claim: it is `offset` + `scale` times a variate of this `form`."""
 
     form: int
     offset: float
@@ -63,7 +63,7 @@ def _place_in_segment(x: float) -> float:
 
 @kernel
 def interval_of(edges: Array, x: float) -> int:
-    """The last k, short of the final edge, with edges[k] <= x."""
+    """Return the last k, short of the final edge, with edges[k] <= x."""
     low, high = 0, len(edges) - 1
     while high - low > 1:
         middle = (low + high) // 2
@@ -89,7 +89,7 @@ def look_up(table: Table, x: float) -> float:
 
 @kernel
 def look_up_in_place(table: Table, values: Array, count: int) -> None:
-    """In passes, so that all but the reading of rows runs on vector instructions."""
+    """Replace the first `count` values by the table's, in passes that mostly vectorise."""
     first, segments, edges, pieces = table
     last = len(segments) // TERMS - 1
     starts, found = np.empty(count, dtype=np.int64), np.empty(count)
@@ -111,7 +111,7 @@ def look_up_in_place(table: Table, values: Array, count: int) -> None:
 
 @kernel
 def invert(table: Table, targets: Array) -> Array:
-    """For an increasing table, the least x at which it exceeds each target.
+    """Return the least x at which an increasing table exceeds each target.
 
     Positive floats are ordered as their bits are, so bisecting those ends at neighbouring floats.
     """
@@ -131,7 +131,7 @@ def invert(table: Table, targets: Array) -> Array:
 
 @kernel
 def fill_claims(state: Array, sampler: Sampler, count: int, out: Array) -> None:
-    """One claim from each of the first `count` lanes."""
+    """Fill `out` with one claim from each of the first `count` lanes."""
     form, offset, scale, quantiles = sampler
     if form == UNIFORM:
         fill_uniform(state, count, out)

@@ -28,7 +28,7 @@ class Exponentials(NamedTuple):
 
 @inline
 def _excess(weights: Array, rates: Array, anchor: float, offset: float) -> float:
-    """(M(r) - 1) / r - m1 at r = anchor + offset, free of cancellation."""
+    """Return (M(r) - 1) / r - m1 at r = anchor + offset, free of cancellation."""
     total = 0.0
     for i in range(len(rates)):
         total += weights[i] / (rates[i] * ((rates[i] - anchor) - offset))
@@ -37,7 +37,7 @@ def _excess(weights: Array, rates: Array, anchor: float, offset: float) -> float
 
 @kernel
 def mixture_roots(weights: Array, rates: Array, margin: float) -> Exponentials:
-    """The root below each ascending rate, and its coefficient in psi; `margin` is rho m1.
+    """Return the root below each ascending rate, and its coefficient in psi. `margin` is rho m1.
 
     A root can hug a rate, so it is found as an offset from the nearer end of its interval.
     """
@@ -68,7 +68,7 @@ def mixture_roots(weights: Array, rates: Array, margin: float) -> Exponentials:
 
 @kernel
 def exponential_sum(roots: Array, constants: Array, u: Array) -> Array:
-    """The sum of C_k exp(-r_k u) at each u."""
+    """Return the sum of C_k exp(-r_k u) at each u."""
     psi = np.zeros(len(u))
     for k in range(len(roots)):
         for i in range(len(u)):

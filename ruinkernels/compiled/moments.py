@@ -16,7 +16,7 @@ LEAST_EXPONENT = -1012
 
 @kernel
 def central_moments(values: Array) -> tuple[float, float, float, float, float]:
-    """A tally's `scale`, `mean`, `m2`, `m3` and `m4`.
+    """Return a tally's `scale`, `mean`, `m2`, `m3` and `m4` for these values.
 
     The scale is the power of two just above the largest value. The rest are of the values divided
     by it, because squares of 1e-200 would underflow.
@@ -48,7 +48,7 @@ def central_moments(values: Array) -> tuple[float, float, float, float, float]:
 
 @kernel
 def exponentials(values: Array, rate: float, shift: float) -> Array:
-    """exp(shift - rate values)."""
+    """Return exp(shift - rate values)."""
     out = np.empty(len(values))
     for i in range(len(values)):
         out[i] = elementary.exp(shift - rate * values[i])

@@ -1,6 +1,6 @@
 """Compound Poisson sums on the integers, from positive terms alone.
 
-The total A of a Poisson number of claims, `claims` on average, follows Panjer's recursion:
+The aggregate A of a Poisson number of claims, `claims` on average, follows Panjer's recursion:
 
     P(A = 0) = exp(-claims),    P(A = k) = claims / k  sum_j weights[j] P(A = k - sizes[j]).
 
@@ -22,7 +22,7 @@ CUT_DEVIATIONS, CUT_CLAIMS = 14, 60
 
 @kernel
 def _extend(sizes: Array, weights: Array, claims: float, masses: Array, k: int) -> float:
-    """masses[k] from those before it."""
+    """Return masses[k] from the masses before it."""
     total = 0.0
     for j in range(len(sizes)):
         if sizes[j] <= k:
@@ -32,7 +32,7 @@ def _extend(sizes: Array, weights: Array, claims: float, masses: Array, k: int) 
 
 @kernel
 def _fill(sizes: Array, weights: Array, claims: float, masses: Array, last: int) -> float:
-    """P(A = k) for k up to `last`, divided by exp of the value returned."""
+    """Fill `masses` with P(A = k) / exp(log_scale) for k up to `last`, and return `log_scale`."""
     masses[0] = 1.0
     log_scale = -claims  # kept apart, because exp(-claims) can underflow
     for k in range(1, last + 1):
@@ -50,10 +50,10 @@ def _scaled(value: float, log_scale: float) -> float:
 
 @kernel
 def seal_sum(sizes: Array, weights: Array, u: float, income: float, claims: float) -> float:
-    """P(A(T) > u + income) + sum over k of P(A(t_k) = k) P(no ruin from 0 in T - t_k).
+    """Return P(A(T) > u + income) + sum over k of P(A(t_k) = k) P(no ruin from 0 in T - t_k).
 
-    A is the claim total, `income` and `claims` are the premium and the expected number of claims
-    up to T, and t_k is the time at which u plus the premium equals the integer k.
+    A is the aggregate claims, `income` and `claims` are the premium and the expected number of
+    claims up to T, and t_k is the time at which u plus the premium equals the integer k.
     """
     top = int(u + income)
     largest = sizes[-1]

@@ -34,7 +34,7 @@ def yearly_losses(
     death_cost: Array,
     income: Array,
 ) -> Array:
-    """The present value of losses, by year and path; path i has the death probabilities q[rows[i]].
+    """Draw the losses' present value by year and path; path i has the death rates q[rows[i]].
 
         loss in year m = sum over y <= m of deaths[y] death_cost[y] - alive[m] income[m]
 
@@ -54,7 +54,7 @@ def yearly_losses(
 
 @kernel
 def gather(rows: Rows, which: Array, first: int, out: Array) -> None:
-    """Fills a row of `out` with each of these, from the node `first` on."""
+    """Fill row k of `out` with the shifted row `which[k]`, from the node `first` on."""
     for k in range(len(which)):
         row, into = which[k], out[k]
         for i in range(len(into)):

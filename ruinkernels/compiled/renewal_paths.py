@@ -16,7 +16,7 @@ TIE = 1e-12  # relative; two present values this near are those of one atom at o
 FIRST_ROOM = 1024  # claims of a path; it doubles as needed
 
 
-class Economy(NamedTuple):
+class PathParameters(NamedTuple):
     premium: float
     delta: float
     horizon: float
@@ -34,7 +34,7 @@ class TiltedLaw(NamedTuple):
 
 @inline
 def _draw(state: Array, lane: int, law: TiltedLaw, layer: int) -> tuple[float, float]:
-    """A size, and the logarithm of its likelihood ratio."""
+    """Draw a size under a layer's tilt, and return it with its log likelihood ratio."""
     starts, shares, sizes = law.strata
     j = pick(law.search.cumulative[layer], law.search.guide[layer], next_uniform(state, lane))
     size = draw_in_stratum(law.quantiles, starts[j], shares[j], next_uniform(state, lane + 1))
@@ -48,20 +48,26 @@ def tilted_walks(
     paths: int,
     u: float,
     top: float,
-    economy: Economy,
+    parameters: PathParameters,
     claims: TiltedLaw,
     waits: TiltedLaw,
-) -> Array:
-    """The likelihood ratio at ruin, or 0 for a path that outlasts the horizon or passes `top`.
+    most_steps: float,
+) -> tuple[Array, int]:
+    """Return the likelihood ratio at ruin; 0 if a path outlasts the horizon or passes `top`.
 
-    The layers are equal parts of the way from 0 to `top`.
+    The layers are equal parts of the way from 0 to `top`. The number of paths that were cut off at
+    `most_steps` comes with the ratios.
     """
-    premium, delta, horizon = economy
-    out, state = np.zeros(paths), seeded(key, first)
+    premium, delta, horizon = parameters
+    out, unfinished, state = np.zeros(paths), 0, seeded(key, first)
     layers_per_unit = len(claims.tilts) / top
     for path in range(paths):
-        level, time, log_ratio = u, 0.0, 0.0
+        level, time, log_ratio, steps = u, 0.0, 0.0, 0
         while level < top:
+            steps += 1
+            if steps > most_steps:
+                unfinished += 1
+                break
             layer = min(int(level * layers_per_unit), len(claims.tilts) - 1)
             wait, of_wait = _draw(state, 0, waits, layer)
             time += wait
@@ -74,20 +80,20 @@ def tilted_walks(
             if level < 0:
                 out[path] = math.exp(log_ratio)
                 break
-    return out
+    return out, unfinished
 
 
-# The rows of a path: each claim's accrual factor and present value, the discounted net loss just
-# after it, and from that claim on the greatest loss, and after it the largest present value.
+# The rows of a path. For each claim: its accrual factor, its present value, the discounted net loss
+# just after it, the greatest loss from it on, and the largest present value of a later claim.
 ACCRUAL, VALUE, LOSS, PEAK, RIVAL = range(5)
 
 
 @kernel
 def _drawn_path(
-    state: Array, claims: Table, waits: Table, economy: Economy, rows: Array
+    state: Array, claims: Table, waits: Table, parameters: PathParameters, rows: Array
 ) -> tuple[Array, int]:
-    """`rows`, or a longer array if need be, and the number of claims."""
-    premium, delta, horizon = economy
+    """Draw a path into `rows`. Return them, lengthened if need be, and the number of claims."""
+    premium, delta, horizon = parameters
     count, paid = 0, 0.0
     time = look_up(waits, next_exponential(state, 0))
     while time <= horizon:
@@ -115,17 +121,20 @@ def largest_claim_sums(
     first: int,
     paths: int,
     levels: Array,
-    economy: Economy,
+    parameters: PathParameters,
     claims: Table,
     hazards: Table,
     waits: Table,
 ) -> Array:
-    """By level and path: over its claims, the sum of the chances that this one is the first of the
-    largest in present value and that the path is ruined, given all the others."""
+    """Return the value of `each_claim`, by level and path.
+
+    It sums, over the path's claims, the chance that this one is the first of the largest in present
+    value and that the path is ruined, given all the others.
+    """
     out, state = np.zeros((len(levels), paths)), seeded(key, first)
     rows = np.empty((RIVAL + 1, FIRST_ROOM))
     for path in range(paths):
-        rows, count = _drawn_path(state, claims, waits, economy, rows)
+        rows, count = _drawn_path(state, claims, waits, parameters, rows)
         for k in range(len(levels)):
             earlier, is_ruined, total = -1.0, False, 0.0
             for i in range(count):

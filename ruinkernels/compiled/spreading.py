@@ -30,9 +30,9 @@ def _fill_tail(series: Array, places: Array, count: int, rows: Array, out: Array
 def cell_moments(
     tail: Tail, span: float, cells: int, over_x: bool, nodes: Array, weights: Array
 ) -> Array:
-    """[k, p]: the integral of place^p S(span x) over the cell k <= x < k + 1, cut where S jumps.
+    """Return, at [k, p], the integral of place^p S(span x) over the cell k <= x < k + 1.
 
-    With `over_x` the integrand is divided by x, and [0, 0] is of no use.
+    A cell is cut where S jumps. With `over_x` the integrand is divided by x, and [0, 0] is useless.
     """
     edges, series = tail
     out = np.zeros((cells, POINTS))
@@ -67,7 +67,7 @@ def cell_moments(
 
 @kernel
 def discounted_tail(tail: Tail, x: Array, growth: float, nodes: Array, weights: Array) -> Array:
-    """The mean of S(x exp(s)) over s from 0 to `growth`, for each x > 0."""
+    """Return the mean of S(x exp(s)) over s from 0 to `growth`, for each x > 0."""
     edges, series = tail
     out = np.zeros(len(x))
     places, values = np.empty(len(nodes)), np.empty(len(nodes))
@@ -98,7 +98,7 @@ def _node_weight(node: int, place: float) -> float:
 
 @kernel
 def spread_points(positions: Array, masses: Array, size: int) -> Array:
-    """The masses spread on `size` nodes. What would fall outside is dropped."""
+    """Spread the masses on `size` nodes, and drop what would fall outside."""
     out = np.zeros(size)
     for j in range(len(positions)):
         if not -POINTS < positions[j] < size + POINTS:
@@ -112,7 +112,7 @@ def spread_points(positions: Array, masses: Array, size: int) -> Array:
 
 @kernel
 def interpolate(values: Array, positions: Array) -> Array:
-    """Past either end, the values stay as they end."""
+    """Interpolate the values by Lagrange's polynomials. Past either end they stay constant."""
     out = np.zeros(len(positions))
     for j in range(len(positions)):
         cell = math.floor(positions[j])
@@ -124,7 +124,10 @@ def interpolate(values: Array, positions: Array) -> Array:
 
 @kernel
 def interpolate_bent(values: Array, bends: Array, positions: Array) -> Array:
-    """By a parabola in each cell, with the second difference `bends`; odd about position 0."""
+    """Interpolate by a parabola in each cell, whose second difference is in `bends`.
+
+    Below position 0 the function is continued by point symmetry.
+    """
     out = np.empty(len(positions))
     for j in range(len(positions)):
         position = abs(positions[j])
@@ -139,7 +142,7 @@ def interpolate_bent(values: Array, bends: Array, positions: Array) -> Array:
 
 @kernel
 def chebyshev_along(series: Array, first: int, places: Array) -> Array:
-    """out[i] = the sum of series[n, first + i] T_n(places[i]), by Clenshaw's rule."""
+    """Return, for each i, the sum of series[n, first + i] T_n(places[i]), by Clenshaw's rule."""
     count = len(places)
     last, before = np.zeros(count), np.zeros(count)
     for n in range(len(series) - 1, 0, -1):
@@ -152,7 +155,7 @@ def chebyshev_along(series: Array, first: int, places: Array) -> Array:
 
 @kernel
 def follow_roots(areas: Array, span: float, premium: float, start: float, s: Array) -> Array:
-    """For each s in turn, the root of b (premium - G(b)) = s that lies near the one before.
+    """Return, for each s in turn, the root of b (premium - G(b)) = s near the one before.
 
     G(b) is the sum of areas[k] exp(-b span (k - BEHIND)). A root that is not found is NaN.
     """

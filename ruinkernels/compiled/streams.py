@@ -21,14 +21,14 @@ U = np.uint64
 
 @inline
 def _step(a: U, b: U, c: U, counter: U) -> tuple[U, U, U, U]:
-    """The output and the next three words."""
+    """Return SFC64's output, and the next three words of its state."""
     output = a + b + counter
     return output, b ^ (b >> U(11)), c + (c << U(3)), ((c << U(24)) | (c >> U(40))) + output
 
 
 @inline
 def _scramble(z: U) -> U:
-    """The output function of SplitMix64."""
+    """Apply the output function of SplitMix64."""
     z = (z ^ (z >> U(30))) * U(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> U(27))) * U(0x94D049BB133111EB)
     return z ^ (z >> U(31))
@@ -36,7 +36,10 @@ def _scramble(z: U) -> U:
 
 @inline
 def next_word(state: Array, lane: int) -> U:
-    """`state` is flat, with a constant stride, so that LLVM sees that its rows do not overlap."""
+    """Advance a lane, and return its next 64 random bits.
+
+    `state` is flat, with a constant stride, so that LLVM sees that its rows do not overlap.
+    """
     i, stride = U(lane), U(LANES)
     counter = state[i + U(3) * stride]
     output, a, b, c = _step(state[i], state[i + stride], state[i + U(2) * stride], counter)
@@ -47,7 +50,7 @@ def next_word(state: Array, lane: int) -> U:
 
 @inline
 def next_uniform(state: Array, lane: int) -> float:
-    """The midpoint of one of 2^52 equal parts of (0, 1)."""
+    """Draw the midpoint of one of 2^52 equal parts of (0, 1)."""
     mantissa = np.int64(next_word(state, lane) >> U(12))
     return float_of(mantissa | ONE_BITS) - (1 - 2.0**-53)
 
@@ -58,9 +61,7 @@ def next_exponential(state: Array, lane: int) -> float:
 
 
 @kernel
-def seeded(key: Array, first: int) -> Array:
-    """Lanes for the replications from `first` on."""
-    state = np.empty(4 * LANES, dtype=np.uint64)
+def _seed(state: Array, key: Array, first: int) -> None:
     for lane in range(LANES):
         # SplitMix64, whose increment is 2^64 over the golden ratio, sets neighbours far apart.
         index = _scramble(key[0] + U(first + lane) * U(0x9E3779B97F4A7C15))
@@ -69,7 +70,26 @@ def seeded(key: Array, first: int) -> Array:
     for _ in range(WARM_UP):
         for lane in range(LANES):
             next_word(state, lane)
+
+
+@kernel
+def seeded(key: Array, first: int) -> Array:
+    """Return the state of `LANES` streams, one for each replication from `first` on."""
+    state = np.empty(4 * LANES, dtype=np.uint64)
+    _seed(state, key, first)
     return state
+
+
+@inline
+def lane_for(state: Array, key: Array, first: int, path: int) -> int:
+    """Return the lane of the replication `first + path`, and reseed once all lanes are used.
+
+    `state` must come from `seeded(key, first)`, and `path` must count up from 0.
+    """
+    lane = path % LANES
+    if path and not lane:
+        _seed(state, key, first + path)
+    return lane
 
 
 @inline
@@ -80,7 +100,7 @@ def move_lane(state: Array, source: int, target: int) -> None:
 
 @kernel
 def padded(count: int) -> int:
-    """`count` rounded up to whole vectors, which are quicker. A finished lane does no harm."""
+    """Round `count` up to whole vectors, which are quicker. A finished lane does no harm."""
     return (count + VECTOR - 1) & -VECTOR
 
 
@@ -99,7 +119,7 @@ def fill_exponential(state: Array, count: int, out: Array) -> None:
 
 @kernel
 def uniforms(key: Array, first: int, count: int) -> Array:
-    """`count` draws, taken from the lanes in turn."""
+    """Return `count` uniform draws, taken from the lanes in turn."""
     state = seeded(key, first)
     out = np.empty(count + LANES)
     for start in range(0, count, LANES):

@@ -39,7 +39,7 @@ class Proposal(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """What is kept of each replication's terms."""
+    """The summary of each replication's terms."""
 
     total: Array
     largest: Array  # 0 if there are no terms
@@ -56,7 +56,7 @@ class WeightedCounts(NamedTuple):
 def _twisted_hazards(
     state: Array, proposal: Proposal, count: int, out: Array, log_ratios: Array
 ) -> None:
-    """A hazard from each lane into `out`; its log likelihood ratio is added to `log_ratios`."""
+    """Draw a hazard from each lane into `out`, and add its log likelihood ratio to `log_ratios`."""
     w, q = proposal.w, proposal.q
     per_w = 1 / w
     stretch = 1 / (1 - proposal.theta)
@@ -79,7 +79,7 @@ def _twisted_hazards(
 
 @kernel
 def _heavy_hazards(state: Array, w: float, count: int, out: Array, log_ratios: Array) -> None:
-    """As `_twisted_hazards`, for a HEAVY proposal. Its clamps keep `log` and `exp` in range."""
+    """Do as `_twisted_hazards`, for a HEAVY proposal. Clamps keep `log` and `exp` in range."""
     fill_uniform(state, count, out)
     for i in range(count):
         v = out[i]
@@ -93,7 +93,7 @@ def _heavy_hazards(state: Array, w: float, count: int, out: Array, log_ratios: A
 def draw_sums(
     key: Array, first: int, counts: Array, sampler: Sampler, proposal: Proposal, drop_largest: bool
 ) -> Sums:
-    """Replication i sums `counts[i]` terms, less the largest of them if `drop_largest`.
+    """Draw sums of `counts[i]` terms each, less the largest of them if `drop_largest`.
 
     Lanes are filled in order of falling count, so that each round works on a prefix of them.
     """
@@ -140,7 +140,7 @@ def draw_sums(
 
 @kernel
 def _falling_order(counts: Array) -> Array:
-    """The indices of `counts` from the largest down, by a radix sort."""
+    """Return the indices of `counts` from the largest down, by a radix sort."""
     order = np.arange(len(counts))
     most = counts.max()
     shift = 0
@@ -163,7 +163,7 @@ def _falling_order(counts: Array) -> Array:
 
 @kernel
 def geometric_counts(draws: Array, load: float) -> Array:
-    """Counts from 1 on with P(N > n) = load^n, from uniform draws."""
+    """Turn uniform draws into counts from 1 on, with P(N > n) = load^n."""
     counts = np.empty(len(draws), dtype=np.int64)
     scale = 1 / math.log(load)
     for i in range(len(draws)):
@@ -173,7 +173,7 @@ def geometric_counts(draws: Array, load: float) -> Array:
 
 @kernel
 def mixed_counts(draws: Array, load: float, share: float, stretch: float) -> WeightedCounts:
-    """As `geometric_counts`, but a `share` of them are about `stretch` times as large.
+    """Return `geometric_counts` of which a `share` are about `stretch` times as large.
 
     Those have the load a = load^(1 / stretch), so the likelihood ratio of a count N is
 
@@ -200,7 +200,7 @@ def mixed_counts(draws: Array, load: float, share: float, stretch: float) -> Wei
 
 @kernel
 def tail_beyond(hazards: Table, u: float, total: Array, least: Array) -> Array:
-    """The tail at max(u - total, least)."""
+    """Return the tail at max(u - total, least), from a table of the cumulative hazard."""
     out = np.empty(len(total))
     for i in range(len(out)):
         out[i] = max(u - total[i], least[i])

@@ -1,11 +1,12 @@
-"""Surplus paths under a tilt that depends on the level. The claim rate is the unit of time."""
+"""Surplus paths under a tilt that depends on the level. The claim rate is scaled to 1."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ruinkernels.compiled.jit import inline, kernel
+from ruinkernels.compiled.interest import accumulated_value, time_to_rise
+from ruinkernels.compiled.jit import kernel
 from ruinkernels.compiled.lookup import Table
 from ruinkernels.compiled.streams import next_exponential, next_uniform, seeded
 from ruinkernels.compiled.tilted_sums import SearchTables, StrataArrays, draw_in_stratum, pick
@@ -22,17 +23,11 @@ class Leap(NamedTuple):
 
 
 class Leaps(NamedTuple):
-    """From the shortest on."""
+    """The leaps that a path may take, from the shortest to the longest."""
 
     each: tuple[Leap, ...]
     lengths: Array
     floors: Array  # by leap and layer: the least level from which it is taken. A last row is inf
-
-
-@inline
-def _grown(growth: float, wait: float) -> float:
-    """What an income of 1 amounts to over the wait."""
-    return math.expm1(growth * wait) / growth if growth > 0 else wait
 
 
 @kernel
@@ -49,11 +44,11 @@ def _leap_on(
 ) -> tuple[float, float, float]:
     """Take leap k once, and again for as long as it is the longest that the level allows.
 
-    Gives the level reached, the time taken and the logarithm of the likelihood ratio.
+    Return the level reached, the time taken and the logarithm of the likelihood ratio.
     """
     log_mgf, totals, (starts, shares, sizes), (cumulative, guide) = leaps.each[k]
     length, floors = leaps.lengths[k], leaps.floors
-    time, log_ratio, grown = 0.0, 0.0, _grown(growth, length)
+    time, log_ratio, grown = 0.0, 0.0, accumulated_value(growth, length)
     layer = np.searchsorted(tops, level, side="right")
     while True:
         j = pick(cumulative[layer], guide[layer], next_uniform(state, 1))
@@ -86,34 +81,42 @@ def tilted_descents(
     strata: StrataArrays,
     search: SearchTables,
     leaps: Leaps | None,
-) -> Array:
-    """The likelihood ratio at ruin, or 0 for a path that outlasts the horizon or the last layer.
+    most_steps: float,
+) -> tuple[Array, int]:
+    """Return the likelihood ratio at ruin; 0 if a path outlasts the horizon or the last layer.
 
     Layer i holds the levels below `tops[i]`. There claims arrive at `rates[i]`, and their strata
     follow row i of `search`, which is tilted by `tilts[i]`. Each turn of the inner loop takes the
     surplus to its next claim, or to the top of its layer if that comes first, or over a leap.
+    The number of paths that were cut off at `most_steps` comes with the ratios.
     """
     starts, shares, sizes = strata
     cumulative, guide = search
-    out = np.zeros(paths)
-    state = seeded(key, first)  # lane 0 gives the waits, lane 1 the strata and lane 2 the claims
+    out, unfinished = np.zeros(paths), 0
+    state = seeded(key, first)  # lane 0 gives the times, lane 1 the strata and lane 2 the claims
     first_layer = np.searchsorted(tops, u, side="right")
     lengths, floors = np.full(1, np.inf), np.full((1, len(tops)), np.inf)
     if leaps is not None:
         _, lengths, floors = leaps
     for path in range(paths):
         level, layer = u, first_layer
-        time = log_ratio = 0.0
+        time = log_ratio = steps = 0.0
         hazard = next_exponential(state, 0)  # the next claim comes once the rates have used it up
         while layer < len(tops):
+            steps += 1
+            if steps > most_steps:
+                unfinished += 1
+                break
             if leaps is not None:  # noqa: SIM102  Numba drops this branch only if it stands alone
                 if level >= floors[0, layer] and time + lengths[0] <= horizon:
                     k = len(lengths) - 1
                     while level < floors[k, layer] or time + lengths[k] > horizon:
                         k -= 1
+                    time_left = min(horizon - time, (most_steps - steps) * lengths[k])
                     level, taken, logs = _leap_on(
-                        leaps, k, state, level, horizon - time, premium, growth, tops, tilts
+                        leaps, k, state, level, time_left, premium, growth, tops, tilts
                     )
+                    steps += taken / lengths[k] - 1
                     time, log_ratio = time + taken, log_ratio + logs
                     if level < 0:
                         out[path] = math.exp(log_ratio)
@@ -122,11 +125,11 @@ def tilted_descents(
                     continue
             income = premium + growth * level
             wait = hazard / rates[layer]
-            rise = income * _grown(growth, wait)
+            rise = income * accumulated_value(growth, wait)
             crosses = level + rise >= tops[layer]
             if crosses:
                 rise = tops[layer] - level
-                wait = math.log1p(growth * rise / income) / growth if growth > 0 else rise / income
+                wait = time_to_rise(growth, income, rise)
             time += wait
             if time > horizon:
                 break
@@ -145,4 +148,4 @@ def tilted_descents(
             while layer > 0 and level < tops[layer - 1]:
                 layer -= 1
             hazard = next_exponential(state, 0)
-    return out
+    return out, unfinished

@@ -24,14 +24,14 @@ class StrataArrays(NamedTuple):
 
 
 class SearchTables(NamedTuple):
-    """For picking a stratum. Both have a row for each tilt."""
+    """The tables from which a stratum is picked. Both have a row for each tilt."""
 
     cumulative: Array  # the strata's cumulative chances, ending in 1
     guide: Array  # for each of some equal parts of (0, 1), the first stratum that it can pick
 
 
 class TiltedSums(NamedTuple):
-    """What is kept of each replication's terms. The likelihood ratio needs the last two."""
+    """The summary of each replication's terms. The likelihood ratio needs the last two fields."""
 
     total: Array
     largest: Array  # 0 if there are no terms
@@ -42,7 +42,7 @@ class TiltedSums(NamedTuple):
 
 @inline
 def pick(cumulative: Array, guide: Array, draw: float) -> int:
-    """The first place at which `cumulative` exceeds a uniform draw."""
+    """Return the first index at which `cumulative` exceeds a uniform draw."""
     place = guide[int(draw * len(guide))]
     while cumulative[place] <= draw:
         place += 1
@@ -51,7 +51,7 @@ def pick(cumulative: Array, guide: Array, draw: float) -> int:
 
 @inline
 def draw_in_stratum(quantiles: Table, start: float, share: float, draw: float) -> float:
-    """A term given that its hazard is in a stratum, which holds `share` of the tail at `start`."""
+    """Turn a uniform draw into a term of the stratum that holds `share` of the tail at `start`."""
     return look_up(quantiles, start - math.log1p(-share * draw))
 
 
@@ -65,7 +65,7 @@ def draw_tilted_sums(
     strata: StrataArrays,
     search: SearchTables,
 ) -> TiltedSums:
-    """Replication i sums `counts[i]` terms, whose strata follow row `rows[i]` of `search`."""
+    """Draw sums of `counts[i]` terms each, whose strata follow row `rows[i]` of `search`."""
     starts, shares, sizes = strata
     size = len(counts)
     out = TiltedSums(

@@ -7,7 +7,7 @@ Legendre series, fixed by Galerkin's conditions: for each of the element's polyn
         = int P_k(x) (S(x) + int_0^left S(x - z) g(z) dz) dx,
 
 where x runs over the element, which starts at `left`. The right side needs only earlier elements,
-so each element is one small linear system. `exact/marching.py` chooses the widths.
+so each element is one small linear system. `exact.volterra.marching` chooses the widths.
 
 Where S(x - z) is one polynomial in z across all elements up to some edge, only the moments of g on
 them count. They are then *lumped* into one element, which spares a march its square-law cost.
@@ -48,6 +48,7 @@ class Lumps(NamedTuple):
 
 @inline
 def _may_lump(tail: Tail, widest: Array, width: float, least_lag: float, most_lag: float) -> bool:
+    """Return whether every segment of the tail between the two lags allows so wide a lump."""
     segment = interval_of(tail.edges, least_lag)
     while segment < len(widest) and tail.edges[segment] <= most_lag:
         if widest[segment] < width:
@@ -72,7 +73,7 @@ def _add_to_lump(
 
 @kernel
 def solve_in_place(matrix: Array, vector: Array) -> None:
-    """Gaussian elimination with pivoting; LAPACK's bits would depend on its thread count."""
+    """Solve by Gaussian elimination with pivoting, as LAPACK's bits depend on its thread count."""
     size = len(vector)
     for k in range(size):
         pivot = k

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ruinkernels.checks import ParameterError
 from ruinkernels.core.identity import Identified
 from ruinkernels.floats import LARGEST_VALUE, Array
+from ruinkernels.validation import ParameterError
 
 LARGEST_WHOLE = 1e15  # a float holds every whole number up to here
 
 
 def units(axes: Mapping[str, Array], whole: tuple[str, ...]) -> Iterator[tuple[slice, ...]]:
-    """The part of a grid that each call covers: all of the `whole` axes, one value of the rest."""
+    """Yield the part of a grid that each call covers: the `whole` axes, one value of the rest."""
     parts = (
         [slice(None)] if name in whole else [slice(i, i + 1) for i in range(len(values))]
         for name, values in axes.items()
@@ -48,6 +48,7 @@ class Axis:
     excludes: tuple[str, ...] = ()  # axes that this one takes the place of
     is_choice: bool = False  # the insurer chooses it, so a report marks its best value
     breaks_fall: bool = False  # off its default psi is lower, but may rise with capital or premium
+    doubtful_from: float = math.inf  # so large a value is taken for a percentage without its sign
 
     @property
     def labelled(self) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ruinkernels.floats import SMALLEST, Array
 
+LONGEST_REASON = 200  # characters; a cube's attributes list every reason
 NEAR_UNDERFLOW = 1e10 * SMALLEST  # below this, underflow alone can widen a band past 1e-10
 
 
@@ -74,6 +75,11 @@ class Cells:
         data = {name: self[name][index] for name in names or self.data}
         return Cells(data["status"].shape, data, list(self.reasons))
 
+    def taken(self, rows: Array) -> "Cells":
+        """Return these places of the first axis. An array of a single value stays one."""
+        data = {name: self[name][rows] if x.ndim else x for name, x in self.data.items()}
+        return Cells((len(rows), *self.shape[1:]), data, self.reasons)
+
     def put(self, index: Any, part: "Cells") -> None:
         """Copy `part` into `index` of these cells."""
         codes = np.array([self._code(reason) for reason in part.reasons], dtype=np.int16)
@@ -88,8 +94,14 @@ class Cells:
             held[index] = values
 
 
+def failed_cells(shape: tuple[int, ...], reason: str) -> Cells:
+    cells = Cells(shape)
+    cells.mark(True, Status.FAILED, " ".join(reason.split())[:LONGEST_REASON])
+    return cells
+
+
 def banded(psi: Any, lower: Any, upper: Any, tolerance: float, cause: str = "") -> Cells:
-    """An exact value with its band, `imprecise` where that misses the relative tolerance."""
+    """Return exact values with their bands, `imprecise` where those miss the relative tolerance."""
     lower, upper = np.minimum(np.maximum(lower, 0), 1), np.minimum(upper, 1)
     psi = np.fmin(np.fmax(psi, lower), upper)
     cells = Cells(psi.shape, {"psi": psi, "lower": lower, "upper": upper})
@@ -102,7 +114,7 @@ def banded(psi: Any, lower: Any, upper: Any, tolerance: float, cause: str = "") 
 
 
 def with_error(psi: Any, error: Any, tolerance: float, cause: str = "") -> Cells:
-    """`banded`, from a bound on the absolute error."""
+    """Return cells as `banded` does, given a bound on the absolute error."""
     error = error + SMALLEST
     if (error <= min(tolerance, 1) * psi).all():  # the usual case, in half the steps
         psi = np.minimum(psi, 1)

@@ -9,7 +9,7 @@ LISTED, ROWS = 8, 12  # of more items or rows, the middle is left out
 
 
 def short_repr(value: Any) -> str:
-    """Arrays as plain lists; a long one by its ends and its length."""
+    """Return a short repr. An array prints as a list, and a long one by its ends and length."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, float):
@@ -33,8 +33,10 @@ def _says_something(values: Any) -> bool:
 
 
 def table_repr(name: str, fields: Mapping[str, Any]) -> str:
-    """Arrays of one shape: a line for a single cell, and else a row for each. The first field
-    always shows, and any other only if it holds something."""
+    """Return arrays of one shape as text: a line for a single cell, or else a row for each.
+
+    The first field always shows, and any other only if it holds something.
+    """
     arrays = {key: np.asarray(values) for key, values in fields.items()}
     first = next(iter(arrays.values()))
     arrays = {key: x for key, x in arrays.items() if x is first or _says_something(x)}

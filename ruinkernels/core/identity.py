@@ -2,8 +2,8 @@
 
 import hashlib
 import inspect
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from functools import cached_property, lru_cache, wraps
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from ruinkernels.core.display import short_repr
 
 KEY_LENGTH = 32  # hexadecimal digits
+CACHED_NUMBERS = 4096
 
 
 def _is_array(value: Any) -> bool:
@@ -18,7 +19,7 @@ def _is_array(value: Any) -> bool:
 
 
 def plain(value: Any) -> Any:
-    """As numbers, text, lists and mappings, at any depth."""
+    """Return the value as numbers, text, lists and mappings, at any depth."""
     if isinstance(value, Identified):
         return value.describe()
     if _is_array(value):
@@ -32,7 +33,7 @@ def plain(value: Any) -> Any:
 
 
 def _spelt_out(value: Any) -> Any:
-    """With nothing left whose text would be shortened or rounded, as NumPy's is."""
+    """Return the value in a form whose text is not shortened or rounded, as NumPy's is."""
     if isinstance(value, Identified):
         return value.key
     if _is_array(value):
@@ -52,7 +53,7 @@ def _spelt_out(value: Any) -> Any:
 
 
 class Identified:
-    """Equal when made of equal values, so that stored work and caches are found by content.
+    """An object that is compared by value, so that stored work and caches are found by content.
 
     `key` names stored work and random streams, so how it is made is part of the store's format.
     """
@@ -64,7 +65,7 @@ class Identified:
         return {name: vars(self)[name] for name in names if name in vars(self)}
 
     def _content(self) -> dict[str, Any]:
-        """`parameters`; or every attribute, if an argument is kept under another name.
+        """Return `parameters`, or every attribute if an argument is kept under another name.
 
         An argument that defaults to None is another way to give a kept one, as `scale` is `rate`.
         """
@@ -90,15 +91,18 @@ class Identified:
 
     @property
     def revision(self) -> int:
-        """Raise it for the objects whose results a release corrects, and their stored work is done
-        again. A method's `version` would discard everyone's."""
+        """The revision of this object's results.
+
+        Raise it for the objects whose results a release corrects, and their stored work is done
+        again. A method's `version` would discard the work of all objects.
+        """
         return 0
 
     def check(self) -> None:
-        """Raises `ParameterError` for a fault that the constructor could not see."""
+        """Raise `ParameterError` for a fault that the constructor could not see."""
 
     def describe(self) -> dict[str, Any]:
-        """Plain data from which a definition rebuilds this object."""
+        """Return plain data from which a definition rebuilds this object."""
         return plain(self.parameters)
 
     def __hash__(self) -> int:
@@ -112,3 +116,20 @@ class Identified:
             f"{name}={short_repr(value)}" for name, value in self.parameters.items()
         )
         return f"{type(self).__name__}({arguments})"
+
+
+def cached_by_key(function: Callable[..., float]) -> Callable[..., float]:
+    """Cache a number by its arguments' keys. `lru_cache` would keep thousands of laws alive."""
+
+    @lru_cache(maxsize=CACHED_NUMBERS)
+    def slot(*keys: Any) -> list[float]:
+        return []
+
+    @wraps(function)
+    def cached(*arguments: Any) -> float:
+        found = slot(*(x.key if isinstance(x, Identified) else x for x in arguments))
+        if not found:
+            found.append(function(*arguments))
+        return found[0]
+
+    return cached

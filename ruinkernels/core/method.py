@@ -7,10 +7,11 @@ from typing import Any, Concatenate, Generic, Literal
 
 import numpy as np
 
-from ruinkernels.checks import ParameterError, positive, suggest
+from ruinkernels.concepts import hint_for_key
 from ruinkernels.core.cells import Cells, Status, remark
 from ruinkernels.core.problem import P, Problem
 from ruinkernels.floats import Array
+from ruinkernels.validation import ParameterError, positive, suggest
 
 Kind = Literal["exact", "bound", "approximation", "estimator"]
 DEFAULT_TOLERANCE = 1e-8
@@ -27,7 +28,7 @@ class Need(Generic[P]):
 
 
 def is_served(problem: P, needs: tuple[Need[P], ...], supports: tuple[str, ...]) -> bool:
-    """Whether every axis that is off its default is supported, and each need met by some cell."""
+    """Return whether each axis off its default is supported, and each need met by some cell."""
     if problem.departures and any(axis.name not in supports for axis in problem.departures):
         return False
     for need in needs:
@@ -39,7 +40,7 @@ def is_served(problem: P, needs: tuple[Need[P], ...], supports: tuple[str, ...])
 
 @dataclass(frozen=True)
 class Option:
-    """One of `choices`, the first by default; without choices, a positive number."""
+    """A method's option: one of `choices`, the first by default, or else a positive number."""
 
     name: str
     choices: tuple[str, ...] = ()
@@ -58,7 +59,7 @@ class Option:
 
 
 def formula_cost(problem: Problem) -> float:
-    """Seconds for one call of a vectorised formula: Python's overhead, and a little a cell."""
+    """Return a vectorised formula's cost in seconds: Python's overhead, and a little per cell."""
     return 5e-5 + 2e-8 * math.prod(problem.shape)
 
 
@@ -97,19 +98,19 @@ class Method(Generic[P]):
         for name in given:
             if name not in names:
                 cause = f"is not an option of `{self.name}`"
-                raise ParameterError(name, cause, suggest(name, names))
+                raise ParameterError(name, cause, hint_for_key(name, names))
         return {o.name: o.check(given.get(o.name, o.default)) for o in self.options}
 
     def applies(self, problem: P) -> bool:
         return is_served(problem, self.needs, self.supports)
 
     def solve(self, problem: P, options: Mapping[str, Any], tolerance: float) -> Cells:
-        """`evaluate`, for any kind of method but an estimator."""
-        asked = {"tolerance": tolerance} if self.kind == "exact" else {}
-        return self.evaluate(problem, **options, **asked)
+        """Evaluate any method but an estimator. Only an exact one is given the tolerance."""
+        accuracy = {"tolerance": tolerance} if self.kind == "exact" else {}
+        return self.evaluate(problem, **options, **accuracy)
 
     def evaluate(self, problem: P, **arguments: Any) -> Cells:
-        """The method's cells, with `not_applicable` and the reason wherever a need is unmet."""
+        """Return the cells, with `not_applicable` and the reason wherever a need is unmet."""
         with np.errstate(all="ignore"):
             unmet, applies = self._unmet_needs(problem)
             result = self.compute(problem, **arguments) if applies else Cells(())
@@ -121,7 +122,7 @@ class Method(Generic[P]):
         return cells
 
     def _unmet_needs(self, problem: P) -> tuple[list[tuple[str, Any]], bool]:
-        """Each need that some cells do not meet, with those cells; and whether any cell is left."""
+        """Return each unmet need with the cells that fail it, and whether any cell is left."""
         for axis in problem.departures:
             if axis.name not in self.supports:
                 return [(axis.at_default, True)], False
@@ -138,7 +139,10 @@ class Method(Generic[P]):
         return unmet, True
 
     def _mark_infinities(self, cells: Cells) -> None:
-        """A formula may have a pole. From any other kind of method, that is a fault."""
+        """Mark the cells at an approximation's pole.
+
+        For any other kind of method, raise an error.
+        """
         finite = np.isfinite(cells.data.get(cells.RESULT, np.nan))
         if finite.all():
             return

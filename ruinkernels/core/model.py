@@ -1,35 +1,51 @@
 """A probability as a function of some axes, with the methods that compute it."""
 
-from collections.abc import Callable, Container, Mapping
+import math
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Concatenate, Generic, ParamSpec, TypeVar, get_args
 
 import numpy as np
 
-from ruinkernels.checks import ParameterError
 from ruinkernels.core.axes import Axis
 from ruinkernels.core.cells import Cells
 from ruinkernels.core.method import Kind, Method, Need, Option, formula_cost
 from ruinkernels.core.paths import SurplusPath
 from ruinkernels.core.problem import P
 from ruinkernels.floats import Array
+from ruinkernels.slips import Slip, missing_percent_sign
+from ruinkernels.validation import ParameterError
 
 Values = Mapping[str, Any]  # by axis
 Arguments = ParamSpec("Arguments")
-ConditionalMean = Callable[[P, float], Cells]  # from a problem and a tolerance, as `psi`
+CapitalFigure = Callable[[P, float], Cells]  # from a problem and a tolerance
 Illustration = Callable[[P, int, int], list[SurplusPath]]  # from a cell, a count and a seed
 Output = TypeVar("Output", bound=Array | Cells)
 
 
 @dataclass(frozen=True)
 class Derived(Generic[P]):
-    """A quantity stored beside the probability, and the axes it depends on."""
+    """A further figure that the cube stores beside psi, over the axes that it depends on.
+
+    With a `caption`, it is also shown beside each capital that `target_psi` asks for. The report
+    explains it below that table with `footnote`, which is given the names of the cube's axes.
+    """
 
     name: str
     meaning: str
     axes: tuple[str, ...]
     compute: Callable[[P], Array]
+    caption: str = ""
+    footnote: Callable[[Container[str]], str] = lambda axes: ""
+
+
+@dataclass(frozen=True)
+class PathCaption:
+    """The report's words for a model's sample paths."""
+
+    quantity: str = "reserve"  # what a path shows
+    explanation: str = ""
 
 
 @dataclass(frozen=True)
@@ -42,7 +58,7 @@ class Loading(Generic[P]):
 
 @dataclass(frozen=True)
 class Model(Generic[P]):
-    """The labelled axes come first, and the `vector` axes last.
+    """A probability as a function of some axes: the labelled ones first, the `vector` ones last.
 
     `build` makes a problem from one value of each axis, and a 1-D array for each vector axis.
 
@@ -59,19 +75,32 @@ class Model(Generic[P]):
     basic: tuple[str, ...] = ()  # every method takes these, or declines them with a need
     always_stored: tuple[str, ...] = ()  # as scalar coordinates, when a definition leaves them out
     one_of: tuple[str, ...] = ()  # exactly one of these axes is given
-    main_axes: tuple[str, ...] = ("u",)  # to plot against, by preference
+    capital: str | None = None  # the vector axis that `capital` and `target_psi` solve for
+    resampled: str | None = None  # the axis whose entries can be bootstrapped; it must be the first
+    main_axes: tuple[str, ...] = ()  # to plot against, by preference
     second_axes: tuple[str, ...] = ()  # for the maps, likewise
     check_together: Callable[[Values], None] = lambda values: None
+    slips_together: Callable[[Values], Iterable[Slip]] = lambda values: ()
     loading: Loading[P] | None = None
     derived: tuple[Derived[P], ...] = ()
     methods: dict[str, Method[P]] = field(default_factory=dict)
-    conditional_means: dict[str, ConditionalMean[P]] = field(default_factory=dict)
+    capital_figures: dict[str, CapitalFigure[P]] = field(default_factory=dict)
     illustrations: list[Illustration[P]] = field(default_factory=list)
+    path_caption: PathCaption = PathCaption()
 
     def __post_init__(self) -> None:
         places = [(not axis.labelled, axis.name in self.vector) for axis in self.axes]
         if places != sorted(places):
             raise ValueError(f"`{self.name}` must list labelled axes first, and vector axes last")
+        if self.capital and self.capital not in self.vector:
+            raise ValueError(f"the capital of `{self.name}` must be a vector axis")
+        has_default = self.capital and self.axis(self.capital).has_default
+        if has_default and self.capital not in self.always_stored:
+            raise ValueError(f"the capital of `{self.name}` has a default, so always store it")
+        if any(derived.caption and self.capital in derived.axes for derived in self.derived):
+            raise ValueError(f"a figure of `{self.name}` beside the capital must not depend on it")
+        if self.resampled and self.resampled != self.axes[0].name:
+            raise ValueError(f"the resampled axis of `{self.name}` must be its first")
         MODELS[self.name] = self
 
     def axis(self, name: str) -> Axis:
@@ -81,16 +110,19 @@ class Model(Generic[P]):
     def opt_in(self) -> list[Axis]:
         return [axis for axis in self.axes if axis.has_default and axis.name not in self.basic]
 
+    @cached_property
+    def _defaults(self) -> dict[str, float | None]:
+        return {axis.name: axis.default for axis in self.axes if axis.has_default}
+
     def _with_defaults(self, values: Values) -> Values:
-        complete = dict(values)
-        for axis in self.axes:
-            if axis.name not in complete and axis.has_default:
-                is_vector = axis.name in self.vector
-                complete[axis.name] = np.array([axis.default], float) if is_vector else axis.default
+        complete: dict[str, Any] = {**self._defaults, **values}
+        for name in self.vector:
+            if name in self._defaults and name not in values:
+                complete[name] = np.array([self._defaults[name]], float)
         return complete
 
     def check_required(self, values: Values) -> None:
-        """Raises `ParameterError` for an axis that another one requires, and that is not given."""
+        """Raise `ParameterError` for an axis that another one requires, and that is not given."""
         for axis in self.axes:
             for name in axis.requires:
                 in_use = axis.name in values and not axis.is_default(values[axis.name])
@@ -99,7 +131,7 @@ class Model(Generic[P]):
                     raise ParameterError(name, f"is missing, and `{axis.name}` needs it", hint)
 
     def excluded_by(self, given: Container[str]) -> dict[str, ParameterError]:
-        """The axes that cannot stand beside these, each with the error for doing so."""
+        """Return the axes that cannot be given with these, each with the error for doing so."""
         return {
             name: ParameterError(
                 name,
@@ -112,7 +144,7 @@ class Model(Generic[P]):
         }
 
     def check(self, values: Values) -> None:
-        """Raises `ParameterError`. `values` has one entry of each labelled axis."""
+        """Raise `ParameterError` for invalid values, given one entry of each labelled axis."""
         self.check_required(values)
         in_use = [
             a.name for a in self.axes if a.name in values and not a.is_default(values[a.name])
@@ -128,16 +160,27 @@ class Model(Generic[P]):
                     raise ParameterError(axis.name, error.cause, error.hint) from None
         self.check_together(self._with_defaults(values))
 
+    def percent_slips(self, values: Values) -> Iterator[Slip]:
+        """Yield the values that look like percentages without their sign. Axes may be missing."""
+        for axis in self.axes:
+            if axis.name in values and axis.doubtful_from < math.inf:
+                yield from missing_percent_sign(axis.name, values[axis.name], axis.doubtful_from)
+
+    def slips(self, values: Values) -> Iterator[Slip]:
+        """Yield what is almost surely not meant, among values that `check` accepts."""
+        yield from self.percent_slips(values)
+        yield from self.slips_together(values)
+
     def problem(self, values: Values) -> P:
-        """An axis that `values` lacks is at its default."""
-        values = self._with_defaults(values)
-        departures = {a: values[a.name] for a in self.opt_in if not a.is_default(values[a.name])}
-        problem = self.build(values)
+        """Return the problem at these values. An axis that `values` lacks is at its default."""
+        given = (axis for axis in self.opt_in if axis.name in values)
+        departures = {a: values[a.name] for a in given if not a.is_default(values[a.name])}
+        problem = self.build(self._with_defaults(values))
         departures = {a: x for a, x in departures.items() if a.name not in problem.absorbed_axes}
         return replace(problem, departures=departures) if departures else problem
 
     def needs_of(self, method: Method[P]) -> list[str]:
-        """In words, starting with the axes that it does not support."""
+        """Return a method's needs in words, starting with the axes that it does not support."""
         lacking = [axis.at_default for axis in self.opt_in if axis.name not in method.supports]
         return lacking + [need.what for need in method.needs]
 
@@ -150,12 +193,17 @@ class Model(Generic[P]):
         """The names that a cell's `estimator` code indexes; 0 is none."""
         return ["", *(method.name for method in self.listed_methods if method.kind == "estimator")]
 
-    def given_the_event(self, name: str) -> Callable[[ConditionalMean[P]], ConditionalMean[P]]:
-        """Decorator: enter a mean given the event, which `capital` can add as a column."""
-        return lambda function: self.conditional_means.setdefault(name, function)
+    def capital_figure(self, function: CapitalFigure[P]) -> CapitalFigure[P]:
+        """Register a function as a further figure at the required capital. Use it as a decorator.
+
+        The function's name is the figure's: that of its array in the `Cells` that it returns, of
+        its column in `capital` and `solve`, and, with hyphens, of the flag that asks for it.
+        """
+        self.capital_figures[function.__name__] = function
+        return function
 
     def illustration(self, function: Illustration[P]) -> Illustration[P]:
-        """Decorator: enter a way to draw paths, for the report."""
+        """Register a function that draws paths for the report. Use it as a decorator."""
         self.illustrations.append(function)
         return function
 
@@ -173,7 +221,7 @@ class Model(Generic[P]):
     ) -> Callable[
         [Callable[Concatenate[P, Arguments], Output]], Callable[Concatenate[P, Arguments], Output]
     ]:
-        """Decorator: enter a function as the method of its own name. See `Method`."""
+        """Return a decorator that registers a function as the method of its name. See `Method`."""
         # A call then has one value of an unsupported axis, and so applies to all its cells or none.
         unsupported = {axis.name for axis in self.opt_in} - set(supports)
         inner = tuple(name for name in inner if name not in unsupported)

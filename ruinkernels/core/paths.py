@@ -11,9 +11,9 @@ class SurplusPath(NamedTuple):
     Attributes
     ----------
     time : ndarray
-        From 0, ascending. A claim's time comes twice: before it is paid, and after.
+        The times, ascending from 0. A claim's time comes twice: before it is paid, and after.
     surplus : ndarray
-        At those times. Straight lines between the points draw the path.
+        The surplus at those times. Straight lines between the points draw the path.
     ruined : bool
         Whether it ended in a ruin that psi counts.
 

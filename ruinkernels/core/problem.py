@@ -1,4 +1,4 @@
-"""What a method is asked: one value of each axis, or an array for each vector axis."""
+"""The input of a method: one value of each axis, or an array for each vector axis."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
@@ -32,16 +32,16 @@ class Problem(ABC):
     @property
     @abstractmethod
     def shape(self) -> tuple[int, ...]:
-        """Of the results: the length of each vector axis."""
+        """The shape of the results: the length of each vector axis."""
 
     @property
-    @abstractmethod
     def claim_size(self) -> float:
-        """Roughly one large claim, in the unit of `u`. The search for a capital starts from it."""
+        """The rough size of one large loss, from which the search for a capital starts."""
+        return 1.0
 
     @property
     def likely_capital(self) -> float:
-        """About where psi is small but not tiny, if that is known; else 0. It saves solves."""
+        """A capital at which psi is small but not tiny, or 0 if none is known. It saves solves."""
         return 0.0
 
     @property

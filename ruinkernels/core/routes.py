@@ -27,8 +27,11 @@ class Bounds(NamedTuple):
 
 @dataclass(frozen=True)
 class Route(Generic[P, Answer]):
-    """`solve` takes a problem that meets the needs, and the tolerance. It gives None where it
-    finds the work too dear or its result too rough, and the next route is then tried."""
+    """One way to an exact value.
+
+    `solve` takes a problem that meets the needs, and the tolerance. It returns None where it finds
+    the work too costly or its result too rough, and the next route is then tried.
+    """
 
     name: str
     solve: Callable[[P, float], Answer | None]

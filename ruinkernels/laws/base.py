@@ -8,11 +8,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ruinkernels.checks import ParameterError, positive
 from ruinkernels.core.identity import Identified
 from ruinkernels.floats import Array
 from ruinkernels.laws.atoms import (
-    NO_ATOMS,
     Atoms,
     Lattice,
     atoms_at,
@@ -21,10 +19,10 @@ from ruinkernels.laws.atoms import (
 )
 from ruinkernels.laws.soundness import Fault, fault_of
 from ruinkernels.laws.tail_mesh import tail_mesh
+from ruinkernels.validation import ParameterError
 
 FAMILIES: dict[str, type["Law"]] = {}
-WIDEST_CV = 1e4  # within it and its inverse, each family's parameters keep eight digits of `cv`
-NEAR_OVERFLOW = 1e308  # stands in for an infinite x, of which a family's formula may make NaN
+NEAR_OVERFLOW = 1e308  # replaces an infinite x, at which a family's formula may give NaN
 
 
 class TiltedMoments(NamedTuple):
@@ -103,19 +101,19 @@ class Law(Identified, ABC):
 
     @abstractmethod
     def _log_tail(self, x: Array) -> Array:
-        """log P(X > x) for x >= 0."""
+        """Return log P(X > x) for x >= 0."""
 
     def _log_density(self, x: Array) -> Array:
-        """Needed only for fitting, and for the sum model's solver at full accuracy."""
+        """Return the log density. Only fitting and the sum model's most accurate solver need it."""
         raise NotImplementedError
 
     def _log_integrated_tail(self, x: Array) -> Array:
         return np.logaddexp(tail_mesh(self).log_integral_from(x), self._log_past_mesh(1, x))
 
     def _log_past_mesh(self, order: float, x: Array) -> Array:
-        """log of the integral of order y^(order - 1) S(y) past both x and the mesh.
+        """Return the log of the integral of order y^(order - 1) P(X > y) past both x and the mesh.
 
-        Only a power tail leaves anything there, and much only near `tail_index`.
+        Only a power tail has any mass there, and it matters only for an order near `tail_index`.
         """
         if math.isinf(self.tail_index) or math.isfinite(self.high):
             return np.full(x.shape, -np.inf)
@@ -125,7 +123,7 @@ class Law(Identified, ABC):
         return log_tail + order * np.log(x) + math.log(order / (self.tail_index - order))
 
     def _moment(self, order: float) -> float:
-        """E[X^order] = order int x^(order - 1) P(X > x) dx."""
+        """Return E[X^order] = order int x^(order - 1) P(X > x) dx."""
         mesh = tail_mesh(self)
         head = float(mesh.edges[1])  # the tail is flat there, and x^(order - 1) may not be
         rest = math.exp(mesh.log_integral(order - 1, first_segment=1))
@@ -133,11 +131,11 @@ class Law(Identified, ABC):
         return head**order * float(self.tail(0.0)) + order * rest + beyond
 
     def _mgf_excess(self, r: float) -> float:
-        """(M(r) - 1) / r = int exp(r x) P(X > x) dx."""
+        """Return (M(r) - 1) / r = int exp(r x) P(X > x) dx."""
         return float(np.exp(tail_mesh(self, r).log_integral()))
 
     def tilted_moments(self, r: float) -> TiltedMoments:
-        """log M(r) and its first two derivatives, for 0 < r <= `mgf_limit`.
+        """Return log M(r) and its first two derivatives, for 0 < r <= `mgf_limit`.
 
         With I_k = int x^k exp(r x) P(X > x) dx,
 
@@ -153,7 +151,7 @@ class Law(Identified, ABC):
         return TiltedMoments(log_mgf, mean, square - mean**2)
 
     def log_tail(self, x: ArrayLike) -> Array:
-        """log P(X > x), which stays accurate where the tail itself underflows.
+        """Return log P(X > x), which stays accurate where the tail itself underflows.
 
         Parameters
         ----------
@@ -177,7 +175,7 @@ class Law(Identified, ABC):
         return np.where(x < 0, 0.0, np.where(x >= self.high, -np.inf, inside))
 
     def tail(self, x: ArrayLike) -> Array:
-        """P(X > x), computed directly and not as 1 - cdf, so that small values keep their digits.
+        """Return P(X > x), computed directly and not as 1 - cdf, so that small values keep digits.
 
         Parameters
         ----------
@@ -212,7 +210,7 @@ class Law(Identified, ABC):
             return np.where(x >= self.high, -np.inf, np.logaddexp(inside, flat))
 
     def integrated_tail(self, x: ArrayLike) -> Array:
-        """E[(X - x)+], the integral of the tail from x on.
+        """Return the stop-loss transform E[(X - x)+], the integral of the tail from x on.
 
         Parameters
         ----------
@@ -233,7 +231,7 @@ class Law(Identified, ABC):
         return np.exp(self.log_integrated_tail(x))
 
     def moment(self, order: float) -> float:
-        """E[X^order], infinite where it is.
+        """Return E[X^order], which may be infinite.
 
         Parameters
         ----------
@@ -261,7 +259,7 @@ class Law(Identified, ABC):
             return math.inf
 
     def mgf_excess(self, r: float) -> float:
-        """(M(r) - 1) / r for r >= 0, without cancellation; infinite where M is."""
+        """Return (M(r) - 1) / r for r >= 0, without cancellation; infinity where M is infinite."""
         if r == 0:
             return self.m1
         if r > self.mgf_limit:
@@ -273,7 +271,7 @@ class Law(Identified, ABC):
             return math.inf
 
     def mgf(self, r: float) -> float:
-        """M(r) = E[exp(r X)], infinite where it is.
+        """Return the moment generating function M(r) = E[exp(r X)], which may be infinite.
 
         Parameters
         ----------
@@ -301,7 +299,7 @@ class Law(Identified, ABC):
 
     @cached_property
     def has_density(self) -> bool:
-        """Whether `log_density` is known. A law that wraps another has one only if that does."""
+        """True if `log_density` is known. A law that wraps another has one only if that does."""
         try:
             self.log_density(np.array([self.typical]))
         except NotImplementedError:
@@ -324,18 +322,18 @@ class Law(Identified, ABC):
 
     @cached_property
     def atoms(self) -> Atoms:
-        """The point masses, perhaps none: the tail's jumps at 0, `low`, `high` and `kinks`."""
+        """The point masses, if any: the tail's jumps at 0, `low`, `high` and `kinks`."""
         return atoms_at(self.tail, self._declared_places)
 
     @cached_property
     def has_atoms(self) -> bool:
-        """Whether two claims can be equal."""
+        """True if the law has a point mass, so that two claims can be equal."""
         sizes, _ = self.atoms
         return len(sizes) > 0
 
     @cached_property
     def is_discrete(self) -> bool:
-        """Whether the atoms are all there is."""
+        """True if the atoms hold all of the probability."""
         sizes, _ = self.atoms
         return self.has_atoms and has_nothing_between(self.tail, sizes)
 
@@ -349,13 +347,13 @@ class Law(Identified, ABC):
 
     @cached_property
     def lattice(self) -> Lattice | None:
-        """The span of which every claim is a multiple, if there is one."""
+        """The lattice on which every claim lies, or None if there is none."""
         sizes, _ = self.atoms
         return lattice_of(sizes) if self.is_discrete else None
 
     @property
     def revision(self) -> int:
-        return int(self.has_atoms)  # ties are counted at atoms that a law's own tail shows
+        return int(self.has_atoms)  # for the counting of ties at atoms that are found from the tail
 
     def check(self) -> None:
         """Refuse a tail whose jumps are not those of `atoms`: estimators would miscount ties."""
@@ -375,60 +373,21 @@ class Law(Identified, ABC):
 
     @property
     def simplest(self) -> "Law":
-        """The same law, in the family that the models have the best routes for."""
+        """The same law, written in the family for which the models have the best solvers."""
         return self
 
     @property
     def paid(self) -> tuple[float, "Law"]:
-        """The chance of a claim that is worth counting, and its law; by default every claim.
+        """The probability that a claim counts, and its law given that; by default all count.
 
-        Claims of 0 change nothing in a Poisson book, but they cost a solver work and digits.
+        A law may leave out its claims of 0. They change nothing in a compound Poisson process, but
+        they cost a solver work and digits.
         """
         return 1.0, self.simplest
 
-    def excess(self) -> "Law":
-        """The law of X - `low`, for a law with no atom."""
-        return self if self.low == 0 else _Excess(self)
+    def known_excess(self) -> "Law | None":
+        """Return the law of X - `low` if it has a form that does not add `low` back; else None."""
+        return None
 
     def describe(self) -> dict[str, Any]:
         return {"family": self.family} | super().describe()
-
-
-def mean_and_cv(mean: float, cv: float) -> tuple[float, float]:
-    """Checks the arguments of a family's `from_mean_and_cv`."""
-    mean, cv = positive("mean", mean), positive("cv", cv)
-    if not 1 / WIDEST_CV <= cv <= WIDEST_CV:
-        cause = f"is {cv:g}, outside {1 / WIDEST_CV:g} to {WIDEST_CV:g}"
-        raise ParameterError("cv", cause, "it is the standard deviation over the mean")
-    return mean, cv
-
-
-def held_law(name: str, value: object) -> Law:
-    """Checks an argument that is a law itself."""
-    if not isinstance(value, Law):
-        hint = "give one such as Gamma(shape=2, rate=1)"
-        raise ParameterError(name, f"holds {value!r}, not a claim law", hint)
-    return value
-
-
-class ContinuousLaw(Law):
-    """A law that is known to have no atom, so that its tail need not be searched for one."""
-
-    atoms = NO_ATOMS
-
-    def check(self) -> None:
-        pass
-
-
-class _Excess(ContinuousLaw):
-    """A law moved left, so that it starts at 0."""
-
-    def __init__(self, law: Law) -> None:
-        self.law = law
-        self.high = law.high - law.low
-
-    def _log_tail(self, x: Array) -> Array:
-        return self.law.log_tail(x + self.law.low)
-
-    def _log_density(self, x: Array) -> Array:
-        return self.law.log_density(x + self.law.low)

@@ -1,4 +1,4 @@
-"""The law of a ladder height: the amount by which a new maximum of the loss passes the last.
+"""The law of a ladder height: the amount by which a new maximum of the loss exceeds the last.
 
 With T(y) = P(X > y), a ladder height H under a tilt has
 
@@ -11,13 +11,14 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ruinkernels.floats import Array
-from ruinkernels.laws.base import ContinuousLaw, Law
+from ruinkernels.laws.base import Law
+from ruinkernels.laws.continuous import ContinuousLaw
 from ruinkernels.laws.families.light import Exponential
 from ruinkernels.laws.tail_mesh import tail_mesh
 
 
 class Ladder(ContinuousLaw):
-    """Density proportional to exp(tilt y) P(X > y)."""
+    """The ladder height's law, whose density is proportional to exp(tilt y) P(X > y)."""
 
     def __init__(self, claims: Law, tilt: float = 0.0) -> None:
         self.claims, self.tilt = claims, tilt
@@ -35,7 +36,7 @@ class Ladder(ContinuousLaw):
         return float(self._log_beyond(np.zeros(1))[0])
 
     def _log_beyond(self, x: Array) -> Array:
-        """log of the integral from x on, up to a factor that does not depend on x."""
+        """Return log int_x^inf exp(tilt y) T(y) dy, up to a constant that does not depend on x."""
         if self.tilt == 0:
             return self.claims.log_integrated_tail(x)
         if not self.claims.is_discrete:
@@ -43,8 +44,11 @@ class Ladder(ContinuousLaw):
         return self._log_beyond_for_atoms(x)
 
     def _log_beyond_for_atoms(self, x: Array) -> Array:
-        """T is flat from one atom a to the next, b. That segment's integral, times the tilt, is
-        T(a) exp(tilt b) (1 - exp(tilt (a - b)))."""
+        """Return `_log_beyond` for discrete claims, in closed form.
+
+        T is flat from one atom a to the next, b. The integral over that segment, times the tilt, is
+        T(a) exp(tilt b) (1 - exp(tilt (a - b))).
+        """
         ends = self.claims.breaks
         starts = np.append(0.0, ends[:-1])
         log_at_end = self.claims.log_tail(starts) + self.tilt * ends
@@ -66,7 +70,7 @@ class Ladder(ContinuousLaw):
 
 @lru_cache(maxsize=64)
 def ladder_law(claims: Law, tilt: float = 0.0) -> Law:
-    """The ladder height's law, which for exponential claims is exponential again."""
+    """Return the law of the ladder height, which is exponential for exponential claims."""
     if isinstance(claims, Exponential) and not math.isclose(tilt, claims.rate):
         return Exponential(claims.rate - tilt)
     return Ladder(claims, tilt)

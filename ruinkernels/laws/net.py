@@ -1,9 +1,9 @@
-"""What is left of a claim X after a quota share, and after a layer of excess of loss.
+"""The law of the net claim: what is left of X after a quota share and an excess-of-loss layer.
 
     Y = a X - min(max(a X - start, 0), width)
 
-A layer puts an atom at its start. One of infinite width bounds the claim; any other leaves the
-weight of its tail as it is.
+A layer puts an atom at its start. An unlimited layer bounds the claim; a limited one leaves the
+tail as heavy as it is.
 """
 
 import math
@@ -26,14 +26,17 @@ def _scaled_sizes(x: Array, factor: float) -> Array:
 
 
 def _sizes_without_layer(x: Array, start: float, width: float) -> Array:
-    """Claims in the layer are set to its start: x - (x - start) would round to many atoms."""
+    """Return the claims net of the layer.
+
+    Those within it are set to its start, since x - (x - start) would round to many atoms.
+    """
     with np.errstate(invalid="ignore"):
         beyond = np.fmax(as_typed(x - width, scale=x), start)
     return np.where(x <= start, x, beyond)
 
 
 class Mapped(Law):
-    """A claim of `law` put through a function that never falls."""
+    """The law of g(X), for a claim X of `law` and a non-decreasing function g, `_image`."""
 
     def __init__(self, law: Law) -> None:
         self.law = law
@@ -45,7 +48,7 @@ class Mapped(Law):
 
     @abstractmethod
     def _origin(self, y: Array) -> Array:
-        """The largest claim whose image is at most y, up to rounding."""
+        """Return the largest claim whose image is at most y, up to rounding."""
 
     @cached_property
     def _mapped_breaks(self) -> Array:
@@ -129,7 +132,7 @@ class _WithoutLayer(Mapped):
 
 @lru_cache(maxsize=64)
 def scaled(law: Law, factor: float) -> Law:
-    """The law of `factor` X. The families that have closed forms for psi stay themselves."""
+    """Return the law of `factor` X. A family that has a closed form for psi stays that family."""
     if factor == 1:
         return law
     if isinstance(law, AtomicLaw):
@@ -145,7 +148,7 @@ def scaled(law: Law, factor: float) -> Law:
 
 @lru_cache(maxsize=64)
 def without_layer(law: Law, start: float, width: float) -> Law:
-    """The law of X - min(max(X - start, 0), width). Some of a claim must be left."""
+    """Return the law of X - min(max(X - start, 0), width), which must not always be 0."""
     if start >= law.high or width == 0:
         return law
     if isinstance(law, AtomicLaw):
@@ -157,7 +160,7 @@ def without_layer(law: Law, start: float, width: float) -> Law:
 
 @lru_cache(maxsize=64)
 def layer_mean(law: Law, start: float, width: float) -> float:
-    """E[min(max(X - start, 0), width)], without a difference that a thin layer would cancel."""
+    """Return E[min(max(X - start, 0), width)], without cancellation for a thin layer."""
     if width == 0 or law.tail(start) == 0:
         return 0.0
     if start + width >= law.high:

@@ -1,4 +1,4 @@
-"""Whether a tail that a user wrote jumps where its atoms say, and nowhere else."""
+"""The check that a user's tail function jumps at its declared atoms, and nowhere else."""
 
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ class Fault(NamedTuple):
 
 
 def fault_of(tail: TailFunction, atoms: Atoms, typical: float) -> Fault | None:
+    """Return what is wrong with the tail and how to fix it, or None if it agrees with `atoms`."""
     sizes, shares = atoms
     if tail(np.zeros(())) == 0:
         return Fault("has no claims above 0", "give a tail that starts above 0")

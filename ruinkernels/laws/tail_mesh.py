@@ -32,10 +32,10 @@ from ruinkernels.numerics.legendre import (
     piecewise_legendre,
 )
 
-TERMS = 16  # more terms mean fewer segments, but dearer integrals for the solvers
+TERMS = 16  # more terms mean fewer segments, but costlier integrals for the solvers
 MAX_FALL = 2.5  # of the logarithm across a segment: exp(2.5) = 12 costs about one digit
 MAX_SEGMENTS = 40_000  # a budget of time for a noisy tail, which no halving resolves
-ROUNDING_MARGIN = 40  # the misfit allowed, in roundings: with too few, noise would be halved
+ROUNDING_MARGIN = 40  # the misfit allowed, in roundings; with less, noise would force halving
 
 # Limits of floating point.
 LARGEST = 1e290  # the farthest edge, with room left to multiply by it
@@ -47,7 +47,10 @@ FIRST_EDGE_POWERS = np.arange(-60, 1023)  # of 2, in typical claims: below round
 
 
 class Tailed(Protocol):
-    """What a mesh needs of a claim law. `Law` builds on the mesh, so it is not imported here."""
+    """The part of a claim law that a mesh needs.
+
+    `Law` builds on the mesh, so it is not imported.
+    """
 
     low: float
     high: float
@@ -66,7 +69,7 @@ class Tailed(Protocol):
 
 @dataclass(frozen=True)
 class TailMesh:
-    """exp(tilt x) P(X > x): on each segment, exp(`log_scale`) times a Legendre series."""
+    """The function exp(tilt x) P(X > x): on each segment, exp(`log_scale`) times a series."""
 
     edges: Array
     log_scale: Array
@@ -74,7 +77,7 @@ class TailMesh:
     noise: float = 0.0  # the largest relative misfit left, where the tail itself is noisy
 
     def log_integral(self, power: float = 0, first_segment: int = 0) -> float:
-        """log of the integral of x^power times the function."""
+        """Return the log of the integral of x^power times the function, from `first_segment` on."""
         nodes, weights = gauss(TERMS)
         widths = np.diff(self.edges)[:, None]
         x = self.edges[:-1, None] + widths * nodes
@@ -89,7 +92,7 @@ class TailMesh:
 
     @cached_property
     def _log_beyond(self) -> Array:
-        """For each segment, log of the integral over all later ones."""
+        """The log of the integral over all later segments, for each segment."""
         with np.errstate(divide="ignore"):
             masses = self.log_scale + np.log(self.coefficients[:, 0] * np.diff(self.edges))
         return np.append(np.logaddexp.accumulate(masses[::-1])[::-1][1:], -np.inf)
@@ -99,7 +102,7 @@ class TailMesh:
         return integral_to_right_end(self.edges, self.coefficients)
 
     def log_integral_from(self, x: Array) -> Array:
-        """log of the integral from x to infinity."""
+        """Return the log of the function's integral from x to infinity."""
         segment = locate(self.edges, x).piece
         part = np.maximum(piecewise_legendre(self.edges, self._primitive, x), 0)
         with np.errstate(divide="ignore"):
@@ -108,7 +111,7 @@ class TailMesh:
 
 
 def _first_edges(law: Tailed, tilt: float) -> Array:
-    """Powers of two past the support's start, cut where the function stops mattering."""
+    """Return edges at doubling distances from `low`, up to where the function is negligible."""
     top = min(law.high, LARGEST)
     with np.errstate(over="ignore"):
         edges = law.low + law.typical * 2.0**FIRST_EDGE_POWERS
@@ -139,6 +142,7 @@ class _Fit(NamedTuple):
 
 
 def _fit(law: Tailed, tilt: float, left: Array, right: Array) -> _Fit:
+    """Fit a Legendre series to the tilted tail on each segment, and mark those that it resolves."""
     width = right - left
     x = left[:, None] + width[:, None] * gauss(TERMS).nodes
     log_tail = law.log_tail(x)
@@ -158,7 +162,7 @@ def _fit(law: Tailed, tilt: float, left: Array, right: Array) -> _Fit:
 
 
 def _join(rounds: list[_Segments], end: float, peak: float, noise: float) -> TailMesh:
-    """The accepted segments in order, without the negligible ones at the far end."""
+    """Return the mesh of the accepted segments, without the negligible ones at its right end."""
     segments = _Segments(*(np.concatenate(field) for field in zip(*rounds, strict=True)))
     segments = segments.take(np.argsort(segments.left))
     count = int(np.flatnonzero(segments.log_scale >= peak - DEPTH)[-1]) + 1
@@ -168,7 +172,7 @@ def _join(rounds: list[_Segments], end: float, peak: float, noise: float) -> Tai
 
 @lru_cache(maxsize=64)
 def tail_mesh(law: Tailed, tilt: float = 0.0) -> TailMesh:
-    """Halve segments until `TERMS` Legendre terms resolve the tilted tail on each."""
+    """Return the tilted tail's mesh, halving segments until `TERMS` Legendre terms resolve each."""
     edges = _first_edges(law, tilt)
     left, right = edges[:-1], edges[1:]
     budget = MAX_SEGMENTS + len(edges)

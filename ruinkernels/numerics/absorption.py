@@ -1,7 +1,7 @@
-"""A Markov chain that ends, computed from non-negative terms alone.
+"""An absorbing Markov chain's resolvent and transient law, from non-negative terms alone.
 
 A stiff generator's diagonal hides its slow exits: -1000.001 + 1000 keeps ten digits of sixteen. So
-a chain is held as its rates of moving and of ending, and nothing here subtracts one from another.
+a chain is held as its transition rates and its exit rates, and nothing subtracts one from another.
 The results then keep their relative accuracy in plain doubles, however stiff the chain.
 """
 
@@ -18,19 +18,19 @@ LEAST_LOG = -1e18  # a smaller logarithm counts as -inf
 
 class Chain(NamedTuple):
     moves: Array  # the rates from phase to phase, with 0 on the diagonal
-    exits: Array  # the rate of ending from each phase
+    exits: Array  # the rate of absorption from each phase
 
     @property
     def leaving(self) -> Array:
-        """Minus the generator's diagonal."""
+        """The total rate out of each phase, which is minus the generator's diagonal."""
         return self.moves.sum(axis=1) + self.exits
 
 
 def resolvent(chain: Chain, r: float = 0.0) -> Array | None:
-    """(-generator - r I)^-1; at r = 0, the mean time in each phase from each start.
+    """Return (-generator - r I)^-1; at r = 0, the mean time in each phase from each start.
 
-    Gauss-Jordan elimination, with each pivot added up from the rest of its row as Grassmann, Taksar
-    and Heyman do. None where r is not below the chain's rate of decay.
+    It uses Gauss-Jordan elimination, with each pivot added up from the rest of its row as
+    Grassmann, Taksar and Heyman do. Return None if r is not below the chain's rate of decay.
     """
     size = len(chain.exits)
     moves, sums, inverse = chain.moves.copy(), chain.exits - r, np.eye(size)
@@ -48,15 +48,20 @@ def resolvent(chain: Chain, r: float = 0.0) -> Array | None:
 
 
 class _Transition(NamedTuple):
-    """Over some time: exp(`log_scale`) `alive` between phases, and `ended` from each."""
+    """The transition probabilities over some time.
+
+    They are exp(`log_scale`) `alive` between phases, and `ended` into absorption.
+    """
 
     alive: Array
     log_scale: float
     ended: Array
 
     def balanced(self) -> "_Transition":
-        """With each row's chances adding up to 1 again. Left alone, a row's error would act as a
-        false exit rate, and double with each squaring."""
+        """Rescale each row so that its probabilities add up to 1 again.
+
+        Left alone, a row's error would act as a false exit rate, and double with each squaring.
+        """
         totals = math.exp(self.log_scale) * self.alive.sum(axis=1) + self.ended
         alive = self.alive / totals[:, None]
         _, exponent = math.frexp(alive.max())
@@ -69,7 +74,7 @@ class _Transition(NamedTuple):
 
 
 def _taylor_terms(chain: Chain, speed: float, step: float) -> list[Array]:
-    """Of expm((generator + speed I) step), with the end as one more phase."""
+    """Return the Taylor terms of expm((generator + speed I) step), with absorption as a phase."""
     size = len(chain.exits)
     jumps = np.diag(np.append(speed - chain.leaving, speed))
     jumps[:size] += np.column_stack([chain.moves, chain.exits])
@@ -80,7 +85,7 @@ def _taylor_terms(chain: Chain, speed: float, step: float) -> list[Array]:
 
 
 def log_transient(initial: Array, chain: Chain, final: Array, x: Array) -> Array:
-    """log(initial expm(generator x) final).
+    """Return log(initial expm(generator x) final), by uniformisation and repeated squaring.
 
     With `speed` the fastest rate of leaving a phase, J = (generator + speed I) step has no negative
     entry, and for x = (whole + part) step

@@ -1,4 +1,4 @@
-"""Groups of values of a like size, which can share one lattice."""
+"""Groups of values of similar size, which can share one lattice."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,7 @@ from ruinkernels.floats import Array
 
 
 def bands(values: Array, ratio: float) -> Iterator[Array]:
-    """Masks of the positive values, largest first. In each, the values lie within `ratio`."""
+    """Yield masks of the positive values, largest first; each spans a factor of `ratio` at most."""
     left = values > 0
     while left.any():
         these = left & (values >= values[left].max() / ratio)

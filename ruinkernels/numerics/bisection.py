@@ -20,7 +20,7 @@ def arithmetic_mean(low: Array, high: Array) -> Array:
 
 
 def geometric_mean(low: float, high: float) -> float:
-    """The midpoint for a positive bracket that spans many orders of magnitude."""
+    """Return the midpoint for a positive bracket that spans many orders of magnitude."""
     return math.sqrt(low * high)
 
 
@@ -32,7 +32,7 @@ def bisect(
     steps: int,
     midpoint: Callable[[Point, Point], Point],
 ) -> Point:
-    """The highest point tried that is not beyond the root, or `low` if all are.
+    """Return the highest point tried that is not beyond the root, or `low` if all are.
 
     `is_beyond` is false below the root and true above it. Arrays hold one bracket in each entry.
     """

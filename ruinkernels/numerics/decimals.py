@@ -15,14 +15,14 @@ EXACT_POWERS = 22  # a float holds the powers of ten up to this one
 
 
 def typed_decimal(value: float) -> Fraction:
-    """The decimal, or the simple fraction such as 1/3, that a person typed to get this float."""
+    """Return the decimal, or the simple fraction such as 1/3, that was typed to get this float."""
     decimal = Fraction(repr(float(value)))
     simple = decimal.limit_denominator(MAX_DENOMINATOR)
     return simple if float(simple) == value and abs(value) < MAX_SIZE else decimal
 
 
 def as_typed(values: Array, scale: Array) -> Array:
-    """Results of arithmetic, rounded at the last sure digit of `scale`: 0.1 * 3 becomes 0.3."""
+    """Round results of arithmetic at the last sure digit of `scale`: 0.1 * 3 becomes 0.3."""
     with np.errstate(all="ignore"):
         places = SURE_DIGITS - 1 - np.floor(np.log10(scale))
         power = 10.0 ** np.abs(places)

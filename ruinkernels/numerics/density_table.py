@@ -43,6 +43,7 @@ def _log_masses(edges: Array, series: Array, left: Array, right: Array) -> Array
 def _fit(
     log_density: Callable[[Array], Array], left: Array, right: Array, floor: float
 ) -> _Segments:
+    """Fit a Legendre series to the log density on each segment, and measure its misfit."""
     nodes, weights = gauss(TERMS)
     width = right - left
     logs = log_density(left[:, None] + width[:, None] * nodes)
@@ -77,7 +78,7 @@ class DensityTable:
         return piecewise_legendre(self.edges, self.series, x)
 
     def log_tail(self, x: Array) -> Array:
-        """Constant beyond the edges."""
+        """Return the log of the mass beyond x, which is constant outside the edges."""
         inside = np.clip(x, self.edges[0], self.edges[-1]).ravel()
         following = np.searchsorted(self.edges, inside)
         logs, between = self.log_tails[following], self.edges[following] > inside
@@ -90,9 +91,11 @@ class DensityTable:
 def tabulate(
     log_density: Callable[[Array], Array], edges: Array, log_rest: float, floor: float, depth: float
 ) -> DensityTable:
-    """`log_rest` is the mass past the last edge. A log density up to `floor` counts as vanished.
+    """Return the density's table, refined from these first edges.
 
-    The reported error is relative to the tail, or to exp(`depth`) where the tail is less.
+    `log_rest` is the log of the mass past the last edge. A log density up to `floor` counts as a
+    density of 0. The reported error is relative to the tail, or to exp(`depth`) where the tail is
+    less.
     """
     segments = _fit(log_density, edges[:-1], edges[1:], floor)
     for rounds_left in range(MAX_ROUNDS, -1, -1):

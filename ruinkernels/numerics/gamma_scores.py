@@ -13,7 +13,7 @@ LEAST_CV = 3e-3
 
 
 def _by_series(cv: float, z: Array) -> Array:
-    """Cornish and Fisher's expansion."""
+    """Return the gamma quantile at the normal score z, by the Cornish-Fisher expansion."""
     terms = (
         z,
         (z**2 - 1) / 3,
@@ -26,7 +26,7 @@ def _by_series(cv: float, z: Array) -> Array:
 
 
 def gamma_at_score(cv: float, scores: Array) -> Array:
-    """The quantile at each score, for the coefficient of variation `cv`."""
+    """Return the quantile at each normal score, for the coefficient of variation `cv`."""
     if cv < LEAST_CV:
         return _by_series(cv, scores)
     shape, smaller_tail = cv**-2, special.ndtr(-np.abs(scores))
@@ -37,7 +37,7 @@ def gamma_at_score(cv: float, scores: Array) -> Array:
 
 
 def score_of_gamma(cv: float, value: float) -> float:
-    """The inverse of `gamma_at_score`; infinite where a tail underflows."""
+    """Return the normal score of `value`, inverting `gamma_at_score`; infinite on underflow."""
     if cv < LEAST_CV:
         z = np.array((value - 1) / cv)
         if abs(z) > 50:

@@ -24,13 +24,13 @@ def _node_weights() -> Array:
 
 # [i, p]: the coefficient of place^p in the weight of node i, for a place in the cell from 0 to 1.
 NODE_WEIGHTS = _node_weights()
-# Likewise for the slope of the weight of all nodes after node i. Against a tail, it gives the mass
-# that spreading puts on those nodes.
+# [i, p]: the same for the slope of the total weight of the nodes after node i. Integrated against a
+# tail, it gives the mass that spreading puts on those nodes.
 LATER_SLOPES = polynomial.polyder(np.cumsum(NODE_WEIGHTS[::-1], axis=0)[::-1][1:], axis=1)
 
 
 def _midpoint_filter() -> Array:
-    """The series of D / (2 asinh(D / 2)) in the central difference D."""
+    """Return the stencil of the series of D / (2 asinh(D / 2)) in the central difference D."""
     weights, difference = np.ones(1), np.ones(1)
     for coefficient in (1 / 24, -17 / 5760, 367 / 967680):
         difference = np.convolve(difference, [1, -2, 1])
@@ -43,7 +43,10 @@ MIDPOINT_FILTER = _midpoint_filter()
 
 
 def from_cells(moments: Array, weights: Array) -> Array:
-    """What the cells give each node, from node -`BEHIND` on; `moments` is by cell and power."""
+    """Return the sum of the cells' contributions to each node, from node -`BEHIND` on.
+
+    `moments` has the shape (cells, powers), and `weights` is `NODE_WEIGHTS` or `LATER_SLOPES`.
+    """
     by_node = weights @ moments[:, : weights.shape[1]].T
     out = np.zeros(len(moments) + len(weights) - 1)
     for i, row in enumerate(by_node):
@@ -52,9 +55,9 @@ def from_cells(moments: Array, weights: Array) -> Array:
 
 
 def later_of_points(positions: Array, masses: Array) -> Array:
-    """The mass that spreading these points puts after each node, from node -`BEHIND` on.
+    """Return the mass that spreading these points puts after each node, from node -`BEHIND` on.
 
-    Before node 0 it is less their whole mass, as `LATER_SLOPES` gives it against their tail.
+    Before node 0 their total mass is subtracted, to match what `LATER_SLOPES` gives for a tail.
     """
     cells = np.floor(positions).astype(int)
     weights = masses * polynomial.polyval(positions - cells, NODE_WEIGHTS.T)
@@ -65,6 +68,9 @@ def later_of_points(positions: Array, masses: Array) -> Array:
 
 
 def on_ring(values: Array, tilt: float, ring: int) -> Array:
-    """Values from node -`BEHIND` on, times exp(`tilt` node), wrapped around a ring for an FFT."""
+    """Multiply values by exp(`tilt` node), and wrap them periodically for an FFT of length `ring`.
+
+    The values start at node -`BEHIND`.
+    """
     nodes = np.arange(len(values)) - BEHIND
     return np.bincount(nodes % ring, values * np.exp(tilt * nodes), ring)

@@ -21,7 +21,7 @@ class Location(NamedTuple):
 
 @cache
 def gauss(points: int) -> GaussRule:
-    """Gauss-Legendre nodes and weights on [0, 1], right to the last bit or two."""
+    """Return the Gauss-Legendre nodes and weights on [0, 1], right to the last bit or two."""
     nodes = legendre.leggauss(points)[0].astype(np.longdouble)
     # The library's weights are off by 1e-14, which a small safety loading would amplify.
     # Two Newton steps on the Legendre polynomial, in extended precision, mend that.
@@ -34,7 +34,7 @@ def gauss(points: int) -> GaussRule:
 
 
 def gauss_panels(edges: Array, points: int) -> GaussRule:
-    """A Gauss rule between each two ascending edges, by panel and point."""
+    """Return a Gauss rule between each two ascending edges, with the shape (panels, points)."""
     nodes, weights = gauss(points)
     widths = np.diff(edges)[:, None]
     return GaussRule(edges[:-1, None] + widths * nodes, widths * weights)
@@ -42,14 +42,14 @@ def gauss_panels(edges: Array, points: int) -> GaussRule:
 
 @cache
 def legendre_transform(points: int) -> Array:
-    """The matrix that turns a row of values at the Gauss nodes into Legendre coefficients."""
+    """Return the matrix that turns a row of values at Gauss nodes into Legendre coefficients."""
     nodes, weights = gauss(points)
     basis = legendre.legvander(2 * nodes.astype(np.longdouble) - 1, points - 1)
     return (basis * weights[:, None] * (2 * np.arange(points) + 1)).astype(float)
 
 
 def locate(edges: Array, x: Array) -> Location:
-    """Where each x lies. One outside the mesh is moved to the nearer end."""
+    """Return each x's piece and its place there. An x outside the mesh moves to the nearer end."""
     piece = np.searchsorted(edges[1:-1], x, side="right")
     place = 2 * (x - edges[piece]) / (edges[piece + 1] - edges[piece]) - 1
     return Location(piece, np.clip(place, -1, 1))
@@ -67,5 +67,5 @@ def _integration_matrix(terms: int) -> Array:
 
 
 def integral_to_right_end(edges: Array, coefficients: Array) -> Array:
-    """On each piece, the Legendre series of the integral from x to the piece's right end."""
+    """Return, for each piece, the Legendre series of the integral from x to its right end."""
     return coefficients @ _integration_matrix(coefficients.shape[1]) * np.diff(edges)[:, None]

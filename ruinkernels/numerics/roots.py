@@ -10,7 +10,7 @@ MAX_BRENT_STEPS = 500  # room for the bisections that Brent's method falls back 
 
 
 def increasing_root(function: Callable[[float], float], start: float, limit: float) -> float:
-    """The zero in (0, limit] of an increasing function that is negative near 0; NaN if none.
+    """Return the zero in (0, limit] of an increasing function that is negative near 0, or NaN.
 
     The function may be infinite from some unknown place on, as a generating function is.
 
@@ -24,10 +24,10 @@ def increasing_root(function: Callable[[float], float], start: float, limit: flo
     for _ in range(MAX_BRACKET_STEPS):
         value = function(high)
         if 0 <= value < math.inf:
-            # The tightest tolerances that SciPy takes.
-            root = brentq(
-                function, low, high, xtol=1e-300, rtol=4 * EPSILON, maxiter=MAX_BRENT_STEPS
-            )
+            # The tightest tolerances that SciPy takes. It keeps its first argument in a reference
+            # cycle, which would keep a large law alive with `function`.
+            limits = {"xtol": 1e-300, "rtol": 4 * EPSILON, "maxiter": MAX_BRENT_STEPS}
+            root = brentq(lambda x, f: f(x), low, high, args=(function,), **limits)
             return float(root)
         if value < 0:
             low = high

@@ -16,9 +16,9 @@ LARGE_SHAPE, LOW_DEVIATIONS = 1e5, 4
 
 
 def log_scaled_gamma_tail(shape: float, x: Array) -> Array:
-    """log(Gamma(shape, x) exp(x) / x^shape) by its continued fraction, for x well above shape.
+    """Return log(Gamma(shape, x) exp(x) / x^shape) for x well above shape.
 
-    The fraction is 1 / (x + 1 - shape - r_1), with
+    Its continued fraction is 1 / (x + 1 - shape - r_1), with
 
         r_k = k (k - shape) / (x + 2 k + 1 - shape - r_{k+1})
 
@@ -38,7 +38,7 @@ def log_scaled_gamma_tail(shape: float, x: Array) -> Array:
 
 
 def _lower_gamma_tail(shape: float, x: Array) -> Array:
-    """P(shape, x) for a large shape and x well below it, by Temme's uniform expansion.
+    """Return P(shape, x) for a large shape and x well below it, by Temme's uniform expansion.
 
     With x = shape (1 + m) and e = -sqrt(2 (m - log(1 + m))), P is Phi(e sqrt(shape)) less
     exp(-shape e^2 / 2) (1 / m - 1 / e - 1 / (540 shape)) / sqrt(2 pi shape).
@@ -50,7 +50,7 @@ def _lower_gamma_tail(shape: float, x: Array) -> Array:
 
 
 def log_gamma_tail(shape: float, x: Array) -> Array:
-    """log Q(shape, x), the regularised upper incomplete gamma function, past its underflow."""
+    """Return log Q(shape, x), the regularised upper incomplete gamma function, past underflow."""
     x = np.asarray(x, dtype=float)
     with np.errstate(divide="ignore"):
         result = np.array(np.log(special.gammaincc(shape, x)))

@@ -36,13 +36,13 @@ MOST_LOG_CEILING = 40  # keeps exp finite; so high a ceiling takes a doubtful in
 
 
 def count_hits(s: RandomSum, batch: Batch) -> Tally:
-    """Plain Monte Carlo: the share of sums above u."""
+    """Tally the share of sums above u, by plain Monte Carlo."""
     total = s.draw(batch, s.counts(batch)).total
     return tally_hits(count_above(total, s.u), batch.size, s.load)
 
 
 def _one_term_ceiling(s: RandomSum) -> Array | None:
-    """With a single term, integrating it out gives G(u) every time."""
+    """Return G(u) if there is a single term, since every replication then has that value."""
     return s.terms.tail(s.u) if s.fixed == 1 else None
 
 
@@ -67,7 +67,7 @@ def asmussen_binswanger(s: RandomSum, batch: Batch) -> Tally:
 
 
 def _stratified(s: RandomSum, batch: Batch) -> Iterator[Array]:
-    """Values with the mean and the variance of proportional stratification on N.
+    """Yield values with the mean and the variance of proportional stratification on N.
 
     Each N up to `last` is a stratum, and all larger ones share another. A tally knows nothing of
     strata, so each value is the stratified mean plus its own rescaled deviation within its stratum.
@@ -88,7 +88,7 @@ def _stratified(s: RandomSum, batch: Batch) -> Iterator[Array]:
 
 
 def _controlled(s: RandomSum, batch: Batch) -> Iterator[Array]:
-    """The values of `asmussen_kroese` with its control variate."""
+    """Yield the values of `asmussen_kroese` with its control variate, for each u."""
     counts, weights = s.stretched_counts(batch)
     if s.terms.light_tailed:
         proposal = PLAIN
@@ -134,7 +134,7 @@ def asmussen_kroese(s: RandomSum, batch: Batch, variance_reduction: str) -> Tall
 
 
 def _weighted_hits(s: RandomSum, batch: Batch, drawn: Sums, most: float = 1.0) -> Tally:
-    """L 1{sum > u}. `most` is taken as the ceiling of L."""
+    """Tally L 1{sum > u}. `most` is taken as the ceiling of L."""
     weight = exponentials(drawn.log_ratio, -1.0, math.log(s.load))
     return s.tally((weight * (drawn.total > u) for u in s.u), batch, most * s.load)
 
@@ -160,7 +160,7 @@ def heavy_density_all(s: RandomSum, batch: Batch) -> Tally:
 
 
 def _least_hazard(s: RandomSum) -> float:
-    """H(u); or, if less, the total hazard of equal terms that reach u, as under a light tail."""
+    """Return H(u), or if less (under a light tail) the total hazard of equal terms that reach u."""
     count = s.fixed or 1
     return min(hazard(s.terms, s.u).item(), count * hazard(s.terms, s.u / count).item())
 
@@ -221,8 +221,9 @@ def add_estimators(
     as_sum: Callable[[P], RandomSum],
     *needs: Need[P],
     supports: tuple[str, ...] = (),
+    versions: dict[str, int] | None = None,
 ) -> None:
-    """Enter all the estimators above in a model whose problem is the tail of a random sum."""
+    """Register all the estimators above in a model whose problem is the tail of a random sum."""
 
     def enter(declared: _Declared) -> None:
         @wraps(declared.estimator)
@@ -230,7 +231,7 @@ def add_estimators(
             return declared.estimator(as_sum(problem), batch, **options)
 
         def cost(problem: P) -> float:
-            """Seconds for a replication: its overhead, its terms, and a value for each u."""
+            """Estimate the seconds per replication: overhead, terms, and a value for each u."""
             total = as_sum(problem)
             return 3e-8 + 5e-9 * declared.steps * total.mean_count + 1e-8 * len(total.u)
 
@@ -241,6 +242,7 @@ def add_estimators(
             inner=declared.inner,
             options=declared.options,
             cost=cost,
+            version=(versions or {}).get(declared.estimator.__name__, 1),
         )(compute)
 
     for declared in _DECLARED:

@@ -1,4 +1,4 @@
-"""`load` P(Y_1 + ... + Y_N > u), which is what both the surplus and the sum model ask.
+"""The tail of a random sum, `load` P(Y_1 + ... + Y_N > u), for the surplus and the sum model.
 
 G is the tail of a term Y. Most estimators draw all terms but one, with total T and largest B, and
 integrate that one out. It is the largest and takes the sum past u with the chance
@@ -37,7 +37,7 @@ FLOOR_SLACK = 1e-8  # relative; keeps a floor below psi in spite of the tables' 
 
 @dataclass(frozen=True)
 class RandomSum:
-    """N is `fixed`, or where that is 0 geometric from 1 on, with P(N > n) = `load`^n."""
+    """A sum of N terms. N is `fixed`, or if that is 0 geometric, with P(N > n) = `load`^n."""
 
     terms: Law
     u: Array
@@ -50,7 +50,7 @@ class RandomSum:
 
     @property
     def spare_share(self) -> float:
-        """How often a term may come from another law while four moments stay finite.
+        """The share of terms that may come from another law while four moments stay finite.
 
         With this share w, a term's likelihood ratio is at most 1 / (1 - w). The product is then
         below e for a fixed count, and at most load^(-N / 4) for a geometric one.
@@ -58,13 +58,13 @@ class RandomSum:
         return 1 / (self.fixed + 1) if self.fixed else 1 - self.load**0.25
 
     def counts(self, batch: Batch) -> Array:
-        """N for each replication."""
+        """Draw N for each replication."""
         if self.fixed:
             return np.full(batch.size, self.fixed)
         return sums.geometric_counts(batch.uniforms(self.terms.key, "count"), self.load)
 
     def stretched_counts(self, batch: Batch) -> WeightedCounts:
-        """Counts of which a few are drawn too large, and their likelihood ratios."""
+        """Draw counts of which a few are stretched, with their likelihood ratios."""
         if self.fixed:
             return WeightedCounts(self.counts(batch), np.ones(batch.size))
         draws = batch.uniforms(self.terms.key, "count")
@@ -78,20 +78,20 @@ class RandomSum:
         drop_largest: bool = False,
         purpose: str = "",
     ) -> Sums:
-        """Sums of `counts` terms. Two draws are independent if their `purpose` differs."""
+        """Draw sums of `counts` terms. Two draws are independent if their `purpose` differs."""
         key = batch.key(self.terms.key, purpose)
         return sums.draw_sums(key, batch.first, counts, sampler(self.terms), proposal, drop_largest)
 
     def tail(self, u: float, total: Array, least: Array) -> Array:
-        """P(Y > max(u - total, least)), for `least` >= 0."""
+        """Return P(Y > max(u - total, least)), for `least` >= 0."""
         return sums.tail_beyond(hazard_table(self.terms), u, total, least)
 
     def tail_at(self, levels: Array) -> Array:
-        """G at each level, from the same table as the replications."""
+        """Return G at each level, from the same table as the replications."""
         return self.tail(0.0, -levels, np.zeros(len(levels)))
 
     def tie_chance(self, drawn: Sums | TiltedSums) -> Array | float:
-        """That one more term equals the largest drawn, and wins the draw among its equals."""
+        """Return the chance that one more term equals the largest drawn, and wins the tie."""
         if not self.terms.has_atoms:
             return 0.0
         values, shares = self.terms.atoms
@@ -99,7 +99,7 @@ class RandomSum:
         return np.where(values[place] == drawn.largest, shares[place], 0.0) / (drawn.ties + 1)
 
     def last_is_largest(self, drawn: Sums | TiltedSums, weights: Array) -> Iterator[Array]:
-        """For each u, `load` times `weights` times the chance in this module's docstring."""
+        """Yield, for each u, `load` times `weights` times the chance in the module docstring."""
         total, largest = drawn.total, drawn.largest
         tie = self.tie_chance(drawn)
         weights = self.load * weights
@@ -113,7 +113,7 @@ class RandomSum:
     def tally(
         self, rows: Iterable[Array], batch: Batch, ceiling: Array | float | None = None
     ) -> Tally:
-        """`rows` holds the replications for each u. The floor is that one term alone passes u."""
+        """Tally `rows`, the replications of each u. The floor is the chance of a term above u."""
         tail = self.tail_at(self.u)
         if self.fixed:
             largest_alone = -np.expm1(self.fixed * np.log1p(-tail))
@@ -124,7 +124,7 @@ class RandomSum:
         return tally_values(rows, batch.size, floor=floor, ceiling=ceiling)
 
     def kroese_ceiling(self) -> Array:
-        """The ceiling of an Asmussen-Kroese replication, for each u.
+        """Return the ceiling of an Asmussen-Kroese replication, for each u.
 
         As max(u - T, B) >= u / N, one is at most about `load` N G(u / N). A geometric N has no
         limit, so an N past the rare count is discounted by how much rarer it is.

@@ -39,7 +39,10 @@ BISECTIONS = 34  # narrow that bracket to 6e-11 of itself
 
 @dataclass(frozen=True)
 class _Mixture:
-    """Component k draws terms up to stratum `last[k]`, tilted by `rates[k]`. The first is plain."""
+    """A mixture whose component k is tilted by `rates[k]` and cut off after stratum `last[k]`.
+
+    The first component is the law itself.
+    """
 
     strata: Strata
     weights: Array  # the chance of each component
@@ -50,7 +53,7 @@ class _Mixture:
 
 
 def _last_strata(strata: Strata, top: float, u: float, fixed: int) -> Array:
-    """The last stratum under each ceiling, unless a fixed count of such terms cannot reach u."""
+    """Return the last stratum under each ceiling, if a fixed count of such terms can reach u."""
     under = np.searchsorted(strata.sizes, top * CEILINGS, side="right") - 1
     last = np.unique(np.maximum(under, 0))
     if fixed:
@@ -59,7 +62,7 @@ def _last_strata(strata: Strata, top: float, u: float, fixed: int) -> Array:
 
 
 def _tilt_to_reach(strata: Strata, last: Array, u: float, load: float, fixed: int) -> Array:
-    """For each truncation, the tilt at which the terms' expected total just leads to ruin.
+    """Return, for each truncation, the tilt at which the terms' expected total just reaches u.
 
     With m the mean of a tilted term, it solves
 
@@ -83,7 +86,7 @@ def _tilt_to_reach(strata: Strata, last: Array, u: float, load: float, fixed: in
 
 
 def _component_weights(tilts: int, one_term_matters: bool) -> Array:
-    """The tilts are equally likely. The law itself gets half of all, or else a spare share."""
+    """Return equal weights for the tilts, after one for the law itself: half, or a small share."""
     weights = np.ones(1 + tilts)
     plain = tilts if one_term_matters else tilts * SPARE_WEIGHT
     weights[0] = max(plain, SPARE_WEIGHT)  # positive even where there is no tilt
@@ -117,7 +120,7 @@ def _mixture(terms: Law, u: float, load: float, fixed: int) -> _Mixture:
 
 
 def _other_terms(s: RandomSum, batch: Batch, mix: _Mixture, components: Array) -> Array:
-    """N - 1 for each replication. A geometric count goes on with the chance load M_k."""
+    """Draw N - 1 for each replication. A geometric count goes on with the chance load M_k."""
     if s.fixed:
         return np.full(batch.size, s.fixed - 1)
     log_going_on = math.log(s.load) + mix.log_mgf
@@ -126,7 +129,7 @@ def _other_terms(s: RandomSum, batch: Batch, mix: _Mixture, components: Array) -
 
 
 def _likelihood_ratios(s: RandomSum, mix: _Mixture, drawn: TiltedSums) -> Array:
-    """L in the docstring of `truncated_tilting`."""
+    """Return each replication's L, as the docstring of `truncated_tilting` defines it."""
     if s.fixed:
         log_c = (1 - s.fixed) * mix.log_mgf
     else:
@@ -163,14 +166,18 @@ def truncated_tilting(s: RandomSum, batch: Batch) -> Tally:
     mix = _mixture(s.terms, s.u.item(), s.load, s.fixed)
     components = np.searchsorted(np.cumsum(mix.weights)[:-1], batch.uniforms(key, "component"))
     others = _other_terms(s, batch, mix, components)
+    # A tilt lengthens a geometric sum until it reaches u. One that would be too long is not drawn.
+    is_cut = others > (math.inf if s.fixed else batch.most_steps(math.inf))
     drawn = draw_tilted_sums(
         batch.key(key),
         batch.first,
-        counts=others,
+        counts=np.where(is_cut, 0, others),
         rows=components,
         quantiles=quantile_table(s.terms),
         strata=mix.strata.arrays,
         search=mix.search,
     )
-    weights = _likelihood_ratios(s, mix, drawn) * (others + 1)
-    return s.tally(s.last_is_largest(drawn, weights), batch, s.kroese_ceiling())
+    weights = np.where(is_cut, 0.0, _likelihood_ratios(s, mix, drawn) * (others + 1))
+    tally = s.tally(s.last_is_largest(drawn, weights), batch, s.kroese_ceiling())
+    tally.bias = tally.ceiling * is_cut.mean()
+    return tally

@@ -1,6 +1,7 @@
 """A run of replications, and the random stream that belongs to it."""
 
 import hashlib
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -12,6 +13,9 @@ from ruinkernels.floats import Array
 # Replications in one call of an estimator. More would spread Python's overhead further, but their
 # arrays would leave the processor's cache. Another number would give other draws.
 BATCH = 25_000
+# A path with no horizon is cut off after so many claims or steps, which take up to a second. That
+# is enough for 20,000 claims a year at 3% interest.
+MOST_STEPS = 1e7
 
 
 def _make_allocator_keep_arrays() -> None:
@@ -33,17 +37,22 @@ class Batch:
     stream: str
     first: int
     size: int
+    step_limit: float = math.inf  # of every path, with or without a horizon; a pilot run sets it
+
+    def most_steps(self, horizon: float) -> float:
+        """Return the number of steps after which a path to this horizon is cut off."""
+        return min(self.step_limit, MOST_STEPS if math.isinf(horizon) else math.inf)
 
     def pieces(self) -> Iterator["Batch"]:
-        """Parts small enough for the processor's cache."""
+        """Yield parts that are small enough for the processor's cache."""
         for first in range(self.first, self.first + self.size, BATCH):
             yield replace(self, first=first, size=min(BATCH, self.first + self.size - first))
 
     def key(self, law_key: str, purpose: str = "") -> Array:
-        """The three words that seed the lanes. Each `purpose` has independent draws."""
+        """Return the three words that seed the streams. Each `purpose` has independent draws."""
         digest = hashlib.sha256(f"{self.stream}|{law_key}|{purpose}".encode()).digest()
         return np.frombuffer(digest[:24], dtype="<u8").copy()
 
     def uniforms(self, law_key: str, purpose: str) -> Array:
-        """One uniform draw for each replication."""
+        """Return one uniform draw for each replication."""
         return uniforms(self.key(law_key, purpose), self.first, self.size)

@@ -11,19 +11,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ruinkernels.core.cells import Cells, Status
+from ruinkernels.core.cells import Cells, Status, remark
 from ruinkernels.core.method import Method
 from ruinkernels.core.problem import P
 from ruinkernels.floats import Array
 from ruinkernels.sampling.batch import Batch
-from ruinkernels.sampling.intervals import CARRIED, FEW_HITS, estimate, meets_target
+from ruinkernels.sampling.intervals import (
+    CARRIED,
+    CUT_OFF,
+    FEW_HITS,
+    MOST_HIDDEN,
+    estimate,
+    is_cut_short,
+    meets_target,
+)
 from ruinkernels.sampling.tally import Tally, merge
 
 Block = tuple[int, int]  # its first replication, and the one after its last
 DEFAULT_REPLICATIONS = 100_000
 DEFAULT_CONFIDENCE = 0.95
 MISSED = "missed its target within `max_replications`"
-REASONS = (FEW_HITS, CARRIED, MISSED)  # those that arise only when blocks are merged
+TIME_LIMIT = remark("stopped at the time limit")
+REASONS = (FEW_HITS, CARRIED, CUT_OFF, MISSED)  # those that arise only when blocks are merged
 # Round counts, so that a usual `replications` ends a block. Stored work depends on every edge.
 _FIRST_EDGES = (10_000, 20_000, 50_000, 100_000, 200_000, 300_000, 500_000, 700_000, 1_000_000)
 # Later blocks are a multiple of this size, and grow by it every `_GROW_EVERY` replications: small
@@ -36,7 +45,7 @@ _ROUND_GROWTH = 1.3
 
 
 def blocks(replications: int) -> Iterator[Block]:
-    """The blocks of a run, in order. Only the last may end short of an edge."""
+    """Yield the blocks of a run, in order. Only the last may end short of an edge."""
     first = 0
     while first < replications:
         later_size = _LATER_SIZE * max(1, first // _GROW_EVERY)
@@ -53,7 +62,7 @@ def run_block(
     block: Block,
     checkpoint: Callable[[], None] = lambda: None,
 ) -> Tally:
-    """The tally of one block. `checkpoint` is called often, and may raise to stop the work."""
+    """Return the tally of one block. `checkpoint` is called often, and may raise to stop it."""
 
     # A model's first labelled axis enters a stream through `Batch.key`; any other only when given.
     entries = (value.key for axis, value in problem.departures.items() if axis.labelled)
@@ -72,20 +81,22 @@ def run_block(
 
 
 class Settled(NamedTuple):
+    """The estimates that the stored blocks allow, and the blocks that are still needed."""
+
     cells: Cells  # the estimates, pending where a block is lacking
     needed: dict[Block, Array]  # the cells that each lacking block is needed for
 
 
 @dataclass(frozen=True)
 class Precision:
-    """`replications` of every cell; with `rel_halfwidth`, at most that many."""
+    """How many replications a cell gets: `replications`, or with `rel_halfwidth` at most that."""
 
     replications: int = DEFAULT_REPLICATIONS
     confidence: float = DEFAULT_CONFIDENCE
     rel_halfwidth: float | None = None
 
     def rounds(self) -> list[list[Block]]:
-        """Blocks in groups, after each of which the target is tested."""
+        """Return the blocks in groups, after each of which the target is tested."""
         groups: list[list[Block]] = []
         round_start = 0
         for first, stop in blocks(self.replications):
@@ -96,11 +107,11 @@ class Precision:
         return groups
 
     def settle(self, shape: tuple[int, ...], tally_of: Callable[[Block], Tally]) -> Settled:
-        """Estimates from the blocks at hand.
+        """Merge the blocks at hand into estimates.
 
         Blocks are merged round by round. A cell leaves with its estimate after the first round in
         which it meets the target, or after the last. A cell that lacks a block in the round it has
-        reached stays pending.
+        reached stays pending. One that the time limit stopped keeps the blocks before that.
         """
         result = Cells(shape, {"status": np.array(Status.PENDING, dtype=np.int8)})
         running = np.ones(shape, dtype=bool)
@@ -118,25 +129,37 @@ class Precision:
                 if ended.any():
                     result.put(ended, tally.select(ended, ("status", "reason")))
                     running = running & ~ended
+                    if total is not None and TIME_LIMIT in tally.reasons:
+                        is_stopped = tally["reason"] == tally.reasons.index(TIME_LIMIT)
+                        self._keep(result, total, ended & is_stopped & ~waiting)
                 total = tally if total is None else merge(total, tally)
             running = running & ~waiting
             if total is None or not running.any():
                 break
             cells = estimate(total, self.confidence)
             _, reached = group[-1]
-            done = running & self._may_stop(cells, reached)
+            done = running & self._may_stop(cells, total, reached)
             result.put(done, cells.select(done))
             running = running & ~done
             if not running.any():
                 break
         return Settled(result, needed)
 
-    def _may_stop(self, cells: Cells, reached: int) -> Array | bool:
-        """Where `reached` replications will do. At the limit, marks cells short of the target."""
+    def _keep(self, result: Cells, total: Tally, stopped: Array) -> None:
+        """Put the estimates of the `stopped` cells into `result`, as imprecise ones."""
+        cells = estimate(total, self.confidence).select(stopped)
+        cells.data["status"] = np.full(cells.shape, Status.IMPRECISE, np.int8)
+        cells.data["reason"], cells.reasons = np.ones(cells.shape, np.int16), ["", TIME_LIMIT]
+        result.put(stopped, cells)
+
+    def _may_stop(self, cells: Cells, total: Tally, reached: int) -> Array | bool:
+        """Return where `reached` replications suffice or more are futile; mark cells off target."""
         if not self.rel_halfwidth:
             return True
         met = meets_target(cells, self.rel_halfwidth)
+        is_futile = ~met & is_cut_short(cells, total, min(2 * self.rel_halfwidth, MOST_HIDDEN))
+        cells.mark(is_futile, Status.IMPRECISE, CUT_OFF)
         if reached < self.replications:
-            return met
+            return np.asarray(met | is_futile)
         cells.mark(~met, Status.IMPRECISE, MISSED)
         return True

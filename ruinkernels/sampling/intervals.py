@@ -1,4 +1,4 @@
-"""From a tally to an estimate, its confidence interval, and whether that can be trusted.
+"""The estimate and confidence interval of a tally, and whether they can be trusted.
 
 Replications that are either 0 or the ceiling get a binomial interval. Weighted ones get:
 
@@ -6,7 +6,8 @@ Replications that are either 0 or the ceiling get a binomial interval. Weighted 
 2. A test of whether a few replications carry the estimate, which makes it `imprecise`.
 3. Room for outcomes too rare to have been drawn.
 
-The upper end of either kind then rises by the bias of paths that were stopped early.
+The upper end of either kind then rises by the bias of paths that were stopped early. Where that
+is most of the interval, and a good part of the estimate, the cell is `imprecise`.
 """
 
 import math
@@ -21,15 +22,16 @@ from ruinkernels.sampling.tally import Tally
 
 FEWEST_HITS = 10  # with fewer, the standard error is about a third of the estimate or more
 FEW_HITS = f"fewer than {FEWEST_HITS} hits"
+CUT_OFF = "too many paths were cut off before their outcome was known"
 CARRIED = "a few replications carry the estimate"
 # The relative variance of the sample variance: about 1 over the number of replications that
 # carry it. Measured coverage falls below 93% when fewer than a few dozen do.
 MAX_VARIANCE_OF_VARIANCE = 0.025
 # The next four trade the coverage of `ok` intervals against how many are `ok`, and how short. They
 # are not derived; `benchmarks/coverage.py` shows their effect.
-SUSPECT_STRICTNESS = 8  # divides the limit above where a pilot run was unsteady
+SUSPECT_STRICTNESS = 8  # divides the limit above where a pilot run's variance was unstable
 FEWEST_WEIGHTED = 100  # replications, below which their fourth moment says too little
-MOST_HIDDEN = 0.1  # of an `ok` estimate, unless its interval is that wide anyway
+MOST_HIDDEN = 0.1  # of an `ok` estimate may lie in undrawn outcomes, or its interval's width
 SKEW_SAFETY = 3.0  # a sample that missed the large values understates its own skewness
 TABLE_ERROR = 1e-9  # relative; ten times the accuracy of the sampling tables' hazards
 ROUNDING = 1e-13  # a relative standard error below this is that of equal values, rounded
@@ -64,7 +66,10 @@ def _mean_of(tally: Tally, z: float, miss: float) -> _Mean:
 
 
 def _binomial_interval(hits: Array, count: Array, z: float, miss: float) -> _Interval:
-    """Wilson's interval; Clopper and Pearson's at few hits or misses, where Wilson's is short."""
+    """Return Wilson's interval, or Clopper and Pearson's where there are few hits or misses.
+
+    Wilson's is too short there.
+    """
     hits, count = np.broadcast_arrays(hits, count)
     centre = (hits + z * z / 2) / (count + z * z)
     half = z * np.sqrt(hits * (count - hits) / count + z * z / 4) / (count + z * z)
@@ -77,7 +82,7 @@ def _binomial_interval(hits: Array, count: Array, z: float, miss: float) -> _Int
 
 
 def _skewed_interval(tally: Tally, mean: _Mean, z: float) -> _Interval:
-    """The normal interval, with Cornish and Fisher's term added on the side of the skew.
+    """Return the normal interval, with Cornish and Fisher's term added on the side of the skew.
 
     A mean that is skewed to the right is mostly low, and then its standard error is too.
     """
@@ -90,7 +95,7 @@ def _skewed_interval(tally: Tally, mean: _Mean, z: float) -> _Interval:
 
 
 def _is_carried(tally: Tally, mean: _Mean) -> Array:
-    """Where the estimate hangs on a few replications, drawn or not."""
+    """Return where the estimate depends on a few replications, whether drawn or missed."""
     psi = mean.psi
     limit = MAX_VARIANCE_OF_VARIANCE / np.where(tally.suspect == 1, SUSPECT_STRICTNESS, 1)
     steady = ~mean.constant & (tally.m4 / tally.m2**2 - 1 / tally.count <= limit)
@@ -104,7 +109,7 @@ def _is_carried(tally: Tally, mean: _Mean) -> Array:
 
 
 def _allow_for_unseen(interval: _Interval, tally: Tally, mean: _Mean, carried: Array) -> _Interval:
-    """Widen by outcomes that were never drawn, which are worth between 0 and the ceiling."""
+    """Widen the interval for outcomes never drawn, which are worth between 0 and the ceiling."""
     lower, upper = interval
     upper = np.fmax(upper, mean.psi + mean.unseen * tally.hidden)  # NaN where no tilt hides any
     upper = np.where(carried, np.maximum(upper, tally.floor) + mean.unseen * tally.ceiling, upper)
@@ -112,8 +117,19 @@ def _allow_for_unseen(interval: _Interval, tally: Tally, mean: _Mean, carried: A
     return _Interval(lower, upper)
 
 
+def is_cut_short(cells: Cells, tally: Tally, share: float = MOST_HIDDEN) -> Array:
+    """Return where the bias is most of the interval, and above this share of the estimate.
+
+    More replications cannot then mend the cell.
+    """
+    bias = np.minimum(tally.bias, 1 - cells["psi"])
+    with np.errstate(invalid="ignore"):
+        is_most = 2 * bias > cells["upper"] - cells["lower"]
+        return np.asarray(is_most & (bias > share * np.abs(cells["psi"])))
+
+
 def estimate(tally: Tally, confidence: float) -> Cells:
-    """The estimate and its interval, `imprecise` where a few replications carry it."""
+    """Return the estimate and its interval, `imprecise` where a few replications dominate it."""
     kept = ("status", "reason", "estimator", "seconds")
     cells = Cells(tally.shape, {k: v for k, v in tally.data.items() if k in kept}, [*tally.reasons])
     if tally.is_empty:
@@ -135,13 +151,14 @@ def estimate(tally: Tally, confidence: float) -> Cells:
     # An unbiased estimate may leave [0, 1]. The interval follows it above 1, but not below 0.
     cells.data["lower"] = np.minimum(np.clip(lower, 0, 1), np.maximum(mean.psi, 0))
     cells.data["upper"] = np.maximum(np.clip(upper, 0, 1), mean.psi)
+    cells.mark(is_cut_short(cells, tally), Status.IMPRECISE, CUT_OFF)
     cells.mark(hits < FEWEST_HITS, Status.IMPRECISE, FEW_HITS)
     cells.mark(carried, Status.IMPRECISE, CARRIED)
     return cells
 
 
 def meets_target(cells: Cells, rel_halfwidth: float) -> Array:
-    """Where an estimate is `ok`, and half its interval is at most that share of it."""
+    """Return where an estimate is `ok`, with a relative half-width of at most the target."""
     with np.errstate(invalid="ignore"):
         narrow = cells["upper"] - cells["lower"] <= 2 * rel_halfwidth * cells["psi"]
     return narrow & (cells["status"] == Status.OK)

@@ -26,6 +26,7 @@ ACCURACY = 1e-10  # far below any standard error that a simulation can reach
 DEEPEST = 1500.0  # twice the hazard at which a tail underflows: a tilt can draw beyond that one
 MAX_PIECES = 200_000  # a budget of memory, about 11 MB; a rougher function is fitted less well
 MAX_KINKS = 50_000  # leaves most of that budget to the halving
+MOST_ATOMS_FOR_FEW_DRAWS = 10_000  # a table of these takes about as long as a figure's bisections
 NARROWEST = 64 * EPSILON  # relative; a narrower piece has too few floats to fit, and is constant
 # No fit can beat the rounding of x times the function's slope. It may miss by this multiple.
 ROUNDING_SLACK = 20
@@ -50,7 +51,7 @@ def _segment_of(x: float) -> int:
 
 
 def _segment_edges(low: float, high: float) -> Array:
-    """Of all segments from the one that holds `low` to the one that holds `high`."""
+    """Return the edges of the segments from the one with `low` to the one with `high`."""
     numbers = np.arange(_segment_of(low), _segment_of(high) + 2)
     return (numbers << SHIFT).view(np.float64)
 
@@ -61,7 +62,7 @@ def _first_edges(low: float, high: float, cuts: Array) -> Array:
 
 
 def _assemble(low: float, high: float, pieces: _Pieces, *, below: float, above: float) -> Table:
-    """A segment that is one piece gets its quintic; any other gets NaN, which asks for a search."""
+    """Build the table. A segment of several pieces gets NaN, which makes a look-up search."""
     segment_edges = _segment_edges(low, high)
     first_piece = np.searchsorted(pieces.edges, segment_edges)
     is_whole = np.diff(first_piece) == 1
@@ -77,7 +78,7 @@ def _assemble(low: float, high: float, pieces: _Pieces, *, below: float, above: 
 
 
 def _fit_pieces(function: Callable[[Array], Array], edges: Array, floor: float) -> _Pieces:
-    """Quintics between these edges, halved until within `ACCURACY` max(floor, |value|)."""
+    """Fit quintics between the edges, halving each until within `ACCURACY` max(floor, |value|)."""
     left, right = edges[:-1], edges[1:]
     starts: list[Array] = []
     quintics = []
@@ -108,7 +109,7 @@ def _fit_pieces(function: Callable[[Array], Array], edges: Array, floor: float) 
 
 
 def _step_table(jumps: Array, values: Array, low: float, high: float) -> Table:
-    """values[k] from jumps[k - 1] on."""
+    """Return the table of a step function that is values[k] from jumps[k - 1] on."""
     edges = _first_edges(low, high, jumps)
     constants = np.zeros((len(edges) - 1, TERMS))
     constants[:, -1] = values[np.searchsorted(jumps, edges[:-1], side="right")]
@@ -117,12 +118,12 @@ def _step_table(jumps: Array, values: Array, low: float, high: float) -> Table:
 
 
 def hazard(law: Law, x: Array) -> Array:
-    """H(x) from the law itself, up to `DEEPEST`."""
+    """Return the cumulative hazard H(x) from the law itself, capped at `DEEPEST`."""
     return np.minimum(-law.log_tail(x), DEEPEST)
 
 
 def _table_breaks(law: Law) -> Array:
-    """A table must have an edge at every jump, but bisection finds a mere kink well enough."""
+    """Return the sizes that get an edge: every jump, but not every kink, as halving finds those."""
     return law.breaks if law.has_atoms else law.breaks[:MAX_KINKS]
 
 
@@ -133,7 +134,7 @@ def _hazard_at_zero(law: Law) -> float:
 
 
 def _hazard_range(law: Law, at_zero: float) -> tuple[float, float]:
-    """Powers of two between which H rises from its value at 0 to `DEEPEST`."""
+    """Return the powers of two between which H rises from its value at 0 to `DEEPEST`."""
     # However slowly H starts, the table keeps clear of underflow and within 200 octaves of a claim.
     sizes = 2.0 ** np.arange(-900, math.log2(LARGEST))
     sizes = sizes[sizes >= law.typical * 2.0**-200]
@@ -145,7 +146,7 @@ def _hazard_range(law: Law, at_zero: float) -> tuple[float, float]:
 
 @lru_cache(maxsize=32)
 def hazard_table(law: Law) -> Table:
-    """The cumulative hazard at each size."""
+    """Return the table of the cumulative hazard at each size."""
     if law.is_discrete:
         atoms, _ = law.atoms
         return _step_table(atoms, np.append(0.0, hazard(law, atoms)), law.breaks[0] / 2, atoms[-1])
@@ -158,7 +159,7 @@ def hazard_table(law: Law) -> Table:
 
 @lru_cache(maxsize=32)
 def quantile_table(law: Law) -> Table:
-    """The size at which the cumulative hazard reaches its argument."""
+    """Return the table of the size at which the cumulative hazard reaches each value."""
     atoms, _ = law.atoms
     if law.is_discrete:
         return _step_table(hazard(law, atoms[:-1]), atoms, LEAST_HAZARD, DEEPEST)
@@ -177,14 +178,14 @@ def quantile_table(law: Law) -> Table:
 
 
 def table_of(quantile: Callable[[Array], Array], kinks: Array, floor: float) -> Table:
-    """A function of the hazard, to `ACCURACY` times its value or `floor`."""
+    """Tabulate a function of the hazard, to within `ACCURACY` max(floor, |value|)."""
     pieces = _fit_pieces(quantile, _first_edges(LEAST_HAZARD, DEEPEST, kinks), floor)
     below, above = quantile(pieces.edges[[0, -1]])
     return _assemble(LEAST_HAZARD, DEEPEST, pieces, below=below, above=above)
 
 
 def sampler(law: Law) -> Sampler:
-    """How a kernel draws from the law. Two families are quicker without their table."""
+    """Return what a kernel needs to draw from the law. Two families are quicker without a table."""
     table = quantile_table(law)
     if isinstance(law, Exponential):
         return Sampler(lookup.EXPONENTIAL, offset=0.0, scale=1 / law.rate, quantiles=table)
@@ -194,12 +195,39 @@ def sampler(law: Law) -> Sampler:
 
 
 def read_table(table: Table, places: Array) -> Array:
-    """As a kernel would."""
+    """Return the table's values at `places`, exactly as a kernel reads them."""
     values = np.array(places, dtype=float)
     lookup.look_up_in_place(table, values.reshape(-1), values.size)
     return values
 
 
 def quantiles(law: Law, hazards: Array) -> Array:
-    """The sizes at these cumulative hazards."""
+    """Return the sizes at these cumulative hazards."""
     return read_table(quantile_table(law), hazards)
+
+
+@lru_cache(maxsize=2)
+def _hazards_around_atoms(law: Law) -> tuple[Array, Array]:
+    """Return H just below each atom and at it, with a last atom that is never drawn."""
+    sizes = np.append(law.atoms.sizes, LARGEST)
+    return hazard(law, just_below(sizes)), np.append(hazard(law, sizes[:-1]), np.inf)
+
+
+def few_quantiles(law: Law, hazards: Array) -> Array:
+    """Return `quantiles`, but without a table where its many atoms would cost more than the draws.
+
+    A draw that falls between two atoms is found by bisection on the bits of its size.
+    """
+    if law.is_discrete or len(law.atoms.sizes) <= MOST_ATOMS_FOR_FEW_DRAWS:
+        return quantiles(law, hazards)
+    below, at = _hazards_around_atoms(law)
+    ends = np.concatenate([[0.0], law.atoms.sizes, [LARGEST]])
+    following = np.searchsorted(at, hazards, side="right")
+    sizes, between = ends[following + 1], np.flatnonzero(hazards < below[following])
+    low, high = ends[following[between]].view(np.int64), sizes[between].view(np.int64)
+    while (high - low > 1).any():
+        middle = low + (high - low) // 2
+        is_past = hazard(law, middle.view(np.float64)) > hazards[between]
+        low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
+    sizes[between] = high.view(np.float64)
+    return sizes

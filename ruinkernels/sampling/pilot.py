@@ -1,7 +1,8 @@
-"""`simulation`: runs a different estimator in each cell, and notes which."""
+"""The machinery of `simulation`: choosing each cell's estimator by a pilot run, and running it."""
 
 import zlib
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -17,22 +18,27 @@ from ruinkernels.sampling.tally import Tally
 # Not the user's stream, so the choice cannot bias the result. Its size trades time against the
 # chance of seeing a rare route to ruin.
 PILOT = Batch("pilot", 0, 4000)
+# A pilot is halved until its estimated cost is within `MOST_SECONDS`, and is not run with fewer
+# than `FEWEST_PATHS`. In case that estimate is far out, its paths share `PILOT_STEPS` equally.
+MOST_SECONDS, FEWEST_PATHS, PILOT_STEPS = 2.0, 100, 3e8
+MOST_BIAS = 0.01  # of the estimate; an estimator whose paths were cut off by more is not steady
 # m4 / m2^2 is about 1 over the number of replications that carry the variance. An estimator needs
 # five of them to be chosen for its variance, and ten not to be suspect. Neither figure is derived.
 STEADY = 0.2
 BEYOND_SUSPICION = 0.1
 MARGIN = 4  # standard errors on each of two estimates: a wider gap is not put down to chance
+# A pilot is skipped if it costs over `DEARER` times the last method's, and over `PILOT_SECONDS`.
 DEARER, PILOT_SECONDS = 10, 0.5
 LITTLE_WORK = 2e-5  # relative variance times seconds, at which ±1% takes about a second
 
 
 class Chosen(NamedTuple):
     names: list[str]  # an estimator for each u
-    suspect: Array | bool = False  # whether even that one was unsteady in the pilot run
+    suspect: Array | bool = False  # whether even its variance was unstable in the pilot run
 
 
 def run_over_u(method: Method[P], at: Callable[[Array], P], u: Array, batch: Batch) -> Tally:
-    """An estimator's tallies along u, whether or not one call of it serves them all."""
+    """Return an estimator's tallies along u, whether or not one call of it serves them all."""
     tally = Tally(u.shape)
     options = method.resolve_options({})
     step = len(u) if "u" in method.inner else 1
@@ -44,14 +50,14 @@ def run_over_u(method: Method[P], at: Callable[[Array], P], u: Array, batch: Bat
 
 
 def estimator_mark(name: str) -> int:
-    """How a tally names its estimator. A place in a list would shift as estimators are added."""
+    """Return the checksum that names an estimator in a tally. An index would not be stable."""
     return zlib.crc32(name.encode())
 
 
 def run_chosen(
     model: Model[P], names: Sequence[str], at: Callable[[Array], P], u: Array, batch: Batch
 ) -> Tally:
-    """Tallies along u from the estimator named for each value, with its mark in `estimator`."""
+    """Run the estimator named for each u. The tally's `estimator` holds its `estimator_mark`."""
     tally = Tally(u.shape)
     for name in dict.fromkeys(names):
         where = np.array(names) == name
@@ -62,39 +68,41 @@ def run_chosen(
 
 
 class _Pilot(NamedTuple):
-    """By u. Where the estimator was not run, psi is NaN."""
+    """The results of one estimator's pilot run, by u. Where it was not run, psi is NaN."""
 
     psi: Array
     stderr: Array
-    is_counted: Array  # from hits, which cannot miss a way to ruin
+    is_counted: Array  # whether it counts hits, and so cannot miss a way to ruin
     is_steady: Array
     is_trusted: Array
     work: Array  # relative variance times seconds
 
 
 def _pilot(method: Method[P], at: Callable[[Array], P], u: Array, costs: Array) -> _Pilot:
-    """Where the cost is finite."""
-    tally, wanted = Tally(u.shape), np.isfinite(costs)
-    if wanted.any():
-        tally.put(wanted, run_over_u(method, at, u[wanted], PILOT))
+    """Run the pilot at each u whose cost allows it."""
+    halvings = np.ceil(np.log2(np.maximum(PILOT.size * costs / MOST_SECONDS, 1)))
+    tally, sizes = Tally(u.shape), np.floor(PILOT.size / 2**halvings)
+    for size in np.unique(sizes[sizes >= FEWEST_PATHS]).tolist():
+        batch = replace(PILOT, size=int(size), step_limit=PILOT_STEPS / size)
+        tally.put(sizes == size, run_over_u(method, at, u[sizes == size], batch))
     scale, mean, m2, m4 = (tally[name] for name in ("scale", "mean", "m2", "m4"))
-    psi, stderr = mean * scale, np.sqrt(m2) / PILOT.size * scale
+    psi, stderr = mean * scale, np.sqrt(m2) / sizes * scale
     is_counted = tally["indicator"] == 1
-    is_steady = np.where(is_counted, psi * PILOT.size >= FEWEST_HITS, m4 < STEADY * m2**2) & (
-        psi > 0
-    )
-    work = (stderr / psi) ** 2 * PILOT.size * costs
+    is_steady = np.where(is_counted, psi * sizes >= FEWEST_HITS, m4 < STEADY * m2**2)
+    is_steady &= (psi > 0) & (tally["bias"] <= MOST_BIAS * psi)
+    work = (stderr / psi) ** 2 * sizes * costs
     return _Pilot(psi, stderr, is_counted, is_steady, m4 < BEYOND_SUSPICION * m2**2, work)
 
 
 def best_by_pilot(methods: Sequence[Method[P]], at: Callable[[Array], P], u: Array) -> Chosen:
-    """For each u, the estimator with the least relative variance times cost in a pilot run.
+    """Choose, for each u, the estimator with the least relative variance times cost in a pilot.
 
     One that misses the likeliest way to ruin looks precise and is low. So an estimator counts only
     if its variance is steady and no other is clearly higher; failing that, the highest is taken.
 
-    The last method is the one that serves all cells. It is spared where counting hits will do, and
-    any other where its pilot would be far dearer. Costs are estimates, so no clock sways a result.
+    The last method is the one that serves all cells. Its pilot is skipped where counting hits will
+    do, and any other's where it would cost far more. If it is too slow for a pilot, it is taken
+    unless another counts. Costs are estimates, so that no timing can change a result.
     """
     costs = np.array([[method.cost(at(u[k : k + 1])) for k in range(len(u))] for method in methods])
     costs[costs > np.maximum(DEARER * costs[-1], PILOT_SECONDS / PILOT.size)] = np.inf
@@ -104,10 +112,11 @@ def best_by_pilot(methods: Sequence[Method[P]], at: Callable[[Array], P], u: Arr
     pilots.append(_pilot(methods[-1], at, u, costs[-1]))
 
     psi, stderr, _, is_steady, is_trusted, work = map(np.array, zip(*pilots, strict=True))
-    not_low = psi + MARGIN * stderr >= np.nanmax(psi - MARGIN * stderr, axis=0)
+    not_low = psi + MARGIN * stderr >= np.fmax.reduce(psi - MARGIN * stderr)
     eligible = is_steady & not_low
     quickest = np.where(eligible, work, np.inf).argmin(axis=0)
     highest = np.nan_to_num(psi - stderr, nan=-np.inf).argmax(axis=0)
-    best = np.where(eligible.any(axis=0), quickest, highest)
+    fallback = np.where(np.isnan(psi[-1]), len(methods) - 1, highest)
+    best = np.where(eligible.any(axis=0), quickest, fallback)
     suspect = ~(eligible & is_trusted)[best, np.arange(len(u))]
     return Chosen([methods[index].name for index in best], suspect)

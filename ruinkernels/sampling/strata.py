@@ -9,7 +9,8 @@ choice of strata sways only the variance. They are ranges of the cumulative haza
 which lets one set suit every law, with or without atoms.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +19,11 @@ from ruinkernels.compiled.lookup import Table
 from ruinkernels.compiled.tilted_sums import SearchTables, StrataArrays
 from ruinkernels.floats import Array
 from ruinkernels.laws import Law
+from ruinkernels.numerics.legendre import gauss
 from ruinkernels.sampling.law_tables import hazard, quantiles, read_table
 
-GUIDE = 512  # entries of a guide: more shorten the search for a stratum, but take more of the cache
+MOST_OWN_STRATA = 2000  # up to so many atoms each have a stratum in `strata_by_means`
+GUIDE = 512  # entries of a guide table: more shorten the search, but take more of the cache
 LAST_START = 900  # a hazard well beyond 745, where a tail underflows
 MOST_BREAKS = 500  # a budget of time: only a law's largest atoms and kinks start strata
 LEAST_LOG_CHANCE = -690  # keeps a chance a normal float
@@ -44,13 +47,15 @@ class Tilted(NamedTuple):
 
 @dataclass(frozen=True)
 class Strata:
+    """A law cut into ranges of its cumulative hazard. Each array is by stratum."""
+
     starts: Array  # the cumulative hazard at which each begins
     shares: Array  # its part of the tail from there
     sizes: Array  # its median, which serves as its nominal size
 
     @classmethod
     def of(cls, law: Law, cuts: Array | None = None) -> "Strata":
-        """Narrow strata, with more cuts at the given sizes, and none past the last of those."""
+        """Cut a law into narrow strata, and also at `cuts`, but not past the last of those."""
         starts = np.append(_HAZARDS, hazard(law, law.breaks[-MOST_BREAKS:]))
         if cuts is not None:
             starts = np.append(starts[starts < hazard(law, cuts[-1:])], hazard(law, cuts))
@@ -63,8 +68,10 @@ class Strata:
 
     @classmethod
     def of_table(cls, table: Table, deepest: float, cap: float) -> "Strata":
-        """From quantiles that end at the hazard `deepest`. The last stratum holds all from just
-        below the size `cap`, and no nominal size is above that."""
+        """Cut a law into strata, from a table of quantiles that ends at the hazard `deepest`.
+
+        The last stratum holds all from just below the size `cap`, and no nominal size exceeds that.
+        """
         starts = _HAZARDS[deepest > _HAZARDS]
         starts = starts[: max(np.count_nonzero(read_table(table, starts) <= cap), 1)]
         shares = np.append(-np.expm1(-np.diff(starts)), 1.0)
@@ -80,7 +87,7 @@ class Strata:
         return StrataArrays(self.starts, self.shares, self.sizes)
 
     def tilt(self, rates: Array, last: Array | int | None = None) -> Tilted:
-        """Under each tilt in `rates`. With `last`, both M and the draws stop at that stratum."""
+        """Reweight the strata by each tilt in `rates`. With `last`, those past it are cut off."""
         logs = self.log_masses + rates[:, None] * self.sizes
         if last is not None:
             cut_off = np.arange(len(self.sizes)) > np.broadcast_to(last, rates.shape)[:, None]
@@ -91,12 +98,24 @@ class Strata:
         return Tilted((peaks + np.log(totals))[:, 0], masses / totals)
 
     def mean_sizes(self, tilted: Tilted) -> Array:
-        """M'(r) / M(r): the mean nominal size under each tilt."""
+        """Return the mean nominal size under each tilt, M'(r) / M(r)."""
         return (tilted.chances * self.sizes).sum(axis=1)
 
 
+@lru_cache(maxsize=32)
+def strata_by_means(law: Law) -> Strata:
+    """Return strata whose nominal sizes are their means, which preserves a small loading."""
+    sizes, _ = law.atoms
+    if law.is_discrete and len(sizes) <= MOST_OWN_STRATA:
+        starts = np.append(0.0, hazard(law, sizes[:-1]))
+        return Strata(starts, np.append(-np.expm1(-np.diff(starts)), 1.0), sizes)
+    strata, (nodes, weights) = Strata.of(law), gauss(4)
+    hazards = strata.starts[:, None] - np.log1p(-strata.shares[:, None] * nodes)
+    return replace(strata, sizes=quantiles(law, hazards) @ weights)
+
+
 def search_tables(chances: Array) -> SearchTables:
-    """Cumulative chances by row, and where the search for each 1/`GUIDE` of them starts."""
+    """Return each row's cumulative chances, and a guide table of where to start a search."""
     cumulative = np.cumsum(chances, axis=1)
     cumulative /= cumulative[:, -1:]
     marks = np.arange(GUIDE) / GUIDE

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruinkernels.compiled.moments import central_moments
-from ruinkernels.core.cells import Cells
+from ruinkernels.core.cells import Cells, Status
+from ruinkernels.core.method import Need
+from ruinkernels.core.problem import P
 from ruinkernels.floats import Array
 
 MOST_LEVELS_TO_SCAN = 16  # for more levels than this, one sort is quicker than a pass for each
@@ -34,7 +36,7 @@ class Moments(NamedTuple):
 
 
 class Tally(Cells):
-    """What is kept of each cell's replications. Every field broadcasts to `shape`."""
+    """The moments of each cell's replications. Every field broadcasts to `shape`."""
 
     RESULT: ClassVar[str] = "mean"
 
@@ -49,21 +51,21 @@ class Tally(Cells):
     hidden = _Field()  # the size of a replication that a tilt may have made too rare to be drawn
     indicator = _Field()  # 1 where a replication is either 0 or `ceiling`
     floor = _Field()  # a lower bound on psi
-    suspect = _Field()  # 1 where an independent pilot run was unsteady: more evidence is asked for
+    suspect = _Field()  # 1 where a pilot run's variance was unstable, so `ok` takes more evidence
     bias = _Field()  # how far stopping paths early can have lowered the mean
 
     @classmethod
     def of(cls, cells: Cells) -> "Tally":
-        """The same arrays, as they come from a record or from `Method.evaluate`."""
+        """View cells from a record or from `Method.evaluate` as a tally, without copying."""
         return cls(cells.shape, cells.data, cells.reasons)
 
     @property
     def is_empty(self) -> bool:
-        """So it is where the method does not apply, or nothing is stored yet."""
+        """True if the method does not apply, or if nothing is stored yet."""
         return self.RESULT not in self.data
 
     def moments_in(self, scale: Array) -> Moments:
-        """The moments of the replications over another scale."""
+        """Return the moments of the replications divided by another scale."""
         ratio = self.scale / scale
         return Moments(
             self.mean * ratio, self.m2 * ratio**2, self.m3 * ratio**3, self.m4 * ratio**4
@@ -78,21 +80,27 @@ def tally_values(
     floor: ArrayLike = 0.0,
     bias: ArrayLike = 0.0,
     hidden: ArrayLike | None = None,
+    unfinished: int = 0,
 ) -> Tally:
-    """From the replications of each cell in turn."""
+    """Tally weighted replications. `rows` holds the `count` values of each cell in turn.
+
+    Each of the `unfinished` paths, which were cut off, might have been worth the ceiling.
+    """
     moments = np.array([central_moments(row) for row in rows])
     tally = Tally((len(moments),))
     tally.scale, tally.mean, tally.m2, tally.m3, tally.m4 = moments.T
     tally.count = count
     tally.indicator = 0
     tally.ceiling, tally.floor, tally.bias = ceiling, floor, bias
+    if unfinished:
+        tally.bias = tally.bias + tally.ceiling * unfinished / count
     if hidden is not None:
         tally.hidden = hidden
     return tally
 
 
 def tally_hits(hits: Array, count: int, ceiling: float = 1.0, bias: ArrayLike = 0.0) -> Tally:
-    """From the number of replications that were `ceiling` and not 0."""
+    """Tally replications that are either 0 or `ceiling`; `hits` counts the latter."""
     share = hits / count
     tally = Tally(hits.shape)
     tally.scale = 1.0
@@ -105,15 +113,40 @@ def tally_hits(hits: Array, count: int, ceiling: float = 1.0, bias: ArrayLike = 
     return tally
 
 
+def tally_unmet(need: Need[P]) -> Tally:
+    """Return an empty tally, `not_applicable` for a need that only the work itself shows unmet."""
+    tally = Tally(())
+    tally.mark(True, Status.NOT_APPLICABLE, f"needs {need.what}")
+    return tally
+
+
 def count_above(values: Array, levels: Array) -> Array:
-    """How many of the values exceed each level."""
+    """Count the values that exceed each level."""
     if len(levels) <= MOST_LEVELS_TO_SCAN:
         return np.array([np.count_nonzero(values > level) for level in levels])
     return len(values) - np.searchsorted(np.sort(values), levels, side="right")
 
 
+def count_peaks(peaks: Array, levels: Array) -> tuple[Array, Array]:
+    """Count the paths whose peak exceeds each level, and those that were cut off short of it.
+
+    A path that was cut off has a minus sign on its peak.
+    """
+    hits, is_cut = count_above(peaks, levels), np.signbit(peaks)
+    if not is_cut.any():
+        return hits, np.zeros(len(levels))
+    ruined_in_time = count_above(-peaks[is_cut], levels)
+    return hits + ruined_in_time, np.count_nonzero(is_cut) - ruined_in_time
+
+
+def tally_peaks(peaks: Array, levels: Array, bias: float) -> Tally:
+    """Tally the paths whose peak exceeds each level. Those that were cut off add to the bias."""
+    hits, unfinished = count_peaks(peaks, levels)
+    return tally_hits(hits, len(peaks), bias=bias + unfinished / len(peaks))
+
+
 def merge(earlier: Tally, later: Tally) -> Tally:
-    """Pebay's update of central moments. The order of merging is part of the result's bits."""
+    """Merge two tallies by Pebay's update of central moments. Their order affects the last bits."""
     if earlier.is_empty or later.is_empty:
         return earlier
     scale = np.maximum(earlier.scale, later.scale)

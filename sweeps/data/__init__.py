@@ -1,1 +1,1 @@
-"""Readers of users' data files. Where a file can be read two ways, they ask and do not guess."""
+"""Readers of users' data files. If a file can be read two ways, they ask instead of guessing."""

@@ -1,7 +1,7 @@
-"""Numbers in a data file: decimal commas, thousands separators and currency signs.
+"""Parses the numbers of a data file: decimal commas, thousands separators and currency signs.
 
-One field cannot always tell its decimal mark: 1,250 may be 1250 or 1.25. So each field is read both
-ways, and the column as a whole decides.
+A single field does not always show its decimal mark: 1,250 may be 1250 or 1.25. So each field is
+read both ways, and the column as a whole decides.
 """
 
 import math
@@ -16,24 +16,29 @@ from sweeps.data.source import Source
 from sweeps.errors import shown
 
 Field = str | float  # only a workbook holds floats
-LONGEST_AMOUNT = 60  # characters; longer text is not worth a search by _AMOUNT
+LONGEST_AMOUNT = 60  # characters; longer text is not worth matching against _AMOUNT
+LARGEST_AMOUNT = 1e100  # its third power still fits a float
 _MARKS = ".,"
 _CODES = "AUD|BRL|CAD|CHF|CNY|CZK|DKK|EUR|GBP|HKD|HUF|INR|JPY|KRW|MXN|NOK|NZD|PLN|SEK|SGD|USD|ZAR"
 _CURRENCY = rf"(?:[A-Z]{{0,3}}[$¢-¥\u20a0-\u20cf]|{_CODES}|[Kk]r\.?|zł|Kč|Ft|S?Fr\.?)"
-# Digits with all that accounts put around them: the apostrophe that makes Excel keep text, a minus
-# or brackets on either side of the currency, and the `,-` that stands for no cents.
+# Digits with the decorations of accounting: the apostrophe that makes Excel keep text, a minus or
+# brackets on either side of the currency, and the `,-` that stands for no cents.
 _AMOUNT = re.compile(
     rf"'?(?P<open>\()?(?P<sign>[-+−–])?\s?(?P<before>{_CURRENCY})?\s*(?P<inner>[-+−–(])?"
     rf"(?P<digits>[.,]?[0-9](?:[0-9.,'’_\s]*[0-9.])?(?:[eE][-+]?[0-9]{{1,3}})?)(?:[.,]--?)?"
     rf"\s*(?P<after>{_CURRENCY}|%)?(?P<close>[-)])?"
 )
+_NIL = re.compile(rf"({_CURRENCY})\s*-|-\s*({_CURRENCY})")  # Excel's accounting format for 0
 # Short cuts for the commonest fields.
 _PLAIN = re.compile(r"[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]{1,3})?")
 _PLAIN_COMMA = re.compile(r"[0-9]{1,30},[0-9]{1,2}")
 
 
 def _convention(point: str, group: str) -> re.Pattern[str]:
-    """Digits with this decimal mark, grouped in threes, as in India (12,34,567), or not at all."""
+    """Return a pattern for numbers with the decimal mark `point` and the separator `group`.
+
+    Digits may be grouped in threes, in the Indian way (12,34,567), or not at all.
+    """
     threes = rf"[1-9][0-9]{{0,2}}(?P<gap>[{group}'’_\s])(?:[0-9]{{3}}(?P=gap))*[0-9]{{3}}"
     lakhs = rf"[1-9][0-9]?(?:{group}[0-9]{{2}})+{group}[0-9]{{3}}"
     return re.compile(
@@ -49,7 +54,7 @@ class Readings(NamedTuple):
 
     with_point: float
     with_comma: float
-    symbol: str  # of a currency, or %
+    symbol: str  # a currency symbol, "%", or ""
 
 
 def _read(digits: str, decimal: str) -> float:
@@ -60,7 +65,7 @@ def _read(digits: str, decimal: str) -> float:
 
 
 def _read_both_ways(field: Field) -> tuple[float, float, str]:
-    """`Readings` as a bare tuple, which is quicker to build for each row of a long column."""
+    """Return `Readings` as a bare tuple, which is faster for the rows of a long column."""
     if not isinstance(field, str):
         return field, field, ""
     point_may_group = field[-4:-3] == "."  # as in 1.250
@@ -69,6 +74,8 @@ def _read_both_ways(field: Field) -> tuple[float, float, str]:
         return value, math.nan if "." in field else value, ""
     if _PLAIN_COMMA.fullmatch(field):
         return math.nan, float(field.replace(",", ".")), ""
+    if nil := _NIL.fullmatch(field):
+        return 0.0, 0.0, nil[1] or nil[2]
     if len(field) > LONGEST_AMOUNT or not (match := _AMOUNT.fullmatch(field)):
         return math.nan, math.nan, ""
     negative = any(match[name] not in (None, "+") for name in ("open", "sign", "inner", "close"))
@@ -89,6 +96,14 @@ def is_number(field: Field) -> bool:
     return not (math.isnan(with_point) and math.isnan(with_comma))
 
 
+def loose_column(source: Source, fields: Sequence[Field]) -> Array:
+    """Return the numbers under the decimal mark that fits most of them, and NaN for other cells."""
+    values = np.array([_read_both_ways(field)[:2] for field in fields]).reshape(-1, len(_MARKS))
+    values[~(np.abs(values) <= LARGEST_AMOUNT)] = np.nan
+    mark = _MARKS.index(source.decimal) if source.decimal else np.isnan(values).sum(axis=0).argmin()
+    return values[:, mark]
+
+
 def _refuse_unreadable(
     source: Source,
     fields: Sequence[Field],
@@ -97,6 +112,7 @@ def _refuse_unreadable(
     mark: str,
     rates: bool,
 ) -> None:
+    """Raise an error at the first field that is not a number under the decimal mark `mark`."""
     misfits = unreadable[:, _MARKS.index(mark)]
     if not misfits.any():
         return
@@ -125,14 +141,15 @@ def read_column(
     point_is_decimal: bool,
     rates: bool = False,
 ) -> Array:
-    """The numbers under the source's decimal mark, or else under the one that fits them all.
+    """Return the numbers under the source's decimal mark, or else under the one that fits them all.
 
     If both marks fit and give different numbers, that is an error. With `point_is_decimal`, 1.250
-    is not ambiguous. `rates` may be percentages, and none of them can be skipped.
+    is not ambiguous. With `rates`, percentages are allowed, and no hint suggests leaving a cell
+    empty.
     """
     values = np.empty((len(fields), len(_MARKS)))  # a column for each decimal mark
     with_point, with_comma = values.T
-    first_rows: dict[str, int] = {}  # of each symbol
+    first_rows: dict[str, int] = {}  # the first row with each symbol
     for row, field in enumerate(fields):
         with_point[row], with_comma[row], symbol = _read_both_ways(field)
         first_rows.setdefault(symbol, row)

@@ -8,7 +8,7 @@ import yaml
 from sweeps.spelling import COMPARED_CHARACTERS
 
 LISTED_VALUES = 12
-LEAST_LIKENESS = 0.5  # of a name to be offered for a misspelt one, on difflib's scale of 0 to 1
+LEAST_LIKENESS = 0.5  # the similarity needed to suggest a name, on difflib's scale of 0 to 1
 
 
 def counted(count: int, noun: str) -> str:
@@ -16,7 +16,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def _reads_back(text: str) -> bool:
-    """Whether any YAML reader gives this text back, without quotes and inside braces."""
+    """Return whether any YAML reader gives this text back when it is unquoted inside braces."""
     if not text.isprintable() or any(mark in text for mark in ",[]{}&*!"):
         return False
     try:
@@ -36,7 +36,7 @@ def as_yaml(text: str) -> str:
 
 
 def where_clause(values: Mapping[str, Sequence[str]]) -> str:
-    """The columns' names are YAML already."""
+    """Return a `where` clause for these values. The column names must already be valid YAML."""
     pairs = []
     for name, texts in values.items():
         listed = ", ".join(map(as_yaml, texts))
@@ -45,7 +45,7 @@ def where_clause(values: Mapping[str, Sequence[str]]) -> str:
 
 
 def some_values(texts: Sequence[str]) -> str:
-    """The first ones and the last."""
+    """Return the values as a list for a message: all of them, or the first few and the last."""
     if len(texts) <= LISTED_VALUES:
         return ", ".join(map(as_yaml, texts))
     listed = ", ".join(map(as_yaml, [*texts[: LISTED_VALUES - 1], texts[-1]]))
@@ -53,7 +53,7 @@ def some_values(texts: Sequence[str]) -> str:
 
 
 def choose_from(key: str, choices: Sequence[str], misspelt: str | None = None) -> str:
-    """The choices are YAML already."""
+    """Return a hint that lists the choices for `key`. They must already be valid YAML."""
     if not choices:
         return "no column of it can be used: check the file, and its `delimiter`"
     hint = f"give `{key}:` one of {', '.join(choices)}"

@@ -1,12 +1,12 @@
-"""Makes claims into a sample, from a file's columns or a definition's lists, and notes that."""
+"""Builds a `Sample` from a file's columns or a definition's lists, with a note on its content."""
 
 from typing import Any
 
 import numpy as np
 
-from ruinkernels.checks import non_negative, non_negative_array
 from ruinkernels.floats import Array
 from ruinkernels.laws.fitting.sample import Sample
+from ruinkernels.validation import non_negative, non_negative_array
 from sweeps import spelling
 from sweeps.data.hints import counted
 from sweeps.errors import Place
@@ -17,7 +17,7 @@ LISTED_KEYS = ("values", "weights", "above", "censored_at")
 def noted_sample(
     amounts: Array, weights: Array | None, limits: Array | None, above: float | None, place: Place
 ) -> tuple[Sample, dict[str, Any]]:
-    """The sample, and its figures for the cube."""
+    """Return the sample of these claims, and the summary figures that the cube stores."""
     if weights is not None and not weights.any():
         raise (place / "weights").error("are all 0", "give some claim a positive weight")
     if limits is not None and limits.max() <= (above or 0):
@@ -50,21 +50,21 @@ def noted_sample(
     return sample, figures
 
 
-def remarks(figures: dict[str, Any]) -> str:
-    """For the line that says what was read."""
+def remarks(figures: dict[str, Any], noun: str = "row") -> str:
+    """Return remarks on these figures, to append to the line that says what was read."""
     found = [counted(figures["zeros"], "zero")] if figures["zeros"] else []
     if "claims" in figures:
         found.append(f"the weights count {counted(figures['claims'], 'claim')}")
     if "effective_claims" in figures:
         found.append(f"so weighted, they are worth {counted(figures['effective_claims'], 'claim')}")
     if "not_above" in figures:
-        found.append(f"`above` left out {counted(figures['not_above'], 'row')}")
+        found.append(f"`above` left out {counted(figures['not_above'], noun)}")
     if "censored" in figures:
         found.append(f"{figures['censored']:,} censored")
     if figures.get("over_limit"):
-        found[-1] += f", with {counted(figures['over_limit'], 'row')} cut down to the limit"
+        found[-1] += f", with {counted(figures['over_limit'], noun)} cut down to the limit"
     if figures.get("zero_limits"):
-        rows = counted(figures["zero_limits"], "row")
+        rows = counted(figures["zero_limits"], noun)
         found[-1] += f", with {rows} whose limit is 0 (if that means none, empty the cell)"
     return "".join(f"; {remark}" for remark in found)
 
@@ -87,11 +87,12 @@ def _listed_limits(value: Any, length: int, place: Place) -> Array:
 
 
 def listed_claims(data: Any, place: Place) -> tuple[Sample, dict[str, Any]]:
-    """As `read_claims`, for claims that stand in the definition."""
+    """Return the sample and note of claims listed in the definition, as `read_claims` would."""
     given, places = spelling.keys(data, LISTED_KEYS, place)
     weights = limits = above = None
     with place.blame(places):
-        values = non_negative_array("values", spelling.numbers(given["values"], places["values"]))
+        values = np.array(spelling.numbers(given["values"], places["values"]))
+        non_negative_array("values", np.maximum(values, 0) if "above" in given else values)
         if "weights" in given:
             listed = _one_for_each(given["weights"], len(values), places["weights"])
             weights = non_negative_array("weights", listed)

@@ -1,6 +1,7 @@
 """A data file as a table: finds the header under any title rows, and picks rows and columns."""
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -10,8 +11,8 @@ from sweeps import limits
 from sweeps.data.amounts import Field, is_number, read_column
 from sweeps.data.delimited import WHITESPACE, split_text
 from sweeps.data.hints import as_yaml, choose_from
-from sweeps.data.source import Source
-from sweeps.data.workbook import workbook_rows
+from sweeps.data.source import LINES_A_SHEET, Source
+from sweeps.data.workbook import Workbook
 from sweeps.errors import InputError, shown
 from sweeps.spelling import folded
 from sweeps.text import decode, read_bytes
@@ -19,11 +20,11 @@ from sweeps.text import decode, read_bytes
 # The layout is judged from the first rows, so that it takes no longer for a large file.
 HEAD_ROWS = 300  # the header must be among these
 WIDTH_ROWS = 3 * HEAD_ROWS  # enough for the data to outvote the titles above it
-ROWS_UNDER_A_HEADER = 3  # that must hold numbers under a word, for it to count as a column's name
+ROWS_UNDER_A_HEADER = 3  # a word names a column if this many rows below it hold numbers
 MOST_NUMBERED_COLUMNS = 1000  # a larger number, such as a year, can only be a column's name
 LISTED_COLUMNS = 40  # in a hint
 LEVEL_MARK = " / "  # between the names that stacked header rows give a column
-# How files start.
+# The first bytes of each file format.
 OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
 ZIP_SIGNATURE = b"PK\x03\x04"  # an xlsx file is a zip archive
 
@@ -39,12 +40,12 @@ def _has_number(row: Row) -> bool:
 
 
 def _is_caption(row: Row) -> bool:
-    """As in `Year:, 2024`, above the table."""
+    """Return whether the row is a caption above the table, such as `Year:, 2024`."""
     return text_of(row[0]).endswith(":")
 
 
 def _names_columns(row: Row, later: list[Row]) -> bool:
-    """Whether the row has a word where all the `later` rows have a number."""
+    """Return whether the row has a word where all the `later` rows have a number."""
     words = (k for k, field in enumerate(row) if field != "" and not is_number(field))
     return bool(later) and any(
         all(k < len(below) and is_number(below[k]) for below in later) for k in words
@@ -52,7 +53,7 @@ def _names_columns(row: Row, later: list[Row]) -> bool:
 
 
 def _is_data(head: list[Row], index: int, width: int) -> bool:
-    """Whether this row holds data, and is neither a title nor a header."""
+    """Return whether this row holds data, and is neither a title nor a header."""
     row = head[index]
     is_full = len(row) >= width
     if _is_caption(row) or not (is_full or is_number(row[0])):
@@ -73,20 +74,30 @@ def _is_data(head: list[Row], index: int, width: int) -> bool:
     return is_full and not _names_columns(row, head[index + 1 : index + 1 + ROWS_UNDER_A_HEADER])
 
 
-def _with_case(name: str) -> str:
+def _alphanumeric(name: str) -> str:
+    """Return only a name's letters and digits, keeping their case."""
     return "".join(filter(str.isalnum, name))
 
 
 def _spellings(levels: tuple[str, ...]) -> list[str]:
-    """The names of a column under stacked headers: any of its levels, in either order."""
+    """Return the names of a column under stacked headers: any of its levels, in either order.
+
+    A level such as `Probability [q(x)]` also goes by the symbol in its brackets.
+    """
+    symbols = tuple(re.sub(r".*\[(.+)\]$", r"\1", level) for level in levels)
     counts = range(1, len(levels) + 1)
-    parts = [part for count in counts for part in itertools.combinations(levels, count)]
+    parts = [
+        part
+        for names in {levels, symbols}
+        for count in counts
+        for part in itertools.combinations(names, count)
+    ]
     return [LEVEL_MARK.join(order) for part in parts for order in (part, part[::-1])]
 
 
 @dataclass(frozen=True)
 class Table:
-    """Rows without their trailing empty fields; empty rows are left out."""
+    """The rows of a data file, without empty rows or trailing empty fields."""
 
     source: Source
     rows: list[Row]
@@ -98,14 +109,14 @@ class Table:
 
     @property
     def width(self) -> int:
-        """That of the header, or else the commonest among rows with numbers."""
+        """The number of columns: the header's, or else the commonest among rows with numbers."""
         if self.header:
             return len(self.header)
         widths = Counter(len(row) for row in self.rows[:WIDTH_ROWS] if _has_number(row))
         return max(widths, key=lambda width: (widths[width], width), default=1)
 
     def name(self, column: int) -> str:
-        """From the header, or else the column's number from 1."""
+        """Return a column's name from the header, or else its number counted from 1."""
         if column < len(self.header) and self.header[column]:
             return self.header[column]
         return str(column + 1)
@@ -118,7 +129,7 @@ class Table:
         return replace(self, rows=rows, lines=list(itertools.compress(self.lines, wanted)))
 
     def numeric_columns(self) -> list[int]:
-        """Those in which at least half of the values are numbers. A lone point is no value."""
+        """Return the columns in which at least half the values are numbers. "." counts as empty."""
         head = replace(self, rows=self.rows[:HEAD_ROWS])
         columns = []
         for column in range(self.width):
@@ -137,17 +148,21 @@ class Table:
         )
 
     def names(self, column: int) -> tuple[str, ...]:
-        """What each header row calls the column, from the top."""
+        """Return what each header row calls the column, from the top down."""
         if self.levels:
             return self.levels[column]
         return tuple(filter(None, self.header[column : column + 1]))
 
     def called(self, wanted: str) -> list[int]:
-        """The columns of this name. An exact spelling comes first, and then the same case."""
+        """Return the columns with this name.
+
+        An exact match is preferred, then one that ignores punctuation, and then one that ignores
+        case too.
+        """
         wanted = wanted.strip()
         whole_names = [[name] for name in self.header]
         part_names = [_spellings(levels) for levels in self.levels]
-        spellings: tuple[Callable[[str], str], ...] = (str, _with_case, folded)
+        spellings: tuple[Callable[[str], str], ...] = (str, _alphanumeric, folded)
         for spelt in spellings:
             for names in (whole_names, part_names):
                 matches = [k for k, own in enumerate(names) if spelt(wanted) in map(spelt, own)]
@@ -156,7 +171,7 @@ class Table:
         return []
 
     def matching(self, wanted: str) -> list[int]:
-        """By name, or else by number from 1."""
+        """Return the columns that `wanted` refers to, by name or else by number counted from 1."""
         # The length is tested first because `int` refuses thousands of digits.
         is_place = wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= self.width
         if is_place and wanted not in map(folded, self.header):
@@ -164,14 +179,17 @@ class Table:
         return self.called(wanted)
 
     def reference(self, column: int) -> str:
-        """What a definition can call the column, as YAML."""
+        """Return how a definition can refer to the column, as YAML."""
         name = self.name(column)
         return as_yaml(name) if self.matching(name) == [column] else str(column + 1)
 
     def column(
         self, wanted: str, key: str, usable: Callable[[Sequence[int]], list[int]] = list
     ) -> int:
-        """The one that matches. An error names `key`, and offers the `usable` among the columns."""
+        """Return the one column that `wanted` refers to.
+
+        Otherwise raise an error that names `key`, and suggests the columns that `usable` selects.
+        """
         matches = self.matching(wanted)
         if len(matches) == 1:
             return matches[0]
@@ -186,14 +204,14 @@ class Table:
         raise self.source.error(cause, choose_from(key, references, None if matches else wanted))
 
     def under(self, header: int) -> "Table":
-        """The rows below the one of this index, which names their columns."""
+        """Return the table of the rows below row `header`, which names their columns."""
         names = tuple(map(text_of, self.rows[header]))
         if self.has_unnamed_row_numbers(header):
             names = ("", *names)
         return self._from_row(header + 1, names)
 
     def has_unnamed_row_numbers(self, header: int) -> bool:
-        """R numbers the rows that it writes, and leaves that column out of the header."""
+        """Return whether the rows start with numbers that the header omits, as R writes them."""
         below = self.rows[header + 1 : header + 1 + HEAD_ROWS]
         if self.delimiter not in (WHITESPACE, "\t") or not below:
             return False
@@ -215,10 +233,10 @@ class Table:
         return table
 
     def refuse_slipped_rows(self) -> None:
-        """Fields that have slipped sideways would put another number in the column."""
+        """Reject a row with the wrong number of fields, which would shift values across columns."""
         width = self.width
         for row, line in zip(self.rows, self.lines, strict=True):
-            # Between spaces an empty field leaves no trace, so there a short row is suspect too.
+            # With whitespace an empty field leaves no trace, so a short row is suspect too.
             slipped = len(row) > width or (len(row) < width and self.delimiter == WHITESPACE)
             if slipped and _has_number(row):
                 hint = "put quotes around a cell that holds the delimiter, or set `delimiter`"
@@ -227,7 +245,7 @@ class Table:
                 )
 
     def headed(self, names: list[str]) -> "Table":
-        """Under the row that holds one of these names, or else as the rows' shape suggests."""
+        """Return the table below its header: a row with one of these names, or else a guess."""
         header = self.header_by_name(names)
         if header is not None:
             return self.under(header)
@@ -240,7 +258,10 @@ class Table:
         return self._from_row(first)
 
     def header_by_name(self, names: list[str]) -> int | None:
-        """The last row before the data that holds one of the names: a title may hold it too."""
+        """Return the index of the last row above the data that holds one of the names, or None.
+
+        The last is taken because a title may hold the name too.
+        """
         width = self.width
         column_numbers = map(str, range(min(width, MOST_NUMBERED_COLUMNS) + 1))
         wanted = {folded(name) for name in names} - {"", *column_numbers}
@@ -291,7 +312,7 @@ def file_text(source: Source, content: bytes, declared_encoding: str | None = No
         raise _unusable(source, error) from None
 
 
-def _too_large(source: Source) -> InputError:
+def too_large(source: Source) -> InputError:
     return source.error(
         f"it passes the limit of {limits.DATA_ROWS:,} rows or {limits.DATA_FIELDS:,} cells",
         "keep only the column and the rows needed",
@@ -307,25 +328,45 @@ def _collect(
         end = len(row)
         field_count += end
         if field_count > limits.DATA_FIELDS:
-            raise _too_large(source)
+            raise too_large(source)
         while end and row[end - 1] == "":
             end -= 1
         if end:
             table.rows.append(tuple(row[:end]))
             table.lines.append(line)
-    if not table.rows:
-        raise source.error("it is empty", "check the file")
     return table
 
 
-def split_table(source: Source, content: bytes, footnotes: bool = False) -> Table:
-    """Every row of the file, titles included. `Table.headed` then finds the header."""
-    if content.startswith(ZIP_SIGNATURE):
-        return _collect(source, workbook_rows(source, content), delimiter=None)
+def sheet_tables(source: Source, content: bytes) -> tuple[list[Table], bool]:
+    """Return every row of each sheet that is asked for, and whether `sheet: all` asked for them."""
+    book = Workbook(source, content)
+    names, is_all = book.chosen_sheets()
+    if len(names) == 1 and not is_all:
+        return [_collect(source, book.rows(names[0]), delimiter=None)], False
+    tables = []
+    for index, name in enumerate(names):
+        rows = ((index * LINES_A_SHEET + line, row) for line, row in book.rows(name))
+        own = replace(source, sheets=tuple(names), sheet=index)
+        tables.append(_collect(own, rows, delimiter=None))
+    return tables, is_all
+
+
+def _text_table(source: Source, content: bytes, footnotes: bool) -> Table:
     text = file_text(source, content)
-    del content  # a large file is not held twice
     most_delimiters = max(map(text.count, ",;\t|"))
     if text.count("\n") > limits.DATA_ROWS or most_delimiters > limits.DATA_FIELDS:
-        raise _too_large(source)
+        raise too_large(source)
     delimiter, numbered_rows = split_text(source, text, footnotes)
     return _collect(source, numbered_rows, delimiter)
+
+
+def split_table(source: Source, content: bytes, footnotes: bool = False) -> Table:
+    """Return every row of the file, titles included. `Table.headed` then finds the header."""
+    if content.startswith(ZIP_SIGNATURE):
+        book = Workbook(source, content)
+        table = _collect(source, book.rows(book.one_sheet()), delimiter=None)
+    else:
+        table = _text_table(source, content, footnotes)
+    if not table.rows:
+        raise source.error("it is empty", "check the file")
+    return table

@@ -5,7 +5,7 @@ set -euo pipefail
 
 if [ -z "${RUINSWEEP_TEST_NAMESPACE:-}" ]; then
   for tool in unshare nsenter setpriv ip ss munged slurmctld slurmd sbatch; do
-    command -v "$tool" >/dev/null || { echo "$tool is missing: see docs/clusters.md" >&2; exit 2; }
+    command -v "$tool" >/dev/null || { echo "$tool is missing: see docs/internals/architecture.md" >&2; exit 2; }
   done
   RUINSWEEP_TEST_NAMESPACE=1 exec unshare --net "$0" "$@"
 fi

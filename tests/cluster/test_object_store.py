@@ -16,7 +16,7 @@ import pipeline
 import sweeps
 from pipeline.execute import lease
 from pipeline.execute.progress import Progress
-from pipeline.store import patience
+from pipeline.store import aws_settings, patience, s3
 from pipeline.store.backends import ObjectFolder, open_folder
 from tests.support.common import COMMAND, bits, command, definition, invoke, write_definition
 from tests.support.flaky_proxy import FlakyProxy
@@ -243,6 +243,11 @@ def test_a_signal_ends_the_wait(proxy, finished, here, name, fault, only, stop):
     assert process.returncode == 130 and "Traceback" not in errors
 
 
+def another_drivers_beat():
+    who = {"host": "another host", "pid": 1, "started": 1.0, "run": "another"}
+    return who | Progress().snapshot() | {"time": time.time()}
+
+
 def test_an_outage_does_not_count_as_silence(proxy, monkeypatch):
     def beating_late(folder):
         reads.append(folder)
@@ -251,7 +256,7 @@ def test_an_outage_does_not_count_as_silence(proxy, monkeypatch):
         return read(folder)
 
     folder, read, reads = open_folder("s3://bucket/silent"), lease._read, []
-    beat = {"host": "another host", "pid": 1, "run": "another", "time": time.time()}
+    beat = another_drivers_beat()
     folder.write(lease.HEARTBEAT, json.dumps(beat).encode())
     monkeypatch.setattr(lease, "BEAT_SECONDS", 0.2)
     monkeypatch.setattr(lease, "SILENCE_SECONDS", 1)
@@ -272,7 +277,7 @@ def test_failing_writes_do_not_hand_the_folder_to_a_rival(proxy, tmp_path, monke
 
     monkeypatch.setattr(lease, "BEAT_SECONDS", 0.4)
     monkeypatch.setattr(lease, "SILENCE_SECONDS", 2)
-    monkeypatch.setattr(lease, "_lives_here", lambda beat: None)  # as from another host
+    monkeypatch.setattr(lease, "_is_alive_locally", lambda beat: None)  # as from another host
     folder, watching = open_folder(f"s3://bucket/{tmp_path.name}"), []
     with lease.lease(folder, Progress()) as holding, ThreadPoolExecutor(1) as pool:
         with proxy.failing(503, only="PUT"):
@@ -287,7 +292,10 @@ def test_failing_writes_do_not_hand_the_folder_to_a_rival(proxy, tmp_path, monke
 
 def test_a_heartbeat_that_cannot_be_read_is_not_overwritten(proxy, monkeypatch):
     monkeypatch.setattr(lease, "BEAT_SECONDS", 0.05)
-    folder, theirs = open_folder("s3://bucket/succeeded"), b'{"run": "another"}'
+    folder, theirs = (
+        open_folder("s3://bucket/succeeded"),
+        json.dumps(another_drivers_beat()).encode(),
+    )
     with lease.lease(folder, Progress()) as holding:
         with proxy.failing(403, only="GET"):
             wait_until(lambda: proxy.failed)
@@ -296,3 +304,40 @@ def test_a_heartbeat_that_cannot_be_read_is_not_overwritten(proxy, monkeypatch):
             wait_until(lambda: len(proxy.failed) > seen + 2)
         assert not holding()
     assert folder.read(lease.HEARTBEAT) == theirs
+
+
+@pytest.mark.parametrize("prefix", ["run#1", "why?/a b", "50%/a%20b", "me@work/ü+[1]"])
+def test_a_prefix_is_taken_as_typed(prefix):
+    import boto3
+
+    for u in (1, 2):
+        cube = pipeline.run(definition(**SMALL, u=u), f"s3://bucket/{prefix}", report=False)
+        assert cube.u == u and cube.psi.notnull().all()
+    assert boto3.client("s3").head_object(Bucket="bucket", Key=f"{prefix}/cube.zarr/.zmetadata")
+
+
+def test_a_profile_gives_the_keys_and_the_endpoint(proxy, finished, tmp_path, monkeypatch):
+    lines = f"aws_access_key_id = of-the-profile\naws_secret_access_key = {SECRET}"
+    (tmp_path / "config").write_text(f"[profile work]\n{lines}\nendpoint_url = {proxy.endpoint}")
+    for name in ("ACCESS_KEY_ID", "SECRET_ACCESS_KEY", "SESSION_TOKEN", "ENDPOINT_URL"):
+        monkeypatch.delenv(f"AWS_{name}")
+    monkeypatch.setenv("AWS_CONFIG_FILE", str(tmp_path / "config"))
+    monkeypatch.setenv("AWS_SHARED_CREDENTIALS_FILE", str(tmp_path / "none"))
+    monkeypatch.setenv("AWS_PROFILE", "work")
+    found = aws_settings.settings()  # checked first, so that no request can go elsewhere
+    assert (found["access_key_id"], found["endpoint"]) == ("of-the-profile", proxy.endpoint)
+    assert pipeline.open_cube(finished).psi.notnull().all()
+
+
+def test_a_large_upload_outlasts_the_limit_of_a_small_one(proxy, monkeypatch):
+    def slowly(request):
+        time.sleep(1.5 * s3.SILENCE_SECONDS)
+
+    monkeypatch.setattr(s3, "SILENCE_SECONDS", 1)
+    monkeypatch.setattr(patience, "OUTAGE_SECONDS", 0)
+    monkeypatch.setattr(patience, "UNREACHED_SECONDS", 0)
+    monkeypatch.setattr(proxy, "fault_for", slowly)
+    folder = open_folder("s3://bucket/slow")
+    folder.write("large", bytes(8 * s3.UPLOAD_STEP_BYTES))
+    with pytest.raises(patience.StoreOutage, match="did not answer in time"):
+        folder.write("small", b"")

@@ -1,7 +1,11 @@
 import json
+import os
+import pty
+import shlex
 import signal
 import subprocess
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -9,7 +13,7 @@ import xarray as xr
 
 import pipeline
 from pipeline.execute.cluster import scaling
-from tests.support.common import bits, command, write_definition
+from tests.support.common import COMMAND, bits, command, write_definition
 from tests.support.processes import driver, wait_for_records, wait_until
 
 pytestmark = pytest.mark.cluster
@@ -108,7 +112,7 @@ def test_a_stopped_driver_leaves_no_jobs_and_resumes(study, undisturbed, here, s
 def test_a_job_that_never_starts_is_shown_as_waiting(study, here):
     with driver(study, *flags(here, job_extra_directives=["--hold"], worker_timeout=6)) as process:
         _, messages = process.communicate(timeout=120)
-    assert process.returncode == 1 and "waiting in the queue: 0 of" in messages
+    assert process.returncode == 1 and "waiting in the queue (JobHeldUser)" in messages
     wait_until(lambda: not jobs(), 30)
 
 
@@ -153,4 +157,85 @@ def test_jobs_that_keep_dying_end_the_run_with_their_log(study, here, log_direct
         _, messages = process.communicate(timeout=120)
     assert process.returncode == 1 and "Traceback" not in messages, messages
     assert "/no/python: No such file" in messages.partition("queue jobs in a row")[2], messages
+    wait_until(lambda: not jobs(), 30)
+
+
+@pytest.fixture
+def short_partitions():
+    for name in ("short", "shorter"):
+        create = ["scontrol", "create", f"PartitionName={name}", "Nodes=ALL", "MaxTime=5"]
+        subprocess.run(create, check=True)
+    yield
+    wait_until(lambda: not jobs(), 30)
+    for name in ("short", "shorter"):
+        subprocess.run(["scontrol", "delete", f"PartitionName={name}"], check=True)
+
+
+@pytest.mark.parametrize(
+    ("changes", "reason", "fix"),
+    [
+        ({"queue": "short"}, "PartitionTimeLimit", "shorten `walltime`"),
+        ({"queue": "short,shorter"}, "PartitionTimeLimit", "shorten `walltime`"),
+        ({"cores": 8}, "PartitionConfig", "fit `cores`"),
+    ],
+)
+def test_a_job_that_can_never_start_ends_the_run(
+    study, here, short_partitions, changes, reason, fix
+):
+    with driver(study, *flags(here, **changes)) as process:
+        _, messages = process.communicate(timeout=120)
+    assert process.returncode == 1 and f"its reason is {reason}\nhint: {fix}" in messages, messages
+
+
+def test_a_job_that_fits_one_of_its_partitions_waits(study, here, short_partitions):
+    subprocess.run(["sbatch", "--cpus-per-task=4", "--wrap=sleep 200"], check=True)
+    with driver(study, *flags(here, queue="main,short", worker_timeout=15)) as process:
+        _, messages = process.communicate(timeout=120)
+    subprocess.run(["scancel", *jobs()], check=True)
+    assert "no workers for 15 s; the queue's reason is" in messages, messages
+
+
+def test_a_task_that_outlasts_the_time_in_a_directive_fails(here):
+    (here / "endless.py").write_text(
+        "import dataclasses, time, ruinkernels.core.model, ruinkernels.models.surplus\n"
+        "methods = ruinkernels.core.model.MODELS['surplus'].methods\n"
+        "wait = lambda *problem, **options: time.sleep(600)\n"
+        "methods['exact'] = dataclasses.replace(methods['exact'], compute=wait)\n"
+    )
+    study = write_definition(here / "study.yaml", rho=0.2, method=["exact"])
+    preload = ["--host", "127.0.0.1", "--preload", str(here / "endless.py")]
+    brief = flags(here, jobs=1, job_extra_directives=["--time=0:40"], worker_extra_args=preload)
+    with driver(study, *brief) as process:
+        _, messages = process.communicate(timeout=600)
+    assert process.returncode == 1 and "it outlasted its workers" in messages, messages
+    wait_until(lambda: not jobs(), 30)
+
+
+def test_a_lost_terminal_leaves_no_job_and_no_key(study, here):
+    spaced = here / "with spaces"
+    spaced.mkdir()
+    arguments = [COMMAND, "run", str(study), *flags(spaced, local_directory=str(spaced / "a b"))]
+    ours, theirs = pty.openpty()
+    streams = dict.fromkeys(("stdin", "stdout", "stderr"), theirs)
+    with subprocess.Popen(["setsid", "--ctty", *arguments], cwd=spaced, **streams) as process:
+        os.set_blocking(ours, False)
+        try:
+            while not list(spaced.glob("out/records/[!.]*")) and process.poll() is None:
+                with suppress(BlockingIOError):
+                    os.read(ours, 2**16)
+                time.sleep(0.05)
+        finally:
+            os.close(theirs)
+            os.close(ours)
+        assert process.wait(60) == 130
+    wait_until(lambda: not jobs(), 10)
+    assert not list((spaced / "keys").iterdir()) and list((spaced / "logs").iterdir())
+    assert (spaced / "a b").is_dir()
+
+
+def test_the_driver_can_be_a_job_itself(study, undisturbed, here):
+    run = shlex.join([COMMAND, "run", str(study), *flags(here)])
+    submit = ["sbatch", "--wait", "--time=20", "--mem=2G", f"--wrap=exec {run}"]
+    subprocess.run(submit, check=True, timeout=600)
+    xr.testing.assert_identical(bits(pipeline.open_cube("out")), undisturbed)
     wait_until(lambda: not jobs(), 30)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from ruinkernels.core.cells import with_error
-from ruinkernels.crossing.search import Search
-from ruinkernels.crossing.solving import solve_crossing
+from ruinkernels.inverse.search import Search
+from ruinkernels.inverse.solving import solve_crossing
 
 
 def search(psi, target):

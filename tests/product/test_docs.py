@@ -25,15 +25,25 @@ from tests.support.doc_tables import PAGES, ROOT, refreshed
 
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```$', re.DOTALL | re.MULTILINE)
 NUMBER = re.compile(r"(\d+\.\d+(?:e[-+]\d+)?|\d{6,})")  # an amount may print without a point
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+MOST_WORDS = 13_000  # in the user's manual, as `wc -w docs/*.md` counts them
 
 
 def text_of(name):
     return (ROOT / "docs" / name).read_text("utf-8")
 
 
+def prose_of(page):
+    return BLOCK.sub("", page.read_text("utf-8"))
+
+
+def links_of(page):
+    """Return the file and the anchor of each link. Either may be empty."""
+    return re.findall(r"\]\(([^)#]*)#?([^)]*)\)", prose_of(page))
+
+
 def assert_same_output(found, printed):
-    """The last digits of a number may differ between processors."""
+    """Compare two outputs but for the last digits of numbers, which vary between processors."""
     found, printed = (NUMBER.split(" ".join(text.split())) for text in (found, printed))
     assert found[::2] == printed[::2]
     np.testing.assert_allclose(*(np.array(x[1::2], float) for x in (found, printed)), rtol=1e-5)
@@ -41,7 +51,7 @@ def assert_same_output(found, printed):
 
 @pytest.fixture
 def registries():
-    """Examples may enter methods and laws; those leave again."""
+    """Remove the methods and laws that an example has registered."""
     before = [(entries, dict(entries)) for entries in (FAMILIES, MODELS["surplus"].methods)]
     yield
     for entries, kept in before:
@@ -57,12 +67,23 @@ def test_tables_are_current(page):
 
 @each_page
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+    for target, anchor in links_of(page):
         linked = page.parent / target if target else page
-        assert linked.exists()
+        assert linked.exists(), target
         if anchor:
-            headings = re.findall(r"(?m)^#+ (.*)", linked.read_text("utf-8"))
+            headings = re.findall(r"(?m)^#+ (.*)", prose_of(linked))
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_users_manual_stays_short():
+    pages = (ROOT / "docs").glob("*.md")
+    assert sum(len(page.read_text("utf-8").split()) for page in pages) <= MOST_WORDS
+
+
+def test_the_index_links_to_every_page():
+    index = ROOT / "docs" / "index.md"
+    linked = {index.parent / target for target, _ in links_of(index)}
+    assert set(index.parent.rglob("*.md")) - linked == {index}
 
 
 @each_page
@@ -97,7 +118,7 @@ def test_every_key_and_limit_is_in_the_manual():
 
 
 def test_a_new_law_and_a_new_method_each_take_one_place(here, registries):
-    for language, _, body in BLOCK.findall(text_of("architecture.md")):
+    for language, _, body in BLOCK.findall(text_of("internals/architecture.md")):
         if language == "python":
             exec(body, {})
     assert "rayleigh" in invoke("list", "distributions").stdout

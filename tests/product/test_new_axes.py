@@ -13,7 +13,7 @@ import xarray as xr
 import pipeline
 import ruinkernels as rk
 import sweeps
-from ruinkernels import direct
+from ruinkernels.api import probabilities as direct
 from ruinkernels.core.axes import Axis
 from ruinkernels.core.model import MODELS
 from ruinkernels.models.surplus import SURPLUS
@@ -57,15 +57,23 @@ def stored(tmp_path):
     return shutil.copytree(DATA / "format-1", tmp_path / "format-1")
 
 
+# The stored work that still counts: `simulation` has a new version, and `exact` a revised horizon.
+UNCHANGED = {"horizon": "inf", "method": ["exact", "de_vylder"]}
+
+
 def stored_definition(folder, **axes):
     found = json.loads(pipeline.open_cube(folder).definition)
     found["axes"]["distribution"]["seen"]["values"] = np.arange(1, 251) / 100
-    found["axes"] |= {"horizon": "inf"} | axes  # `simulation` has been revised at finite ones
+    found["axes"] |= UNCHANGED | axes
     return found
 
 
+def unchanged_cells(folder):
+    return pipeline.open_cube(folder).sel(horizon=[np.inf], method_name=UNCHANGED["method"]).load()
+
+
 def test_format_1_records_are_still_used_and_give_the_same_cube(stored, model):
-    before, records = pipeline.open_cube(stored).sel(horizon=[np.inf]).load(), record_files(stored)
+    before, records = unchanged_cells(stored), record_files(stored)
     again = stored_definition(stored)
     shutil.rmtree(stored / "cube.zarr")
     after = pipeline.run(again, stored, report=False)
@@ -76,7 +84,7 @@ def test_format_1_records_are_still_used_and_give_the_same_cube(stored, model):
 
 
 def test_format_1_records_serve_the_default_of_a_swept_new_axis(stored, model):
-    before = pipeline.open_cube(stored).sel(horizon=[np.inf]).load()
+    before = unchanged_cells(stored)
     after = pipeline.run(stored_definition(stored, gift=[0, 2]), stored, report=False)
     kept = ["psi", "seconds", "status"]
     xr.testing.assert_equal(after[kept].sel(gift=0, drop=True), before[kept])

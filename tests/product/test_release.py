@@ -20,6 +20,7 @@ from ruinkernels.laws import FAMILIES
 from sweeps import mortality, schema
 from sweeps.data import source
 from sweeps.loader import bundled
+from sweeps.scenarios import from_file, given
 from tests.support.api_page import NOT_BUILT_BY_USERS, public
 from tests.support.common import DATA, invoke
 from tests.support.runs import answer
@@ -28,6 +29,9 @@ SECTIONS = {
     "definition": schema.Definition,
     "simulation": schema.Simulation,
     "range": schema.Range,
+    "sample": given.Sample,
+    "interval": given.Interval,
+    "scenario_table": from_file.TableKeys,
     "claims": source.ClaimKeys,
     "life_table": source.LifeKeys,
     "qx": mortality.Listed,

@@ -48,6 +48,23 @@ def test_all_114_classical_errors(tmp_path):
     assert count == 114
 
 
+@pytest.mark.study
+def test_the_horizon_grows_with_the_capital(tmp_path):
+    cube = run("pareto-growing-horizon", tmp_path).squeeze().swap_dims(scenario="u")
+    rows = lines("published_heavy_finite", source="Rolski, table 3", quantity="psi")
+    assert len(rows) == 12
+    for line in rows:
+        found, truth = cube.sel(u=line["u"]), line["recomputed"]
+        assert found.horizon == line["horizon"]
+        if line["method"] == "simulation":
+            exact, simulated = (found.sel(method_name=x) for x in ("exact", "simulation"))
+            assert exact.psi == pytest.approx(truth, rel=1e-6, abs=4 * line["stderr"])
+            assert abs(simulated.psi - truth) < 4 * math.hypot(simulated.stderr, line["stderr"])
+        else:
+            formula = found.psi.sel(method_name="asmussen_kluppelberg_power")
+            assert formula == pytest.approx(truth, rel=1e-10)
+
+
 def test_light_tails(tmp_path):
     cube = run("light-tails", tmp_path)
     exact, tilting = (cube.sel(method_name=name) for name in ("exact", "tilting"))

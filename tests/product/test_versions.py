@@ -22,11 +22,14 @@ def test_results_change_only_with_the_version(variant):
     assert np.isfinite(pinned[:, 0]).any()
     # The last digits differ between processors.
     np.testing.assert_allclose(found, pinned, rtol=1e-9, err_msg="raise the method's `version`")
-    # A revision may change only the cases that are off its axis's default.
-    earlier, _, axis = name.rpartition(" +")
-    if earlier in PINNED:
-        kept = [k for k, case in enumerate(CASES[arguments[0]]) if not case.get(axis)]
-        kept = [k for k in kept if k < len(PINNED[earlier])]
+    # Revisions may change only the cases that are off the defaults of their axes.
+    earlier, axes = name, []
+    while " +" in earlier and (earlier == name or earlier not in PINNED):
+        earlier, _, axis = earlier.rpartition(" +")
+        axes.append(axis)
+    if axes and earlier in PINNED:
+        cases = enumerate(CASES[arguments[0]][: len(PINNED[earlier])])
+        kept = [k for k, case in cases if not any(map(case.get, axes))]
         np.testing.assert_allclose(found[kept], np.array(PINNED[earlier], float)[kept], rtol=1e-9)
 
 

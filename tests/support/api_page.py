@@ -1,4 +1,4 @@
-"""The public Python names, and the manual's page on them, from their docstrings."""
+"""Lists the public Python names, and generates the API reference from their docstrings."""
 
 import inspect
 
@@ -18,7 +18,7 @@ NOT_BUILT_BY_USERS = ("Capital", "Result", "SurplusPath", "Sweep")
 
 
 def public(packages=PACKAGES):
-    """Each full name with its object: the functions, then the classes with their methods."""
+    """Yield each full name with its object: the functions, then the classes with their methods."""
     for package in packages:
         found = {name: getattr(package, name) for name in package.__all__}
         for name in sorted(found, key=lambda name: inspect.isclass(found[name])):
@@ -32,7 +32,7 @@ def sections(item):
 
 
 def parameters(item):
-    """Without their annotations, and without `self`."""
+    """Return the parameters that a user passes, without their annotations."""
     if item.__name__ in NOT_BUILT_BY_USERS:
         return []
     every = inspect.signature(item).parameters.values()

@@ -1,4 +1,4 @@
-"""The manual's reference tables, from the code's declarations. `make docs` writes them in."""
+"""Generates the manual's reference tables from the code's declarations. `make docs` runs it."""
 
 import re
 from pathlib import Path
@@ -11,17 +11,33 @@ from ruinkernels.models.life import exact as life_exact
 from ruinkernels.models.sums import exact as sum_exact
 from ruinkernels.models.surplus.exact import routes as surplus_routes
 from ruinkernels.models.surplus.exact.renewal.routes import RENEWAL_ROUTES
-from ruinkernels.models.surplus.needs import CLASSICAL, PROFITABLE
+from ruinkernels.models.surplus.needs import FINITE_HORIZON, INFINITE_HORIZON, NO_INTEREST
 from sweeps.data.source import ClaimKeys, FileKeys, LifeKeys
-from tests.support import api_page
+from tests.support import api_page, numerics_page
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MARKED = re.compile(r"(<!-- generated: ([^>]*) -->\n).*?(<!-- end -->)", re.DOTALL)
+LONGEST_NEED = 45  # in characters; a longer one becomes a note under the matrix
+# The matrix's columns that are no opt-in axes, each with the need that takes its tick away.
+RULED_OUT_BY = {
+    "surplus": {
+        "interest": NO_INTEREST,
+        "finite horizon": INFINITE_HORIZON,
+        "infinite horizon": FINITE_HORIZON,
+    }
+}
 
 
 def code(names):
     return ", ".join(f"`{name}`" for name in names)
+
+
+def markdown(rows):
+    header, *rows = rows
+    rows = [header, ["---"] * len(header), *rows]
+    lines = (" | ".join(cell.replace("|", "\\|") for cell in row) for row in rows)
+    return "".join(f"| {line} |\n" for line in lines)
 
 
 def axes(name):
@@ -33,33 +49,34 @@ def axes(name):
         yield code([axis.name]), axis.meaning + " †" * (axis.name in model.one_of), allowed, default
 
 
-def _plain_but(needs, plain):
-    """Names the few opt-in axes that a method takes, in place of the many that it does not."""
-    lacking = [words for words in plain if words in needs.split("; ")]
-    if not lacking:
-        return needs
-    axes = [axis for axis in MODELS["surplus"].axes if axis.default_in_words]
-    taken = code(axis.name for axis in axes if axis.at_default not in lacking)
-    rest, word = needs.replace("; ".join(lacking), "", 1), "plain"
-    for short, group in (("classical", CLASSICAL), ("profitable", PROFITABLE)):
-        if rest.startswith(start := "".join(f"; {need.what}" for need in group)):
-            rest, word = rest.removeprefix(start), short
-    return f"{word}, but for {taken}{rest}"
-
-
 def methods(name):
-    yield "method", "kind", "what it is", "needs"
-    plain = [axis.at_default for axis in MODELS[name].axes if axis.default_in_words]
-    for method in MODELS[name].listed_methods:
+    """Yield a model's methods, with their needs unless the model has a matrix of those."""
+    model, columns = MODELS[name], 3 if name in RULED_OUT_BY else 4
+    yield ("method", "kind", "what it is", "needs")[:columns]
+    for method in model.listed_methods:
         options = f" Options: `{options_text(method)}`." if method.options else ""
-        needs = "; ".join(MODELS[name].needs_of(method))
-        for word, group in (("classical", CLASSICAL), ("profitable", PROFITABLE)):
-            needs = needs.replace("; ".join([*plain, *(need.what for need in group)]), word)
-        if len(plain) > 1:
-            needs = needs.replace("; ".join(plain), "plain")
-        if name == "surplus":
-            needs = _plain_but(needs, plain)
-        yield code([method.name]), method.kind, method.summary + options, needs
+        words = "; ".join(model.needs_of(method))
+        yield (code([method.name]), method.kind, method.summary + options, words)[:columns]
+
+
+def needs(name):
+    """Return a matrix of ticks for what each method supports, with its further needs."""
+    model, ruled_out_by, notes, rows = MODELS[name], RULED_OUT_BY[name], [], []
+    axes = [axis.name for axis in model.opt_in]
+    for method in model.listed_methods:
+        ticks = [need not in method.needs for need in ruled_out_by.values()]
+        ticks += [axis in method.supports for axis in axes]
+        further = [need.what for need in method.needs if need not in ruled_out_by.values()]
+        short = [words for words in further if len(words) <= LONGEST_NEED]
+        long = [words for words in further if words not in short]
+        notes += [words for words in long if words not in notes]
+        if long:
+            numbers = ", ".join(str(notes.index(words) + 1) for words in long)
+            short.append(f"{'notes' if long[1:] else 'note'} {numbers}")
+        rows.append((code([method.name]), *("✓" * tick for tick in ticks), "; ".join(short)))
+    header = ("method", *ruled_out_by, *(code([axis]) for axis in axes), "further needs")
+    listed = "".join(f"{i}. {words}\n" for i, words in enumerate(notes, 1))
+    return f"{markdown([header, *rows])}\nThe notes stand for these needs:\n\n{listed}"
 
 
 def routes():
@@ -67,15 +84,15 @@ def routes():
     tables = {
         "surplus, infinite horizon": surplus_routes.INFINITE_HORIZON_ROUTES,
         "surplus, finite horizon": surplus_routes.FINITE_HORIZON_ROUTES,
-        "surplus, checks": surplus_routes.CHECK_ROUTES,
+        "surplus, discrete monitoring": surplus_routes.DISCRETE_MONITORING_ROUTES,
         "surplus, renewal arrivals": RENEWAL_ROUTES,
         "life": life_exact.ROUTES,
         "sum": sum_exact.ROUTES,
     }
     for model, table in tables.items():
         for route in table:
-            needs = "; ".join(need.what for need in route.needs)
-            yield model if route is table[0] else "", route.name, needs
+            words = "; ".join(need.what for need in route.needs)
+            yield model if route is table[0] else "", route.name, words
 
 
 def families():
@@ -105,19 +122,18 @@ TABLES = {
     table.__name__: table
     for table in (axes, methods, routes, families, studies, variables, file_keys)
 }
+TEXTS = {"needs": needs, "api": api_page.page, "docstrings": numerics_page.page}
 
 
 def refreshed(text):
-    def table(match):
-        name, *arguments = match[2].split()
-        if name == "api":
-            return match[1] + api_page.page(*arguments) + match[3]
-        header, *rows = TABLES[name](*arguments)
-        rows = [header, ["---"] * len(header), *rows]
-        lines = (" | ".join(cell.replace("|", "\\|") for cell in row) for row in rows)
-        return match[1] + "".join(f"| {line} |\n" for line in lines) + match[3]
+    """Return a page's text with each part between `generated` and `end` marks written anew."""
 
-    return MARKED.sub(table, text)
+    def part(match):
+        name, *arguments = match[2].split()
+        body = TEXTS[name](*arguments) if name in TEXTS else markdown(TABLES[name](*arguments))
+        return match[1] + body + match[3]
+
+    return MARKED.sub(part, text)
 
 
 if __name__ == "__main__":

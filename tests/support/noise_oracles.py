@@ -1,6 +1,8 @@
 """Routes to psi with noise or a deficit that share no code with the solver. The claim rate is 1."""
 
 import itertools
+from collections import Counter
+from decimal import Decimal
 
 import mpmath as mp
 import numpy as np
@@ -122,3 +124,50 @@ def whole_claims(sizes, shares, rho, y, u):
 
         terms = (p * ((x - y) * scale(u) - integral(max(u + y - x, 0))) for x, p in claims if x > y)
         return float(mp.fsum(terms) / premium)
+
+
+def _by_scale_function(smooth, term, sizes, mean, premium, s, u):
+    """psi = 1 - (premium - mean) W(u), where W has the transform 1 / (s^2 t^2 / 2 + premium t - 1 +
+    E exp(-t X)), and E exp(-t X) = smooth(t) + term(t) times the sum of exp(-t size).
+
+    The geometric series in that sum leaves rational functions, which Talbot's rule inverts.
+    """
+    u, a, premium = Decimal(str(u)), mp.mpf(str(s)) ** 2 / 2, mp.mpf(str(premium))
+    scale, ways = 0, Counter({u: 1})  # by what n of the sizes leave of u
+    for n in itertools.count():
+
+        def transform(t, n=n):
+            return (-term(t)) ** n / (a * t**2 + premium * t - 1 + smooth(t)) ** (n + 1)
+
+        following = Counter()
+        for left, count in ways.items():
+            scale += count * mp.invertlaplace(transform, mp.mpf(str(left)), method="talbot")
+            for size in sizes:
+                following[left - Decimal(str(size))] += count
+        ways = {left: count for left, count in following.items() if left > 0}
+        if not ways:
+            return float(1 - (premium - mean) * scale)
+
+
+@mp.workdps(30)
+def capped_exponential(cap, premium, s, u):
+    """min(X, cap) for a unit exponential X, with a Brownian term and without interest."""
+    atom = mp.exp(-mp.mpf(str(cap)))
+    parts = lambda t: 1 / (1 + t), lambda t: atom * t / (1 + t)
+    return _by_scale_function(*parts, [cap], 1 - atom, premium, s, u)
+
+
+@mp.workdps(30)
+def atoms(sizes, premium, s, u):
+    """Equally likely sizes, with a Brownian term and without interest."""
+    mean = mp.fsum(mp.mpf(str(size)) for size in sizes) / len(sizes)
+    parts = lambda t: 0, lambda t: mp.mpf(1) / len(sizes)
+    return _by_scale_function(*parts, sizes, mean, premium, s, u)
+
+
+@mp.workdps(30)
+def uniform(high, premium, s, u):
+    """Claims from 0 to `high`, with a Brownian term and without interest. Their tail has a kink."""
+    top = mp.mpf(str(high))
+    parts = lambda t: 1 / (top * t), lambda t: -1 / (top * t)
+    return _by_scale_function(*parts, [high], top / 2, premium, s, u)

@@ -114,6 +114,20 @@ def deficit_of_atoms(rng):
     return Case(rk.Discrete(sizes, shares), u, model, psi, 1e-10)
 
 
+def noise_on_a_kink(rng):
+    """The round values that people type: u on a limit, a claim size or a sum of them."""
+    size, other = rng.choice([0.5, 1, 1.5, 2, 2.5], 2, replace=False).tolist()
+    law, oracle, shape, places = [
+        (rk.Payment(rk.Exponential(1), limit=size), noise_oracles.capped_exponential, size, []),
+        (rk.Uniform(0, size), noise_oracles.uniform, size, []),
+        (rk.Empirical([size, other]), noise_oracles.atoms, [size, other], [other, size + other]),
+    ][rng.integers(3)]
+    u, premium = rng.choice([size, 2 * size, *places]).item(), round(1.3 * law.m1, 2)
+    s = rng.choice([1e-4, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1]).item()
+    model = {"premium": premium, "perturbation": s, "delta": 1e-15 * rng.integers(2)}
+    return Case(law, u, model, oracle(shape, premium, s, u))
+
+
 KINDS = [
     endless_noise,
     heavy_noise,
@@ -122,4 +136,5 @@ KINDS = [
     long_returns,
     exponential_deficit,
     deficit_of_atoms,
+    noise_on_a_kink,
 ]

@@ -1,4 +1,4 @@
-"""Independent values for treaties, checks and an uncertain rate. The claim rate is 1."""
+"""Independent values for treaties, checks and an uncertain rate. By default the claim rate is 1."""
 
 import itertools
 import math
@@ -116,15 +116,15 @@ def lattice_checks(values, shares, claims, income, u, checks):
     return psi
 
 
-def two_checks_with_interest(a, interval, premium, u):
+def two_checks_with_interest(a, interval, premium, u, deficit=0):
     """Unit exponential claims and `delta` 1 / a. A period's total is then the sum of a binomial
-    number of such claims."""
+    number of such claims. Ruin counts only if its deficit exceeds `deficit`."""
     v = math.exp(-interval / a)
     q, n = premium * a * (1 - v), np.arange(1, a + 1)
     chances = stats.binom.pmf(n, a, 1 - v)
 
     def first(level):
-        return chances @ special.gammaincc(n, level + q)
+        return chances @ special.gammaincc(n, level + q + v * deficit)
 
     def later(z):
         return chances @ stats.gamma.pdf(z, n) * first((u + q - z) / v)
@@ -151,3 +151,16 @@ def exponential_over_rate(premium, cv, u):
     cuts = [mp.mpf(x) ** power for x in cuts]
     size = mp.quad(integrand, cuts)  # its tolerance is absolute
     return float(certain + size * mp.quad(lambda y: integrand(y) / size, cuts))
+
+
+def segerdahl_over_rate(claim_rate, premium, delta, cv, u):
+    """Unit exponential claims with interest: Segerdahl's formula by Gauss's rule over the rate."""
+    rates = stats.gamma(cv**-2, scale=claim_rate * cv**2)
+    edges = np.linspace(rates.ppf(1e-18), rates.isf(1e-40), 200)
+    nodes, weights = np.polynomial.legendre.leggauss(12)
+    halves = np.diff(edges)[:, None] / 2
+    rate = (edges[:-1, None] + halves * (1 + nodes)).ravel()
+    a, z = rate / delta, premium / delta
+    at_zero = special.gammaincc(a, z) + np.exp(a * math.log(z) - z - special.gammaln(a + 1))
+    psi = special.gammaincc(a, z + np.asarray(u)[:, None]) / np.maximum(at_zero, 1e-300)
+    return psi @ ((halves * weights).ravel() * rates.pdf(rate))

@@ -1,6 +1,7 @@
 """Entries that hold laws, claims or policy terms."""
 
 import json
+import pickle
 
 import jsonschema
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import stats
 
 import ruinkernels as rk
 import sweeps
-from sweeps import notes
+from sweeps import bootstrap, data_laws, notes
 from sweeps.json_schema import definition_schema
 from tests.support.common import definition
 
@@ -166,8 +167,8 @@ def fitted(family="lognormal", **keys):
         (fitted("spliced"), "threshold` is missing"),
         (fitted("spliced", above=4) | {"threshold": 3}, "below `above`"),
         (fitted("spliced") | {"threshold": 5, "body": GAMMA}, "body` is given, but `fit` estim"),
-        (fitted("spliced") | {"threshold": "95%"}, "no share of anything"),
-        (GAMMA | {"deductible": [0, "10%"]}, "no share of anything"),
+        (fitted("spliced") | {"threshold": "95%"}, "cannot be a percentage"),
+        (GAMMA | {"deductible": [0, "10%"]}, "cannot be a percentage"),
         (fitted(limit=9), "write `censored_at`"),
         (fitted("pareto1"), "infinite mean(?s:.*)a `limit`(?s:.*)fitted pareto1: shape 0.1"),
         ({"family": "pareto", "fit": {"values": [0, 1, 2]}}, "add `above: 0`"),
@@ -186,7 +187,7 @@ def fitted(family="lognormal", **keys):
         (GAMMA | {"bootstrap": 5}, "has no claims to resample"),
         (fitted() | {"bootstrap": 2.5}, "a whole number"),
         (fitted() | {"bootstrap": 1e9}, "more than the limit"),
-        (GAMMA | {"deductible": 1e6}, "deductible` is 1e\\+06, which next to no loss exceeds"),
+        (GAMMA | {"deductible": 1e6}, "deductible` is 1e\\+06, which almost no loss exceeds"),
         (GAMMA | {"deductible": -1}, "cannot be negative"),
         (GAMMA | {"limit": 0}, "limit` is 0"),
         (GAMMA | {"cv": 1}, "and `cv` are both given"),
@@ -200,3 +201,20 @@ def test_bad_input_gets_its_cause_and_a_fix(entry, words):
     with pytest.raises(sweeps.InputError, match=words) as caught:
         load(entry)
     assert caught.value.hint
+
+
+@pytest.mark.parametrize(
+    "entry",
+    [
+        {"family": "empirical", **FILE, "limit": 30},
+        {"family": "empirical", **FILE, "weights": "count"},
+        {"family": "spliced", "threshold": [5, 8], "fit": FILE},
+    ],
+)
+def test_a_resample_that_is_made_again_is_the_same_law_and_is_fitted_once(entry, monkeypatch):
+    kept = load(entry | {"bootstrap": 3})
+    monkeypatch.setattr(bootstrap, "MOST_NUMBERS_KEPT", 0)
+    sent = pickle.dumps(load(entry | {"bootstrap": 3}))
+    monkeypatch.setattr(data_laws, "fit", None)
+    assert pickle.loads(sent).definition() == kept.definition()
+    assert pickle.loads(sent).entries == kept.entries

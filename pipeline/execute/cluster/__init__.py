@@ -1,1 +1,1 @@
-"""Distributed clusters: their profiles, their start, and the executor that feeds them."""
+"""Distributed clusters: reading their profiles, starting them, and sending tasks to them."""

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from pipeline.execute.cluster.queues import QUEUES, Queue, read_queue
-from ruinkernels.checks import suggest
+from ruinkernels.validation import suggest
 from sweeps import InputError, document, spelling
 from sweeps.errors import Place, shown
 from sweeps.schema import Number, Section, Text, Whole, validated
@@ -21,12 +21,16 @@ class _File(Section):
 
 
 class Local(Section):
+    """The profile of a cluster of worker processes on this machine."""
+
     workers: Annotated[Whole, Field(ge=1, le=4096)] | None = None
     memory_limit: Text = "auto"
     worker_timeout: Seconds = 120
 
 
 class Address(Section):
+    """The profile of a scheduler that is already running."""
+
     address: Text
     tls_ca_file: Text | None = None
     tls_client_cert: Text | None = None
@@ -38,7 +42,7 @@ Profile = Local | Address | Queue
 
 
 def _proper_name(wanted: str, profiles: Mapping[str, object], place: Place) -> str:
-    """As the file spells it."""
+    """Return the profile's name as the file spells it."""
     if wanted in profiles:
         return wanted
     if (found := spelling.find(wanted, profiles)) is None:
@@ -47,7 +51,7 @@ def _proper_name(wanted: str, profiles: Mapping[str, object], place: Place) -> s
 
 
 def read_profile(path: Path, name: str | None, workers: int | None) -> Profile:
-    """The profile of this name, or else the file's default or only one.
+    """Return the profile with this name, or else the file's default or only profile.
 
     `workers`, from the command line, overrides the size of a local cluster.
     """

@@ -2,26 +2,27 @@
 
 import inspect
 import re
+import signal
 from dataclasses import dataclass, field
 from typing import Any
 
 import dask
 from pydantic import Field
 
+from pipeline.execute.cluster.walltime import DAY, walltime_seconds
 from pipeline.extras import require
 from sweeps import spelling
 from sweeps.errors import Place, shown
 from sweeps.schema import Section, Whole, validated
 
-# Each kind, and how the name of its class in dask-jobqueue starts.
+# Each kind of queue, and the prefix of its class name in dask-jobqueue.
 QUEUES = {"slurm": "SLURM", "pbs": "PBS", "sge": "SGE", "lsf": "LSF", "htcondor": "HTCondor"}
-MINUTE, HOUR, DAY = 60, 3600, 86400
 DEFAULT_WORKER_TIMEOUT = 7 * DAY  # a job can wait for days in a busy queue
 
 _OWN_KEYS = ("jobs", "tls", "security", "worker_timeout")
 _ON, _OFF = ("true", "yes", "on"), ("false", "no", "off")
-# A file's values arrive as text, so these tell which keywords take something else.
-_LEAST_OF_WHOLE_NUMBERS = {
+# A file's values arrive as text. These tables list the keywords that take another type.
+_INTEGER_MINIMUMS = {
     "cores": 1,
     "processes": 1,
     "job_cpu": 1,
@@ -38,6 +39,7 @@ _LISTS = {
     "submit_command_extra",
     "cancel_command_extra",
 }
+_QUOTED_IN_DIRECTIVES = ("account", "job_name", "log_directory", "project", "queue")
 _SWITCHES = {"nanny", "use_stdin", "dashboard"}
 # Keywords that hold Python objects, or that ruinsweep sets itself.
 _NOT_FROM_A_FILE = {
@@ -77,37 +79,18 @@ class Queue:
     options: dict[str, Any] = field(repr=False)  # for dask-jobqueue
 
     def setting(self, name: str) -> Any:
-        """From the profile, or else from the site's Dask configuration."""
+        """Return a setting from the profile, or else from the site's Dask configuration."""
         key = f"jobqueue.{self.options.get('config_name', self.kind)}.{name.replace('_', '-')}"
         return self.options.get(name, dask.config.get(key, None))
 
 
 def cluster_class(kind: str) -> Any:
-    """dask-jobqueue's class for this queue. Its `job_cls` is the class of one job."""
+    """Return dask-jobqueue's cluster class for this queue. Its `job_cls` is the job class."""
+    on_ctrl_c = signal.getsignal(signal.SIGINT)
     jobqueue = require("dask_jobqueue", "cluster", f"a `{kind}` cluster")
+    if signal.getsignal(signal.SIGINT) != on_ctrl_c:  # its import makes Ctrl-C exit with code 0
+        signal.signal(signal.SIGINT, on_ctrl_c)
     return getattr(jobqueue, f"{QUEUES[kind]}Cluster")
-
-
-def walltime_seconds(kind: str, text: str) -> int | None:
-    """None if the text is no walltime. Each queue system reads a short one in its own way:
-
-    text        Slurm            LSF              the others
-    1           minutes          minutes          seconds
-    1:2         minutes:seconds  hours:minutes    minutes:seconds
-    1:2:3       hours:minutes:seconds everywhere
-    1-2[:3:4]   days-hours[:minutes:seconds] everywhere
-    """
-    if not (match := re.fullmatch(r"(?:(?P<days>\d+)-)?(?P<clock>\d+(?::\d+){0,2})", text)):
-        return None
-    fields = [int(part) for part in match["clock"].split(":")]
-    if match["days"] or len(fields) == 3 or (kind == "lsf" and len(fields) == 2):
-        lengths = [HOUR, MINUTE, 1]
-    elif kind in ("slurm", "lsf") or len(fields) == 2:
-        lengths = [MINUTE, 1]
-    else:
-        lengths = [1]
-    seconds = sum(count * length for count, length in zip(fields, lengths, strict=False))
-    return int(match["days"] or 0) * DAY + seconds
 
 
 def _switch(value: object, place: Place) -> bool:
@@ -115,10 +98,10 @@ def _switch(value: object, place: Place) -> bool:
 
 
 def _option(name: str, value: object, place: Place) -> object:
-    """A value from the file, in the type that dask-jobqueue takes under this keyword."""
-    if name in _LEAST_OF_WHOLE_NUMBERS:
+    """Convert a value from the file to the type that dask-jobqueue takes for this keyword."""
+    if name in _INTEGER_MINIMUMS:
         number = spelling.number(value, place)
-        if not number.is_integer() or number < _LEAST_OF_WHOLE_NUMBERS[name]:
+        if not number.is_integer() or number < _INTEGER_MINIMUMS[name]:
             raise place.error(f"is {shown(value)}", "give a whole number above 0")
         return int(number)
     if name in _SWITCHES:
@@ -127,14 +110,32 @@ def _option(name: str, value: object, place: Place) -> object:
         inner = spelling.mapping(value, place)
         return {key: _option(key, item, place / key) for key, item in inner.items()}
     if name in _LISTS:
-        return value if isinstance(value, list | dict) else [value]
+        items = value if isinstance(value, list | dict) else [value]
+        values = items.values() if isinstance(items, dict) else items
+        if not all(isinstance(item, str) for item in values):
+            raise place.error("has an item that is not one line of text", "put each in quotes")
+        return items
     if not isinstance(value, str):
         raise place.error("is not one value", "give one, such as 64GB")
     return value
 
 
+def _check_for_the_script(kind: str, name: str, value: object, place: Place) -> None:
+    """Refuse a value that no quoting would keep in its place in the job script."""
+    if isinstance(value, dict) and name in _LISTS and kind != "htcondor":
+        raise place.error("is a mapping", "write a list, with one line of text in each item")
+    items = [*value, *value.values()] if isinstance(value, dict) else value
+    text = " ".join(map(str, items if isinstance(items, list) else [items]))
+    is_shell_code = name == "job_script_prologue" and kind != "htcondor"
+    if not is_shell_code and re.search(r"[\0\n\r]", text):
+        hint = "write it on one line; commands go in `job_script_prologue`, one in each item"
+        raise place.error("has a line break, which would split a line of the job script", hint)
+    if name in _QUOTED_IN_DIRECTIVES and re.search(r'["\\]', text):
+        raise place.error("has a double quote or a backslash", "leave it out: spaces need neither")
+
+
 def _keywords(kind: str) -> list[str]:
-    """Read from the installed dask-jobqueue, so that they follow its version."""
+    """Return the keywords that a profile may set, read from the installed dask-jobqueue."""
     cluster = cluster_class(kind)
     job, any_job = cluster.job_cls.__mro__[:2]
     names = {
@@ -146,7 +147,7 @@ def _keywords(kind: str) -> list[str]:
 
 
 def _read_jobs(value: object, place: Place) -> _Jobs:
-    """A range, or one number for both of its ends."""
+    """Read `jobs`, which is either `{min, max}` or one number for both."""
     if not isinstance(value, dict):
         value = {"min": value, "max": value}
     jobs, _ = validated(_Jobs, value, place)
@@ -156,6 +157,7 @@ def _read_jobs(value: object, place: Place) -> _Jobs:
 
 
 def read_queue(kind: str, data: object, place: Place) -> Queue:
+    """Validate a batch queue's settings and return its profile."""
     given, places = spelling.keys(data, [*_OWN_KEYS, *_keywords(kind)], place)
     jobs = _read_jobs(given.get("jobs", {}), places.get("jobs", place))
     # `security` is dask-jobqueue's name for `tls`. It is on unless one of them turns it off.
@@ -171,6 +173,8 @@ def read_queue(kind: str, data: object, place: Place) -> Queue:
     profile = Queue(
         kind, jobs=jobs, tls=all(switches), worker_timeout=timeout, place=place, options=options
     )
+    for name in _keywords(kind):
+        _check_for_the_script(kind, name, profile.setting(name), places.get(name, place / name))
     for name in ("cores", "memory"):
         if profile.setting(name) is None:
             raise (place / name).error("is missing", f"give the {name} of one job")

@@ -16,8 +16,11 @@ LOGGERS = ("distributed", "tornado", "tornado.application", "asyncio")
 BROKEN_CONNECTION = (CommClosedError, StreamClosedError, ConnectionError, ssl.SSLEOFError)
 
 
-def _is_news(record: logging.LogRecord) -> bool:
-    """A broken connection is not: the run notices a lost worker by itself, and says so."""
+def _is_worth_logging(record: logging.LogRecord) -> bool:
+    """Return False for a log record about a broken connection.
+
+    The run detects and reports a lost worker by itself.
+    """
     error = record.exc_info[1] if record.exc_info else None
     while error is not None:
         if isinstance(error, BROKEN_CONNECTION):
@@ -26,25 +29,30 @@ def _is_news(record: logging.LogRecord) -> bool:
     return True
 
 
-def _outlets() -> Iterator[logging.Filterer]:
-    """A logger's own filter misses the records of its children, and its handlers' do not."""
+def _loggers_and_handlers() -> Iterator[logging.Filterer]:
+    """Yield each logger and its handlers.
+
+    A logger's own filter misses the records of its children, which its handlers' filters see.
+    """
     for name in LOGGERS:
         yield logging.getLogger(name)
         yield from logging.getLogger(name).handlers
 
 
 def hide_broken_connections() -> None:
-    for outlet in _outlets():
-        outlet.addFilter(_is_news)
+    for outlet in _loggers_and_handlers():
+        outlet.addFilter(_is_worth_logging)
 
 
 @contextmanager
 def silence() -> Iterator[None]:
+    """Drop every log record of Dask, Tornado and asyncio within this context."""
+
     def drop(record: logging.LogRecord) -> bool:
         return False
 
     with ExitStack() as stack:
-        for outlet in _outlets():
+        for outlet in _loggers_and_handlers():
             outlet.addFilter(drop)
             stack.callback(outlet.removeFilter, drop)
         yield

@@ -1,4 +1,4 @@
-"""Ends a cluster: in good order when the run is over, and at once after Ctrl-C or SIGTERM."""
+"""Shuts a cluster down: gracefully when the run is over, and at once after Ctrl-C or SIGTERM."""
 
 import os
 import signal
@@ -7,13 +7,13 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import Any
 
-# How long each step of the shutdown is waited for. After an interrupt, a queue's four steps
-# together must leave most of five seconds to the rest of the command.
+# How long to wait for each step of the shutdown. After an interrupt the command should exit within
+# five seconds, and a queue's four steps together must leave most of that time free.
 ORDERLY_SECONDS, HURRIED_SECONDS = 60.0, 0.4
 
 
 def stop_on_exit(stack: ExitStack, stop: Callable[[float], None]) -> None:
-    """`stop` is told for how many seconds it may wait."""
+    """Call `stop` when `stack` closes, with the number of seconds that it may wait."""
 
     def leave(_kind: object, error: BaseException | None, _traceback: object) -> None:
         stop(HURRIED_SECONDS if isinstance(error, KeyboardInterrupt) else ORDERLY_SECONDS)
@@ -22,7 +22,10 @@ def stop_on_exit(stack: ExitStack, stop: Callable[[float], None]) -> None:
 
 
 def close_on_exit(stack: ExitStack, resource: Any) -> Any:
-    """For a client or a cluster. Their own timeouts run on an event loop that may be busy."""
+    """Close a Dask client or cluster when `stack` closes, and return it.
+
+    The wait is timed here, because Dask's own timeouts run on an event loop that may be busy.
+    """
 
     def close() -> None:
         with suppress(Exception):  # it must not hide the run's own outcome
@@ -38,14 +41,17 @@ def close_on_exit(stack: ExitStack, resource: Any) -> Any:
 
 
 def kill_workers_on_error(stack: ExitStack, local_cluster: Any) -> None:
-    """A worker that is asked to close first waits for its kernel. A record is whole or absent, so
-    killing it harms nothing."""
+    """Kill the local workers if `stack` closes with an error.
+
+    A worker that is asked to close would first wait for its running kernel. Records are written
+    atomically, so killing it is safe.
+    """
 
     def leave(_kind: object, error: BaseException | None, _traceback: object) -> None:
         if error is None:
             return
         for nanny in list(local_cluster.workers.values()):
-            nanny.close_gracefully()  # which only keeps it from starting another worker
+            nanny.close_gracefully()  # this only stops the nanny from starting another worker
             if pid := nanny.pid:
                 with suppress(OSError):
                     os.kill(pid, getattr(signal, "SIGKILL", signal.SIGTERM))

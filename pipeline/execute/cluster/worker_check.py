@@ -14,22 +14,23 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from pipeline.errors import RunError
+from pipeline.execute.cluster.attrition import announce
 from pipeline.store.backends import PARTIAL, Folder
 from pipeline.versions import installation
 from ruinkernels.compiled.jit import compile_once_per_machine
 
-NAMED_WORKERS = 5  # in a message, for each fault
-ANSWER_SECONDS = 20.0  # time to import ruinsweep; a host that is cut off never answers
+NAMED_WORKERS = 5  # a message names at most this many workers for each fault
+ANSWER_SECONDS = 20.0  # enough to import ruinsweep; an unreachable host never answers
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from malloc.h
-LARGEST_POOLED_BYTES = 2**25  # what glibc would come to by itself
+LARGEST_POOLED_BYTES = 2**25  # the limit that glibc's dynamic threshold would reach by itself
 
 
 def _probe_for(address: str, token: str, wanted: dict[str, str]) -> Callable[[], str]:
-    """A function for a worker to run, which gives its fault in words, or nothing.
+    """Return a function that a worker runs to describe its fault. It gives "" for a fit worker.
 
     The worker must have the `wanted` versions, find the driver's file `token` in the folder at
-    `address`, and write there. A nested function travels by value, so it runs where ruinsweep is
-    missing too.
+    `address`, and be able to write there. A nested function is pickled by value, so it runs even
+    where ruinsweep is not installed.
     """
 
     def probe() -> str:
@@ -64,6 +65,7 @@ def _fault_line(fault: str, workers: list[str]) -> str:
 
 
 def describe_faults(faults: dict[str, str]) -> str:
+    """Return one line for each distinct fault, naming the workers that have it."""
     workers = defaultdict(list)
     for worker, fault in faults.items():
         workers[fault].append(worker)
@@ -71,7 +73,10 @@ def describe_faults(faults: dict[str, str]) -> str:
 
 
 def find_faults(client: Any, workers: list[str], records: Folder) -> dict[str, str]:
-    """By worker, and empty for one that is fit. One that gives no answer is left out."""
+    """Return each worker's fault by address, or "" if it is fit.
+
+    Workers that do not answer are omitted.
+    """
 
     async def ask(worker: str) -> dict[str, str]:
         try:
@@ -93,7 +98,10 @@ def find_faults(client: Any, workers: list[str], records: Folder) -> dict[str, s
 
 
 def _keep_freed_memory() -> None:
-    """Dask has glibc return memory at once. Fetching it again doubles the cost of a chunk."""
+    """Make glibc keep freed memory for reuse.
+
+    Dask sets it to release memory at once, and allocating it again doubles the cost of a chunk.
+    """
     if platform.libc_ver()[0] == "glibc":
         libc = ctypes.CDLL(None)
         libc.mallopt(M_MMAP_THRESHOLD, LARGEST_POOLED_BYTES)
@@ -102,15 +110,20 @@ def _keep_freed_memory() -> None:
 
 @cache
 def _prepare_worker() -> None:
-    threadpool_limits(1)  # BLAS gives other bits on more threads
+    threadpool_limits(1)  # BLAS results depend on the number of threads
     compile_once_per_machine()
     _keep_freed_memory()
 
 
-def run_if_fit(drivers: dict[str, str], call: bytes, *arguments: Any) -> Any:
-    """A worker that joins late can take a task before the driver has asked it anything."""
+def run_if_fit(drivers: dict[str, str], name: str, call: bytes, *arguments: Any) -> Any:
+    """Run task `name`'s pickled `call`, if the worker's installation is the driver's (`drivers`).
+
+    Every task checks this, because a worker that joins late can take a task before the driver has
+    probed it.
+    """
     if other := [name for name, version in installation().items() if version != drivers[name]]:
         cause = f"a worker on {socket.gethostname()} has another {other[0]} than the driver"
         raise RunError(cause, "install the same versions everywhere")
+    announce(name)
     _prepare_worker()
     return pickle.loads(call)(*arguments)

@@ -7,21 +7,22 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, special
 
-from ruinkernels.checks import ParameterError, finite, non_negative_array, normalised, positive
 from ruinkernels.floats import Array
+from ruinkernels.laws.arguments import held_law
 from ruinkernels.laws.atoms import Atoms
-from ruinkernels.laws.base import INFINITE_MOMENTS, Law, TiltedMoments, held_law
+from ruinkernels.laws.base import INFINITE_MOMENTS, Law, TiltedMoments
 from ruinkernels.laws.composite import parts
 from ruinkernels.laws.families.atomic import AtomicLaw, Discrete
 from ruinkernels.laws.families.light import Exponential, Gamma
 from ruinkernels.laws.families.phase_type import Hyperexponential, PhaseType
+from ruinkernels.validation import ParameterError, finite, non_negative_array, normalised, positive
 
 MOST_PHASES = 60  # beyond them the matrix exponential is slower than the general solver
-LEAST_BODY = 1e-6  # of a body's own law; a smaller share below the threshold loses six digits
+LEAST_BODY = 1e-6  # the body's probability up to the threshold; less would lose six digits
 
 
 class _Mixed(Law):
-    """S(x) = sum of shares[i] S_i(x), and likewise every integral of it."""
+    """A mixture, whose tail is the sum of shares[i] S_i(x); so is every integral of that tail."""
 
     def __init__(self, shares: Array, laws: Sequence[Law]) -> None:
         self._shares = shares[shares > 0]
@@ -33,7 +34,7 @@ class _Mixed(Law):
         self.tail_error = max(law.tail_error for law in self._laws)
 
     def _joined(self, pieces: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
-        """Each law's points and their probabilities, as those of the mixture."""
+        """Concatenate each component's points, and its probabilities weighted by its share."""
         weighted = [share * own for share, (_, own) in zip(self._shares, pieces, strict=True)]
         return np.concatenate([points for points, _ in pieces]), np.concatenate(weighted)
 
@@ -51,7 +52,10 @@ class _Mixed(Law):
 
     @cached_property
     def as_phase_type(self) -> PhaseType | None:
-        """The same law, if each part is phase-type. Its tail is slower than the mixture's own."""
+        """The same law as a `PhaseType`, or None if a part is none or the phases are too many.
+
+        That form's tail is slower to evaluate than the mixture's own.
+        """
         chains = [chain for law in self._laws if (chain := phase_type_of(law))]
         if len(chains) < len(self._laws) or sum(len(c.initial) for c in chains) > MOST_PHASES:
             return None
@@ -111,7 +115,7 @@ class _Mixed(Law):
 
 
 def _exponentials(law: Law) -> tuple[Array, Array] | None:
-    """The rates and their weights, for a mixture of exponentials."""
+    """Return the rates and weights of a mixture of exponentials; None for any other law."""
     if isinstance(law, Hyperexponential):
         return law.rates, law.weights
     if isinstance(law, Exponential) or (isinstance(law, Gamma) and law.shape == 1):
@@ -120,7 +124,7 @@ def _exponentials(law: Law) -> tuple[Array, Array] | None:
 
 
 def phase_type_of(law: Law) -> PhaseType | None:
-    """The law as a chain of phases, where it is known to be one."""
+    """Return the law as a `PhaseType` if it is known to be one, and else None."""
     if isinstance(law, PhaseType):
         return law
     if isinstance(law, _Mixed):
@@ -164,7 +168,7 @@ class Mixture(_Mixed, family="mixture"):
             raise ParameterError("weights", cause, "give one weight for each component")
         if not given.any():
             raise ParameterError("weights", "are all 0", "give some component a positive weight")
-        self.weights = normalised(given)
+        self.weights, self.given_weights = normalised(given), given
         super().__init__(self.weights, self.components)
 
     @cached_property
@@ -181,7 +185,7 @@ class Mixture(_Mixed, family="mixture"):
 
 
 class Spliced(_Mixed, family="spliced"):
-    """`body` up to `threshold`; with `tail_probability`, `threshold` plus a claim of `tail`.
+    """A claim of `body` up to `threshold`; with `tail_probability`, `threshold` plus one of `tail`.
 
     Parameters
     ----------
@@ -215,14 +219,17 @@ class Spliced(_Mixed, family="spliced"):
             super().__init__(np.ones(1), [beyond])
             return
         if body.tail(0.0) - body.tail(self.threshold) < LEAST_BODY:
-            cause = f"has next to no positive claims up to the threshold of {self.threshold:g}"
+            cause = f"has almost no positive claims up to the threshold of {self.threshold:g}"
             raise ParameterError("body", cause, "raise `threshold`, or check the body's unit")
         within = parts.at_most(body.simplest, self.threshold)
         super().__init__(np.array([1 - share, share]), [within, beyond])
 
     @cached_property
     def parameters(self) -> dict[str, object]:
-        """The argument `tail` cannot be kept under its name, which is a method of every law."""
+        """The constructor's arguments.
+
+        `tail` is kept under another name, since it names a method.
+        """
         return super().parameters | {"tail": self.excess_law}
 
     def check(self) -> None:

@@ -1,4 +1,4 @@
-"""A law on one side of a threshold, or moved right: the parts of spliced and truncated laws."""
+"""The parts of spliced and truncated laws: a law on one side of a threshold, or shifted right."""
 
 import math
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from ruinkernels.floats import EPSILON, Array
 from ruinkernels.laws.base import Law, TiltedMoments
+from ruinkernels.laws.continuous import excess_over_low
 from ruinkernels.laws.families.atomic import AtomicLaw, Discrete
 from ruinkernels.laws.net import Mapped
 from ruinkernels.numerics.decimals import as_typed
@@ -16,7 +17,7 @@ def _atoms_among(law: AtomicLaw, kept: Array) -> Law:
 
 
 class _AtMost(Law):
-    """(S(x) - S(t)) / (1 - S(t))."""
+    """The law of X given X <= t, whose tail is (S(x) - S(t)) / (1 - S(t))."""
 
     mgf_limit = math.inf
 
@@ -41,7 +42,7 @@ class _AtMost(Law):
 
 
 class _Above(Law):
-    """S(x) / S(t), from t on."""
+    """The law of X given X > t, whose tail is S(x) / S(t) from t on."""
 
     def __init__(self, law: Law, threshold: float) -> None:
         self.law, self.threshold = law, threshold
@@ -114,12 +115,12 @@ class _Shifted(Mapped):
         log_mgf, mean, variance = self.law.tilted_moments(r)
         return TiltedMoments(log_mgf + r * self.distance, mean + self.distance, variance)
 
-    def excess(self) -> Law:
-        return self.law.excess()
+    def known_excess(self) -> Law:
+        return excess_over_low(self.law)
 
 
 def at_most(law: Law, threshold: float) -> Law:
-    """The law of X given that it is at most `threshold`. Some positive claims must be."""
+    """Return the law of X given X <= `threshold`. Some positive claims must be that small."""
     if law.high <= threshold:
         return law
     if isinstance(law, AtomicLaw):
@@ -128,7 +129,7 @@ def at_most(law: Law, threshold: float) -> Law:
 
 
 def above(law: Law, threshold: float) -> Law:
-    """The law of X given that it exceeds `threshold`. Some claims must."""
+    """Return the law of X given X > `threshold`. Some claims must be that large."""
     if law.log_tail(threshold) == 0 and threshold <= law.low:
         return law
     if isinstance(law, AtomicLaw):
@@ -137,7 +138,7 @@ def above(law: Law, threshold: float) -> Law:
 
 
 def shifted(law: Law, distance: float) -> Law:
-    """The law of X + `distance`."""
+    """Return the law of X + `distance`."""
     if isinstance(law, AtomicLaw):
         return Discrete(_moved_sizes(law.sizes, distance), law.shares)
     return _Shifted(law, distance)

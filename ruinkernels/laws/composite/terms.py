@@ -1,22 +1,23 @@
-"""A law of losses as a policy or a claims register sees it."""
+"""Losses under a policy's deductible and limit, or recorded only above a reporting threshold."""
 
 import math
 from functools import cached_property
 from typing import Any
 
-from ruinkernels.checks import ParameterError, non_negative, positive
 from ruinkernels.floats import Array
+from ruinkernels.laws.arguments import held_law
 from ruinkernels.laws.atoms import Atoms
-from ruinkernels.laws.base import Law, TiltedMoments, held_law
+from ruinkernels.laws.base import Law, TiltedMoments
 from ruinkernels.laws.composite import parts
 from ruinkernels.laws.net import without_layer
+from ruinkernels.validation import ParameterError, non_negative, positive
 
-LEAST_PAID = 1e-8  # the share of losses; an atom at 0 of less than 1 - 1e-9 is what a law can show
+LEAST_PAID = 1e-8  # the least share of losses that must exceed a deductible
 LEAST_LOG_KEPT = -500.0  # a tail's mesh ends 760 below its start, and must reach well beyond this
 
 
 class _StandIn(Law):
-    """A name in definitions for a law that is worked out from `law`."""
+    """A family that definitions can name, and that delegates to `result`, a law made from `law`."""
 
     def __init__(self, law: Law, result: Law) -> None:
         self.law, self._result = law, result
@@ -62,7 +63,7 @@ class _StandIn(Law):
 
 
 class Payment(_StandIn, family="payment"):
-    """min(max(X - deductible, 0), limit), for a loss X of `law`.
+    """The payment min(max(X - deductible, 0), limit), for a loss X of `law`.
 
     A loss below the deductible is a claim of 0, so a claim rate counts losses, paid or not. In a
     definition, `deductible` and `limit` may stand on any entry.
@@ -88,7 +89,7 @@ class Payment(_StandIn, family="payment"):
         self.deductible = non_negative("deductible", deductible)
         self.limit = math.inf if limit == math.inf else positive("limit", limit)
         if held_law("law", law).tail(self.deductible) < LEAST_PAID:
-            cause = f"is {self.deductible:g}, which next to no loss exceeds"
+            cause = f"is {self.deductible:g}, which almost no loss exceeds"
             raise ParameterError("deductible", cause, "lower it; it is in the unit of the claims")
         beyond = without_layer(law.simplest, 0.0, self.deductible)
         super().__init__(law, without_layer(beyond, self.limit, math.inf))
@@ -122,6 +123,6 @@ class Truncated(_StandIn, family="truncated"):
     def __init__(self, law: Law, above: float) -> None:
         self.above = non_negative("above", above)
         if held_law("law", law).log_tail(self.above) < LEAST_LOG_KEPT:
-            cause = f"is {self.above:g}, which next to no loss exceeds"
+            cause = f"is {self.above:g}, which almost no loss exceeds"
             raise ParameterError("above", cause, "lower it; it is in the unit of the claims")
         super().__init__(law, parts.above(law.simplest, self.above))

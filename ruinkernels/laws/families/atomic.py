@@ -1,4 +1,4 @@
-"""Laws made of atoms: a short list of sizes, or a whole file of claims."""
+"""Discrete laws: a short list of sizes, or a whole file of claims."""
 
 import math
 from collections.abc import Sequence
@@ -6,27 +6,31 @@ from functools import cached_property
 
 import numpy as np
 
-from ruinkernels.checks import ParameterError, non_negative_array, normalised, probability_vector
 from ruinkernels.floats import Array
 from ruinkernels.laws.atoms import Atoms
 from ruinkernels.laws.base import Law, TiltedMoments
+from ruinkernels.validation import (
+    ParameterError,
+    non_negative_array,
+    normalised,
+    probability_vector,
+)
 
 
 def _sum_from_right(terms: Array) -> Array:
-    """Each term plus all later ones, and a closing 0."""
+    """Return the sum of each term and all later ones, followed by a 0."""
     return np.append(np.cumsum(terms[::-1], dtype=np.longdouble)[::-1], 0).astype(float)
 
 
 class AtomicLaw(Law):
-    """Distinct ascending `sizes` with their `shares`. Every integral is a finite sum."""
+    """A law on distinct ascending `sizes`, with the probabilities `shares`. Integrals are sums."""
 
     mgf_limit = math.inf
     is_discrete = True
     revision = 0
 
-    def __init__(self, values: Array, shares: Array) -> None:
-        self.sizes, which = np.unique(values[shares > 0], return_inverse=True)
-        self.shares = normalised(np.bincount(which, shares[shares > 0]))
+    def __init__(self, sizes: Array, shares: Array) -> None:
+        self.sizes, self.shares = sizes, shares
         self.atoms = Atoms(self.sizes, self.shares)
         self.low, self.high = float(self.sizes[0]), float(self.sizes[-1])
         if not 1e-100 <= self.high <= 1e100:
@@ -38,7 +42,7 @@ class AtomicLaw(Law):
 
     @cached_property
     def at_least(self) -> Array:
-        """P(X >= each size), and a closing 0."""
+        """The probability P(X >= size) for each size, followed by a 0."""
         return np.minimum(_sum_from_right(self.shares), 1)
 
     def _log_tail(self, x: Array) -> Array:
@@ -69,7 +73,7 @@ class AtomicLaw(Law):
 
 
 class Discrete(AtomicLaw, family="discrete"):
-    """Each of `values` with its probability.
+    """A claim is one of `values`, each with its probability.
 
     Parameters
     ----------
@@ -90,7 +94,9 @@ class Discrete(AtomicLaw, family="discrete"):
         self, values: Sequence[float] | Array, probabilities: Sequence[float] | Array
     ) -> None:
         sizes = non_negative_array("values", values)
-        super().__init__(sizes, probability_vector("probabilities", probabilities, len(sizes)))
+        shares = probability_vector("probabilities", probabilities, len(sizes))
+        distinct, which = np.unique(sizes[shares > 0], return_inverse=True)
+        super().__init__(distinct, normalised(np.bincount(which, shares[shares > 0])))
         self.values, self.probabilities = self.sizes, self.shares
 
 
@@ -113,5 +119,8 @@ class Empirical(AtomicLaw, family="empirical"):
     """
 
     def __init__(self, values: Sequence[float] | Array) -> None:
-        self.values = np.sort(non_negative_array("values", values))
-        super().__init__(self.values, np.ones(len(self.values)))
+        self.values = claims = non_negative_array("values", values)
+        if (claims[1:] < claims[:-1]).any():  # resamples come sorted, and by the thousand
+            claims.sort()
+        firsts = np.flatnonzero(np.append(True, claims[1:] > claims[:-1]))
+        super().__init__(claims[firsts], np.diff(firsts, append=len(claims)) / len(claims))

@@ -1,4 +1,7 @@
-"""How heavy a tail is, judged from the density far out. SciPy does not say."""
+"""The tail index and the limit of the generating function, judged from the density far out.
+
+SciPy's laws do not declare them.
+"""
 
 import math
 from collections.abc import Callable
@@ -8,13 +11,13 @@ import numpy as np
 
 from ruinkernels.floats import Array
 
-# A density that is computed before its logarithm underflows below exp(-745), and turns ragged
-# somewhat sooner.
+# Where a log density is only the logarithm of the density, it underflows below -745, and loses
+# digits somewhat sooner. Such a density is called *ragged*.
 UNDERFLOW, RAGGED = -760.0, -650.0
 LEAST_LOG = -1e200  # a true log density is followed down to here
 OCTAVES = np.arange(0, 120, 0.25)  # past the typical claim: far enough for any power to settle
 SAME_POWER = 1e-3  # two slopes in log x that agree to this share show a power
-SAME_RATE, SAME_RAGGED_RATE = 1e-9, 0.01  # likewise in x; a ragged density is seen only nearby
+SAME_RATE, SAME_RAGGED_RATE = 1e-9, 0.01  # the same for slopes in x; a ragged density ends sooner
 NARROW_POINTS, FEWEST_POINTS = 40, 9
 
 
@@ -26,11 +29,12 @@ class FarTail(NamedTuple):
 
 
 def _leading(marks: Array) -> int:
+    """Return the number of true values before the first false one."""
     return int(np.append(marks, False).argmin())
 
 
 def judge_far_tail(log_density: Callable[[Array], Array], start: float) -> FarTail:
-    """From the slopes of the log density between the farthest three points that have one."""
+    """Classify the tail by the log density's slopes between its farthest three usable points."""
     x = 2.0 ** (math.ceil(math.log2(start)) + OCTAVES)
     logs = log_density(x)
     is_ragged = bool(logs[np.isfinite(logs)].min(initial=0) > UNDERFLOW)

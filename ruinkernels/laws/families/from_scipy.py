@@ -14,26 +14,26 @@ from typing import Any
 
 import numpy as np
 
-from ruinkernels.checks import ParameterError, finite
 from ruinkernels.floats import LARGEST_VALUE, Array
-from ruinkernels.laws.base import ContinuousLaw
+from ruinkernels.laws.continuous import ContinuousLaw
 from ruinkernels.laws.families.far_tail import RAGGED, judge_far_tail
 from ruinkernels.numerics.density_table import DensityTable, tabulate
+from ruinkernels.validation import ParameterError, finite
 
 # Laws of test statistics: SciPy takes minutes for a table of their density, good to a few digits.
 TOO_SLOW = ("ksone", "kstwo", "studentized_range")
-DEEPEST = -2e4  # of a log density: a tilt needs the tail far past its own underflow
+DEEPEST = -2e4  # the least log density in the table: a tilt needs the tail far past underflow
 HALVINGS = 2.0 ** -np.arange(60)  # first edges close in on an end of the support by these shares
 POLE_RISE = 0.01  # of the log density, between 2^-24 and 2^-28 of the way from an end
 MASS_TOLERANCE = 1e-7  # a density that misses a total of 1 by more is refused
-NOISE_TOLERANCE = 1e-6  # and so is one that leaves its tail less sure than this
-BOUNDED_DEPTH = -20.0  # of a bounded law's log tail; less is a sliver of the largest claims
+NOISE_TOLERANCE = 1e-6  # so is one that leaves a larger relative error in the tail
+BOUNDED_DEPTH = -20.0  # a bounded law's error counts as absolute where its log tail is below this
 MGF_MARGIN = 1e-6  # this near `mgf_limit`, no mesh can tell whether the integral converges
 
 
 @cache
 def scipy_family(name: str) -> tuple[Any, list[str]]:
-    """The distribution, and the names of its parameters in order."""
+    """Return SciPy's distribution of this name, and the names of its parameters in order."""
     from scipy import stats
 
     known = [key for key, value in vars(stats).items() if isinstance(value, stats.rv_continuous)]
@@ -49,7 +49,7 @@ def scipy_family(name: str) -> tuple[Any, list[str]]:
 
 
 def _checked_value(key: str, value: Any) -> float:
-    """A shape may be infinite, as the end of a truncated law is."""
+    """Return a parameter as a float. A shape may be infinite, as a truncated law's end may be."""
     if key not in ("loc", "scale") and value in (math.inf, -math.inf, "inf", "-inf"):
         return float(value)
     try:
@@ -96,7 +96,7 @@ class ScipyLaw(ContinuousLaw, family="scipy"):
         if self.low < 0:
             cause = f"is `{name}`, which gives negative claims here"
             raise ParameterError("name", cause, "use a law on [0, inf)")
-        self._decile = float(self._ask("isf", 0.1))  # one claim in ten is larger
+        self._decile = float(self._call_scipy("isf", 0.1))  # one claim in ten is larger
         if not 1 / LARGEST_VALUE < self._decile < LARGEST_VALUE:
             raise ParameterError("params", "give claims outside 1e-100 to 1e100", "change the unit")
         self._end, self._is_ragged, self.mgf_limit = self.high, True, math.inf
@@ -116,7 +116,8 @@ class ScipyLaw(ContinuousLaw, family="scipy"):
         cause = f"give `{self.name}` a density that {fault}"
         return ParameterError("params", cause, "use other values, or another law")
 
-    def _ask(self, function: str, x: Any) -> Array:
+    def _call_scipy(self, function: str, x: Any) -> Array:
+        """Call a method of SciPy's law at x, without warnings. NaN becomes -inf."""
         family, _ = scipy_family(self.name)
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -129,13 +130,14 @@ class ScipyLaw(ContinuousLaw, family="scipy"):
 
     @property
     def _has_own_tail(self) -> bool:
-        """Or else SciPy integrates the density anew for every point."""
+        """True if SciPy has a formula for the tail, and need not integrate for every point."""
         from scipy import stats
 
         own = type(scipy_family(self.name)[0])
         return own._cdf is not stats.rv_continuous._cdf or own._sf is not stats.rv_continuous._sf
 
     def _has_pole(self, end: float) -> bool:
+        """Return whether the density seems unbounded at this end of the support."""
         if math.isinf(end):
             return False
         near, nearer = self._log_density(end + (self._decile - end) * HALVINGS[[24, 28]])
@@ -153,6 +155,7 @@ class ScipyLaw(ContinuousLaw, family="scipy"):
         return np.unique(np.append(body, far))
 
     def _tabulate(self) -> None:
+        """Build the density's table, and refuse a density that is noisy or does not add up to 1."""
         beside_pole = self._has_own_tail and self._has_pole(self.low)
         edges = self._first_edges(self._decile if beside_pole else self.low)
         log_rest = -math.inf
@@ -165,7 +168,7 @@ class ScipyLaw(ContinuousLaw, family="scipy"):
         depth = BOUNDED_DEPTH if math.isfinite(self.high) else -math.inf
         floor = RAGGED if self._is_ragged else -LARGEST_VALUE
         self._table = table = tabulate(self._log_density, edges, log_rest, floor, depth)
-        log_start = float(self._ask("logsf", edges[0])) if beside_pole else 0.0
+        log_start = float(self._call_scipy("logsf", edges[0])) if beside_pole else 0.0
         self._log_excess = float(table.log_tails[0]) - log_start
         if not table.error <= NOISE_TOLERANCE:
             raise self._refusal("SciPy computes too roughly far out")
@@ -175,7 +178,7 @@ class ScipyLaw(ContinuousLaw, family="scipy"):
         self.tail_error = max(table.error, abs(self._log_excess))
 
     def _decay_at(self, end: float) -> float:
-        """How the tail goes on past the table: at this rate if it is light, else as this power."""
+        """Return the tail's decay past the table: a rate if the tail is light, and else a power."""
         if math.isfinite(self.tail_index):
             return self.tail_index
         x = end * np.array([1 - 1e-6, 1])
@@ -191,14 +194,14 @@ class ScipyLaw(ContinuousLaw, family="scipy"):
         return super().describe() | {"params": params}
 
     def _log_density(self, x: Array) -> Array:
-        return self._ask("logpdf", x)
+        return self._call_scipy("logpdf", x)
 
     def _log_tail(self, x: Array) -> Array:
         if self._table is None:
-            return self._ask("logsf", x)
+            return self._call_scipy("logsf", x)
         logs, start = self._table.log_tail(x) - self._log_excess, self._table.edges[0]
         if start > self.low and np.any(x < start):
-            logs = np.where(x < start, self._ask("logsf", np.minimum(x, start)), logs)
+            logs = np.where(x < start, self._call_scipy("logsf", np.minimum(x, start)), logs)
         if math.isfinite(self.high):
             return logs
         beyond = np.maximum(x, self._end)

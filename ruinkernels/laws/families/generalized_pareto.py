@@ -1,15 +1,16 @@
-"""The law that excesses over a high threshold tend to, whatever the claims' own law."""
+"""The generalized Pareto law: the limit law of excesses over a high threshold."""
 
 import math
 
 import numpy as np
 from scipy import special
 
-from ruinkernels.checks import ParameterError, finite, positive
 from ruinkernels.floats import EPSILON, Array
-from ruinkernels.laws.base import ContinuousLaw, Law, TiltedMoments
+from ruinkernels.laws.base import Law, TiltedMoments
+from ruinkernels.laws.continuous import ContinuousLaw
 from ruinkernels.laws.families.light import Exponential
 from ruinkernels.numerics.decimals import typed_decimal
+from ruinkernels.validation import ParameterError, finite, positive
 
 MAX_SHAPE = 100  # in size; at 100 one claim in a thousand is already beyond 1e298 scales
 LEAST_SHAPE = EPSILON**2  # in size; a smaller one changes no digit of a tail that is a float

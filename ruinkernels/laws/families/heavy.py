@@ -1,17 +1,19 @@
-"""Subexponential families. Weibull is among them, though light from shape 1 on."""
+"""Subexponential families. Weibull is among them, though its tail is light from shape 1 on."""
 
 import math
 
 import numpy as np
 from scipy import special
 
-from ruinkernels.checks import ParameterError, finite, positive
 from ruinkernels.floats import Array
-from ruinkernels.laws.base import INFINITE_MOMENTS, ContinuousLaw, Law, TiltedMoments, mean_and_cv
+from ruinkernels.laws.arguments import mean_and_cv
+from ruinkernels.laws.base import INFINITE_MOMENTS, Law, TiltedMoments
+from ruinkernels.laws.continuous import ContinuousLaw
 from ruinkernels.laws.families.light import Exponential
 from ruinkernels.numerics.decimals import typed_decimal
 from ruinkernels.numerics.roots import increasing_root
 from ruinkernels.numerics.special import log_gamma_tail
+from ruinkernels.validation import ParameterError, finite, positive
 
 MAX_MU = 230  # exp(230) is 1e100, the limit on the scale of every law
 MAX_SIGMA = 15  # the second moment's factor exp(2 sigma^2) is then 1e195, and overflows at 19
@@ -94,7 +96,7 @@ class Weibull(ContinuousLaw, family="weibull"):
 
     @classmethod
     def from_mean_and_cv(cls, mean: float, cv: float) -> "Weibull":
-        """With p = 1 / shape, 1 + cv^2 = Gamma(1 + 2 p) / Gamma(1 + p)^2."""
+        """Return the law whose p = 1 / shape solves 1 + cv^2 = Gamma(1 + 2 p) / Gamma(1 + p)^2."""
         mean, cv = mean_and_cv(mean, cv)
 
         def equation(p: float) -> float:
@@ -122,7 +124,7 @@ class Weibull(ContinuousLaw, family="weibull"):
         return super()._mgf_excess(r)
 
     def _log_peak(self, r: float) -> float:
-        """log of the largest value of r x + log tail."""
+        """Return the log of the maximum over x of r x + log P(X > x)."""
         power = self.shape / (self.shape - 1)
         return math.log(self.shape - 1) + power * math.log(r * self.scale / self.shape)
 
@@ -135,7 +137,7 @@ class Weibull(ContinuousLaw, family="weibull"):
 
 
 class Pareto(ContinuousLaw, family="pareto"):
-    """Lomax, from 0: tail (scale / (scale + x))^shape.
+    """The Lomax law, which starts at 0: tail (scale / (scale + x))^shape.
 
     `Pareto1` is the Pareto law that starts at a positive least claim.
 
@@ -181,7 +183,7 @@ class Pareto(ContinuousLaw, family="pareto"):
 
 
 class Pareto1(ContinuousLaw, family="pareto1"):
-    """From `min`: tail (min / x)^shape.
+    """The Pareto law that starts at `min`: tail (min / x)^shape.
 
     `Pareto` is the same law moved left, to start at 0.
 
@@ -216,7 +218,7 @@ class Pareto1(ContinuousLaw, family="pareto1"):
     def _moment(self, order: float) -> float:
         return self.min**order * self.shape / (self.shape - order)
 
-    def excess(self) -> Law:
+    def known_excess(self) -> Law:
         return Pareto(self.shape, self.min)
 
 
@@ -251,7 +253,7 @@ class LogGamma(ContinuousLaw, family="loggamma"):
         return self.log_density_of_log(np.log(x))
 
     def log_density_of_log(self, y: Array) -> Array:
-        """The log density of X at x = exp(y)."""
+        """Return the log density of X at x = exp(y)."""
         constant = self.shape * math.log(self.rate) - math.lgamma(self.shape)
         return constant + special.xlogy(self.shape - 1, y) - (self.rate + 1) * y
 
@@ -263,12 +265,12 @@ class LogGamma(ContinuousLaw, family="loggamma"):
     def _moment(self, order: float) -> float:
         return math.exp(-self.shape * math.log1p(-order / self.rate))
 
-    def excess(self) -> Law:
+    def known_excess(self) -> Law:
         return _LogGammaExcess(self)
 
 
 class _LogGammaExcess(ContinuousLaw):
-    """X - 1, evaluated without forming 1 + x."""
+    """The law of X - 1 for a log-gamma X, evaluated without forming 1 + x."""
 
     def __init__(self, law: LogGamma) -> None:
         self.law, self.tail_index = law, law.tail_index
@@ -317,7 +319,7 @@ class Burr(ContinuousLaw, family="burr"):
         return constant + power - (self.shape1 + 1) * self._log_base(x)
 
     def _log_integrated_tail(self, x: Array) -> Array:
-        """The mean times the incomplete beta function I_z(a, b), at z = 1 / base.
+        """Return the log of the mean times the incomplete beta function I_z(a, b), z = 1 / base.
 
         Here base = 1 + (x / scale)^shape2. Near z = 1 it is computed from 1 - z. Below
         z = exp(-45) its leading term is right to rounding, and cannot underflow.

@@ -5,10 +5,12 @@ import math
 import numpy as np
 from scipy import special
 
-from ruinkernels.checks import ParameterError, finite, positive, rate_or_reciprocal
 from ruinkernels.floats import Array
-from ruinkernels.laws.base import INFINITE_MOMENTS, ContinuousLaw, TiltedMoments, mean_and_cv
+from ruinkernels.laws.arguments import mean_and_cv
+from ruinkernels.laws.base import INFINITE_MOMENTS, TiltedMoments
+from ruinkernels.laws.continuous import ContinuousLaw
 from ruinkernels.numerics.special import log_gamma_tail
+from ruinkernels.validation import ParameterError, finite, positive, rate_or_reciprocal
 
 MAX_EXPONENT = 700  # exp overflows just past this
 
@@ -150,7 +152,7 @@ class Uniform(ContinuousLaw, family="uniform"):
 
 
 def _erfcx_descent(z: Array) -> Array:
-    """-erfcx'(z) = 2 / sqrt(pi) - 2 z erfcx(z); by a continued fraction where that cancels."""
+    """Return -erfcx'(z) = 2 / sqrt(pi) - 2 z erfcx(z), by a continued fraction if that cancels."""
     fraction = np.zeros_like(z)
     for k in range(FRACTION_DEPTH, 0, -1):
         fraction = k / 2 / (np.maximum(z, FRACTION_FROM) + fraction)
@@ -189,7 +191,7 @@ class InverseGaussian(ContinuousLaw, family="inverse_gaussian"):
         return cls(mean, mean / cv**2)
 
     def _log_tail(self, x: Array) -> Array:
-        """The tail is exp(-below^2) (erfcx(below) - erfcx(above)) / 2.
+        """Return the log of the tail exp(-below^2) (erfcx(below) - erfcx(above)) / 2.
 
         Where that cancels, the difference is the integral of -erfcx', which is smooth. Well below
         the mean erfcx(below) may overflow, and the tail is taken as 1 - cdf.

@@ -1,4 +1,4 @@
-"""Times to absorption of a Markov chain, and their commonest case, mixtures of exponentials."""
+"""Phase-type laws (absorption times of a Markov chain), and mixtures of exponentials."""
 
 import math
 from collections.abc import Sequence
@@ -7,18 +7,19 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ruinkernels.checks import ParameterError, finite_array, probability_vector
 from ruinkernels.floats import EPSILON, Array
-from ruinkernels.laws.base import INFINITE_MOMENTS, ContinuousLaw, TiltedMoments
+from ruinkernels.laws.base import INFINITE_MOMENTS, TiltedMoments
+from ruinkernels.laws.continuous import ContinuousLaw
 from ruinkernels.numerics.absorption import Chain, log_transient, resolvent
+from ruinkernels.validation import ParameterError, finite_array, probability_vector
 
-ROW_SUM_ROUNDING = 1e-12  # of its diagonal: a row of typed thirds may sum to this much above 0
+ROW_SUM_ROUNDING = 1e-12  # relative to its diagonal, a row of typed thirds may sum to this above 0
 STIFF = 100  # the fastest rate over the slowest, from which plain squarings lose digits
 LIMIT_ROUNDING = 1e-14  # within this share of `mgf_limit`, the resolvent is singular to rounding
 
 
 def _reachable(start: Array, links: Array) -> Array:
-    """Which phases the `links` lead to from those marked in `start`, themselves included."""
+    """Mark the phases that `links` lead to from those marked in `start`, themselves included."""
     for _ in range(len(start)):
         start = start | links[start].any(axis=0)
     return start
@@ -58,18 +59,19 @@ class PhaseType(ContinuousLaw, family="phase_type"):
         exits[exits <= 2 * EPSILON * leaving] = 0  # 0.1 + 0.2 - 0.3 is no exit
         used = _reachable(start > 0, moves > 0)
         if not _reachable(exits > 0, moves.T > 0)[used].all():
-            hint = "give some row that every phase leads to a negative sum"
-            raise ParameterError("generator", "has phases that never end", hint)
+            hint = "let every phase lead to one whose row has a negative sum"
+            raise ParameterError("generator", "has phases that never lead to absorption", hint)
         # An unreachable slow phase would give a false limit to the generating function.
         self.initial, self.generator = start[used], rates[np.ix_(used, used)]
         self.chain = Chain(moves[np.ix_(used, used)], exits[used])
         self.mgf_limit = self._decay_rate()
 
     def _decay_rate(self) -> float:
-        """By class of communicating phases: a repeated eigenvalue across classes is ill-posed.
+        """Return the tail's exponential rate of decay, the slowest of any communicating class.
 
-        The slowest rate is 1 over the largest eigenvalue of a class's mean times, and the largest
-        is the one that rounding leaves intact.
+        Classes are taken one at a time, since an eigenvalue that is repeated across them is
+        ill-conditioned. A class's rate is 1 over the largest eigenvalue of its mean sojourn times,
+        and the largest is the one that rounding leaves intact.
         """
         from scipy.sparse.csgraph import connected_components
 
@@ -79,15 +81,18 @@ class PhaseType(ContinuousLaw, family="phase_type"):
 
     @cached_property
     def sojourns(self) -> Array:
-        """The mean time in each phase, from each start."""
+        """The mean time spent in each phase (column), from each starting phase (row)."""
         times = resolvent(self.chain)
         assert times is not None  # every phase leads to an exit
         return times
 
     @cached_property
     def tail_error(self) -> float:  # type: ignore[override]
-        """An exit rate is what is left of a row's sum, so it carries the rounding of that row's
-        typed rates. That tells on the tail once for each jump that the chain makes."""
+        """The tail's relative error from the rounding of the typed rates.
+
+        An exit rate is minus its row's sum, so it carries the rounding of that row's rates. This
+        affects the tail once for each jump that the chain makes.
+        """
         return 2 * EPSILON * float((self.sojourns @ self.chain.leaving).max())
 
     @property
@@ -151,13 +156,19 @@ class Hyperexponential(ContinuousLaw, family="hyperexponential"):
         given = finite_array("rates", rates)
         if given.min() <= 0:
             raise ParameterError("rates", f"holds {given.min():g}", "give positive rates")
+        if (least := finite_array("weights", weights).min()) < 0:
+            hint = (
+                "give 0 or more; a sum of exponential stages, whose tail has such weights, is a "
+                "`phase_type` law, as with `initial: [1, 0]` and `generator: [[-1, 1], [0, -5]]`"
+            )
+            raise ParameterError("weights", f"holds {least:g}", hint)
         shares = probability_vector("weights", weights, len(given))
         self.rates, which = np.unique(given[shares > 0], return_inverse=True)
         self.weights = np.bincount(which, shares[shares > 0])
         self.mgf_limit = float(self.rates[0])
 
     def _log_mixture(self, weights: Array, x: Array) -> Array:
-        """log sum weights exp(-rates x). The slowest rate is taken out, lest all underflow."""
+        """Return log sum weights exp(-rates x), with the slowest rate factored out."""
         slowest = self.rates[0]
         return np.log(np.exp(-x[..., None] * (self.rates - slowest)) @ weights) - slowest * x
 

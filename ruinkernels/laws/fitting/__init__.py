@@ -1,1 +1,1 @@
-"""From observed claims to a law, and how well that law describes them."""
+"""Maximum likelihood fits of a law to observed claims, and their goodness of fit."""

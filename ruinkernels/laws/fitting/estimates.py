@@ -1,6 +1,6 @@
 """Maximum likelihood estimates of a family's parameters from observed claims.
 
-Where there is no closed form, the parameters that have one given the others are put in, and what
+Where there is no closed form, the parameters that have one given the others are profiled out. What
 is left is a root in one unknown or, for Burr's law, a search in two. Censoring and `above` spoil
 most of those formulas, which then only start a search of the whole likelihood:
 
@@ -16,7 +16,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ruinkernels.checks import ParameterError
 from ruinkernels.floats import Array
 from ruinkernels.laws.base import FAMILIES
 from ruinkernels.laws.families.from_scipy import scipy_family
@@ -30,6 +29,7 @@ from ruinkernels.laws.fitting.search import (
     peak,
 )
 from ruinkernels.numerics.roots import increasing_root
+from ruinkernels.validation import ParameterError
 
 Estimates = dict[str, Any]
 
@@ -37,7 +37,7 @@ Estimates = dict[str, Any]
 MAX_GAMMA_SHAPE = 1e12
 MAX_WEIBULL_SHAPE = 1e6
 PARETO_SCALES = np.geomspace(1e-4, 1e5, 37)  # in median claims, four to a decade
-# Burr's, for log claims standardised to mean 0 and variance 1.
+# The ranges for Burr's law are for log claims standardised to mean 0 and variance 1.
 BURR_LOG_POWERS = (-3, 5)
 BURR_CENTRES = (-10, 10)
 # A search that ends this near a bound, or at a larger shape1, was heading for a limiting family.
@@ -48,8 +48,8 @@ LEAST_GENERALIZED_SHAPE, GENERALIZED_MARGIN = -1.0, 0.01
 START_CLAIMS = 2000  # evenly spaced quantiles, which give SciPy's own fit a start for the search
 
 
-def _above(sample: Sample, least: float) -> Array:
-    """The claims, once they are known to exceed `least`."""
+def _claims_above(sample: Sample, least: float) -> Array:
+    """Return the claims, or refuse the fit if any is not above `least`."""
     if sample.values[0] <= least:
         raise no_maximum(
             f"the family needs claims above {least:g}, and the least is {sample.values[0]:g}",
@@ -59,6 +59,7 @@ def _above(sample: Sample, least: float) -> Array:
 
 
 def _deviation(sample: Sample, terms: Array) -> float:
+    """Return the weighted standard deviation of `terms`, which hold one value for each row."""
     return math.sqrt(sample.average((terms - sample.average(terms)) ** 2))
 
 
@@ -67,7 +68,10 @@ def _exponential(sample: Sample) -> Estimates:
 
 
 def _uniform(sample: Sample) -> Estimates:
-    """The width w solves sum over censored c of (c - low) / (w - (c - low)) = uncensored claims."""
+    """Fit the least and the largest claim; censored claims can move the upper end further out.
+
+    The width w solves: sum over censored c of (c - low) / (w - (c - low)) = number uncensored.
+    """
     low, largest = sample.values[[0, -1]]
     reaches = np.where(sample.censored, sample.values - low, 0.0)
 
@@ -81,8 +85,8 @@ def _uniform(sample: Sample) -> Estimates:
 
 
 def _gamma(sample: Sample) -> Estimates:
-    """The shape solves log(shape) - digamma(shape) = log(mean x) - mean(log x)."""
-    gap = -sample.average(np.log(_above(sample, 0) / sample.mean))
+    """Find the shape that solves log(shape) - digamma(shape) = log(mean x) - mean(log x)."""
+    gap = -sample.average(np.log(_claims_above(sample, 0) / sample.mean))
 
     def equation(shape: float) -> float:
         if shape == 0:
@@ -94,23 +98,23 @@ def _gamma(sample: Sample) -> Estimates:
 
 
 def _loggamma(sample: Sample) -> Estimates:
-    return _gamma(Sample(np.log(_above(sample, 1)), sample.weights))
+    return _gamma(Sample(np.log(_claims_above(sample, 1)), sample.weights))
 
 
 def _lognormal(sample: Sample) -> Estimates:
-    logs = np.log(_above(sample, 0))
+    logs = np.log(_claims_above(sample, 0))
     return {"mu": sample.average(logs), "sigma": _deviation(sample, logs)}
 
 
 def _inverse_gaussian(sample: Sample) -> Estimates:
-    spread = sample.average(1 / _above(sample, 0) - 1 / sample.mean)
+    spread = sample.average(1 / _claims_above(sample, 0) - 1 / sample.mean)
     return {"mean": sample.mean, "shape": np.divide(1, spread)}
 
 
 def _weibull(sample: Sample) -> Estimates:
-    """The shape k solves sum(x^k log x) / sum(x^k) - mean(log x) = 1 / k."""
+    """Fit a Weibull law, whose shape k solves sum(x^k log x) / sum(x^k) - mean(log x) = 1 / k."""
     largest = sample.values[-1]
-    logs = np.log(_above(sample, 0) / largest)  # scaled, so that no power overflows
+    logs = np.log(_claims_above(sample, 0) / largest)  # scaled, so that no power overflows
 
     def equation(k: float) -> float:
         tilted = sample.counts * np.exp(k * logs)
@@ -122,7 +126,7 @@ def _weibull(sample: Sample) -> Estimates:
 
 
 def _pareto(sample: Sample) -> Estimates:
-    """At a given scale the best shape is 1 / mean(log(1 + x / scale)).
+    """Fit a Pareto law. At a given scale the best shape is 1 / mean(log(1 + x / scale)).
 
     The likelihood may have several peaks over the scale. So scan for the places where its slope,
     which has the sign of `score`, turns negative; refine each; and take the highest.
@@ -138,7 +142,7 @@ def _pareto(sample: Sample) -> Estimates:
         return (shape(scale) + 1) * sample.average(claims / (claims + scale)) - 1
 
     def log_likelihood(scale: float) -> float:
-        """Of one claim on average, up to a constant."""
+        """Return the profile log likelihood per claim, up to a constant."""
         return math.log(shape(scale) / scale) - 1 / shape(scale)
 
     scales = np.median(claims[claims > 0]) * PARETO_SCALES
@@ -154,7 +158,7 @@ def _pareto(sample: Sample) -> Estimates:
 
 
 def _pareto1(sample: Sample, min: float | None = None) -> Estimates:
-    least = _above(sample, 0)[0] if min is None else min
+    least = _claims_above(sample, 0)[0] if min is None else min
     if not 0 < least <= sample.values[0]:
         cause = f"is {least:g}, and the least claim {sample.values[0]:g}"
         raise ParameterError("min", cause, "give 0 < min <= that")
@@ -176,18 +180,20 @@ def _generalized_pareto(sample: Sample) -> Estimates:
 
 
 def _burr(sample: Sample) -> Estimates:
-    """With z the standardised log claims, (x / scale)^shape2 = exp(t) for t = power (z - centre).
+    """Fit a Burr law by a search of the profile likelihood.
+
+    With z the standardised log claims, (x / scale)^shape2 = exp(t) for t = power (z - centre).
 
     The best shape1 is 1 / mean(log(1 + exp(t))), and the search is over log(power) and the centre.
     """
     from scipy.optimize import minimize
 
-    logs, average = np.log(_above(sample, 0)), sample.average
+    logs, average = np.log(_claims_above(sample, 0)), sample.average
     mean, deviation = average(logs), _deviation(sample, logs)
     z = (logs - mean) / deviation
 
     def loss(point: Array) -> tuple[float, Array]:
-        """Minus the mean log likelihood, up to a constant; and its gradient."""
+        """Return minus the mean log likelihood, up to a constant, and its gradient."""
         log_power, centre = point
         power = math.exp(log_power)
         t = power * (z - centre)
@@ -219,13 +225,13 @@ def _burr(sample: Sample) -> Estimates:
     }
 
 
-def _is_whole(sample: Sample) -> bool:
-    """Whether every claim of the law had its chance to be seen in full."""
+def _is_complete(sample: Sample) -> bool:
+    """Return whether the sample is neither left-truncated nor censored."""
     return sample.above == 0 and not sample.censored.any()
 
 
 def held_by_scipy(name: str, params: Any) -> dict[str, float]:
-    """`params` are held fixed, and `loc` at 0 unless it is among them."""
+    """Return the parameters that a SciPy fit holds fixed: `params`, and by default `loc` = 0."""
     _, names = scipy_family(name)
     given = params if isinstance(params, Mapping) else zip(names, params or (), strict=False)
     return {"loc": 0.0} | dict(given)
@@ -234,7 +240,7 @@ def held_by_scipy(name: str, params: Any) -> dict[str, float]:
 def _scipy(sample: Sample, name: str = "", params: Any = None) -> Estimates:
     family, names = scipy_family(name)
     fixed = held_by_scipy(name, params)
-    claims, is_plain = sample.values, _is_whole(sample) and sample.weights is None
+    claims, is_plain = sample.values, _is_complete(sample) and sample.weights is None
     if not is_plain:
         ranks = np.linspace(0, sample.size, START_CLAIMS)
         claims = claims[np.searchsorted(np.cumsum(sample.counts)[:-1], ranks)]
@@ -247,7 +253,7 @@ def _scipy(sample: Sample, name: str = "", params: Any = None) -> Estimates:
         return {"name": name, "params": found}
 
     def log_likelihood(free: Estimates) -> float:
-        """From SciPy itself, since a `ScipyLaw` takes long to build."""
+        """Return the mean log likelihood from SciPy itself, since a `ScipyLaw` is slow to build."""
         given = found | free
         logs = family.logpdf(sample.values, **given)
         logs[sample.censored] = family.logsf(sample.values[sample.censored], **given)
@@ -262,19 +268,20 @@ def _scipy(sample: Sample, name: str = "", params: Any = None) -> Estimates:
 
 def _searched(
     family: str,
-    whole: Callable[[Sample], Estimates],
+    for_complete: Callable[[Sample], Estimates],
     other_start: Callable[[Sample], Estimates] | None = None,
 ) -> Callable[[Sample], Estimates]:
-    """For a family whose formula holds for a whole sample only.
+    """Extend `for_complete`, a fit for complete samples, to truncated and censored ones.
 
-    `other_start` serves where that has no peak: censoring makes any tail look light.
+    Its estimates then start a search of the full likelihood. `other_start` gives the start where it
+    finds no maximum, as censoring makes any tail look light.
     """
 
     def estimate(sample: Sample) -> Estimates:
-        if _is_whole(sample):
-            return whole(sample)
+        if _is_complete(sample):
+            return for_complete(sample)
         try:
-            start = whole(sample)
+            start = for_complete(sample)
         except ParameterError:
             if other_start is None:
                 raise
@@ -290,8 +297,8 @@ def _pareto_start(sample: Sample) -> Estimates:
 
 
 def _burr_start(sample: Sample) -> Estimates:
-    """The log-logistic law whose logarithm has the claims' mean and variance."""
-    logs = np.log(_above(sample, 0))
+    """Return the log-logistic law whose logarithm has the mean and variance of the log claims."""
+    logs = np.log(_claims_above(sample, 0))
     power = math.pi / math.sqrt(3) / _deviation(sample, logs)
     return {"shape1": 1.0, "shape2": power, "scale": math.exp(sample.average(logs))}
 
@@ -313,7 +320,10 @@ FITS: dict[str, Callable[..., Estimates]] = {
 
 
 def estimate(family: str, sample: Sample, given: dict[str, Any]) -> Estimates:
-    """`given` holds the parameters that are not to be estimated, where the family allows any."""
+    """Return the family's maximum likelihood estimates, or raise `ParameterError` if it has none.
+
+    `given` holds the parameters that are not to be estimated, where the family allows any.
+    """
     may_be_given = inspect.signature(FITS[family]).parameters
     if estimated := [name for name in given if name not in may_be_given]:
         raise given_and_estimated(estimated[0])
@@ -328,10 +338,11 @@ def estimate(family: str, sample: Sample, given: dict[str, Any]) -> Estimates:
     except ParameterError as error:
         if error.hint != ANOTHER_FAMILY:
             raise
-        raise ParameterError(error.parameter, error.cause, _way_out(sample)) from None
+        raise ParameterError(error.parameter, error.cause, _hint_without_maximum(sample)) from None
 
 
-def _way_out(sample: Sample) -> str:
+def _hint_without_maximum(sample: Sample) -> str:
+    """Return a hint on what to try when the likelihood has no maximum."""
     if sample.values[0] == 0:
         return f"add `above: 0` to leave out the zeros, or {ANOTHER_FAMILY}"
     if sample.above:

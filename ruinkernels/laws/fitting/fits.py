@@ -1,11 +1,10 @@
-"""The law that a family fits to claims. A spliced one is their own body and a fitted tail."""
+"""Laws fitted to claims. A spliced fit joins their empirical body to a generalized Pareto tail."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ruinkernels.checks import ParameterError, positive
 from ruinkernels.laws import FAMILIES, Discrete, Law, Spliced, Truncated
 from ruinkernels.laws.fitting.estimates import (
     FITS,
@@ -15,6 +14,7 @@ from ruinkernels.laws.fitting.estimates import (
     held_by_scipy,
 )
 from ruinkernels.laws.fitting.sample import Sample
+from ruinkernels.validation import ParameterError, positive
 
 FITTED_FAMILIES = (*FITS, "spliced")
 FEWEST_EXCESSES = 10  # with fewer, the standard error of the tail's shape is above a third
@@ -25,7 +25,7 @@ class Fit(NamedTuple):
     sample: Sample
     parameters: Estimates  # by name, the fixed ones too
     estimated: int  # how many of them the likelihood chose
-    # What the likelihood was of: the law itself and its claims, or a tail and its excesses.
+    # The law and the data of the likelihood: the whole fit, or a spliced tail and its excesses.
     part: Law
     part_sample: Sample
 
@@ -49,6 +49,7 @@ def _family_fit(family: str, sample: Sample, given: dict[str, Any]) -> Fit:
 
 
 def _excesses(sample: Sample, threshold: float) -> Sample:
+    """Return the sample of excesses over the threshold, or refuse if too few are uncensored."""
     beyond = sample.rows(sample.values > threshold)
     known = int(np.count_nonzero(~beyond.censored))
     if sample.is_counted:
@@ -66,17 +67,23 @@ def _excesses(sample: Sample, threshold: float) -> Sample:
 
 
 def _body(sample: Sample, threshold: float) -> tuple[Law, float]:
-    """The claims up to the threshold, and the chance of a larger one."""
+    """Return the law of the claims up to the threshold, and the probability of a larger one."""
     within = sample.rows(sample.values <= threshold)
-    sizes, before, after = (x[sample.staircase.sizes <= threshold] for x in sample.staircase)
-    if within.censored.all():  # so the body has no chance, and any will do
+    if within.censored.all():  # the body then has probability 0, so any law will do
         return Discrete([threshold], [1.0]), 1.0
     if not within.values[~within.censored].any():
         cause = f"is {threshold:g}, and every claim up to it is 0"
         raise ParameterError("threshold", cause, "raise it, or add `above: 0` beside `file`")
     if within.censored.any():
+        sizes, before, after = (x[sample.staircase.sizes <= threshold] for x in sample.staircase)
         return Discrete(sizes, (before - after) / math.fsum(before - after)), float(after[-1])
     return within.as_law(), sample.average(sample.values > threshold)
+
+
+def spliced(sample: Sample, threshold: float, tail: Law) -> Spliced:
+    """Return the law of the claims up to the threshold, with this law of the excess beyond it."""
+    body, chance = _body(sample, threshold)
+    return Spliced(threshold, chance, body, tail)
 
 
 def _spliced_fit(sample: Sample, given: dict[str, Any]) -> Fit:
@@ -96,14 +103,19 @@ def _spliced_fit(sample: Sample, given: dict[str, Any]) -> Fit:
         hint = "lower it; if claims were cut off at a limit, give `censored_at`"
         cause = f"is {threshold:g}, and the tail beyond it {error.cause}"
         raise ParameterError("threshold", cause, hint) from None
-    body, chance = _body(sample, threshold)
-    parameters = {"threshold": threshold, "tail_probability": chance} | tail.parameters
-    law = Spliced(threshold, chance, body, tail.law)
+    law = spliced(sample, threshold, tail.law)
+    parameters = {
+        "threshold": threshold,
+        "tail_probability": law.tail_probability,
+    } | tail.parameters
     return Fit(law, sample, parameters, tail.estimated, tail.law, excesses)
 
 
 def fit(family: str, sample: Sample, given: dict[str, Any]) -> Fit:
-    """`given` holds the parameters that are not to be estimated, where the family allows any."""
+    """Fit the family to the sample by maximum likelihood.
+
+    `given` holds the parameters that are not to be estimated, where the family allows any.
+    """
     if family not in FITTED_FAMILIES:
         hint = "fit one of " + ", ".join(FITTED_FAMILIES)
         raise ParameterError("fit", f"is not available for `{family}`", hint)

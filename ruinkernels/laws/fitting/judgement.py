@@ -1,13 +1,13 @@
-"""How well a fit describes its claims, and whether it fails them in a way that matters for ruin.
+"""Goodness of fit, and tests for the kinds of misfit that matter for ruin.
 
-A doubt needs a misfit that is both beyond chance and large. So a small sample is not blamed for its
-noise, and a huge one not for a misfit that changes no answer.
+A misfit is reported only if it is both significant and large. So a small sample is not blamed for
+its noise, and a huge one not for a misfit that changes no answer.
 
 - The largest claims. Under the fit, the number of claims from the k-th largest on is binomial. That
   is tested both ways, for k = 1, 2, 4 and so on. The claim's size must be `LARGE_FACTOR` off too.
 - The mean. It is tested with the claims capped near the largest that the fit expects, and must be
   `LARGE_MEAN_GAP` off. A heavy tail leaves that test weak, so a `GROSS_MEAN_GAP` also counts where
-  the largest claims or Kolmogorov and Smirnov's distance refute the fit.
+  the largest claims or the Kolmogorov-Smirnov distance refute the fit.
 
 The tests take the parameters as known. Fitting draws the law towards the claims, so they reject
 less often than their levels say.
@@ -32,16 +32,17 @@ TAIL_LEVEL, MEAN_LEVEL, DISTANCE_LEVEL = 0.025, 0.005, 0.01
 LARGE_MEAN_GAP, GROSS_MEAN_GAP = 0.03, 0.1  # a third of a usual safety loading, and all of it
 LARGE_FACTOR = 1.25  # capital for a light tail moves with the large claims' size
 TAIL_SHARE = 0.05  # of the claims, which count as the largest
-# A heap has this many claims, and this many times as many as any of the next sizes below.
+# A heap is a size that many claims share: at least `LEAST_HEAP`, and `HEAP_FACTOR` times as many
+# as any of the `HEAP_NEIGHBOURS` sizes below it.
 LEAST_HEAP, HEAP_FACTOR, HEAP_NEIGHBOURS = 4, 3, 10
-INNER_HEAP_FACTOR = 10  # where many lie beyond: people also round to such sizes
+INNER_HEAP_FACTOR = 10  # for a heap with many claims beyond it, which rounding can also cause
 PLOTTED = 24  # evenly spaced ranks; as many again are spaced evenly in their logarithm
 LOG_SIZES, BISECTIONS = 700.0, 64  # quantiles are sought from exp(-700) to exp(700)
 
 
 class TailMisfit(NamedTuple):
     size: float
-    observed: float  # claims of this size or more; if fewer than expected, of more
+    observed: float  # the claims of at least this size; of more than it, where they are too few
     expected: float
 
 
@@ -51,7 +52,7 @@ class Heap(NamedTuple):
 
 
 class Curves(NamedTuple):
-    """Some of the claims, against the fit."""
+    """The points of the tail plot and the quantile plot, for a selection of the claims."""
 
     sizes: Array
     observed_tail: Array  # halfway down the step at each size
@@ -60,8 +61,8 @@ class Curves(NamedTuple):
 
 
 class Judgement(NamedTuple):
-    censored_mean: float  # the fit's, with each claim cut off as the observed one could be
-    distance: float  # Kolmogorov and Smirnov's
+    censored_mean: float  # the fitted mean, with claims capped at the sample's limits
+    distance: float  # Kolmogorov-Smirnov
     log_likelihood: float
     aic: float
     mean_is_refuted: bool
@@ -71,6 +72,7 @@ class Judgement(NamedTuple):
 
 
 def _sizes_at(law: Law, tails: Array) -> Array:
+    """Return the quantiles at which the law has these tail probabilities."""
     ends = np.full(tails.shape, LOG_SIZES)
     logs = bisect(
         lambda y: law.tail(np.exp(y)) < tails,
@@ -87,7 +89,7 @@ def _limits(sample: Sample) -> Array:
 
 
 def _mean_within(law: Law, sample: Sample, limits: Array) -> float:
-    """E[min(X, limit)], on average over the claims' limits."""
+    """Return E[min(X, limit)], averaged over the claims' limits."""
     distinct, which = np.unique(limits, return_inverse=True)
     finite = distinct[np.isfinite(distinct)]
     means = np.full(len(distinct), law.m1)
@@ -103,14 +105,17 @@ def _distance(law: Law, sample: Sample) -> float:
     return float(np.maximum(np.abs(before - fitted), np.abs(after - fitted)).max())
 
 
-def _distance_chance(distance: float, sample: Sample) -> float:
-    """Of so large a distance. It counts only the claims that no limit could have cut short."""
+def _distance_p_value(distance: float, sample: Sample) -> float:
+    """Return the p-value of a Kolmogorov-Smirnov distance.
+
+    Its sample size counts only the claims whose limit is at least the largest claim.
+    """
     unhindered = sample.counts[_limits(sample) >= sample.values[-1]].sum()
     return float(special.kolmogorov(distance * math.sqrt(unhindered)))
 
 
-def _mean_chance(law: Law, sample: Sample) -> float:
-    """Of so wide a gap between capped means. The cap gives any law a variance."""
+def _mean_p_value(law: Law, sample: Sample) -> float:
+    """Return the p-value of the gap between the capped means. The cap gives any law a variance."""
     cap = float(_sizes_at(law, np.array([0.5 / sample.size]))[0])
     capped = without_layer(law.simplest, cap, math.inf)
     gap = sample.average(np.minimum(sample.values, cap))
@@ -122,14 +127,14 @@ def _mean_chance(law: Law, sample: Sample) -> float:
 
 
 def _largest_sizes(sample: Sample) -> Array:
-    """Those of the ranks 1, 2, 4 and so on from the top."""
+    """Return the distinct sizes of the claims ranked 1, 2, 4 and so on from the top, descending."""
     ranks = 2.0 ** np.arange(math.log2(max(TAIL_SHARE * sample.size, 1)) // 1 + 1)
     from_top = np.searchsorted(np.cumsum(sample.counts[::-1])[:-1], np.append(0, ranks))
     return np.unique(sample.values[::-1][from_top])[::-1]
 
 
 def _tail_misfit(law: Law, sample: Sample) -> TailMisfit | None:
-    """The one at the largest size."""
+    """Return the misfit at the largest size with too many or too few claims beyond, if any."""
     sizes, values, counts = _largest_sizes(sample), sample.values, sample.counts
     level, limits = TAIL_LEVEL / (2 * len(sizes)), _limits(sample)
     for size in sizes.tolist():
@@ -147,7 +152,10 @@ def _tail_misfit(law: Law, sample: Sample) -> TailMisfit | None:
 
 
 def _heap(sample: Sample) -> Heap | None:
-    """Many equal claims with few beyond them, or very many above the median: a limit's mark."""
+    """Return the heap of equal claims at the largest size, if any. It suggests a policy limit.
+
+    A heap must have few claims beyond it, or hold very many and lie above the median.
+    """
     known = sample.rows(~sample.censored)
     sizes, which = np.unique(known.values, return_inverse=True)
     counts = np.bincount(which, known.counts if sample.is_counted else None)
@@ -174,14 +182,15 @@ def _curves(law: Law, sample: Sample) -> Curves:
 
 
 def judge(fit: Fit) -> Judgement:
+    """Return the fit's statistics, and the misfits that its tests find."""
     law, sample, part_size = fit.law, fit.sample, fit.part_sample.size
     censored_mean = _mean_within(law, sample, _limits(sample))
     distance, tail_misfit = _distance(fit.part, fit.part_sample), _tail_misfit(law, sample)
     log_likelihood = part_size * fit.part_sample.log_likelihood(fit.part)
     gap = abs(censored_mean / sample.mean - 1)
-    mean_is_refuted = gap > LARGE_MEAN_GAP and _mean_chance(law, sample) < MEAN_LEVEL
+    mean_is_refuted = gap > LARGE_MEAN_GAP and _mean_p_value(law, sample) < MEAN_LEVEL
     if gap > GROSS_MEAN_GAP and not mean_is_refuted:
-        is_distant = _distance_chance(distance, fit.part_sample) < DISTANCE_LEVEL
+        is_distant = _distance_p_value(distance, fit.part_sample) < DISTANCE_LEVEL
         mean_is_refuted = is_distant or tail_misfit is not None
     return Judgement(
         censored_mean=censored_mean,

@@ -16,7 +16,7 @@ MOST_COUNTED = 2**53  # floats hold no larger count exactly
 
 
 class Staircase(NamedTuple):
-    """The tail that the claims show, by Kaplan and Meier's product where some are censored."""
+    """The empirical tail: the Kaplan-Meier estimate, where some claims are censored."""
 
     sizes: Array  # distinct and ascending
     before: Array  # P(X >= size)
@@ -28,7 +28,7 @@ class Sample:
     values: Array  # ascending, and none beyond its limit
     weights: Array | None = None  # positive
     limits: Array | None = None  # a value at its limit is known only to be at least that large
-    above: float = 0.0  # smaller claims could not have been among these
+    above: float = 0.0  # the left truncation point: smaller claims were not recorded
 
     @classmethod
     def of(
@@ -38,7 +38,7 @@ class Sample:
         limits: Array | None = None,
         above: float | None = None,
     ) -> "Sample":
-        """From rows in any order. Those of no weight, or not beyond `above`, are left out."""
+        """Build a sample from rows in any order, less those of no weight or not beyond `above`."""
         if limits is not None:
             values = np.minimum(values, limits)
         kept = np.full(len(values), True) if above is None else values > above
@@ -59,16 +59,16 @@ class Sample:
 
     @cached_property
     def is_counted(self) -> bool:
-        """Whether each weight is a number of claims."""
+        """True if each weight is a whole number of claims, or there are no weights."""
         if self.weights is None:
             return True
         return bool(np.all(self.weights % 1 == 0) and self.weights.sum() < MOST_COUNTED)
 
     @cached_property
     def counts(self) -> Array:
-        """The claims that each row stands for.
+        """The number of claims that each row stands for.
 
-        Weights that are no counts are scaled to Kish's effective size, (sum w)^2 / sum w^2.
+        Weights that are not counts are scaled to Kish's effective size, (sum w)^2 / sum w^2.
         """
         if self.weights is None:
             return np.ones(len(self.values))
@@ -82,7 +82,7 @@ class Sample:
         return float(self.counts.sum())
 
     def average(self, terms: Array) -> float:
-        """Of one term for each row."""
+        """Return the weighted mean of `terms`, which hold one value for each row."""
         return float(np.average(terms, weights=self.weights))
 
     @cached_property
@@ -98,20 +98,20 @@ class Sample:
         return Staircase(sizes, np.append(1.0, after[:-1]), after)
 
     def as_law(self) -> Law:
-        """The claims as they are. None may be censored."""
+        """Return the empirical law of the claims. None of them may be censored."""
         if self.weights is None:
             return Empirical(self.values)
         return Discrete(self.values, self.weights / math.fsum(self.weights))
 
     def log_likelihood(self, law: Law) -> float:
-        """Of one claim on average, under `law` given that a claim is beyond `above`."""
+        """Return the mean log likelihood per claim, under `law` conditioned to exceed `above`."""
         logs = law.log_density(self.values)
         if self.censored.any():
             logs[self.censored] = law.log_tail(self.values[self.censored])
         return self.average(logs) - (float(law.log_tail(self.above)) if self.above else 0.0)
 
     def resample(self, seed: int, number: int) -> "Sample":
-        """As many claims, drawn from these with replacement.
+        """Return a bootstrap resample: as many claims, drawn from these with replacement.
 
         The stream is keyed by the claims too, so that two files are resampled independently.
         """
@@ -119,7 +119,8 @@ class Sample:
         if self.weights is not None and self.is_counted:
             counts = generator.multinomial(int(self.size), self.weights / self.size)
             return replace(self, weights=counts.astype(float)).rows(counts > 0)
-        return self.rows(np.sort(generator.integers(len(self.values), size=len(self.values))))
+        drawn = generator.integers(len(self.values), size=len(self.values))
+        return self.rows(np.sort(drawn.astype(np.uint32)))  # which sort twice as fast
 
     @cached_property
     def _digest(self) -> int:

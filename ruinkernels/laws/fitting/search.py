@@ -1,6 +1,6 @@
-"""The peak of a likelihood in a few parameters, or the finding that it has none.
+"""The search for a likelihood's maximum in a few parameters, which also detects that it has none.
 
-Nelder and Mead's simplex climbs from a start. A likelihood may also rise for ever towards another
+The Nelder-Mead simplex climbs from a start. A likelihood may also rise for ever towards another
 family, so slowly that the climb stalls. Hence a parameter that has travelled far is pushed a little
 further, with the others fitted anew: at a true peak the likelihood then falls.
 """
@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ruinkernels.checks import ParameterError
 from ruinkernels.floats import Array
+from ruinkernels.validation import ParameterError
 
 # Distances are on the scale that is searched: logarithmic, for a positive parameter.
 FIRST_STEP = 0.1
@@ -30,7 +30,7 @@ Loss = Callable[[Array], float]
 
 
 class Scale(NamedTuple):
-    """Between a parameter and the unbounded number that is searched."""
+    """A map from a parameter to the unbounded number that is searched, and its inverse."""
 
     forth: Callable[[float], float]
     back: Callable[[float], float]
@@ -48,7 +48,7 @@ def no_maximum(why: str, hint: str = ANOTHER_FAMILY) -> ParameterError:
 
 
 def _climb(loss: Loss, point: Array) -> tuple[Array, float]:
-    """The least loss, and where it is."""
+    """Minimise the loss from this start; return the point found and its loss."""
     value = loss(point)
     for _ in range(MOST_CLIMBS if len(point) else 0):
         options = {
@@ -65,6 +65,8 @@ def _climb(loss: Loss, point: Array) -> tuple[Array, float]:
 
 
 def _loss_when_pushed(loss: Loss, point: Array, index: int, push: float) -> float:
+    """Return the least loss over the other parameters, with parameter `index` moved by `push`."""
+
     def with_held(others: Array) -> float:
         return loss(np.insert(others, index, point[index] + push))
 
@@ -75,7 +77,10 @@ def _loss_when_pushed(loss: Loss, point: Array, index: int, push: float) -> floa
 def peak(
     log_likelihood: Callable[[Parameters], float], start: Parameters, scales: Mapping[str, Scale]
 ) -> Parameters:
-    """`log_likelihood` is of one claim on average. It may refuse parameters, or give NaN."""
+    """Return the parameters that maximise the likelihood, or raise `ParameterError` if none do.
+
+    `log_likelihood` gives the mean per claim. It may refuse parameters, or give NaN.
+    """
 
     def parameters(point: Array) -> Parameters:
         return {name: scales[name].back(x) for name, x in zip(start, point.tolist(), strict=True)}
@@ -90,7 +95,7 @@ def peak(
     origin = np.array([scales[name].forth(value) for name, value in start.items()])
     point, value = _climb(loss, origin)
     if math.isinf(value):
-        raise no_maximum("no law of the family gives every claim a chance")
+        raise no_maximum("no law of the family gives every claim a positive likelihood")
     for index, name in enumerate(start):
         travelled = point[index] - origin[index]
         if abs(travelled) > FAR:

@@ -1,5 +1,6 @@
-"""Approximations and bounds. In one year x = (u + n c)(1 + i) deaths can be paid; a = x / n.
+"""Approximations and bounds for the life model.
 
+In one year x = (u + n c)(1 + i) deaths can be paid, which is the share a = x / n of the lives.
 Here n is the number of lives, c the premium and i the interest. The deaths are Binomial(n, q), and
 the one-year formulas are for their chance of exceeding x. Those for several years rest on `rates`.
 """
@@ -20,31 +21,32 @@ UNCERTAIN = Need[Portfolio]("a death probability between 0 and 1", lambda p: 0 <
 
 
 def _share(p: Portfolio) -> Array:
-    """a, the share of the lives whose deaths can be paid."""
+    """Return a, the share of the lives whose deaths can be paid."""
     return (p.u / p.lives + p.premium) * (1 + p.interest)
 
 
 def _lattice_share(p: Portfolio) -> Array:
-    """The least share of deaths that cannot be paid: (floor(x) + 1) / n."""
+    """Return the least share of deaths that cannot be paid, (floor(x) + 1) / n."""
     return (p.affordable_deaths + 1) / p.lives
 
 
 def _premium_share(p: Portfolio) -> Array:
-    """b, which is a without the opening reserve."""
+    """Return b = c (1 + i), which is a without the opening reserve."""
     return np.array(p.premium * (1 + p.interest))
 
 
 def _between(what: str, share: Callable[[Portfolio], Array]) -> Need[Portfolio]:
-    return Need(f"{what} between q and 1", lambda p: (p.q[0] < share(p)) & (share(p) < 1))
+    what += " between the death probability and 1"
+    return Need(what, lambda p: (p.q[0] < share(p)) & (share(p) < 1))
 
 
 def _rate(a: Array, q: float) -> Array:
-    """I(a) = a log(a / q) + (1 - a) log((1 - a) / (1 - q))."""
+    """Return the rate function I(a) = a log(a / q) + (1 - a) log((1 - a) / (1 - q))."""
     return special.xlogy(a, a / q) + special.xlog1py(1 - a, (q - a) / (1 - q))
 
 
 def _tilt(a: Array, q: float) -> Array:
-    """h, the tilt that turns the death probability q into a."""
+    """Return h, the exponential tilt that turns the death probability q into a."""
     return special.logit(a) - special.logit(q)
 
 
@@ -68,7 +70,13 @@ def chernoff(p: Portfolio) -> Array:
     return np.where(p.affordable_deaths >= p.lives, 0.0, bound)
 
 
-@LIFE.method("approximation", ONE_YEAR, UNCERTAIN, _between("a", _share), inner=LIFE.vector)
+@LIFE.method(
+    "approximation",
+    ONE_YEAR,
+    UNCERTAIN,
+    _between("an affordable share of deaths", _share),
+    inner=LIFE.vector,
+)
 def blackwell_hodges(p: Portfolio) -> Array:
     """exp(-n I(a)) / ((1 - exp(-h)) sqrt(2 pi n a (1 - a))), h = logit a - logit q."""
     return _blackwell_hodges(p, _share(p))
@@ -78,7 +86,7 @@ def blackwell_hodges(p: Portfolio) -> Array:
     "approximation",
     ONE_YEAR,
     UNCERTAIN,
-    _between("(floor(x) + 1) / n", _lattice_share),
+    _between("a least unaffordable share of deaths", _lattice_share),
     inner=LIFE.vector,
 )
 def blackwell_hodges_lattice(p: Portfolio) -> Array:
@@ -90,7 +98,7 @@ def blackwell_hodges_lattice(p: Portfolio) -> Array:
     "approximation",
     ONE_YEAR,
     UNCERTAIN,
-    _between("a premium with interest", _premium_share),
+    _between("a premium plus interest", _premium_share),
     inner=LIFE.vector,
 )
 def petrov(p: Portfolio) -> Array:

@@ -21,13 +21,13 @@ def _stream(p: Portfolio) -> str:
 
 
 def _losses(p: Portfolio, batch: Batch, q: Array, rows: Array) -> Array:
-    """S_m by year and path. Path i has the death probabilities q[rows[i]]."""
+    """Simulate the loss S_m by year and path. Path i has the death probabilities q[rows[i]]."""
     generator = np.random.Generator(np.random.SFC64([*batch.key(_stream(p)).tolist(), batch.first]))
     return yearly_losses(generator, p.lives, q, rows, p.death_cost, p.income)
 
 
 def _cost(p: Portfolio) -> float:
-    """Seconds for a path: a fixed part, and a binomial draw for each year."""
+    """Return the seconds that a path takes: a fixed part, and a binomial draw for each year."""
     return 3e-7 + 8e-8 * len(p.q)
 
 
@@ -67,7 +67,7 @@ def tilting(p: Portfolio, batch: Batch) -> Tally:
     rows = years[np.searchsorted(chances[:-1], batch.uniforms(_stream(p), "year"))]
     excess = _losses(p, batch, rates.tilted_q, rows) - u
     exponents = rates.tilts[years, None] * excess[years]
-    most = exponents.max(axis=0)  # taken out of the sum, lest it overflow
+    most = exponents.max(axis=0)  # taken out of the sum, to avoid overflow
     weights = np.exp(log_bound - most) / np.exp(exponents - most).sum(axis=0)
     values = np.where((excess > p.rounding[:, None]).any(axis=0), weights, 0.0)
     return tally_values([values], batch.size, ceiling=np.exp(log_bound))

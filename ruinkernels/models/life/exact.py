@@ -25,7 +25,7 @@ from ruinkernels.models.life.pruning import Pruner
 from ruinkernels.models.life.rates import chernoff_rates
 from ruinkernels.models.life.recursion import States, recurse
 
-# The worth below which a state is dropped. Lower is slower, and higher widens the band.
+# A state that contributes less is dropped (see `pruning`). Lower is slower; higher widens the band.
 EXACT_THRESHOLD = 1e-19  # ten million such states add up to less than `ROUNDING`
 GRID_THRESHOLD = 1e-8  # times the step: pruning need only be small beside the band
 # Where rounding leaves a wide band, pruning may lose this share of it: for its ends, and for psi.
@@ -49,37 +49,40 @@ ROUNDING = 2e-12
 ROUNDING_OF_Q = 64 * EPSILON
 BOUND_ROUNDING = 1e-6
 
-ONLY_BOUNDS = remark("only bounds from a grid are within reach")
+ONLY_BOUNDS = remark("the work limit allows only bounds from a grid")
 
 
 def _by_year(known: list[float], found: GridPass, years: int) -> Array:
-    """psi by year; NaN past the last year reached."""
+    """Add up the chances of first insolvency to psi by year; NaN past the last year reached."""
     ruin = known + found.ruin
     return np.cumsum(ruin + [math.nan] * (years - len(ruin)))
 
 
 def _pilot(pruner: Pruner, states: States) -> GridPass:
-    """A coarse pass, to learn the size of psi and the cost of a grid."""
+    """Run a coarse pass, to learn the size of psi and the cost of a grid."""
     step = PILOT_STEP * max(1.0, math.sqrt(pruner.p.lives) / math.sqrt(PILOT_LIVES))
     own = replace(pruner, threshold=GRID_THRESHOLD * step, lost=0.0)
     return GridPass(own, step, "split", budget=MAX_WORK / 2).run(states)
 
 
 def _affordable_step(pilot: GridPass, share_of_budget: float) -> float:
-    """Work and nodes both grow as 1 / step."""
+    """Return the finest step that the budgets allow. Work and nodes both grow as 1 / step."""
     by_time = GRID_WORK / max(pilot.work, 1)
     by_memory = MAX_NODES / NODE_HEADROOM / max(pilot.most_nodes, 1)
     return pilot.step / max(share_of_budget * min(by_time, by_memory, MOST_REFINEMENT), 1)
 
 
 def _for_next_wanted(p: Portfolio, by_year: Array) -> Array:
-    """Each year takes the value of the next one that is asked for."""
+    """Give each year the value of the first year from it on that is asked for."""
     wanted = np.sort(p.years) - 1
     return by_year[wanted[np.searchsorted(wanted, np.arange(len(by_year)))]]
 
 
 def _expected_band(pilot: GridPass, known: list[float], step: float) -> Array:
-    """Its width by year. A year's rounding moves log psi by the tilt times a step."""
+    """Predict the band's width by year.
+
+    A year's rounding moves log psi by the tilt times a step.
+    """
     tilts = pilot.pruner.rates.tilts[len(known) :][: len(pilot.ruin)]
     shares = np.minimum(tilts * step * np.arange(1, len(tilts) + 1), WIDEST_BAND)
     widths = np.zeros(len(pilot.pruner.p.q))
@@ -91,7 +94,10 @@ def _expected_band(pilot: GridPass, known: list[float], step: float) -> Array:
 
 
 def _on_grid(pruner: Pruner, known: list[float], states: States, share_of_budget: float) -> Bounds:
-    """On as fine a grid as the budget allows. `known` is for the years before that of `states`."""
+    """Return psi and its bounds by year, on as fine a grid as the budget allows.
+
+    `known` holds the chances of first insolvency in the years before that of `states`.
+    """
     years = len(pruner.p.q)
     pilot = _pilot(pruner, states)
     step = _affordable_step(pilot, share_of_budget)
@@ -102,7 +108,7 @@ def _on_grid(pruner: Pruner, known: list[float], states: States, share_of_budget
     cuts = max(pilot.pruner.lost / pilot.pruner.threshold, 1)  # each loses about the threshold
 
     def solve(step: float, rounding: Rounding) -> Solution:
-        """The error is that of pruning alone."""
+        """Return psi by year from one pass, with the error of pruning alone."""
         threshold = GRID_THRESHOLD * step
         share = SHARE_FOR_VALUE if rounding == "split" else SHARE_FOR_ENDS
         scale = np.maximum(psi_scale, share * band / (cuts * threshold))
@@ -118,17 +124,18 @@ def _on_grid(pruner: Pruner, known: list[float], states: States, share_of_budget
 
 
 def _pruner(p: Portfolio) -> Pruner:
-    """Errors are relative to Chernoff's bound for the next of the years that are asked for."""
+    """Return a pruner whose errors are relative to Chernoff's bound for the next year asked for."""
     scale = np.maximum(_for_next_wanted(p, _chernoff_bound(p)), SMALLEST)
     return Pruner(p, chernoff_rates(p, p.u.item()), scale, EXACT_THRESHOLD)
 
 
 def _chernoff_bound(p: Portfolio) -> Array:
-    """On psi, by year."""
+    """Return the sum of the yearly Chernoff bounds, which bounds psi, by year."""
     return np.minimum(np.cumsum(np.exp(chernoff_rates(p, p.u.item()).log_bounds)), 1)
 
 
 def _solve_on_lattice(p: Portfolio, tolerance: float) -> Bounds | None:
+    """Solve without interest on a lattice whose step is the premium; None if over budget."""
     pruner = _pruner(p)
     start = States.opening(p.lives)
     lattice = GridPass(pruner, step=p.premium, rounding="exact", budget=MAX_WORK).run(start)
@@ -139,6 +146,7 @@ def _solve_on_lattice(p: Portfolio, tolerance: float) -> Bounds | None:
 
 
 def _solve_by_recursion(p: Portfolio, tolerance: float, share_of_budget: float = 1.0) -> Bounds:
+    """Solve by the binomial recursion, and on a grid for the years that it cannot reach."""
     pruner = _pruner(p)
     ruin, states = recurse(pruner, share_of_budget)
     lost = pruner.lost * pruner.scale
@@ -153,6 +161,7 @@ def _solve_by_recursion(p: Portfolio, tolerance: float, share_of_budget: float =
 
 
 def _solve_quickly(p: Portfolio, tolerance: float) -> Bounds | None:
+    """Solve with a small share of the budgets; None unless that meets a loose tolerance."""
     if tolerance < LOOSE_TOLERANCE:
         return None
     found = _solve_by_recursion(p, tolerance, QUICK_SHARE)
@@ -160,19 +169,23 @@ def _solve_quickly(p: Portfolio, tolerance: float) -> Bounds | None:
     return found if is_narrow[p.years - 1].all() else None
 
 
-INTEREST = Need[Portfolio]("interest", lambda p: p.interest != 0)
+INTEREST = Need[Portfolio]("nonzero interest", lambda p: p.interest != 0)
 NO_INTEREST = Need[Portfolio]("no interest", lambda p: p.interest == 0)
 SEVERAL_YEARS = Need[Portfolio]("several years", lambda p: len(p.q) > 1)
 # Each gives psi for every year up to the last that is asked for.
 ROUTES: list[Route[Portfolio, Bounds]] = [
-    Route("a lattice of premiums", _solve_on_lattice, (NO_INTEREST, SEVERAL_YEARS)),
+    Route(
+        "recursion on a lattice whose step is the premium",
+        _solve_on_lattice,
+        (NO_INTEREST, SEVERAL_YEARS),
+    ),
     Route("a coarse grid, if it meets a loose tolerance", _solve_quickly, (INTEREST,)),
-    Route("the binomial recursion, then a grid", _solve_by_recursion),
+    Route("the binomial recursion, then a grid of present values", _solve_by_recursion),
 ]
 
 
 def _cost(p: Portfolio) -> float:
-    """Seconds: a fixed part, and the passes up to their budget. A lattice needs one of the five."""
+    """Estimate the seconds: a fixed part, and five budgeted passes, or one on a lattice."""
     return 5e-3 + min(4e-6 * len(p.q) ** 3 * math.sqrt(p.lives), 12) * (1 if p.interest else 0.25)
 
 

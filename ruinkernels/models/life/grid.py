@@ -1,4 +1,4 @@
-"""Carries a portfolio's states forward on a grid of present values, one row for each number alive.
+"""The life model's solver on a grid of present values, with one row for each number alive.
 
 With N dead and W the present value of those deaths, year y's state is V = W - N death_cost[y].
 That year's own deaths leave V as it is, so they only mix the rows:
@@ -33,7 +33,7 @@ from ruinkernels.models.life.recursion import States
 from ruinkernels.numerics.decimals import typed_decimal
 
 Rounding = Literal["exact", "down", "up", "split"]
-STRETCHES = 24  # a row is pruned in this many parts: more trim closer, but each needs its worth
+STRETCHES = 24  # a row is pruned in this many parts: more trim closer, but cost more bounds
 TILE_ROWS, TILE_COLUMNS = 32, 768  # so that the rows that feed a tile stay in the cache
 # Budgets of memory, for one year.
 MAX_NODES = 4e7  # 320 MB
@@ -47,7 +47,7 @@ class TooLarge(ArithmeticError):
 
 
 class _Placed(NamedTuple):
-    """Values put on the grid."""
+    """Values rounded to the grid, or split between two of its nodes."""
 
     node: Array
     onward: Array  # the share that goes to the next node
@@ -55,7 +55,7 @@ class _Placed(NamedTuple):
 
 class _Trimmed(NamedTuple):
     spans: Spans
-    worth: Array  # of each row's span, by year
+    contribution: Array  # of each row's span, by year
 
 
 class _Moves(NamedTuple):
@@ -63,7 +63,7 @@ class _Moves(NamedTuple):
 
     spans: Spans  # by row
     sources: Array
-    left: Array  # alive
+    left: Array  # the number left alive
     chances: Array
 
 
@@ -98,6 +98,7 @@ class GridPass:
         return self.pruner.p.lives - self.alive
 
     def _place(self, values: Array) -> _Placed:
+        """Round the values to nodes, or split them between two, as `rounding` says."""
         place = values / self.step
         if self.rounding == "split":  # which keeps the mean
             return _Placed(np.floor(place).astype(int), place - np.floor(place))
@@ -112,6 +113,7 @@ class GridPass:
         self.alive, self.origin, self.mass = alive, origin, np.zeros((len(alive), width))
 
     def _start(self, states: States) -> None:
+        """Put the recursion's states on the first grid."""
         p, self.year = self.pruner.p, states.year
         nodes, onward = np.zeros(1, int), np.zeros(1)
         if states.year:  # else nothing is paid yet; and a lattice's step, the premium, may be 0
@@ -136,25 +138,33 @@ class GridPass:
         tops = (self.origin[:, None] + size * np.arange(1, STRETCHES + 1) - 1) * self.step
         tops += (self._dead * pruner.p.death_cost[self.year])[:, None]
         masses = (self.mass.reshape(-1, size) @ np.ones(size)).reshape(-1, STRETCHES)
-        worth = pruner.worth(year, self.alive[:, None], tops, masses)
-        matters = worth.sum(axis=2) > pruner.threshold
+        contribution = pruner.contribution(year, self.alive[:, None], tops, masses)
+        matters = contribution.sum(axis=2) > pruner.threshold
         from_first = np.maximum.accumulate(matters, axis=1)
         up_to_last = np.maximum.accumulate(matters[:, ::-1], axis=1)[:, ::-1]
         kept = from_first & up_to_last
-        pruner.lost += float(worth[~kept].sum())
+        pruner.lost += float(contribution[~kept].sum())
         first = kept.argmax(axis=1)
         spans = Spans(start=size * first, stop=size * (first + kept.sum(axis=1)))
-        return _Trimmed(spans, (worth * kept[..., None]).sum(axis=1))
+        return _Trimmed(spans, (contribution * kept[..., None]).sum(axis=1))
+
+    def _unrounded_shifts(self, year: int) -> Array:
+        """Return, by row, how far V moves from the grid's year to `year`, in benefits."""
+        death_cost = self.pruner.p.death_cost
+        return self._dead * (death_cost[self.year] - death_cost[year])
 
     def _shifts(self, year: int) -> _Placed:
-        """Of each row, from the V of the grid's year to that of this one."""
-        p = self.pruner.p
+        """Return, by row, how far V moves from the grid's year to `year`, rounded to nodes."""
         if self.rounding != "exact":
-            return self._place(self._dead * (p.death_cost[self.year] - p.death_cost[year]))
-        return _Placed(self._dead * (year - self.year) * (p.premium > 0), np.zeros(len(self.alive)))
+            return self._place(self._unrounded_shifts(year))
+        nodes = self._dead * (year - self.year) * (self.pruner.p.premium > 0)
+        return _Placed(nodes, np.zeros(len(self.alive)))
 
     def _multiply(self, rows: Rows, block: _Block, chances: Array) -> None:
-        """`chances` is by the block's row and source."""
+        """Fill a block of the new grid from the old rows.
+
+        `chances` has the shape (rows, sources).
+        """
         firsts = (rows.origin + rows.spans.start)[block.sources]
         ends = (rows.origin + rows.spans.stop + 1)[block.sources]
         tile = np.empty((len(block.sources), TILE_COLUMNS))
@@ -166,8 +176,9 @@ class GridPass:
             np.matmul(chances[:, feeding], tile[: len(feeding), :width], out=out)
 
     def _moves(self, year: int) -> _Moves:
-        spans, worth = self._trim(year)
-        ranges = self.pruner.death_ranges(year, self.alive, worth)
+        """Trim the rows, and list each one's numbers of deaths that matter, with their chances."""
+        spans, contribution = self._trim(year)
+        ranges = self.pruner.death_ranges(year, self.alive, contribution)
         if ranges.lengths.sum() > MAX_MOVES:
             raise TooLarge
         sources, deaths = ranges.branches()
@@ -175,7 +186,7 @@ class GridPass:
         return _Moves(spans, sources, self.alive[sources] - deaths, chances)
 
     def _add_deaths(self, year: int, all_moves: _Moves) -> None:
-        """Move to the end of the year."""
+        """Apply the year's deaths, which replaces the grid by that of the year's end."""
         spans, sources, left, weights = all_moves
         self.work += float((spans.stop - spans.start + MOVE_OVERHEAD)[sources].sum())
         if self.work > self.budget:
@@ -205,53 +216,56 @@ class GridPass:
             self._multiply(rows, block, chances)
 
     def _barriers(self, year: int, alive: Array) -> Array:
-        """For each number alive, the place on the grid above which a state is insolvent."""
+        """Return, for each number alive, the place on the grid above which a state is insolvent."""
         if self.rounding == "exact":
-            return self._lattice_barriers(year)
+            return self._lattice_barriers(year, alive)
         p = self.pruner.p
         spare = p.u.item() + alive * p.income[year] - (p.lives - alive) * p.death_cost[year]
         barriers = spare / self.step
         return barriers + NUDGE if self.rounding == "down" else barriers
 
-    def _lattice_barriers(self, year: int) -> Array:
-        """In exact decimals, because ties are common on a lattice."""
+    def _lattice_barriers(self, year: int, alive: Array) -> Array:
+        """Return the barriers by exact decimal arithmetic, because ties are common on a lattice."""
         p = self.pruner.p
         u, premium = typed_decimal(p.u.item()), typed_decimal(p.premium)
-        spare = [u + p.lives * premium * (year + 1) - dead for dead in self._dead.tolist()]
+        spare = [u + p.lives * premium * (year + 1) - dead for dead in (p.lives - alive).tolist()]
         if premium == 0:  # all mass is at node 0
             return np.array([-1.0 if amount < 0 else 0.0 for amount in spare])
         return np.array([float(amount // premium) for amount in spare])
 
+    def _insolvent_from(self, barriers: Array) -> Array:
+        """Return where the insolvent mass starts, for barriers that are counted from column 0.
+
+        Column j covers j to j + 1. With split rounding a node stands for the half step on either
+        side of it, so a column may be insolvent in part.
+        """
+        edges = barriers + 0.5 if self.rounding == "split" else np.floor(barriers) + 1
+        return np.clip(edges, 0, self.mass.shape[1])
+
     def _absorb(self, year: int) -> float:
         """Take the insolvent mass off the grid, and return it."""
-        width = self.mass.shape[1]
-        barriers = np.clip(self._barriers(year, self.alive) - self.origin, -1, width)
+        edges = self._insolvent_from(self._barriers(year, self.alive) - self.origin)
         ruined = 0.0
-        for row in np.flatnonzero(barriers < width):
-            # Column j covers j to j + 1, and what lies past `edge` is insolvent.
-            if self.rounding == "split":  # a node stands for the half step on either side of it
-                edge = max(barriers[row] + 0.5, 0)
-            else:
-                edge = math.floor(barriers[row]) + 1
-            column = int(edge)
-            if column < width:
-                masses = self.mass[row]
-                safe = masses[column] * (edge - column)
-                masses[column] -= safe
-                ruined += masses[column:].sum()
-                masses[column:] = 0
-                masses[column] = safe
+        for row in np.flatnonzero(edges < self.mass.shape[1]):
+            masses, column = self.mass[row], int(edges[row])
+            safe = masses[column] * (edges[row] - column)
+            masses[column] -= safe
+            ruined += masses[column:].sum()
+            masses[column:] = 0
+            masses[column] = safe
         return float(ruined)
 
     def _last_ruin(self, year: int, moves: _Moves) -> float:
-        """As `_add_deaths` and `_absorb` would give it, but with shifts that are not rounded."""
-        p, width = self.pruner.p, self.mass.shape[1]
-        shifts = self._dead * (p.death_cost[self.year] - p.death_cost[year]) / self.step
+        """Return the chance of first insolvency in the last year, without building its grid.
+
+        It is what `_add_deaths` and `_absorb` would give, except that the shifts are not rounded.
+        """
+        width = self.mass.shape[1]
+        shifts = self._unrounded_shifts(year) / self.step
         if self.rounding == "up":
             shifts += NUDGE * (self._dead > 0)
         barriers = self._barriers(year, moves.left) - (shifts + self.origin)[moves.sources]
-        edges = barriers + 0.5 if self.rounding == "split" else np.floor(barriers) + 1
-        edges = np.clip(edges, 0, width)
+        edges = self._insolvent_from(barriers)
         column = np.minimum(edges.astype(int), width - 1)
         ruined = self.mass[moves.sources, column] * (column + 1 - edges)
         backwards = self.mass[:, ::-1]
@@ -261,7 +275,10 @@ class GridPass:
         return float(ruined @ moves.chances)
 
     def run(self, states: States) -> "GridPass":
-        """Fills `ruin` from the states' year on; it ends early where the budget does."""
+        """Fill `ruin` from the states' year on, and return the pass.
+
+        It stops if a budget runs out.
+        """
         years = len(self.pruner.p.q)
         with suppress(TooLarge):
             self._start(states)

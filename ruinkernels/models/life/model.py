@@ -20,20 +20,23 @@ from typing import Any
 
 import numpy as np
 
-from ruinkernels.checks import ParameterError
 from ruinkernels.core.axes import Axis
 from ruinkernels.core.model import Derived, Model
 from ruinkernels.core.problem import Problem
 from ruinkernels.floats import EPSILON, Array
-from ruinkernels.models.life.mortality import Mortality
+from ruinkernels.mortality import Mortality
 from ruinkernels.numerics.decimals import typed_decimal
+from ruinkernels.validation import ParameterError
 
 MAX_LOG_DISCOUNT = 400  # over all years; products of such factors must stay below exp(709)
 
 
 @dataclass(frozen=True, eq=False)
 class Portfolio(Problem):
-    """Results have the shape (years, u). Arrays by year run to the largest of `years`."""
+    """A closed portfolio of identical life policies.
+
+    Results have the shape (years, u). Arrays by year run to the largest of `years`.
+    """
 
     lives: int
     qx: Array  # from the insured age on
@@ -67,7 +70,7 @@ class Portfolio(Problem):
 
     @property
     def claim_size(self) -> float:
-        return 0.25  # of a benefit: the reserves of interest start at a few deaths
+        return 0.25  # of a benefit: the reserves that matter start at a few deaths
 
     @property
     def stair_width(self) -> float:
@@ -89,13 +92,16 @@ class Portfolio(Problem):
 
     @cached_property
     def rounding(self) -> Array:
-        """By year: a present value of losses within this of u is a tie, and so solvent."""
+        """The rounding error by year: a loss within this of u is a tie, and so solvent."""
         # A few roundings for each year summed, of terms no larger than `lives` times `sizes`.
         sizes = self.income + np.maximum.accumulate(np.abs(self.death_cost + self.income))
         return 4 * EPSILON * (np.arange(len(self.q)) + 4) * self.lives * sizes
 
     def reserve_before_claims(self, u: float, deaths: list[int]) -> Fraction:
-        """At the end of the year after these yearly deaths, exactly, from the decimals typed."""
+        """Return the reserve before the next year's benefits are paid, after these yearly deaths.
+
+        The arithmetic is exact, on the decimals as typed.
+        """
         growth, premium = 1 + typed_decimal(self.interest), typed_decimal(self.premium)
         reserve, alive = typed_decimal(u), self.lives
         for count in deaths:
@@ -104,7 +110,7 @@ class Portfolio(Problem):
 
     @cached_property
     def affordable_deaths(self) -> Array:
-        """In the first year, for each u."""
+        """The number of deaths that can be paid in the first year, for each u."""
         return np.array([float(math.floor(self.reserve_before_claims(u, []))) for u in self.u])
 
 
@@ -142,6 +148,7 @@ def _check_span(table: Mortality, youngest: int, oldest: int, years: int) -> Non
 
 
 def _check_closed(table: Mortality, ages: list[int]) -> None:
+    """Refuse a table that does not end in certain death, which the net level premium needs."""
     open_ends = [age + len(q) for age in ages if (q := table.from_age(age)).max() < 1]
     if open_ends:
         cause = "does not end in q = 1, which the net level premium needs"
@@ -181,8 +188,16 @@ LIFE: Model[Portfolio] = Model(
         Axis("mortality", "life table", holds=Mortality),
         Axis("age", "age of the insured at the start", integer=True),
         Axis("premium", "yearly premium for a benefit of 1"),
-        Axis("pricing_interest", "interest rate of the net level premium", low=-1, above_low=True),
-        Axis("interest", "yearly interest rate earned", 0.0, low=-1, above_low=True),
+        Axis(
+            "pricing_interest",
+            "interest rate of the net level premium",
+            low=-1,
+            above_low=True,
+            doubtful_from=1,
+        ),
+        Axis(
+            "interest", "yearly interest rate earned", 0.0, low=-1, above_low=True, doubtful_from=1
+        ),
         Axis("lives", "number of lives", low=1, integer=True),
         Axis("years", "years considered", 1, low=1, integer=True),
         Axis("u", "opening reserve, in benefits", 0.0),
@@ -192,6 +207,7 @@ LIFE: Model[Portfolio] = Model(
     basic=("interest", "years", "u"),
     always_stored=("interest", "years", "u"),
     one_of=("premium", "pricing_interest"),
+    capital="u",
     main_axes=("lives", "years", "u", "premium"),
     check_together=_check_table,
     derived=(
@@ -200,6 +216,8 @@ LIFE: Model[Portfolio] = Model(
             "yearly premium of one life",
             ("mortality", "age", "premium", "pricing_interest"),
             lambda p: np.array(p.premium),
+            caption="premium",
+            footnote=lambda axes: "The premium is that of one life for a year.",
         ),
     ),
 )

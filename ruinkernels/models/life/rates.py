@@ -28,7 +28,10 @@ BISECTIONS = 50  # they narrow that range of log t to 5e-14
 
 @dataclass(frozen=True)
 class Rates:
-    """Years count from 0. `log_mgf[m, y]` is log G_{m,y}(tilts[m]), for y up to m + 1."""
+    """The Chernoff tilts and bounds by year, counted from 0.
+
+    `log_mgf[m, y]` is log G_{m,y}(tilts[m]), for y up to m + 1.
+    """
 
     tilts: Array
     log_bounds: Array  # of P(loss at the end of year m > u); -inf where that cannot be
@@ -37,7 +40,7 @@ class Rates:
 
 
 def _best_tilts(log_chances: Array, excess: Array) -> Array:
-    """For each row of outcomes, the tilt of 0 or more under which `excess` has the mean 0."""
+    """Return, for each row of outcomes, the tilt of 0 or more under which `excess` has mean 0."""
 
     def drifts_up(tilts: Array) -> Array:
         tilted_chances = special.softmax(log_chances + tilts[:, None] * excess, axis=1)

@@ -1,4 +1,4 @@
-"""Follows every history of deaths that matters, for as many years as their number allows.
+"""The binomial recursion over every history of deaths that matters, while they are few enough.
 
 A state with L alive and the reserve R can pay d = floor((R + c L) (1 + i)) deaths this year, so
 
@@ -8,7 +8,7 @@ It is right at any interest, but the states multiply from year to year. In each 
 
 1. Find each state's d, in exact decimals where it is close, and add up that sum.
 2. Branch on the numbers of deaths up to d that matter, or stop if they are too many.
-3. Drop the new states that are worth less than the pruner's threshold.
+3. Drop the new states that contribute less than the pruner's threshold.
 """
 
 import math
@@ -22,11 +22,11 @@ from ruinkernels.floats import Array
 from ruinkernels.models.life.model import Portfolio
 from ruinkernels.models.life.pruning import Branches, DeathRanges, Pruner, binomial_chances
 
-# A budget of time and memory for one year: histories times the years left, since each has a worth
-# for every such year. The rest of a history's cost counts as `OVERHEAD_YEARS` more.
+# A budget of time and memory for one year: histories times the years left, since each has a
+# contribution to every such year. The rest of a history's cost counts as `OVERHEAD_YEARS` more.
 MAX_WORK = 3e7
 OVERHEAD_YEARS = 6
-LEAST_KEPT = 0.1  # of the histories, after pruning
+LEAST_KEPT = 0.1  # the least share of the histories that pruning is expected to keep
 TIE_MARGIN = 100  # roundings; too many only sends more reserves to exact arithmetic
 
 
@@ -50,7 +50,7 @@ class Progress(NamedTuple):
 
 
 def _yearly_deaths(history: list[Branches], state: int) -> list[int]:
-    """The deaths that led to a state, from the first year on."""
+    """Return the yearly deaths that led to a state, from the first year on."""
     deaths = []
     for branches in reversed(history):
         deaths.append(int(branches.deaths[state]))
@@ -59,10 +59,10 @@ def _yearly_deaths(history: list[Branches], state: int) -> list[int]:
 
 
 def _affordable(p: Portfolio, states: States, reserve: Array, history: list[Branches]) -> Array:
-    """How many deaths each reserve can pay. Near a tie, exact decimals decide."""
+    """Return how many deaths each reserve can pay. Near a tie, exact decimals decide."""
     counts = np.floor(np.minimum(reserve, states.alive))
-    doubt = TIE_MARGIN * p.rounding[states.year] * (1 + p.interest) ** (states.year + 1)
-    near_tie = (np.abs(reserve - np.rint(reserve)) <= doubt) & (reserve < states.alive + 1)
+    margin = TIE_MARGIN * p.rounding[states.year] * (1 + p.interest) ** (states.year + 1)
+    near_tie = (np.abs(reserve - np.rint(reserve)) <= margin) & (reserve < states.alive + 1)
     for state in np.flatnonzero(near_tie).tolist():
         exact_reserve = p.reserve_before_claims(p.u.item(), _yearly_deaths(history, state))
         counts[state] = min(math.floor(exact_reserve), states.alive[state])
@@ -76,7 +76,7 @@ def _ruin_this_year(states: States, affordable: Array, q: float) -> float:
 
 
 def recurse(pruner: Pruner, share_of_budget: float = 1.0) -> Progress:
-    """Up to the last year, or to the first after which the budget would be passed."""
+    """Run the recursion to the last year, or until the next year would exceed the budget."""
     p, budget = pruner.p, share_of_budget * MAX_WORK
     states = States.opening(p.lives)
     reserve = p.u.astype(float)
@@ -89,8 +89,8 @@ def recurse(pruner: Pruner, share_of_budget: float = 1.0) -> Progress:
         if year + 1 == len(p.q):
             break
 
-        worth = pruner.worth(year, states.alive, states.paid, states.mass)
-        least, most = pruner.death_ranges(year, states.alive, worth)
+        contribution = pruner.contribution(year, states.alive, states.paid, states.mass)
+        least, most = pruner.death_ranges(year, states.alive, contribution)
         solvent = DeathRanges(least, np.minimum(most, affordable))
         work = solvent.lengths.sum() * (len(p.q) - year + OVERHEAD_YEARS)
         if work > budget:
@@ -103,9 +103,9 @@ def recurse(pruner: Pruner, share_of_budget: float = 1.0) -> Progress:
         alive = states.alive[parent] - deaths
         paid = states.paid[parent] + deaths * p.death_cost[year]
 
-        worth = pruner.worth(year + 1, alive, paid, mass).sum(axis=1)
-        kept = worth > pruner.threshold
-        pruner.lost += float(worth[~kept].sum())
+        contribution = pruner.contribution(year + 1, alive, paid, mass).sum(axis=1)
+        kept = contribution > pruner.threshold
+        pruner.lost += float(contribution[~kept].sum())
         states = States(year + 1, alive[kept], paid[kept], mass[kept])
         reserve = (reserve[parent] - deaths)[kept]
         history.append(Branches(parent[kept], deaths[kept]))

@@ -24,7 +24,7 @@ class _Threshold(NamedTuple):
 
 
 class _Saddle(NamedTuple):
-    """At the t for which n K'(t) = x; NaN where there is none."""
+    """The terms at the saddlepoint t, which solves n K'(t) = x; NaN where there is none."""
 
     rate: Array  # I = t x - n K(t)
     z: Array  # t sqrt(n K''(t)); on a lattice the first factor is 1 - exp(-t)
@@ -47,7 +47,7 @@ SADDLE = Need[Sum]("u above the mean of the sum and below its largest value", _h
 
 
 def _tilt_for_mean(law: Law, target: float) -> float:
-    """The t with K'(t) = `target`; NaN if there is none."""
+    """Return the t with K'(t) = `target`, or NaN if there is none."""
 
     def gap(t: float) -> float:
         if t == 0:
@@ -75,14 +75,14 @@ def _saddle(s: Sum) -> _Saddle:
 
 
 def _cost(s: Sum) -> float:
-    """Seconds: a root search for each level."""
+    """Estimate the seconds, which go to one root search for each level."""
     return 3e-4 * len(s.u)
 
 
 @SUM.method(
     "approximation",
     Need("a finite variance", lambda s: math.isfinite(s.law.moment(2))),
-    Need("claims that vary", lambda s: s.law.low < s.law.high),
+    Need("claims of more than one size", lambda s: s.law.low < s.law.high),
     inner=("u",),
 )
 def normal(s: Sum) -> Array:

@@ -87,7 +87,7 @@ class _Fit(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Partial:
+class _PartialSum:
     """A sum of some of the claims. Outside `low` to `high` it has no mass that matters."""
 
     low: float
@@ -102,11 +102,11 @@ class _Partial:
 
 
 def _least_claim(law: Law) -> float:
-    """The smallest size that is looked at, a little above underflow."""
+    """Return the smallest claim size that is looked at, a little above underflow."""
     return max(1e-290, law.typical * 1e-280)
 
 
-def _one_claim(law: Law, top: float) -> _Partial:
+def _one_claim(law: Law, top: float) -> _PartialSum:
     def log_mass(x: Array) -> Array:
         return law.log_density(x) + np.log(x)
 
@@ -116,13 +116,16 @@ def _one_claim(law: Law, top: float) -> _Partial:
     gone = np.flatnonzero(law.log_tail(x) < RIGHT_CUT)
     low = x[max(matters[0] - 1, 0)]
     high = x[gone[0]] if len(gone) else top
-    return _Partial(low, high, log_mass, law.log_tail)
+    return _PartialSum(low, high, log_mass, law.log_tail)
 
 
 def _half(
-    x: Array, far: Function, near: _Partial, least: Array, most: Array, tolerance: float
+    x: Array, far: Function, near: _PartialSum, least: Array, most: Array, tolerance: float
 ) -> Array:
-    """log of the integral of exp(far(x - y)) f(y) over y from `least` to `most`."""
+    """Return the log of the integral of exp(far(x - y)) f(y) over y from `least` to `most`.
+
+    Here f is the density of `near`.
+    """
     start, end = np.log(np.maximum(least, near.low)), np.log(np.clip(most, 1e-300, near.high))
     edges = end[:, None] - np.maximum(end - start, 0)[:, None] * _PANELS
 
@@ -136,10 +139,10 @@ def _half(
     )
 
 
-def _log_tail(a: _Partial, b: _Partial, x: Array, tolerance: float) -> Array:
-    """log T_{a+b}(x)."""
+def _log_tail(a: _PartialSum, b: _PartialSum, x: Array, tolerance: float) -> Array:
+    """Return log T_{a+b}(x)."""
 
-    def half(far: _Partial, near: _Partial) -> Array:
+    def half(far: _PartialSum, near: _PartialSum) -> Array:
         return _half(x, far.log_tail, near, least=x - far.high, most=x / 2, tolerance=tolerance)
 
     first = half(a, b)
@@ -147,10 +150,10 @@ def _log_tail(a: _Partial, b: _Partial, x: Array, tolerance: float) -> Array:
     return np.logaddexp(np.logaddexp(first, second), a.log_tail(x / 2) + b.log_tail(x / 2))
 
 
-def _log_mass(a: _Partial, b: _Partial, x: Array, tolerance: float) -> Array:
-    """log(x f_{a+b}(x))."""
+def _log_mass(a: _PartialSum, b: _PartialSum, x: Array, tolerance: float) -> Array:
+    """Return log(x f_{a+b}(x))."""
 
-    def half(far: _Partial, near: _Partial) -> Array:
+    def half(far: _PartialSum, near: _PartialSum) -> Array:
         def log_density(z: Array) -> Array:
             return far.log_mass(z) - np.log(z)
 
@@ -162,8 +165,10 @@ def _log_mass(a: _Partial, b: _Partial, x: Array, tolerance: float) -> Array:
     return np.logaddexp(first, second) + np.log(x)
 
 
-def _fit(a: _Partial, b: _Partial, left: Array, right: Array, resolution: _Resolution) -> _Fit:
-    """The series of a + b on each of these pieces."""
+def _fit(
+    a: _PartialSum, b: _PartialSum, left: Array, right: Array, resolution: _Resolution
+) -> _Fit:
+    """Fit the series of the sum a + b on each of these pieces of log x."""
     terms, tolerance = resolution
     x = np.exp(left[:, None] + (right - left)[:, None] * gauss(terms).nodes)
     both = [f(a, b, x.ravel(), QUADRATURE_SLACK * tolerance) for f in (_log_mass, _log_tail)]
@@ -173,7 +178,7 @@ def _fit(a: _Partial, b: _Partial, left: Array, right: Array, resolution: _Resol
 
     log_mass, log_tail = logs
     most_mass, most_tail = log_mass.max(axis=1), log_tail.max(axis=1)
-    on_left = log_tail.min(axis=1) > -1e-6  # of the bulk: the tail is still all but 1
+    on_left = log_tail.min(axis=1) > -1e-6  # left of the bulk, where the tail is still about 1
     negligible = np.where(
         on_left, most_mass < LEFT_CUT + CUT_MARGIN, most_tail < RIGHT_CUT + CUT_MARGIN
     )
@@ -184,14 +189,14 @@ def _fit(a: _Partial, b: _Partial, left: Array, right: Array, resolution: _Resol
     return _Fit(_Pieces(left, right, *series), negligible, converged)
 
 
-def _join(rounds: list[_Pieces]) -> _Partial:
-    """The accepted pieces as one sum. They must leave no gap."""
+def _join(rounds: list[_Pieces]) -> _PartialSum:
+    """Join the accepted pieces into one partial sum, or raise `Unresolved` if they leave a gap."""
     pieces = _Pieces(*(np.concatenate(field) for field in zip(*rounds, strict=True)))
     pieces = pieces.take(np.argsort(pieces.left))
     if not len(pieces.left) or np.any(pieces.left[1:] != pieces.right[:-1]):
         raise Unresolved
     edges = np.append(pieces.left, pieces.right.max())
-    return _Partial(
+    return _PartialSum(
         low=math.exp(edges[0]),
         high=math.exp(edges[-1]),
         log_mass=lambda x: piecewise_legendre(edges, pieces.log_mass, np.log(x)),
@@ -199,8 +204,8 @@ def _join(rounds: list[_Pieces]) -> _Partial:
     )
 
 
-def _add(a: _Partial, b: _Partial, top: float, resolution: _Resolution) -> _Partial:
-    """The sum of a and b, for x up to `top`."""
+def _add(a: _PartialSum, b: _PartialSum, top: float, resolution: _Resolution) -> _PartialSum:
+    """Return the law of the sum of a and b, for x up to `top`."""
     low, high = a.low + b.low, min(a.high + b.high, top)
     edges = np.linspace(math.log(low), math.log(high), FIRST_PIECES + 1)
     left, right = edges[:-1], edges[1:]
@@ -219,7 +224,7 @@ def _add(a: _Partial, b: _Partial, top: float, resolution: _Resolution) -> _Part
 
 
 def _additions(n: int) -> list[str]:
-    """What to add to one claim, in turn, to reach n: the sum "itself", or "one" claim."""
+    """List what to add to one claim, in turn, to reach n: the sum "itself", or "one" claim."""
     additions = []
     for bit in f"{n:b}"[1:]:
         additions.append("itself")
@@ -240,11 +245,12 @@ def _solve(law: Law, n: int, u: Array, resolution: _Resolution) -> Array:
 
 
 def solve_by_doubling(law: Law, n: int, u: Array) -> Solution:
-    """For n >= 2 and claims that start at 0. The error is an estimate, not a proven bound.
+    """Return P(sum > u) and its error, for n >= 2 and claims that start at 0.
 
-    It is a multiple of the gap between the resolutions, plus what they may share: twice the fine
-    tolerance, rounding that grows with n and with -log psi, and the chance of a claim too small to
-    be seen. The factors are margins, not derived.
+    The error is an estimate, not a proven bound. It is a multiple of the gap between the
+    resolutions, plus what they may share: twice the fine tolerance, rounding that grows with n and
+    with -log psi, and the chance of a claim too small to be seen. The factors are margins, not
+    derived.
     """
     coarse, fine = _solve(law, n, u, COARSE), _solve(law, n, u, FINE)
     unseen = -math.expm1(float(law.log_tail(_least_claim(law))))

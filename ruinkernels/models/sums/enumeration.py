@@ -1,4 +1,4 @@
-"""The tail of a sum of claims with a few atoms on no short lattice, from every distinct sum.
+"""The tail of a sum of claims with a few atoms and no short lattice, by listing every sum.
 
     P(S_{k+1} = s) = sum over the atoms x of P(S_k = s - x) P(X = x)
 
@@ -22,7 +22,7 @@ MAX_MACHINE_SUM = 2**62  # larger sums need Python's integers
 
 
 def enumerate_sums(sizes: Array, shares: Array, n: int, u: Array) -> Solution | None:
-    """None where the sums are too many."""
+    """Return P(sum > u) and its rounding error, or None if the distinct sums are too many."""
     count = len(sizes)
     if count**2 > MAX_PAIRS or math.comb(n + count - 1, n) * count * n > MAX_OUTCOMES:
         return None

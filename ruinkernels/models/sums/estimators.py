@@ -21,11 +21,11 @@ from ruinkernels.sampling.pilot import run_chosen
 from ruinkernels.sampling.strata import Strata, search_tables
 from ruinkernels.sampling.tally import Tally
 
-# The bracket of a tilt, times a typical claim: from next to no tilt, to one that leaves a bounded
+# The bracket of a tilt, times a typical claim: from almost no tilt, to one that leaves a bounded
 # law little but its top. The bisections narrow it to a relative 3e-14.
 LEAST_TILT, MOST_TILT = 1e-9, 1e6
 BISECTIONS = 50
-CEILING_MARGIN = 3  # over Chernoff's bound, which nominal sizes let a value exceed; not derived
+CEILING_MARGIN = 3  # times Chernoff's bound, which nominal sizes let a value exceed; not derived
 # Up to this tail index the mean is infinite, or so much of it comes from rare claims that it says
 # little about where a sum usually lies. The figure is not derived.
 WILD_TAIL_INDEX = 1.5
@@ -57,7 +57,7 @@ class _Tilt(NamedTuple):
 
 @lru_cache(maxsize=128)
 def _tilt_to(law: Law, mean: float) -> _Tilt:
-    """The tilt of the law's strata that has this mean, or the nearest in the bracket."""
+    """Return the tilt that gives the law's strata this mean, or the nearest in the bracket."""
     strata = Strata.of(law)
 
     def overshoots(rate: float) -> bool:
@@ -70,7 +70,7 @@ def _tilt_to(law: Law, mean: float) -> _Tilt:
 
 
 def _tilting_cost(s: Sum) -> float:
-    """Seconds for a replication: for each u, its overhead and n tilted claims."""
+    """Return the seconds for a replication: for each u, an overhead and n tilted claims."""
     return len(s.u) * (5e-8 + 3e-8 * s.n)
 
 

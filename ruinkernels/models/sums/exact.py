@@ -9,6 +9,7 @@ from ruinkernels.core.method import Need
 from ruinkernels.core.routes import Bounds, Route, Solution, first_answer
 from ruinkernels.floats import EPSILON, SMALLEST
 from ruinkernels.laws import Discrete, Gamma, InverseGaussian, Law, Uniform
+from ruinkernels.laws.continuous import excess_over_low
 from ruinkernels.models.sums.doubling import Unresolved, solve_by_doubling
 from ruinkernels.models.sums.enumeration import enumerate_sums
 from ruinkernels.models.sums.lattice import LEAST_MASS, solve_whole_numbers
@@ -21,15 +22,19 @@ LEAST_LOG = -800  # stands in for -inf; its exponential is 0 too
 SLOPE_STEP = 1e-9  # relative, for a difference quotient: far above rounding, and still local
 NO_LARGEST_CLAIM = 1e200  # stands in for an infinite `high`, which has no decimal
 
-ROUNDING_LIMIT = remark("the solver reached its limit of rounding")
-ONLY_BOUNDS = remark("only bounds from rounding the claims are within reach")
+ROUNDING_LIMIT = remark("rounding error limits the solver's accuracy")
+ONLY_BOUNDS = remark("only bounds are available, from rounding the claims down and up")
 
 
 def _uniform(law: Law, n: int, u: float) -> float:
-    """F_k(x) = (x F_{k-1}(x) + (k - x) F_{k-1}(x - 1)) / k, for the shortfall from the largest sum.
+    """Return P(sum > u) for n uniform claims, by the Irwin-Hall recursion.
 
-    F_k is the distribution function of a sum of k uniforms on [0, 1].
-    The textbook alternating sum cancels; this is a weighted mean.
+    With F_k the distribution function of a sum of k uniforms on [0, 1],
+
+        F_k(x) = (x F_{k-1}(x) + (k - x) F_{k-1}(x - 1)) / k
+
+    It is taken at the shortfall of u from the largest sum. The textbook alternating sum cancels;
+    this is a weighted mean.
     """
     low, high = typed_decimal(law.low), typed_decimal(law.high)
     shortfall = float((n * high - typed_decimal(u)) / (high - low))
@@ -45,7 +50,7 @@ def _uniform(law: Law, n: int, u: float) -> float:
 
 
 def _closed_under_sums(law: Law, n: int) -> Law | None:
-    """The law of the sum, where it is of the claims' own family."""
+    """Return the law of the sum if it is in the claims' own family, and else None."""
     if isinstance(law, Gamma):
         return Gamma(n * law.shape, law.rate)
     if isinstance(law, InverseGaussian):
@@ -95,7 +100,7 @@ def _solve_few_atoms(s: Sum, tolerance: float) -> Bounds | None:
 def _solve_density(s: Sum, tolerance: float) -> Bounds | None:
     above_least = np.maximum(s.u - s.n * s.law.low, SMALLEST)
     try:
-        return _bounds(solve_by_doubling(s.law.excess(), s.n, above_least))
+        return _bounds(solve_by_doubling(excess_over_low(s.law), s.n, above_least))
     except Unresolved:
         return None
 
@@ -119,23 +124,23 @@ UNIFORM = Need[Sum](
     lambda s: isinstance(s.law, Uniform) and s.n <= MAX_UNIFORM_TERMS,
 )
 LATTICE = Need[Sum]("claims on a lattice", lambda s: s.law.lattice is not None)
-DISCRETE = Need[Sum]("claims made of atoms", lambda s: s.law.is_discrete)
+DISCRETE = Need[Sum]("discrete claims", lambda s: s.law.is_discrete)
 DENSITY = Need[Sum](
     "unbounded claims with a density and no atom",
     lambda s: math.isinf(s.law.high) and not s.law.has_atoms and s.law.has_density,
 )
 ROUTES: list[Route[Sum, Bounds]] = [
-    Route("the sum's own law", _solve_closed, (CLOSED,)),
+    Route("the closed form of the sum's law", _solve_closed, (CLOSED,)),
     Route("the Irwin-Hall recursion", _solve_uniform, (UNIFORM,)),
-    Route("convolution", _solve_lattice, (LATTICE,)),
-    Route("every distinct sum", _solve_few_atoms, (DISCRETE,)),
-    Route("repeated doubling", _solve_density, (DENSITY,)),
-    Route("claims rounded down and up", _solve_rounded),
+    Route("lattice convolution", _solve_lattice, (LATTICE,)),
+    Route("enumeration of the distinct sums", _solve_few_atoms, (DISCRETE,)),
+    Route("convolution of densities by repeated doubling", _solve_density, (DENSITY,)),
+    Route("bounds from rounding the claims down and up", _solve_rounded),
 ]
 
 
 def _cost(s: Sum) -> float:
-    """Seconds: one tail, or a convolution for each doubling."""
+    """Estimate the seconds: one tail in closed form, or a convolution for each doubling."""
     return 1e-4 if _closed_under_sums(s.law, s.n) else 0.2 * math.log2(s.n)
 
 

@@ -32,7 +32,7 @@ class Truncated(NamedTuple):
     beyond: float  # the mass past the top
 
     def tails(self) -> Array:
-        """P(X > k) for k = 0, 1, ..., top."""
+        """Return P(X > k) for k = 0, 1, ..., top."""
         return np.cumsum(np.append(self.beyond, self.masses[:0:-1]))[::-1]
 
 
@@ -43,7 +43,7 @@ def _trimmed(masses: Array) -> Array:
 
 
 def _add(a: Truncated, b: Truncated) -> Truncated:
-    """The sum passes the top if A does, or if A = k and B > top - k."""
+    """Return the law of A + B, which passes the top if A does, or if A = k and B > top - k."""
     length = len(a.masses)
     product = np.convolve(_trimmed(a.masses), _trimmed(b.masses))
     masses = np.zeros(2 * length)
@@ -52,7 +52,7 @@ def _add(a: Truncated, b: Truncated) -> Truncated:
 
 
 def convolve_directly(one: Truncated, n: int) -> Array:
-    """P(sum > k) for k = 0, 1, ..., top."""
+    """Return P(sum > k) for k = 0, 1, ..., top, for a sum of n claims of the law `one`."""
     total = one
     for bit in f"{n:b}"[1:]:
         total = _add(total, total)
@@ -62,7 +62,10 @@ def convolve_directly(one: Truncated, n: int) -> Array:
 
 
 def fft_length(largest: float, n: int) -> float:
-    """Past 10 largest sqrt(n) from the mean, Hoeffding leaves under exp(-200) to wrap around."""
+    """Return the length of an FFT that holds a sum of n claims of at most `largest`.
+
+    Past 10 largest sqrt(n) from the mean, Hoeffding's bound leaves under exp(-200) to wrap around.
+    """
     return largest * min(n, 20 * math.sqrt(n)) + 2
 
 
@@ -75,7 +78,7 @@ def _tilt_for_mean(law: Discrete, target: float) -> float:
 
 
 def convolve_by_tilted_fft(law: Discrete, n: int, level: float) -> Solution:
-    """P(sum > level) for one whole level."""
+    """Return P(sum > level) and its rounding error, for one whole level."""
     from scipy import fft
 
     if level >= n * law.high or level < n * law.low:
@@ -120,7 +123,7 @@ def _solve_low_levels(law: Discrete, n: int, levels: Array) -> Solution:
 
 
 def solve_whole_numbers(law: Discrete, n: int, levels: Array) -> Solution | None:
-    """P(sum > level) for each whole level; None where the lattice is too long."""
+    """Return P(sum > level) for each whole level, or None if the lattice is too long."""
     psi = (levels < 0).astype(float)
     error = np.zeros(len(levels))
     uncertain = (levels >= 0) & (levels < n * law.high)

@@ -1,4 +1,4 @@
-"""P(X_1 + ... + X_n > u) for independent claims."""
+"""The sum model: the tail P(X_1 + ... + X_n > u) of a sum of independent claims."""
 
 import math
 from dataclasses import dataclass, replace
@@ -38,9 +38,9 @@ class Sum(Problem):
 
     @cached_property
     def in_whole_numbers(self) -> "Sum | None":
-        """For lattice claims, the same event in steps from the least claim; u may then be -1.
+        """The same problem in lattice steps from the least claim; None for claims off a lattice.
 
-        Rounding cannot decide there whether 0.1 + 0.2 exceeds 0.3.
+        Its u may be -1. In whole numbers, rounding cannot decide whether 0.1 + 0.2 exceeds 0.3.
         """
         if self.law.lattice is None:
             return None
@@ -64,5 +64,7 @@ SUM: Model[Sum] = Model(
     ),
     vector=("u",),
     build=lambda axes: Sum(axes["distribution"].simplest, int(axes["n"]), axes["u"]),
+    capital="u",
+    resampled="distribution",
     main_axes=("u", "n"),
 )

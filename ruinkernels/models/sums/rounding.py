@@ -36,7 +36,7 @@ def _certain(psi: float) -> Bounds:
 
 
 def _rounded_up(law: Law, grid: Array) -> Truncated:
-    """The law of K, for the points of the lattice in `grid`."""
+    """Return the law of K = ceil(X / step), on the lattice points in `grid`."""
     tails = law.tail(grid)
     return Truncated(np.maximum(-np.diff(tails, prepend=1.0), 0), beyond=tails[-1])
 
@@ -71,7 +71,7 @@ def _for_unbounded_claims(law: Law, n: int, u: float) -> Bounds:
 
 
 def rounding_bounds(law: Law, n: int, u: float) -> Bounds:
-    """For one level: the two bounds, and an estimate between them."""
+    """Return the two bounds on P(sum > u) for one level, and an estimate between them."""
     if u >= n * law.high:
         return _certain(0.0)
     if law.has_atoms:  # the least sum itself may have a chance, so a tie matters

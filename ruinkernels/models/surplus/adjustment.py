@@ -1,11 +1,11 @@
 """The adjustment coefficient, and the loading that it implies."""
 
 import math
-from functools import lru_cache
 
-from ruinkernels.checks import ParameterError, finite, non_negative, positive
+from ruinkernels.core.identity import cached_by_key
 from ruinkernels.laws import Exponential, Law
 from ruinkernels.numerics.roots import increasing_root
+from ruinkernels.validation import ParameterError, finite, non_negative, positive
 
 # Lundberg's equation loses as many digits as the loading has zeros, so below this a series is used,
 TINY_LOADING = 1e-6
@@ -18,7 +18,8 @@ TINY_CURVATURE = 1e-5
 def adjustment_coefficient(
     law: Law, rho: float, *, perturbation: float = 0.0, claim_rate: float = 1.0
 ) -> float:
-    """R, the positive root of (M(r) - 1) / r + a r = (1 + rho) E[X]; NaN where there is none.
+    """Return R, the positive root of (M(r) - 1) / r + a r = (1 + rho) E[X], or NaN if there is
+    none.
 
     Here a = perturbation^2 / (2 claim_rate).
     There is none for a heavy tail, for a loading of zero or less, or where M ends, still finite,
@@ -52,7 +53,7 @@ def adjustment_coefficient(
     return lundberg_root(law, rho, variance / (2 * positive("claim_rate", claim_rate)))
 
 
-@lru_cache(maxsize=4096)
+@cached_by_key
 def lundberg_root(law: Law, rho: float, a: float) -> float:
     if not (law.light_tailed and 0 < rho < math.inf):
         return math.nan
@@ -72,7 +73,7 @@ def lundberg_root(law: Law, rho: float, a: float) -> float:
 
 
 def lundberg_loading(law: Law, u: float, psi: float) -> float:
-    """The loading at which Lundberg's bound exp(-R u) equals `psi`.
+    """Return the loading at which Lundberg's bound exp(-R u) equals `psi`.
 
     That is rho = (M(R) - 1) / (R E[X]) - 1 at R = -log(psi) / u. The bound lies above the ruin
     probability, so this loading is enough to keep ruin below `psi`, and a smaller one may be too.

@@ -47,7 +47,7 @@ NO_POWER_TAIL = remark("needs a tail that approaches a pure power")
 
 
 def _ladder_moments(law: Law) -> tuple[float, float]:
-    """t1 and t2, the first two moments of a ladder height."""
+    """Return t1 and t2, the first two moments of a ladder height."""
     return law.moment(2) / (2 * law.m1), law.moment(3) / (3 * law.m1)
 
 
@@ -65,7 +65,7 @@ def _cramer_constant(s: Surplus) -> Array:
 
 def _renewal_constant(s: Surplus) -> Array:
     constants = np.full(s.coefficients.shape, np.nan)
-    for (_, price), one in s.economies():
+    for (_, price), one in s.by_interest_and_price():
         if one.coefficients.item() < s.law.mgf_limit:
             constants[price] = ladder.cramer_constant(one.at(math.inf, 0.0))
     return constants
@@ -78,8 +78,8 @@ def _renewal_constant(s: Surplus) -> Array:
     Need("a finite M'(R)", lambda s: s.coefficients < s.law.mgf_limit),
     Need("no `deficit` beside `waiting_time`", lambda s: not (s.waits and s.deficit)),
     Need(  # on a lattice psi exp(R u) has no limit
-        "claims or waits that are not discrete",
-        lambda s: not (s.law.is_discrete and s.wait_law.is_discrete),
+        "claims or inter-arrival times that are not discrete",
+        lambda s: not (s.law.is_discrete and s.interarrival_law.is_discrete),
     ),
     supports=ALL_THREE,
     inner=AT_ONE_INTEREST,
@@ -169,7 +169,7 @@ def embrechts_veraverbeke(s: Surplus) -> Array:
 
 
 def _tail_between(law: Law, u: Array, gain: Array) -> Array:
-    """The integral of S from u to u + gain."""
+    """Return the integral of S from u to u + gain."""
     near, far = law.log_integrated_tail(u), law.log_integrated_tail(u + gain)
     difference = np.exp(near) * -np.expm1(far - near)
     # Over a short stretch the difference of integrals cancels, and Simpson's rule is exact.
@@ -178,7 +178,7 @@ def _tail_between(law: Law, u: Array, gain: Array) -> Array:
 
 
 def _power_between(law: Law, u: Array, gain: Array) -> Array | None:
-    """The same for the power K x^-index that S approaches; None if it approaches none."""
+    """Return that integral for the power K x^-index that S approaches, or None if there is none."""
     index = law.tail_index
     remote = law.typical * REMOTE_SIZES
     log_constant, farther = law.log_tail(remote) + index * np.log(remote)
@@ -214,7 +214,7 @@ def asmussen_kluppelberg(s: Surplus, tail: str) -> Array | Cells:
 
 
 def _local_exponent(law: Law, income: float, a: float) -> float:
-    """The largest r with (M(r) - 1) / r + a r <= income; 0 below the mean claim."""
+    """Return the largest r with (M(r) - 1) / r + a r <= income; it is 0 below the mean claim."""
     if income <= law.m1:
         return 0.0
     root = lundberg_root(law, income / law.m1 - 1, a)

@@ -1,4 +1,4 @@
-"""What a Brownian term, or a deficit y, makes of three approximations in `approximations`.
+"""The forms that three of `approximations` take with a Brownian term or a deficit y.
 
 The mean time between claims is the unit of time, beta = rho m1, and a = perturbation^2 / 2.
 """
@@ -17,14 +17,14 @@ TINY_CURVATURE = 1e-5  # R m3 / m2, below which two terms of a series keep more 
 
 
 def _rise(law: Law, r: float) -> float:
-    """int expm1(r z) S(z) dz, which is (M(r) - 1) / r - m1."""
+    """Return int expm1(r z) S(z) dz, which is (M(r) - 1) / r - m1."""
     if r * law.moment(3) < TINY_CURVATURE * law.moment(2):
         return r * law.moment(2) / 2 + r**2 * law.moment(3) / 6
     return law.mgf_excess(r) - law.m1
 
 
 def _slope(law: Law, r: float) -> float:
-    """M'(r) - (M(r) - 1) / r."""
+    """Return M'(r) - (M(r) - 1) / r."""
     if r * law.moment(3) < TINY_CURVATURE * law.moment(2):
         return r * law.moment(2) / 2 + r**2 * law.moment(3) / 3
     log_mgf, mean, _ = law.tilted_moments(r)
@@ -32,7 +32,7 @@ def _slope(law: Law, r: float) -> float:
 
 
 def cramer_constant(s: Surplus) -> Array:
-    """beta / B, with B = M'(R) - c + 2 a R. For y > 0, int expm1(R z) S(z + y) dz replaces beta."""
+    """Return beta / (M'(R) - c + 2 a R). For y > 0, int expm1(R z) S(z + y) dz replaces beta."""
     constants = np.full(s.coefficients.shape, np.nan)
     for index, r in np.ndenumerate(s.coefficients):
         if not r > 0:
@@ -46,7 +46,7 @@ def cramer_constant(s: Surplus) -> Array:
 
 
 def de_vylder(s: Surplus) -> Array:
-    """Dufresne and Gerber's two exponentials, for exponential claims of the mean m = m3 / (3 m2).
+    """Return Dufresne and Gerber's formula for exponential claims of the mean m = m3 / (3 m2).
 
     They come at the rate that keeps m2. The exponents solve a m R^2 - (a + c m) R + beta = 0.
     """
@@ -59,7 +59,7 @@ def de_vylder(s: Surplus) -> Array:
 
 
 def beekman_bowers(s: Surplus) -> Array:
-    """A gamma law of the mean t = (m2 + 2 a) / (2 beta) and the variance t^2 + m3 / (3 beta)."""
+    """Return the gamma tail of mean t = (m2 + 2 a) / (2 beta) and variance t^2 + m3 / (3 beta)."""
     beta = s.loadings * s.law.m1
     mean = (s.law.moment(2) + 2 * s.half_variance) / (2 * beta)
     variance = mean**2 + s.law.moment(3) / (3 * beta)

@@ -1,21 +1,24 @@
 """The surplus model: its axes, and what is stored beside psi."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from ruinkernels.checks import ParameterError
 from ruinkernels.core.axes import Axis
-from ruinkernels.core.model import Derived, Loading, Model
-from ruinkernels.laws import Law
+from ruinkernels.core.model import Derived, Loading, Model, PathCaption
+from ruinkernels.laws import Law, Mixture, Payment
+from ruinkernels.models.surplus.arrivals import loading_for_root
 from ruinkernels.models.surplus.problem import PRICING, Surplus
-from ruinkernels.models.surplus.treaty import TREATY, check_treaty
-from ruinkernels.models.surplus.waits import loading_for_root
+from ruinkernels.reinsurance.treaty import TREATY, check_treaty
+from ruinkernels.slips import Slip
+from ruinkernels.validation import ParameterError
 
 AT_ONE_INTEREST = (*PRICING, "horizon", "u")  # the inner axes of a formula
 LARGEST_RATE_CV = 10.0  # beyond it, most of the rate's law lies below the least float
+LARGEST_RATIO_SUM = 10  # whole weights that add up to no more, as 9 and 1 do, are a ratio
+SAME_SUM = 0.01  # relative: sums of rounded weights or rates may differ by this
 
 
 def _check_pricing(axes: Mapping[str, Any]) -> None:
@@ -57,6 +60,32 @@ def _check(axes: Mapping[str, Any]) -> None:
     check_treaty(axes)
 
 
+def _weights_as_rates(axes: Mapping[str, Any]) -> Iterator[Slip]:
+    """Yield a slip if a mixture's weights look like claim rates whose sum is not `claim_rate`."""
+    law, rates = axes["distribution"], np.ravel(axes.get("claim_rate", 1.0))
+    while isinstance(law, Payment):
+        law = law.law
+    if not isinstance(law, Mixture) or axes.get("waiting_time") is not None:
+        return
+    total = math.fsum(law.given_weights)
+    is_ratio = total <= LARGEST_RATIO_SUM and (total < 1 or not np.any(law.given_weights % 1))
+    shares_or_rates = np.append([1, 100], rates)
+    if not is_ratio and np.all(np.abs(shares_or_rates - total) > SAME_SUM * total):
+        rate = f"{rates[0]:g}" if len(rates) == 1 else "never that"
+        cause = (
+            f"has `weights` that add up to {total:g} like claim rates, but `claim_rate` is {rate}"
+        )
+        hint = (
+            f"weights only set the shares: give `claim_rate: {total:g}`, or make them add up to 1"
+        )
+        yield Slip("distribution", cause, hint)
+
+
+def _premium_footnote(axes: Container[str]) -> str:
+    net = ", net of reinsurance" if "reinsurer_loading" in axes else ""
+    return f"The premium is per unit of time{net}."
+
+
 _PRICED_BY = ("distribution", "waiting_time", "claim_rate", *TREATY, *PRICING)
 SURPLUS: Model[Surplus] = Model(
     name="surplus",
@@ -72,7 +101,13 @@ SURPLUS: Model[Surplus] = Model(
             excludes=("claim_rate", "rate_cv"),
         ),
         Axis("claim_rate", "claims per unit of time", 1.0, above_low=True),
-        Axis("volatility", "volatility of the log return", 0.0, default_in_words="no volatility"),
+        Axis(
+            "volatility",
+            "volatility of the log return",
+            0.0,
+            default_in_words="no volatility",
+            doubtful_from=3,
+        ),
         Axis(
             "perturbation",
             "volatility, in money, of a Brownian term",
@@ -92,6 +127,7 @@ SURPLUS: Model[Surplus] = Model(
             0.0,
             high=LARGEST_RATE_CV,
             default_in_words="a known claim rate",
+            doubtful_from=5,
         ),
         Axis(
             "check_interval",
@@ -122,10 +158,10 @@ SURPLUS: Model[Surplus] = Model(
             infinite=True,
             requires=("retention",),
         ),
-        Axis("reinsurer_loading", "reinsurer's safety loading", 0.0, low=-1.0),
-        Axis("delta", "force of interest", 0.0),
-        Axis("rho", "safety loading", low=-1.0, above_low=True),
-        Axis("loss_ratio", "expected claims over premium", above_low=True),
+        Axis("reinsurer_loading", "reinsurer's safety loading", 0.0, low=-1.0, doubtful_from=10),
+        Axis("delta", "force of interest", 0.0, doubtful_from=2),
+        Axis("rho", "safety loading", low=-1.0, above_low=True, doubtful_from=3),
+        Axis("loss_ratio", "expected claims over premium", above_low=True, doubtful_from=5),
         Axis("premium", "premium rate"),
         Axis("variance_loading", "coefficient of the variance principle"),
         Axis("risk_aversion", "coefficient of the exponential principle"),
@@ -137,12 +173,22 @@ SURPLUS: Model[Surplus] = Model(
     basic=("claim_rate", "delta", "horizon", *TREATY),
     always_stored=("claim_rate", "volatility", "delta", "horizon"),
     one_of=PRICING,
+    capital="u",
+    resampled="distribution",
     main_axes=("u", "horizon", *PRICING, "delta"),
     second_axes=("delta", *PRICING),
     check_together=_check,
+    slips_together=_weights_as_rates,
     loading=Loading("rho", lambda s: s.gross_loadings),
     derived=(
-        Derived("premium_rate", "premium per unit of time", _PRICED_BY, lambda s: s.premiums),
+        Derived(
+            "premium_rate",
+            "premium per unit of time",
+            _PRICED_BY,
+            lambda s: s.premiums,
+            caption="premium",
+            footnote=_premium_footnote,
+        ),
         Derived(
             "adjustment_coefficient",
             "Lundberg's coefficient, without interest",
@@ -150,4 +196,5 @@ SURPLUS: Model[Surplus] = Model(
             lambda s: s.coefficients,
         ),
     ),
+    path_caption=PathCaption("surplus", "Premiums carry a path up, and each claim takes it down."),
 )

@@ -1,20 +1,7 @@
-"""One claim law and economy of the surplus model, with its premium principles.
+"""The surplus model's parameters for one claim law.
 
 Claims X arrive at the Poisson rate lam, and between them the surplus x grows at the rate
-c + delta x, with any noise. Ruin is its falling below 0. Each way of pricing amounts to a safety
-loading rho, with c = (1 + rho) lam m1. For a price a, the claims' moments m_k and their generating
-function M:
-
-    rho                 rho = a
-    loss_ratio          rho = (1 - a) / a
-    premium             c = a
-    variance_loading    c = lam (m1 + a m2)
-    risk_aversion       c = lam (M(a) - 1) / a, so that a is the adjustment coefficient
-
-That is the gross premium, on gross claims. The methods see what a treaty leaves of both.
-
-With a law of waits W in place of Poisson arrivals, lam = 1 / E[W]. Then m2 gives way to
-Var X + (lam m1)^2 Var W, and `risk_aversion` sets the premium at which a is the coefficient still.
+c + delta x, with any noise. Ruin is its falling below 0. `pricing` sets c.
 """
 
 import math
@@ -31,20 +18,15 @@ from ruinkernels.floats import EPSILON, Array
 from ruinkernels.laws import Exponential, Law
 from ruinkernels.laws.atoms import widest_gap
 from ruinkernels.models.surplus.adjustment import lundberg_root
-from ruinkernels.models.surplus.treaty import TREATY, Treaty
-from ruinkernels.models.surplus.waits import (
-    loading_for_root,
+from ruinkernels.models.surplus.arrivals import (
     never_falls,
     poisson_rate,
-    relative_variance,
     renewal_root,
 )
+from ruinkernels.models.surplus.pricing import PRICING, loadings_of, variance_per_claim
 from ruinkernels.numerics.decimals import typed_decimal
+from ruinkernels.reinsurance.treaty import TREATY, Treaty
 
-PRICING = ("rho", "loss_ratio", "premium", "variance_loading", "risk_aversion")
-# A loading within a few roundings of 0 is 0: the mean's last bit must not decide whether ruin is
-# certain.
-ROUNDED_LOADING = 1e-15
 PRICE_ROUNDING = 4 * EPSILON  # of the typed price, claim rate and mean, and of their quotient
 TREATY_ROUNDING = 16 * EPSILON  # of a mean that comes from quadrature
 MOST_SNAPPED = 1e-12  # a noisy tail's rounding may be larger, and then only widens the band
@@ -55,7 +37,7 @@ LIKELY_DEVIATIONS = 4.5  # a normal tail of 3e-6; real claims are skewed, and ne
 
 
 class Scaled(NamedTuple):
-    """One economy with the mean time between claims as the unit of time."""
+    """The premium, interest and horizons with the mean time between claims as the unit of time."""
 
     premium: float
     growth: float  # the force of interest
@@ -63,12 +45,12 @@ class Scaled(NamedTuple):
 
 
 def _arrivals(axes: Mapping[str, Any]) -> tuple[Law, float, Law | None]:
-    """The law of a claim, the claims' rate, and the law of a wait unless it is exponential."""
+    """Return the claim law, the claim rate, and the inter-arrival law unless it is exponential."""
     rate = axes["claim_rate"]
     if axes["waiting_time"] is not None:
         waits = axes["waiting_time"].simplest
         rate = poisson_rate(waits)
-        if rate is None:  # leaving out the claims of 0 would change the waits
+        if rate is None:  # leaving out the claims of 0 would change the inter-arrival times
             return axes["distribution"].simplest, 1 / waits.m1, waits
     chance, law = axes["distribution"].paid
     return law, chance * rate, None
@@ -76,7 +58,7 @@ def _arrivals(axes: Mapping[str, Any]) -> tuple[Law, float, Law | None]:
 
 @dataclass(frozen=True, eq=False)
 class Surplus(Problem):
-    """One claim law and economy. Results have the shape (deltas, prices, horizons, u)."""
+    """The parameters of one call. Results have the shape (deltas, prices, horizons, u)."""
 
     gross: Law
     treaty: Treaty
@@ -120,28 +102,23 @@ class Surplus(Problem):
         return ("waiting_time",) if self.waits is None else ()
 
     @property
-    def wait_law(self) -> Law:
+    def interarrival_law(self) -> Law:
         return self.waits or Exponential(self.claim_rate)
-
-    def variance_per_claim(self, law: Law) -> float:
-        """Of the total of such claims, in the long run."""
-        if self.waits is None:
-            return law.moment(2)
-        return law.m1**2 * (relative_variance(law) + relative_variance(self.waits))
 
     @property
     def step_variance(self) -> float:
-        return self.variance_per_claim(self.law)
+        return variance_per_claim(self.law, self.waits)
 
-    def economies(self) -> Iterator[tuple[tuple[slice, slice], "Surplus"]]:
-        """Each force of interest with each price."""
+    def by_interest_and_price(self) -> Iterator[tuple[tuple[slice, slice], "Surplus"]]:
+        """Yield the problem at each force of interest and each price, with its place in the
+        results."""
         for i, j in np.ndindex(len(self.deltas), len(self.prices)):
             delta, price = slice(i, i + 1), slice(j, j + 1)
-            economy = replace(self, deltas=self.deltas[delta], prices=self.prices[price])
-            yield (delta, price), economy
+            problem = replace(self, deltas=self.deltas[delta], prices=self.prices[price])
+            yield (delta, price), problem
 
     def at(self, horizons: ArrayLike, u: ArrayLike) -> "Surplus":
-        """The same economy with other horizons and capitals."""
+        """Return the same problem at other horizons and capitals."""
         return replace(self, horizons=np.atleast_1d(horizons), u=np.atleast_1d(u))
 
     def _without(self, axis: str, **changes: Any) -> "Surplus":
@@ -150,7 +127,8 @@ class Surplus(Problem):
         return replace(self, departures=departures, **changes)
 
     def with_rate(self, factor: float) -> "Surplus":
-        """The claim rate known to be `factor` times its mean, at the same net premium."""
+        """Return the problem with a known claim rate, `factor` times the mean, at the same net
+        premium."""
         return self._without(
             "rate_cv",
             gross=self.law,
@@ -161,7 +139,7 @@ class Surplus(Problem):
         )
 
     def unperturbed(self, premium: float) -> "Surplus":
-        """Without the Brownian term, at another net premium."""
+        """Return the problem without the Brownian term, at another net premium."""
         net = {"gross": self.law, "treaty": Treaty(), "pricing": "premium"}
         return self._without("perturbation", **net, prices=np.array([premium]))
 
@@ -181,7 +159,7 @@ class Surplus(Problem):
 
     @property
     def half_variance(self) -> float:
-        """Of the Brownian term, over the mean time between claims."""
+        """Half the variance of the Brownian term over the mean time between claims."""
         return self.perturbation**2 / (2 * self.claim_rate)
 
     @property
@@ -194,7 +172,8 @@ class Surplus(Problem):
 
     @property
     def likely_capital(self) -> float:
-        """So many deviations of the loss, at the time up to the horizon when that is most."""
+        """A first guess at the required capital, from the normal approximation at its worst
+        time."""
         variance = self.claim_rate * self.step_variance
         if not math.isfinite(variance) or math.isinf(self.horizon):
             return 0.0
@@ -206,7 +185,7 @@ class Surplus(Problem):
 
     @property
     def stair_width(self) -> float:
-        """Checks, atoms in the waits or a lack of income leave the claims' atoms in psi."""
+        """The widest level stretch of psi in u, where the claims' atoms show in it as steps."""
         if self.waits is not None and self.waits.has_atoms:
             return widest_gap(self.law.atoms, self.law.lattice)
         if self.deltas.all() or not (self.check_interval or np.any(self.premiums <= 0)):
@@ -215,7 +194,7 @@ class Surplus(Problem):
 
     @cached_property
     def law(self) -> Law:
-        """Of a claim net of reinsurance."""
+        """The law of a claim net of reinsurance."""
         return self.treaty.net_law(self.gross)
 
     @property
@@ -225,25 +204,12 @@ class Surplus(Problem):
     @cached_property
     def gross_loadings(self) -> Array:
         """The safety loading that each price amounts to, shaped to broadcast."""
-        law, prices = self.gross, self.prices
-        if self.pricing == "loss_ratio":
-            rho = (1 - prices) / prices
-        elif self.pricing == "premium":
-            rho = prices / (self.claim_rate * law.m1) - 1
-            rho[np.abs(rho) < ROUNDED_LOADING] = 0
-        elif self.pricing == "variance_loading":
-            rho = prices * self.variance_per_claim(law) / law.m1
-        elif self.pricing == "risk_aversion" and self.waits is not None:
-            rho = np.array([loading_for_root(law, self.waits, r) for r in prices.tolist()])
-        elif self.pricing == "risk_aversion":
-            rho = np.array([law.mgf_excess(r) / law.m1 - 1 for r in prices])
-        else:
-            rho = prices
+        rho = loadings_of(self.pricing, self.prices, self.gross, self.claim_rate, self.waits)
         return rho[:, None, None]
 
     @cached_property
     def _treaty_rounding(self) -> Array:
-        """How far rounding can move the net loading, which is a difference of two margins."""
+        """The most that rounding can move the net loading, which is a difference of two margins."""
         margins = np.abs(self.gross_loadings) * self.gross.m1
         margins += abs(self.treaty.loading) * self.treaty.ceded_mean(self.gross)
         if self.pricing not in EXACTLY_PRICED:
@@ -252,7 +218,7 @@ class Surplus(Problem):
 
     @cached_property
     def loadings(self) -> Array:
-        """Net of reinsurance, shaped to broadcast. Below -1, the treaty costs the whole premium."""
+        """The net loadings, shaped to broadcast. Below -1, the treaty costs the whole premium."""
         if not self.reinsured or math.isinf(self.gross.m1):
             return self.gross_loadings
         ceded_margin = self.treaty.loading * self.treaty.ceded_mean(self.gross)
@@ -263,7 +229,7 @@ class Surplus(Problem):
 
     @property
     def loading_error(self) -> float:
-        """How far rounding can have moved `rho`, where it is a difference from 1.
+        """The most that rounding can have moved `rho`, where it is a difference from 1.
 
         A premium of 1.000000001 times the mean claims has only seven sure digits of loading.
         """
@@ -285,7 +251,7 @@ class Surplus(Problem):
 
     @cached_property
     def coefficients(self) -> Array:
-        """Adjustment coefficients, NaN where there is none."""
+        """The adjustment coefficient of each price, NaN where there is none."""
         if self.pricing == "risk_aversion" and not (self.reinsured or self.perturbation):
             return np.where(self.prices > 0, self.prices, np.nan)[:, None, None]
         return np.array([self.root_at(rho) for rho in self.loadings.ravel().tolist()])[
@@ -293,7 +259,7 @@ class Surplus(Problem):
         ]
 
     def root_at(self, rho: float) -> float:
-        """The adjustment coefficient at this net loading."""
+        """Return the adjustment coefficient at this net loading."""
         if self.waits is None:
             return lundberg_root(self.law, rho, self.half_variance)
         return math.nan if self.perturbation else renewal_root(self.law, self.waits, rho)
@@ -316,25 +282,26 @@ class Surplus(Problem):
         return self.horizons.item()
 
     def checks_by(self, horizon: float) -> float:
-        """How many checks there are, from the decimals as typed: 0.3 / 0.1 is 3."""
+        """Return the number of checks by this horizon, from the decimals as typed: 0.3 / 0.1 is
+        3."""
         if math.isinf(horizon):
             return math.inf
         return float(typed_decimal(horizon) // typed_decimal(self.check_interval))
 
     @cached_property
     def last_checks(self) -> Array:
-        """For each horizon, the last time at which solvency is examined; 0 if it never is."""
+        """The last time at which solvency is checked, by horizon; 0 if it never is."""
         if not self.check_interval:
             return self.horizons
         return self.check_interval * np.array([self.checks_by(t) for t in self.horizons.tolist()])
 
     @property
     def at_most_one_check(self) -> Array:
-        """By horizon, as a column."""
+        """A column that says which horizons have at most one check."""
         return (self.last_checks <= self.check_interval)[:, None]
 
     def income_by(self, time: float) -> float:
-        """The present value of the premium up to then."""
+        """Return the present value of the premium up to then."""
         if self.delta == 0:
             return self.premium * time
         return self.premium * -math.expm1(-self.delta * time) / self.delta
@@ -346,7 +313,7 @@ class Surplus(Problem):
 
     @property
     def ruin_is_certain(self) -> bool:
-        """Given unlimited time."""
+        """True if ruin is certain over an infinite horizon."""
         if self.delta > 0:
             return False
         if self.rate_cv and not self.volatility:  # any premium is enough for some rate

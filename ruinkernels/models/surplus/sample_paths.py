@@ -1,4 +1,4 @@
-"""Whole paths of the surplus, for the eye. The estimators keep far less of a path, far faster.
+"""Whole sample paths of the surplus, for plotting. The estimators keep far less, far faster.
 
 With Z the log return so far, the surplus is exp(Z) times u less the discounted net loss.
 """
@@ -7,13 +7,13 @@ import math
 
 import numpy as np
 
-from ruinkernels.checks import ParameterError
 from ruinkernels.core.paths import SurplusPath
 from ruinkernels.floats import Array
 from ruinkernels.models.surplus import ties
 from ruinkernels.models.surplus.model import SURPLUS
 from ruinkernels.models.surplus.problem import Surplus
-from ruinkernels.sampling.law_tables import quantiles
+from ruinkernels.sampling.law_tables import few_quantiles
+from ruinkernels.validation import ParameterError
 
 MOST_POINTS = 2e7  # of all paths together: a budget of memory
 GRID_POINTS = 500  # between the claims, where interest or noise bends a path
@@ -28,7 +28,7 @@ def _claim_times(s: Surplus, rng: np.random.Generator) -> Array:
         return np.sort(rng.uniform(0, s.horizon, rng.poisson(factor * s.claim_rate * s.horizon)))
     end, times = ties.untied_time(s, s.horizon), np.zeros(1)
     while times[-1] <= end:
-        waits = quantiles(s.waits, rng.standard_exponential(len(times) + 16))
+        waits = few_quantiles(s.waits, rng.standard_exponential(len(times) + 16))
         times = np.append(times, times[-1] + np.cumsum(waits))
     times = np.minimum(times[1:][times[1:] <= end], s.horizon)
     if s.check_interval:  # a claim that is due at a check comes in time for it
@@ -49,7 +49,9 @@ def _path(s: Surplus, rng: np.random.Generator) -> SurplusPath:
     # At one time a claim's two points stay together, and come before a check.
     time = np.concatenate([np.repeat(arrivals, 2), checks, grid])
     claims = np.zeros(len(time))
-    claims[1 : 2 * len(arrivals) : 2] = quantiles(s.law, rng.standard_exponential(len(arrivals)))
+    claims[1 : 2 * len(arrivals) : 2] = few_quantiles(
+        s.law, rng.standard_exponential(len(arrivals))
+    )
     is_check = np.isin(np.arange(len(time)) - 2 * len(arrivals), np.arange(len(checks)))
     order = np.argsort(time, kind="stable")
     time, claims, is_check = time[order], claims[order], is_check[order]
@@ -84,7 +86,7 @@ def _path(s: Surplus, rng: np.random.Generator) -> SurplusPath:
 
 
 def draw_paths(s: Surplus, count: int, seed: int) -> list[SurplusPath]:
-    """For one value of each axis. A path does not depend on how many are drawn."""
+    """Return paths for one value of each axis. A path does not depend on how many are drawn."""
     if math.isinf(s.horizon):
         raise ParameterError("horizon", "is infinite", "give the time that the paths run for")
     events = s.horizon * (2 * s.claim_rate + (1 / s.check_interval if s.check_interval else 0))

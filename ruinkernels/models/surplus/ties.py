@@ -1,4 +1,5 @@
-"""Where atoms in both the claims and the waits let a path end exactly at 0, or at the horizon.
+"""Ties: atoms in both the claims and the inter-arrival times let a path end at 0, or at the
+horizon.
 
 A surplus of 0 is not ruin, and a claim at the horizon counts. Rounding must decide neither, so both
 are settled on the decimals as typed, for the solvers and the estimators alike.
@@ -10,21 +11,21 @@ from fractions import Fraction
 import numpy as np
 
 from ruinkernels.floats import EPSILON, Array
+from ruinkernels.models.surplus.arrivals import TIE, never_falls
 from ruinkernels.models.surplus.problem import Surplus
-from ruinkernels.models.surplus.waits import TIE, never_falls
 from ruinkernels.numerics.decimals import typed_decimal
 
 PREMIUM_ROUNDING = 16 * EPSILON  # of a premium that comes from a loading and two means
 MOST_PARTS = 10**5  # of the claims' span; a finer lattice has no ties that matter
-SUM_ROUNDING = 1e-9  # relative: more than a sum of a million waits or claims can be off by
+SUM_ROUNDING = 1e-9  # relative: more than a sum of a million times or claims can be off by
 
 
 def gain_over_span(s: Surplus) -> Fraction | None:
-    """The premium of one span of the waits, in spans of the claims, if both lie on lattices.
+    """Return the premium of one span of time in spans of the claims, if both laws lie on lattices.
 
     A ratio that is within rounding of a simple fraction is that fraction.
     """
-    claims, waits = s.law.lattice, s.wait_law.lattice
+    claims, waits = s.law.lattice, s.interarrival_law.lattice
     if claims is None or waits is None or s.premium <= 0:
         return None
     ratio = Fraction(s.premium) * waits.span / claims.span
@@ -34,7 +35,7 @@ def gain_over_span(s: Surplus) -> Fraction | None:
 
 
 def loss_span(s: Surplus) -> Fraction | None:
-    """Without interest: a span of which the loss at every claim is a multiple."""
+    """Return a span of which the loss at every claim is a multiple, or None if there is none."""
     ratio = None if s.delta else gain_over_span(s)
     if ratio is None or ratio.denominator > MOST_PARTS or s.law.lattice is None:
         return None
@@ -42,23 +43,23 @@ def loss_span(s: Surplus) -> Fraction | None:
 
 
 def whole_spans(amounts: Array, span: Fraction) -> Array:
-    """How many fit into each amount as typed."""
+    """Return how many spans fit into each amount as typed."""
     return np.array([float(typed_decimal(x) // span) for x in amounts.tolist()])
 
 
 def untied_levels(s: Surplus) -> Array:
-    """For each u, a level that the same paths exceed, and that no path meets."""
+    """Return for each u a level that the same paths exceed, and that no path meets."""
     if (span := loss_span(s)) and not (s.is_noisy or s.check_interval):
         return (whole_spans(s.u, span) + 0.5) * float(span)
-    if s.law.has_atoms and s.wait_law.has_atoms:
+    if s.law.has_atoms and s.interarrival_law.has_atoms:
         return s.u + SUM_ROUNDING * np.maximum(s.u, s.law.typical)
     return s.u
 
 
 def untied_time(s: Surplus, time: float) -> float:
-    """A moment later, if a claim can come at exactly that time."""
-    lattice = s.wait_law.lattice
-    if math.isinf(time) or not s.wait_law.has_atoms:
+    """Return the time, or a moment later if a claim can come at exactly that time."""
+    lattice = s.interarrival_law.lattice
+    if math.isinf(time) or not s.interarrival_law.has_atoms:
         return time
     if lattice is None:
         return time * (1 + SUM_ROUNDING)
@@ -68,19 +69,19 @@ def untied_time(s: Surplus, time: float) -> float:
 
 
 def most_claims(s: Surplus) -> float:
-    """By the horizon, which is when each wait is the shortest."""
-    if math.isinf(s.horizon) or s.wait_law.low == 0:
+    """Return the most claims that can come by the horizon."""
+    if math.isinf(s.horizon) or s.interarrival_law.low == 0:
         return math.inf
-    return float(typed_decimal(s.horizon) // typed_decimal(s.wait_law.low))
+    return float(typed_decimal(s.horizon) // typed_decimal(s.interarrival_law.low))
 
 
 def least_safe_capital(s: Surplus) -> float:
-    """From which no path is ruined by the horizon; infinite if there is none.
+    """Return the least u from which no path is ruined by the horizon; infinite if there is none.
 
-    The worst path has the largest claim after each shortest wait.
+    The worst path has the largest claim after each shortest inter-arrival time.
     """
-    largest, shortest, claims = s.law.high, s.wait_law.low, most_claims(s)
-    if claims == 0 or never_falls(s.law, s.wait_law, s.premium):
+    largest, shortest, claims = s.law.high, s.interarrival_law.low, most_claims(s)
+    if claims == 0 or never_falls(s.law, s.interarrival_law, s.premium):
         return 0.0
     if math.isinf(largest) or shortest == 0:
         return math.inf

@@ -1,1 +1,1 @@
-"""The parts of reading a life table; `sweeps.data.life_tables` puts them together."""
+"""The steps of reading a life table. `sweeps.data.life.read` puts them together."""

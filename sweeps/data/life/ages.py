@@ -1,4 +1,4 @@
-"""Ages as tables print them, and the column that holds them."""
+"""Parses ages as life tables print them, and finds the column that holds them."""
 
 import math
 import re
@@ -13,17 +13,17 @@ from sweeps.data.table import HEAD_ROWS, LEVEL_MARK, Table, text_of
 from sweeps.errors import shown
 from sweeps.spelling import folded
 
-EXPORT_HEADER = "rowcolumn"  # of the Society of Actuaries
+EXPORT_HEADER = "rowcolumn"  # the folded first header cell of a Society of Actuaries export
 _AGE_WORDS = ("age", "ages", "alter", "wiek", "edad", "idade", "eta", "leeftijd")
 AGE_NAMES = (*_AGE_WORDS, "agex", "ageyears", "attainedage", "exactage", "x", EXPORT_HEADER)
 _OTHER_AGE_WORDS = ("altersjahr", "lebensalter", "alder", "vek", "ika", "issueage", "agegrp")
-MOST_WORDS = 6  # in a name for ages; "number surviving to exact age x" is none
-COUNTED_ROWS = 20  # that must rise by 1, for unnamed numbers to pass for ages
+MOST_WORDS = 6  # in the name of an age column; "number surviving to exact age x" is not one
+COUNTED_ROWS = 20  # unnamed numbers pass for ages if this many rows each rise by 1
 LONGEST_LABEL = 60  # characters
 CACHED_LABELS = 4096
 ONE_ROW_FOR_EACH_AGE = "give a complete table, with a row for each age: nothing is interpolated"
 
-# All of these are matched without case and accents.
+# These patterns are matched against text without case or accents.
 _UNIT = re.compile(
     r"\b(?:years?(?: old| of age)?|yrs?|jahren?|jahr|ans?|anos?|ann[io]|jaar|ar|lat|lata|rok|let"
     r"|aged?|de|von)\b\.?|^alter\b|(?<=\d)(?:y|j)\b\.?|[歳岁歲]"
@@ -47,7 +47,7 @@ _OPEN = re.compile(
 
 class Age(NamedTuple):
     start: int
-    years: float = 1  # that the row spans; infinite for an open age
+    years: float = 1  # how many the row spans; infinite for an open age such as 110+
 
     @property
     def is_open(self) -> bool:
@@ -55,20 +55,21 @@ class Age(NamedTuple):
 
 
 def bare(text: str) -> str:
-    """In lower case, without accents, and with single spaces."""
+    """Return the text in lower case, without accents, and with single spaces."""
     letters = unicodedata.normalize("NFKD", text).casefold()
     return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())
 
 
 @lru_cache(CACHED_LABELS)
 def age_of(cell: Field) -> Age | None:
+    """Return the age in a cell such as `40`, `40-41`, `100+` or `under 1`, or None."""
     number = readings(cell)
     for value in (number.with_point, number.with_comma):
         if math.isfinite(value) and not (value < 0 and text_of(cell).endswith("-")):
             return Age(int(value)) if value >= 0 and value == int(value) else None
     if not isinstance(cell, str) or len(cell) > LONGEST_LABEL:
         return None
-    # A raised digit marks a footnote, and must not become a digit of the age.
+    # A superscript digit marks a footnote, and must not become a digit of the age.
     text = _NOTE_MARK.sub("", bare(re.sub("[¹²³⁰-⁹]+[)⁾]?", "", cell)))
     text = " ".join(_UNIT.sub(" ", text).split())
     if match := _SINGLE.fullmatch(text):
@@ -82,7 +83,7 @@ def age_of(cell: Field) -> Age | None:
 
 
 def is_age_name(name: str) -> bool:
-    """As `Age`, `x`, `Age group` or `Vollendetes Alter`."""
+    """Return whether a column name means ages, like `x`, `Age group` or `Vollendetes Alter`."""
     words = re.findall(r"[^\W_]+", bare(name))
     named = any(word in _AGE_WORDS or word in _OTHER_AGE_WORDS for word in words[:2])
     return folded(name) in AGE_NAMES or (named and len(words) <= MOST_WORDS)
@@ -94,23 +95,25 @@ def _head_cells(table: Table, column: int) -> list[Field]:
 
 
 def _holds_ages(table: Table, column: int, worded: bool = False) -> bool:
+    """Return whether most cells are ages that vary. With `worded`, bare numbers do not count."""
     cells = _head_cells(table, column)
     ages = [age_of(cell) for cell in cells if not (worded and is_number(cell))]
     known = [age for age in ages if age is not None]
     return len(known) > len(cells) / 2 and (len(set(known)) > 1 or len(cells) == 1)
 
 
-def _counts(table: Table, column: int) -> bool:
+def _is_consecutive(table: Table, column: int) -> bool:
+    """Return whether the column starts with consecutive whole numbers."""
     ages = [age_of(cell) for cell in table.fields(column)[:COUNTED_ROWS]]
     starts = [age.start for age in ages if age is not None]
     return 0 < len(starts) == len(ages) and starts == list(range(starts[0], starts[0] + len(ages)))
 
 
 def age_columns(table: Table) -> list[int]:
-    """Those whose names say that they hold ages, or else whose cells do."""
+    """Return the columns whose names say that they hold ages, or else whose cells show it."""
     columns = range(table.width)
     exact = [k for k in columns if any(folded(name) in AGE_NAMES for name in table.names(k))]
-    # A name above several columns, as `Age` may seem to be, belongs to the one with the ages.
+    # A name that seems to span several columns, as `Age` may, belongs to the one with the ages.
     return (
         [k for k in exact if _holds_ages(table, k)]
         or [k for k in columns if any(map(is_age_name, table.names(k))) and _holds_ages(table, k)]
@@ -120,11 +123,11 @@ def age_columns(table: Table) -> list[int]:
 
 
 def age_column(table: Table) -> int | None:
-    """None if there are no ages, and `first_age` stands for them."""
+    """Return the column of ages, or None if there is none and `first_age` is given instead."""
     keys = table.source.keys
 
     def offered(among: Sequence[int]) -> list[int]:
-        return [k for k in among if k in named or _counts(table, k)]
+        return [k for k in among if k in named or _is_consecutive(table, k)]
 
     named = age_columns(table)
     if keys.age_column:
@@ -135,7 +138,7 @@ def age_column(table: Table) -> int | None:
     if not named and keys.first_age is not None:
         return None
     candidates = offered(range(table.width))
-    # Under a header only a name tells ages from row numbers.
+    # If there is a header, only a name can tell ages from row numbers.
     if not table.header and len(candidates) == 1 and table.width > 1:
         return candidates[0]
     if named and len(chosen := table.matching(keys.column or "")) == 1:
@@ -150,7 +153,7 @@ def age_column(table: Table) -> int | None:
 
 
 def single_ages(table: Table, column: int) -> list[Age]:
-    """Of each row. Each must be one year of age, or open."""
+    """Return the age of each row. Each must span a single year, or be open."""
     ages = []
     for cell, line in zip(table.fields(column), table.lines, strict=True):
         age = age_of(cell)

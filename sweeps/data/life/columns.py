@@ -1,13 +1,16 @@
-"""Reads an ordinary life table down one column. A hint offers a column only after reading it."""
+"""Reads an ordinary (not select) life table from one column.
+
+A hint suggests a column only after it has been read successfully.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 from sweeps.data.hints import choose_from
 from sweeps.data.life.ages import age_columns
-from sweeps.data.life.kinds import KINDS, OTHERS, Column, Unfit, kind_of
+from sweeps.data.life.kinds import KINDS, OTHERS, Column, Unfit, is_no_mortality, kind_of
 from sweeps.data.life.layout import END, MISSING
-from sweeps.data.life.names import column_naming, naming
+from sweeps.data.life.names import column_naming, is_called_mortality, naming
 from sweeps.data.life.rates import Rates, probabilities, refuse_impossible, unscaled
 from sweeps.data.life.rows import ByAge
 from sweeps.data.table import LISTED_COLUMNS, Table
@@ -24,6 +27,7 @@ class UnclearColumn(InputError):
 
 
 def _filled_span(rows: ByAge, column: int) -> slice:
+    """Return the rows in which the column has values. A gap among them is an error."""
     cells = rows.table.fields(column)
     filled = [k for k, cell in enumerate(cells) if cell not in MISSING]
     if not filled:
@@ -38,8 +42,8 @@ def _filled_span(rows: ByAge, column: int) -> slice:
     return slice(filled[0], end)
 
 
-def _read(rows: ByAge, column: int) -> Rates:
-    """Raises `Unfit`, with its row counted among all the rows."""
+def _read(rows: ByAge, column: int, for_a_hint: bool = False) -> Rates:
+    """Return the column's rates, or raise `Unfit` with a row index into all of `rows`."""
     if column == rows.ages:
         raise Unfit("holds the ages")
     whole, span = rows.table, _filled_span(rows, column)
@@ -55,12 +59,17 @@ def _read(rows: ByAge, column: int) -> Rates:
         column_naming(table, column),
         neighbours=[rows.loose_numbers(k)[span] for k in others],
         letters_beside={naming(table.names(k)).letter for k in others},
+        is_called_mortality=is_called_mortality(table, column),
     )
     try:
         kind = kind_of(described, keys.kind, scaled=keys.per is not None)
         if kind != "lx":
             values = unscaled(table, column, values, first_age)
         refuse_impossible(kind, values, first_age, ends_open)
+        # `kind` vouches only for the chosen column, not for the others that a hint tries.
+        if (for_a_hint or keys.kind is None) and is_no_mortality(described, kind):
+            cause = "does not rise through adult ages, so it is not a table of mortality"
+            raise Unfit(cause, f"add `kind: {kind}` only if it does hold {kind}")
     except Unfit as unfit:
         row = None if unfit.row is None else span.start + unfit.row
         raise Unfit(unfit.cause, unfit.advice, row) from None
@@ -69,7 +78,7 @@ def _read(rows: ByAge, column: int) -> Rates:
 
 
 def _candidates(rows: ByAge) -> list[int]:
-    """The columns of numbers that are neither ages nor the keys of a table."""
+    """Return the numeric columns that hold neither ages nor keys such as year or sex."""
     table = rows.table
     used = {rows.ages, *age_columns(table)}
     used.update(table.column(name, "where") for name in table.source.keys.where or {})
@@ -85,34 +94,35 @@ def _is_constant(table: Table, column: int) -> bool:
 
 
 def _usable(rows: ByAge, among: Sequence[int]) -> list[int]:
+    """Return those of the columns `among` that can be read as a life table."""
     usable: list[int] = []
     for column in sorted(set(_candidates(rows)).intersection(among)):
         is_named = naming(rows.table.names(column)).letter in KINDS
         if len(usable) == LISTED_COLUMNS or (_is_constant(rows.table, column) and not is_named):
             continue  # a code, or a count of decimals
         try:
-            _read(rows, column)
+            _read(rows, column, for_a_hint=True)
         except (Unfit, InputError):
             continue
         usable.append(column)
     return usable
 
 
-def _offer(rows: ByAge) -> str:
-    """The columns that can be read, if need be without `kind`; empty if there are none."""
+def _readable_columns_hint(rows: ByAge) -> str:
+    """Return a hint that lists the readable columns, without `kind` if need be, or "" if none."""
     table = rows.table
     if usable := _usable(rows, range(table.width)):
         return choose_from("column", [table.reference(k) for k in usable])
     if table.source.keys.kind:
         any_kind = replace(rows, table=replace(table, source=table.source.with_keys(kind=None)))
-        if offer := _offer(any_kind):
+        if offer := _readable_columns_hint(any_kind):
             return f"remove `kind`, and {offer}"
     return ""
 
 
 def _refusal(rows: ByAge, column: int, unfit: Unfit, lead: str = "") -> InputError:
     table = rows.table
-    fixes = [fix for fix in (unfit.advice, _offer(rows)) if fix]
+    fixes = [fix for fix in (unfit.advice, _readable_columns_hint(rows)) if fix]
     return table.source.error(
         f"{lead}column {shown(table.name(column))} {unfit.cause}",
         ". Or ".join(fixes) or "give a file with a column of qx, lx or mx",
@@ -121,6 +131,7 @@ def _refusal(rows: ByAge, column: int, unfit: Unfit, lead: str = "") -> InputErr
 
 
 def read_down(rows: ByAge, column: int, lead: str = "") -> Rates:
+    """Return the rates in this column, or raise `InputError`. `lead` starts its message."""
     try:
         return _read(rows, column)
     except Unfit as unfit:
@@ -128,7 +139,10 @@ def read_down(rows: ByAge, column: int, lead: str = "") -> Rates:
 
 
 def _may_be_meant(rows: ByAge, among: list[int]) -> list[int]:
-    """Without those named as something else. A faulty column stays, lest another take its place."""
+    """Return the columns `among` that the user may mean, without those named as another measure.
+
+    A column with faulty values stays, so that another is not silently read in its place.
+    """
     table, kind = rows.table, rows.table.source.keys.kind
     letters = {k: column_naming(table, k).letter for k in among}
     if kind and (of_kind := [k for k in among if KINDS.get(letters[k]) == kind]):
@@ -137,18 +151,19 @@ def _may_be_meant(rows: ByAge, among: list[int]) -> list[int]:
     refused = set(doubtful) - set(_usable(rows, doubtful))
     if not any(letters[k] in KINDS for k in among if k not in refused):
         return among
-    has_own_kin = {"L": "l" in letters.values(), "M": "m" in letters.values()}
-    return [k for k in among if k not in refused or not has_own_kin.get(letters[k], True)]
+    has_lower_case_twin = {"L": "l" in letters.values(), "M": "m" in letters.values()}
+    return [k for k in among if k not in refused or not has_lower_case_twin.get(letters[k], True)]
 
 
 def read_ordinary(rows: ByAge) -> Rates:
+    """Return the rates in the column that `column` names, or else in the only candidate."""
     table, keys = rows.table, rows.table.source.keys
     if keys.column is not None:
         matches = table.matching(keys.column)
         if len(matches) > 1 and keys.kind and len(meant := _may_be_meant(rows, matches)) == 1:
             return read_down(rows, meant[0])
         if len(matches) > 1 and not _usable(rows, range(table.width)):
-            read_down(rows, matches[0])  # its fault says more than a choice among nothing
+            read_down(rows, matches[0])  # raises its fault, which says more than an empty list
         return read_down(rows, table.column(keys.column, "column", lambda k: _usable(rows, k)))
     candidates = _may_be_meant(rows, _candidates(rows))
     if not candidates:

@@ -1,4 +1,4 @@
-"""The tables of the Society of Actuaries' database, and which of them is read."""
+"""Reads exports from the Society of Actuaries' table database, and picks the table to use."""
 
 import itertools
 import re
@@ -25,7 +25,7 @@ _NOT_MORTALITY = re.compile(
 _OF_THE_FILE = ("contenttype", "providername", "providerdomain")  # facts that hold for all tables
 _DURATION = re.compile(r"duration|policy year|select")
 _OTHER_UNIT = re.compile(r"month|week|day|quarter")
-# The database keeps this body's select tables as they are printed, which is often by attained age.
+# The database keeps this provider's select tables as printed, which is often by attained age.
 _BRITISH_PROVIDER = re.compile(r"continuous mortality|actuaries\.org\.uk|\bcmi\b")
 
 
@@ -39,10 +39,10 @@ class Fact:
 
 @dataclass(frozen=True)
 class Exported:
-    """One table. Its ages are in the first column, and the header holds its second axis."""
+    """One table of an export. Ages are in its first column, and its second axis in the header."""
 
     table: Table
-    facts: dict[str, Fact]  # by folded name: the file's, and over them the table's own
+    facts: dict[str, Fact]  # by folded name; the table's own override the file's
 
     def fact(self, name: str, axis: int = 0) -> str:
         values = self.facts[name].values if name in self.facts else ()
@@ -80,7 +80,10 @@ class Exported:
 
 
 def _ends_table(row: Row) -> bool:
-    """A mistyped age has rates beside it, and must not end the table unseen."""
+    """Return whether this row follows the end of a table.
+
+    A row with a mistyped age still has rates beside it, and must not end the table silently.
+    """
     label = text_of(row[0])
     if label.endswith(":") or folded(label) in (EXPORT_HEADER, "table"):
         return True
@@ -88,7 +91,10 @@ def _ends_table(row: Row) -> bool:
 
 
 def csv_tables(whole: Table) -> list[Exported]:
-    """Those of a CSV or Excel export, each after a preamble of its own; none in another file."""
+    """Return the tables of a CSV or Excel export, or [] for any other file.
+
+    Each table follows a preamble of its own.
+    """
     rows, exported = whole.rows, []
     facts: dict[str, Fact] = {}
     for index, (row, line) in enumerate(zip(rows, whole.lines, strict=True)):
@@ -106,6 +112,7 @@ def csv_tables(whole: Table) -> list[Exported]:
 
 
 def _check(exported: Exported) -> None:
+    """Reject a table that is empty, scaled, not of mortality, or not by age."""
     source, facts = exported.table.source, exported.facts
     if not exported.table.rows or not exported.labels:
         raise source.error("the table holds no rates", "export it again")
@@ -128,7 +135,10 @@ def _check(exported: Exported) -> None:
 
 
 def _year(exported: Exported) -> int:
-    """Since selection, from 1, however the export numbers its durations."""
+    """Return the year since selection that `column` asks for.
+
+    It counts from 1, whether the export numbers its durations from 0 or from 1.
+    """
     source, period = exported.table.source, len(exported.labels)
     if exported.labels not in (list(range(period)), list(range(1, period + 1))):
         raise source.error(
@@ -139,13 +149,14 @@ def _year(exported: Exported) -> int:
     year = age_of(wanted) if is_number(wanted) else None
     if year is None or (year.start == 0 and exported.labels[0] != 0):
         raise source.error(
-            f"it is a select table, in which {shown(wanted)} is no year since selection",
+            f"it is a select table, in which {shown(wanted)} is not a year since selection",
             f"give `column` a number from 1 to {period}, or remove it for lives newly selected",
         )
     return max(year.start, 1)
 
 
 def _by_attained_age(exported: Exported) -> bool:
+    """Return whether a select table's rows are by attained age, and not by age at issue."""
     if given := exported.table.source.keys.select_ages:
         return bool(given == "attained")
     description = exported.fact("tabledescription").replace(" ", "")
@@ -162,7 +173,7 @@ def _by_attained_age(exported: Exported) -> bool:
 
 
 def _groups(tables: list[Exported]) -> dict[int, Exported | None]:
-    """The index of each table that is read first, and the ultimate table that it runs on into."""
+    """Map the index of each table that can be chosen to the ultimate table after it, or None."""
     selects, ultimates = tables[::2], tables[1::2]
     in_pairs = len(selects) == len(ultimates) and all(
         select.is_select and ultimate.may_be_ultimate
@@ -174,6 +185,7 @@ def _groups(tables: list[Exported]) -> dict[int, Exported | None]:
 
 
 def read_export(source: Source, tables: list[Exported]) -> tuple[Rates, LeftOut]:
+    """Return the rates of the chosen table of an export, and the rows that `where` left out."""
     groups, number = _groups(tables), source.keys.table
     if (number or 0) > len(tables) or (number is None and len(groups) > 1):
         hint = f"give `table:` the number of the one to use, from 1 to {len(tables)}"

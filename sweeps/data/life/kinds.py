@@ -25,7 +25,7 @@ _COMMUTATION_LETTERS = set("DNC")
 
 
 class Unfit(Exception):
-    """A column cannot be read. `advice` is a fix other than choosing another column."""
+    """A column cannot be read as a life table. `advice` is a fix other than changing column."""
 
     def __init__(self, cause: str, advice: str = "", row: int | None = None) -> None:
         self.cause, self.advice, self.row = cause, advice, row
@@ -33,15 +33,21 @@ class Unfit(Exception):
 
 @dataclass(frozen=True)
 class Column:
+    """A column's values, with the evidence on what they are."""
+
     values: Array
     first_age: int
     naming: Naming
     neighbours: list[Array]
-    letters_beside: set[str]  # of the neighbours' symbols
+    letters_beside: set[str]  # the letters of the neighbouring columns' symbols
+    is_called_mortality: bool  # by a symbol or in words
 
 
 def _name_is_refuted(column: Column, given: str | None) -> bool:
-    """Whether a name only looks like another measure's: TX may be Texas, and S(x) survivors."""
+    """Return whether the values contradict a name that suggests another measure.
+
+    For example, TX may be Texas, and S(x) may be survivors.
+    """
     values, (letter, in_words, _) = column.values, column.naming
     if never_rises(values) and values[0] >= 1:
         if letter in "Ss":
@@ -52,6 +58,7 @@ def _name_is_refuted(column: Column, given: str | None) -> bool:
 
 
 def _check_survivors(column: Column, given: str | None) -> None:
+    """Raise `Unfit` if a column taken for survivors (lx) holds person-years (Lx)."""
     values, naming = column.values, column.naming
     if not never_rises(values):
         return
@@ -73,18 +80,24 @@ def _check_survivors(column: Column, given: str | None) -> None:
 
 
 def _check_capital_m(column: Column) -> None:
-    """Mx is the Human Mortality Database's death rate, and the actuary's commutation column."""
+    """Raise `Unfit` if a column called Mx is the commutation column, and not death rates.
+
+    The Human Mortality Database uses that symbol for death rates.
+    """
     values = column.values
-    among_its_kin = column.letters_beside & _COMMUTATION_LETTERS or "m" in column.letters_beside
+    among_commutation_columns = (
+        column.letters_beside & _COMMUTATION_LETTERS or "m" in column.letters_beside
+    )
     adult = column.first_age >= lookalikes.RISING_FROM
     falls = never_rises(values) and values[-1] < values[0]
-    if falls and (values[-1] > 1 or (among_its_kin and (adult or values[0] > 1))):
+    if falls and (values[-1] > 1 or (among_commutation_columns and (adult or values[0] > 1))):
         raise Unfit(f"is {lookalikes.COMMUTATION}, not death rates")
     if lookalikes.fall_with_age(values, column.first_age, least_rows=3):
         raise Unfit(f"falls with age, as {lookalikes.COMMUTATION} does and death rates do not")
 
 
 def _unnamed_kind(column: Column, given: str | None, scaled: bool) -> str:
+    """Return the kind of a column whose name does not give it, or raise `Unfit`."""
     values, first_age = column.values, column.first_age
     falls = never_rises(values) and values[0] >= 1
     kind = given or ("lx" if falls and not scaled else "qx")
@@ -104,7 +117,7 @@ def _unnamed_kind(column: Column, given: str | None, scaled: bool) -> str:
     if kind == "lx":
         other = lookalikes.unlike_survivors(values, first_age, column.neighbours)
     elif values.max() <= 1 and not scaled:
-        other = lookalikes.unlike_rates(values, first_age)
+        other = lookalikes.unlike_rates(values, first_age, may_fall=column.is_called_mortality)
     if other:
         raise Unfit(f"seems to hold {other}", f"add `kind: {kind}` only if it does hold {kind}")
     if kind == "qx" and lookalikes.are_central_rates(values, column.neighbours):
@@ -112,8 +125,17 @@ def _unnamed_kind(column: Column, given: str | None, scaled: bool) -> str:
     return kind
 
 
+def is_no_mortality(column: Column, kind: str) -> bool:
+    """Return whether these rates fail to rise with age, and no name vouches for them."""
+    is_flat = lookalikes.fail_to_rise(column.values, column.first_age)
+    return kind != "lx" and is_flat and not column.is_called_mortality
+
+
 def kind_of(column: Column, given: str | None, scaled: bool) -> str:
-    """`given` is the definition's `kind`, and `scaled` whether it has `per`. Raises `Unfit`."""
+    """Return "qx", "lx" or "mx" for the column, or raise `Unfit`.
+
+    `given` is the definition's `kind`, and `scaled` says whether the definition has `per`.
+    """
     letter = column.naming.letter
     if letter in OTHERS and not _name_is_refuted(column, given):
         verb = "is" if OTHERS[letter] == lookalikes.COMMUTATION else "holds"
@@ -127,7 +149,7 @@ def kind_of(column: Column, given: str | None, scaled: bool) -> str:
     if letter == "M":
         _check_capital_m(column)
     if given and given != kind:
-        # Words are used loosely, and never for a rate in place of a count.
+        # A name in words may say probability for a central rate, but never rate for a count.
         if column.naming.in_words and letter == "q" and given == "mx":
             return given
         raise Unfit(f"holds {kind}, but `kind` is {given}", "remove `kind`")

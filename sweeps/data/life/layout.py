@@ -27,7 +27,7 @@ def _numbers(row: Row) -> list[float]:
 
 
 def _with_split_keys(table: Table) -> Table:
-    r"""Eurostat's TSV packs its keys into the first cell, under `sex,age,geo\TIME_PERIOD`."""
+    """Split the keys that Eurostat's TSV packs into its first column into separate columns."""
     if table.delimiter != "\t" or not re.fullmatch(r"(\w+,)+\w+\\\w+", text_of(table.rows[0][0])):
         return table
     rows = [
@@ -41,7 +41,7 @@ def _with_split_keys(table: Table) -> Table:
 
 
 def _numbers_columns(row: Row, below: Row) -> bool:
-    """As `1, 2, 3, 4` or `(1), (2), (3)` under the names."""
+    """Return whether the row just numbers the columns, as `1, 2, 3` or `(1), (2), (3)` does."""
     numbers = [abs(number) for number in _numbers(row)]
     if len(row) < 3 or len(numbers) < len(row) or numbers[0] not in (0, 1):
         return False
@@ -51,7 +51,10 @@ def _numbers_columns(row: Row, below: Row) -> bool:
 
 
 def _is_header_row(row: Row, above: Row, ages: int | None) -> bool:
-    """Of a row at the top of the data. `ages` is None where the rows' places are their ages."""
+    """Return whether a row at the top of the data is a further header row.
+
+    `ages` is the column of ages, or None if a row's position gives its age.
+    """
     if all(cell in MISSING for cell in row):
         return False
     numbers = _numbers(row)
@@ -68,7 +71,7 @@ def _is_header_row(row: Row, above: Row, ages: int | None) -> bool:
 
 
 def _is_upper_row(row: Row, below: list[Row], width: int) -> bool:
-    """Whether a row above the header names groups of its columns, and is no title."""
+    """Return whether a row above the header names groups of columns, and is not a title."""
     first = text_of(row[0])
     if not 1 < len(row) <= width or first.endswith(":"):
         return False
@@ -79,13 +82,13 @@ def _is_upper_row(row: Row, below: list[Row], width: int) -> bool:
 
 
 def _is_centred(upper: list[str], lower: list[str]) -> bool:
-    """Whether the first name stands inside its group of columns, so that no span can be told."""
+    """Return whether the upper names are centred over their groups, which hides their spans."""
     first = next((k for k, name in enumerate(upper) if name and not is_age_name(name)), 0)
     return any(name and not is_age_name(name) and lower.count(name) > 1 for name in lower[:first])
 
 
 def _levels(header_rows: list[Row]) -> list[tuple[str, ...]]:
-    """Each column's names. One in an upper row also covers the empty cells to its right."""
+    """Return each column's names. A name in an upper row also covers empty cells to its right."""
     width = max(map(len, header_rows))
     typed = [[" ".join(text_of(cell_of(r, k)).split()) for k in range(width)] for r in header_rows]
     spread = [list(row) for row in typed]
@@ -100,18 +103,40 @@ def _levels(header_rows: list[Row]) -> list[tuple[str, ...]]:
     return [tuple(dict.fromkeys(filter(None, names))) for names in zip(*spread, strict=True)]
 
 
+def _without_flags(levels: list[tuple[str, ...]], rows: list[Row]) -> list[tuple[str, ...]]:
+    """Return the names, with those removed that a column of flags shares with its values."""
+    has_numbers = [any(is_number(cell_of(row, k)) for row in rows) for k in range(len(levels))]
+    of_values = {names for names, is_numeric in zip(levels, has_numbers, strict=True) if is_numeric}
+    return [
+        () if names in of_values and not is_numeric else names
+        for names, is_numeric in zip(levels, has_numbers, strict=True)
+    ]
+
+
 def _anchor(table: Table) -> tuple[int, bool]:
-    """The row under a header row, and whether a name told that header."""
+    """Return the index of the row below a header row, and whether a known name identified it."""
     keys = table.source.keys
     names = [*AGE_NAMES, *_ISSUE_AGE_NAMES, keys.column or ""]
     header = table.header_by_name([keys.age_column] if keys.age_column else names)
     if header is not None:
         return header + 1, True
-    return table.first_data_row(table.width), False
+    start = table.first_data_row(table.width)
+    # A single cell between a header and its rows, such as the table's years, names no column.
+    if (
+        start > 1
+        and len(table.rows[start - 1]) == 1
+        and len(table.rows[start - 2]) >= table.width > 2
+    ):
+        return start - 1, False
+    return start, False
 
 
 def _header_rows(table: Table) -> tuple[list[int], int, bool]:
-    """Their indices, that of the first row of data, and whether the last names all by itself."""
+    """Return the indices of the header rows, the index of the first data row, and a flag.
+
+    The flag is True if the lowest header row was identified by a known name, so that it may be
+    enough to name the columns.
+    """
     rows, width = table.rows, table.width
     start, by_name = _anchor(table)
     header = []
@@ -124,7 +149,7 @@ def _header_rows(table: Table) -> tuple[list[int], int, bool]:
     named_ages = [k for k, cell in enumerate(top) if is_age_name(text_of(cell))]
     ageless = table.source.keys.first_age is not None and not named_ages
     ages = None if ageless else next(iter(named_ages), 0)
-    has_places = table.delimiter != WHITESPACE  # between spaces an empty cell leaves no trace
+    has_places = table.delimiter != WHITESPACE  # with whitespace an empty cell leaves no trace
     anchored = list(header)
     while start < len(rows) - 1 and len(header) < MOST_LEVELS:
         row = rows[start]
@@ -144,14 +169,17 @@ def _header_rows(table: Table) -> tuple[list[int], int, bool]:
 
 
 def _is_footnote(row: Row, ages: int | None, next_age: int | None) -> bool:
-    """Of a row at the foot. `next_age` is the one that would follow the table's last."""
+    """Return whether a row at the bottom is a footnote.
+
+    `next_age` is the age that would follow the table's last.
+    """
     if ages is None:
         return not is_number(row[0]) and not any(is_number(cell) for cell in row[1:])
     label = cell_of(row, ages)
     others = [cell for k, cell in enumerate(row) if k != ages and cell not in MISSING]
     numbers = sum(map(is_number, others))
     if (age := age_of(label)) is None:
-        # An age in unknown words must be reported, not dropped.
+        # An age in unrecognised words must be reported, not dropped.
         follows = str(next_age) in re.findall(r"\d+", text_of(label))
         is_full = numbers == len(others) > 1 and label != ""
         return not (numbers and (follows or is_full))
@@ -166,7 +194,7 @@ def _without_footnotes(table: Table) -> Table:
     ages = named[0] if named else None
     end, next_age = len(table.rows), None
     if ages is not None:
-        # The last row that has an age, and numbers where the first row has them.
+        # Find the last row that has an age, and numbers where the first row has them.
         numeric = [k for k, cell in enumerate(table.rows[0]) if k != ages and is_number(cell)]
         for last in reversed(range(end)):
             row = table.rows[last]
@@ -184,7 +212,10 @@ def _without_footnotes(table: Table) -> Table:
 
 
 def with_decimal_mark(table: Table) -> Table:
-    """Beside a column with 0.005 in it, 99,500 can be read in only one way."""
+    """Return the table with its decimal mark set, if its unambiguous cells agree on one.
+
+    For example, beside a column that holds 0.005, the cell 99,500 can be read in only one way.
+    """
     if table.source.keys.decimal is not None:
         return table
     marks = set()
@@ -198,18 +229,22 @@ def with_decimal_mark(table: Table) -> Table:
 
 
 def headed(whole: Table) -> Table:
-    """The rows of data, under their columns' names."""
+    """Return the data rows under their column names, without titles or footnotes."""
     whole = _with_split_keys(whole)
     header, start, stands_alone = _header_rows(whole)
     header_rows = [whole.rows[k] for k in header]
     levels = _levels(header_rows) if len(header) > 1 else []
     names = tuple(map(text_of, header_rows[-1])) if header else ()
     if levels:
+        levels = _without_flags(levels, whole.rows[start : start + HEAD_ROWS])
         own_names = [folded(name) for name in names if name]
         if not (stands_alone and len(set(own_names)) == len(levels)):
             names = tuple(map(LEVEL_MARK.join, levels))
     elif header and whole.has_unnamed_row_numbers(header[0]):
         names = ("", *names)
+    elif len(names) > 3 and names[-2] == "":  # so the last column may have unnamed flags too
+        past = [cell_of(row, len(names)) for row in whole.rows[start:]]
+        names += ("",) * (any(past) and not any(map(is_number, past)))
     # Tables under one another may each repeat the header.
     is_data = [k >= start and row not in header_rows for k, row in enumerate(whole.rows)]
     titles = tuple(whole.rows[: header[0] if header else start])

@@ -1,4 +1,4 @@
-"""What a column's name says that it holds. Its values have the last word; see `kinds`."""
+"""Infers from a column's name what it holds. Its values can overrule that; see `kinds`."""
 
 import re
 import unicodedata
@@ -15,7 +15,7 @@ _SYMBOL = re.compile(
     r"|(?P<other>[depatncsrDEPATNCSRμ])[°º]?[_(\[{]{0,2}[xX])"
     r"(?![a-z])(?![A-Z]{2})"
 )
-# The first that matches counts. They are matched without case and accents.
+# The first pattern that matches counts. They are matched against text without case or accents.
 _WORDS = {
     "p": r"probabilit\w+ (of|de) surv|survival prob|uberlebenswahr|probsurv",
     "q": r"probability of d(ying|eath)|(death|mortality) prob|sterbewahr|quotient|probdeath",
@@ -26,6 +26,8 @@ _WORDS = {
     "d": r"deaths|number.?dying|gestorbene|\bdeces|decessi",
 }
 _ERROR = re.compile(r"margin of error|marge d.erreur|standard (error|dev)|confidence|variance")
+_MORTALITY = re.compile(r"mortalit|death|dying|sterb|sterfte")
+_NO_MORTALITY = re.compile(r"improv|reduc|trend|scale|factor|faktor|ratio\b|share|change|verbess")
 _HMD_RATES = re.compile(r"death rates \((period|cohort)|central (death|mortality)")
 _POWER = r"(1(?:[ ,.'’]?00)(?:[ ,.'’]?0){0,4})(?!\d)"
 _PER = re.compile(
@@ -36,20 +38,24 @@ _PER_WORDS = {
     r"‰|\b(per|pro|pour|por) ?(mille|mil|thousand|tausend)\b": 1000,
     r"\(%\)|\[%\]|\bin %|(?<![\d ]) ?%$|\bper ?cent\b|prozent": 100,
 }
-_FEMALE = ("f", "w", "v", "k")  # beside which M is the men's column
-TITLE_ROWS = 3  # in which a file says what it holds
+_FEMALE = ("f", "w", "v", "k")  # beside a column with one of these names, M means men
+TITLE_ROWS = 3  # the rows searched for a title that says what the file holds
 
 
 class Naming(NamedTuple):
-    """`letter` is that of the usual symbol, as the q of qx, in its case; `?` is an error margin."""
+    """The measure that a column's name suggests.
+
+    `letter` is the letter of its usual symbol, such as the q of qx, and its case matters. It is "?"
+    for a margin of error, and "" if the name suggests nothing.
+    """
 
     letter: str = ""
     in_words: bool = False
-    caseless: bool = False  # as in LX, where the capital tells nothing
+    caseless: bool = False  # the name is all capitals, as in LX, so case tells nothing
 
 
 def case_matters(value: str) -> bool:
-    """Whether a value of `where` is a symbol, such as lx."""
+    """Return whether a value of `where` is a symbol such as lx, which differs from Lx."""
     return _SYMBOL.fullmatch(value) is not None
 
 
@@ -64,7 +70,7 @@ def _symbol(name: str) -> Naming | None:
 
 
 def naming(names: Sequence[str]) -> Naming:
-    """From a column's names, of which the last is the most specific."""
+    """Return the measure that a column's names suggest. The last name is the most specific."""
     if any(_ERROR.search(bare(name)) for name in names):
         return Naming("?")
     for name in reversed(names):
@@ -77,8 +83,15 @@ def naming(names: Sequence[str]) -> Naming:
     return Naming()
 
 
+def is_called_mortality(table: Table, column: int) -> bool:
+    """Return whether a column's names speak of mortality itself, and not of a factor on it."""
+    text = bare(" ".join(table.names(column)))
+    has_symbol = column_naming(table, column).letter in ("q", "m", "M")
+    return (has_symbol or bool(_MORTALITY.search(text))) and not _NO_MORTALITY.search(text)
+
+
 def _row_labels(table: Table) -> list[str]:
-    """Text that all the rows share. In a long file it says which measure they hold."""
+    """Return the text cells that all rows share. In long format they name the measure."""
     texts = [(k, c) for k, c in enumerate(table.rows[0]) if c != "" and not is_number(c)]
     return [
         text_of(cell)
@@ -92,6 +105,7 @@ def _titles(table: Table, rows: int | None = None) -> str:
 
 
 def column_naming(table: Table, column: int) -> Naming:
+    """Return the measure suggested by a column's names, the rows' labels or the file's title."""
     names = table.names(column)
     if (named := naming(names)).letter:
         return named
@@ -99,7 +113,7 @@ def column_naming(table: Table, column: int) -> Naming:
         lowest = [name.casefold() for k in range(table.width) for name in table.names(k)[-1:]]
         if names[-1] not in "mM" or not set(lowest) & set(_FEMALE):
             return Naming(names[-1].replace("Q", "q"), caseless=names[-1].isupper())
-    # Codes in capitals, such as MX for Mexico, are no symbols.
+    # Codes in capitals, such as MX for Mexico, are not symbols.
     labels = [label for label in _row_labels(table) if not re.fullmatch("[A-Z]{2,3}", label)]
     if (named := naming(labels)).letter:
         return named
@@ -113,7 +127,7 @@ def _per(text: str) -> int | None:
 
 
 def per_in_name(table: Table, column: int) -> int | None:
-    """The number of lives that the column's rates are said to be for."""
+    """Return the number of lives that the column's name says its rates are per, or None."""
     names = [*table.names(column), *_row_labels(table)]
     return next(filter(None, (_per(bare(name)) for name in names)), None)
 

@@ -1,4 +1,4 @@
-"""From the values of a column to death probabilities."""
+"""Converts the values of a column to death probabilities."""
 
 from dataclasses import dataclass
 
@@ -10,9 +10,10 @@ from sweeps.data.life.names import per_in_name, per_in_titles
 from sweeps.data.table import Table, text_of
 
 CERTAIN_DEATH = 2  # the mx at which q = m / (1 + m / 2) reaches 1
-OLDEST_AGES = 90  # from here on, so few are alive that an observed mx can pass that
+OLDEST_AGES = 90  # from this age on, so few are alive that an observed mx can exceed that
 LEAST_PER_MILLE = 0.01  # no rate per mille is lower, so smaller values are plain rates
-# Before this age no population loses such a share each year. A few rows may be an exercise.
+# Before WORKING_AGE_END no population has a median rate above MOST_WORKING_RATE. A table of fewer
+# than LEAST_JUDGED_ROWS such rows may be a textbook exercise, and is not checked.
 WORKING_AGE_END = 60
 MOST_WORKING_RATE = 0.15
 LEAST_JUDGED_ROWS = 8
@@ -21,7 +22,7 @@ _IF_SCALED = "if the rates are per mille add `per: 1000`, and if per cent `per: 
 
 @dataclass(frozen=True)
 class Rates:
-    """What was read: the arguments of a `Mortality`, and what to say about them."""
+    """A life table as it was read: the arguments of a `Mortality`, and facts for its summary."""
 
     qx: Array
     first_age: int
@@ -34,7 +35,10 @@ class Rates:
 
 
 def unscaled(table: Table, column: int, values: Array, first_age: int) -> Array:
-    """Rates for one life. A unit that the file only hints at is never applied unasked."""
+    """Return the rates per single life, dividing by `per` if the definition gives it.
+
+    A unit that only the file suggests is never applied: `Unfit` asks the user to confirm it.
+    """
     if (per := table.source.keys.per) is not None:
         if per > 1 and any(text_of(cell).endswith("%") for cell in table.fields(column)):
             raise Unfit("holds percentages, which need no `per`", "remove `per`")
@@ -43,7 +47,7 @@ def unscaled(table: Table, column: int, values: Array, first_age: int) -> Array:
         return values
     stated = per_in_name(table, column)
     if stated is None and (titled := per_in_titles(table)):
-        # A title may speak of another column, such as the survivors of 100,000 births.
+        # A title may refer to another column, such as the survivors of 100,000 births.
         plain = values.max() <= 1 and (titled > 1000 or values.min() < LEAST_PER_MILLE)
         stated = None if plain else titled
     if stated:
@@ -62,10 +66,11 @@ def unscaled(table: Table, column: int, values: Array, first_age: int) -> Array:
 
 
 def refuse_impossible(kind: str, values: Array, first_age: int, ends_open: bool = False) -> None:
+    """Raise `Unfit` at the first value that a column of this kind cannot have."""
     if kind == "mx":
         ages = first_age + np.arange(len(values))
         too_high = values > CERTAIN_DEATH
-        # The oldest ages excuse a stray rate, but not a whole column.
+        # A stray high rate is allowed at the oldest ages, but a whole column of them is not.
         excused = (ages >= OLDEST_AGES) & ~too_high[0]
         excused[-1] |= ends_open
         too_high &= ~excused
@@ -85,13 +90,14 @@ def refuse_impossible(kind: str, values: Array, first_age: int, ends_open: bool 
 
 
 def probabilities(kind: str, values: Array, ends_open: bool) -> Array:
+    """Return qx from a column of qx, lx or mx. Central rates convert by q = m / (1 + m / 2)."""
     if kind == "lx":
         alive = values[: np.count_nonzero(values) + 1]
         qx = -np.diff(alive) / alive[:-1]
     else:
         qx = values if kind == "qx" else np.minimum(values / (1 + values / 2), 1)
     if ends_open and values[-1] > 0:
-        qx = np.append(qx[: len(values) - 1], 1.0)  # an open last age holds all who are left
+        qx = np.append(qx[: len(values) - 1], 1.0)  # all who reach an open last age die in it
     if not len(qx):
         raise Unfit("has too few ages", "give at least two values of lx")
     return qx

@@ -17,7 +17,10 @@ ABRIDGED_STEP = 4  # years from 1 to 5, the shortest step of an abridged table a
 
 
 class RepeatedAge(Exception):
-    """The rows hold several tables. Within one, no two rows agree in the `identity` columns."""
+    """An age occurs twice, so the rows may hold several tables.
+
+    Within one table, no two rows agree in all the `identity` columns.
+    """
 
     def __init__(self, table: Table, identity: tuple[int, ...], age: int, line: int) -> None:
         self.table, self.identity, self.age, self.line = table, identity, age, line
@@ -25,26 +28,29 @@ class RepeatedAge(Exception):
 
 @dataclass(frozen=True)
 class ByAge:
-    """Rows of consecutive ages."""
+    """A table whose rows are consecutive ages."""
 
     table: Table
-    ages: int | None  # their column
+    ages: int | None  # the column of ages, if there is one
     first_age: int
     ends_open: bool = False  # as with 110+
-    _read: dict[int, Array] = field(default_factory=dict)
+    _numbers: dict[int, Array] = field(default_factory=dict)
 
     def loose_numbers(self, column: int) -> Array:
-        """NaN where there is none. They are for comparing columns, and never become rates."""
-        if column not in self._read:
+        """Return a column's numbers, with NaN for other cells.
+
+        They serve to compare columns, and never become rates.
+        """
+        if column not in self._numbers:
             both = np.array([readings(cell)[:2] for cell in self.table.fields(column)])
             mark = self.table.source.decimal
             better = ".,".index(mark) if mark else np.isnan(both).sum(axis=0).argmin()
-            self._read[column] = both[:, better]
-        return self._read[column]
+            self._numbers[column] = both[:, better]
+        return self._numbers[column]
 
 
 def aged_rows(table: Table, column: int) -> tuple[Table, list[Age]]:
-    """Without the captions between them, which have neither an age nor a value."""
+    """Return the table without caption rows, which have no age and no value, and its ages."""
     chosen = table.matching(table.source.keys.column or "")
     table = table.keep(
         [
@@ -79,6 +85,7 @@ def _refuse_gaps(table: Table, ages: Sequence[Age]) -> None:
 
 
 def by_age(table: Table, column: int | None = None) -> ByAge:
+    """Return the rows sorted by age, after checking that no age is missing or repeated."""
     given = table.source.keys.first_age
     column = age_column(table) if column is None else column
     if column is None:
@@ -87,7 +94,7 @@ def by_age(table: Table, column: int | None = None) -> ByAge:
     _refuse_gaps(table, ages)
     singles = [age.start for age in ages if not age.is_open]
     if len(set(singles)) == len(singles):
-        # A row such as 85+ beside the row of 85 only sums up those that follow.
+        # A row such as 85+ beside a row for 85 only summarises the older rows.
         needed = [not age.is_open or age.start not in singles for age in ages]
         table, ages = table.keep(needed), list(itertools.compress(ages, needed))
     refuse_repeats(table, column, ages)
@@ -107,7 +114,10 @@ def by_age(table: Table, column: int | None = None) -> ByAge:
 
 
 def _labels_tables(cells: list[Field], ages: list[int]) -> bool:
-    """Whether each value stays the same over a table's ages, as a year does, but not ax or dx."""
+    """Return whether the cells label tables: constant over a run of ages, as a year is.
+
+    Measures such as ax or dx are not.
+    """
     covered = defaultdict(set)
     for cell, age in zip(cells, ages, strict=True):
         covered[cell].add(age)
@@ -121,7 +131,7 @@ def _labels_tables(cells: list[Field], ages: list[int]) -> bool:
 
 
 def telling_columns(repeat: RepeatedAge) -> list[int]:
-    """The fewest that tell the tables apart; none if no columns do."""
+    """Return columns, chosen greedily to be few, that tell the tables apart, or [] if none do."""
     table = repeat.table
     starts = [age.start for age in single_ages(table, repeat.identity[0])]
     ranks = {start: rank for rank, start in enumerate(sorted(set(starts)))}
@@ -144,18 +154,18 @@ def telling_columns(repeat: RepeatedAge) -> list[int]:
 
 
 def tables_by(table: Table, columns: list[int]) -> Iterator[tuple[list[str], Table]]:
-    """Each combination of values in these columns, with its rows."""
+    """Yield each combination of values in these columns, with the table of its rows."""
     marks = list(zip(*map(table.fields, columns), strict=True))
     for mark in dict.fromkeys(marks):
         yield list(map(text_of, mark)), table.keep([other == mark for other in marks])
 
 
 def stacked_tables(table: Table, column: int) -> list[Table]:
-    """Those that stand under one another. Each starts with the first one's first age."""
+    """Split tables that are stacked one below another. Each starts at the first one's first age."""
     ages = [age_of(cell) for cell in table.fields(column)]
     first = next((age for age in ages if age is not None), None)
     starts = [k for k, age in enumerate(ages) if age == first]
     spans = list(itertools.pairwise([*starts, len(ages)]))
-    if first is None or any(end - start < 2 for start, end in spans):  # or a row typed twice
+    if first is None or any(end - start < 2 for start, end in spans):  # or a row was typed twice
         return [table]
     return [replace(table, rows=table.rows[a:b], lines=table.lines[a:b]) for a, b in spans]

@@ -1,4 +1,4 @@
-"""Reads a select table along the way of one life, and never down a column."""
+"""Reads a select table along the path of one life through it, never down a column."""
 
 import math
 from dataclasses import dataclass
@@ -14,15 +14,15 @@ from sweeps.data.life.rows import aged_rows, refuse_repeats
 from sweeps.data.table import Table
 from sweeps.errors import InputError, shown
 
-OLDEST_SELECTED = 150  # past any age at selection, or year since then
+OLDEST_SELECTED = 150  # above any age at selection, and any number of years since
 
 
 @dataclass(frozen=True)
 class SelectTable:
     table: Table
-    ages: int  # their column
+    ages: int  # the column of ages
     years: list[int]  # the column of each year since selection
-    by_attained_age: bool  # so that one life goes down a diagonal
+    by_attained_age: bool  # if so, one life follows a diagonal
 
 
 def unclear_ages(table: Table, reason: str) -> InputError:
@@ -35,7 +35,7 @@ def unclear_ages(table: Table, reason: str) -> InputError:
 
 
 def _rates_of_year(table: Table, column: int, first_age: int) -> Array:
-    """NaN where the cell is empty."""
+    """Return the rates in one duration's column, with NaN where a cell is empty."""
     is_filled = [cell not in MISSING for cell in table.fields(column)]
     rates, filled = np.full(len(is_filled), math.nan), table.keep(is_filled)
     if filled.rows:
@@ -52,24 +52,26 @@ def _rates_of_year(table: Table, column: int, first_age: int) -> Array:
 
 
 def _by_issue_age(select: SelectTable) -> tuple[dict[int, list[float]], int]:
-    """Each year's rate, or NaN, for the lives selected at each age; and the select period."""
+    """Return the yearly rates (NaN if missing) by age at selection, and the select period."""
     table, ages = aged_rows(select.table, select.ages)
     refuse_repeats(table, select.ages, ages)
     youngest, oldest = min(ages).start, max(ages).start
     if oldest > OLDEST_SELECTED:
-        raise table.source.error(f"{oldest} is no age at selection", "check `age_column`")
+        raise table.source.error(
+            f"{oldest} is too high for an age at selection", "check `age_column`"
+        )
     if table.source.keys.first_age not in (None, youngest):
         cause = f"its ages start at {youngest}, not {table.source.keys.first_age}"
         raise table.source.error(cause, "remove `first_age`")
     years = [_rates_of_year(table, column, youngest + k) for k, column in enumerate(select.years)]
     while years and np.isnan(years[-1]).all():
         years.pop()
-    ways: dict[int, list[float]] = {}
+    by_issue_age: dict[int, list[float]] = {}
     for year, rates in enumerate(years):
         for age, rate in zip(ages, rates.tolist(), strict=True):
             selected_at = age.start - year if select.by_attained_age else age.start
-            ways.setdefault(selected_at, [math.nan] * len(years))[year] = rate
-    return ways, len(years)
+            by_issue_age.setdefault(selected_at, [math.nan] * len(years))[year] = rate
+    return by_issue_age, len(years)
 
 
 def _until_a_gap(rates: list[float]) -> list[float]:
@@ -77,17 +79,17 @@ def _until_a_gap(rates: list[float]) -> list[float]:
 
 
 def read_select(select: SelectTable, year: int, ultimate: Rates | None) -> Rates:
-    """For lives in their `year`-th year since selection, from 1."""
+    """Return the rates of lives in their `year`-th year since selection, counted from 1."""
     source = select.table.source
     if source.keys.kind not in (None, "qx"):
         cause = f"a select table is read as qx, but `kind` is {source.keys.kind}"
         raise source.error(cause, "give a table of select qx, and remove `kind`")
-    ways, period = _by_issue_age(select)
+    by_issue_age, period = _by_issue_age(select)
     if ultimate and period < year <= OLDEST_SELECTED and period:
         return ultimate
     by_age_now = {
         selected_at + year - 1: row
-        for selected_at, rates in ways.items()
+        for selected_at, rates in by_issue_age.items()
         if selected_at >= 0 and (row := _until_a_gap(rates[year - 1 :]))
     }
     if not by_age_now:

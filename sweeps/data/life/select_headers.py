@@ -1,4 +1,8 @@
-"""Recognises a select table in a plain file by its header, and how its rows are laid out."""
+"""Recognises a select table in a plain file by its header, and finds the layout of its rows.
+
+The layout is "issue" if a row follows the lives selected at its age, and "attained" if all its
+rates are for that age.
+"""
 
 import re
 import unicodedata
@@ -33,12 +37,14 @@ _ATTAINED_AGE = re.compile(r"attained|^att\b|^(age ?)?x ?\+ ?\d+$")
 
 
 class _Heading(NamedTuple):
+    """What a column's name says about its place in a select table."""
+
     column: int
     family: str  # the rest of the name, which tells the men's columns from the women's
-    letter: str  # of the symbol; q if there is none
+    letter: str  # the letter of the symbol; q if there is none
     duration: int | None  # as printed, so from 0 or from 1; None for the ultimate column
-    layout: str | None = None  # of the rows, if the name tells it
-    years_on: int | None = None  # of an ultimate column from the row's age, if the name tells it
+    layout: str | None = None  # the layout of the rows, if the name shows it
+    years_on: int | None = None  # an ultimate column's age less the row's age, if the name shows it
 
 
 def _text(name: str) -> str:
@@ -46,6 +52,7 @@ def _text(name: str) -> str:
 
 
 def _heading(table: Table, column: int, numbers_are_durations: bool) -> _Heading | None:
+    """Return the parsed name of a select or ultimate column, or None for any other column."""
     name = _text(LEVEL_MARK.join(table.names(column)))
     rest = name
     for pattern in (_BRACKETED, _WORDED, _UNBRACKETED, _ULTIMATE, _SELECT, _NUMBERED):
@@ -73,7 +80,7 @@ def _heading(table: Table, column: int, numbers_are_durations: bool) -> _Heading
 
 
 def _age_headings(table: Table) -> dict[str, int]:
-    """The columns that are called ages at issue, and attained ages."""
+    """Return the columns named as ages at issue and as attained ages, keyed by layout."""
     found: dict[str, int] = {}
     for column in range(table.width):
         for name in map(_text, table.names(column)):
@@ -84,6 +91,7 @@ def _age_headings(table: Table) -> dict[str, int]:
 
 
 def _numbers_are_durations(table: Table) -> bool:
+    """Return whether the numbers in the column names are years since selection."""
     names = [_text(table.name(k)) for k in range(len(table.header)) if table.header[k]]
     numbers = [int(m["on"]) for name in names if (m := _NUMBERED.search(name)) and not m["open"]]
     if sorted(set(numbers))[:2] not in ([0, 1], [1, 2]):
@@ -99,7 +107,7 @@ def _numbers_are_durations(table: Table) -> bool:
 
 
 def _headings(table: Table) -> list[_Heading]:
-    """Those of a select table; none if it is an ordinary one."""
+    """Return the headings of a select table, or [] if the table is an ordinary one."""
     numbered, ages = _numbers_are_durations(table), _age_headings(table).values()
     found = [_heading(table, k, numbered) for k in range(table.width) if k not in ages]
     headings = [heading for heading in found if heading]
@@ -137,12 +145,16 @@ class _Family:
 
     @property
     def _ultimate_ages(self) -> int | None:
-        """A second column of ages, to the right, is that of the ultimate rates."""
+        """The column of the ultimate rates' own ages, if one stands right of the select rates."""
         column = _age_headings(self.table).get("attained")
         return column if column is not None and column > self.years[0].column else None
 
     def _layout_by_edges(self) -> str | None:
-        """Where rates start or stop a row later each year, the rows are attained ages."""
+        """Infer the layout from the ages at which each year's rates start or stop.
+
+        If they move one row later each year, the rows are attained ages. If they move one row
+        earlier, the rows are ages at issue.
+        """
         edges = []
         for heading in self.years:
             pairs = zip(
@@ -162,7 +174,7 @@ class _Family:
 
     @property
     def row_layout(self) -> str | None:
-        """What is said of whole rows, the ultimate column included."""
+        """The layout stated for whole rows, including the ultimate column, or None."""
         if given := self.table.source.keys.select_ages:
             return str(given)
         named = _age_headings(self.table)
@@ -172,6 +184,7 @@ class _Family:
 
     @property
     def layout(self) -> str | None:
+        """The layout of the select columns, or None if nothing shows it."""
         told = {heading.layout for heading in self.years if heading.layout}
         given = self.table.source.keys.select_ages
         if len(told) > 1:
@@ -183,6 +196,7 @@ class _Family:
         return told.pop() if told else self.row_layout or self._layout_by_edges()
 
     def ultimate_rates(self, heading: _Heading) -> Rates:
+        """Return the rates of the ultimate column, by attained age."""
         if self._ultimate_ages is not None:
             table = replace(self.table, source=self.table.source.with_keys(first_age=None))
             labels = table.fields(self._ultimate_ages)
@@ -222,6 +236,7 @@ class _Family:
 
 
 def _families(table: Table, headings: list[_Heading]) -> list[_Family]:
+    """Group the headings into select tables, such as one for men and one for women."""
     select = [heading for heading in headings if heading.duration is not None]
     families = []
     for letter in dict.fromkeys(heading.letter for heading in select):
@@ -231,7 +246,7 @@ def _families(table: Table, headings: list[_Heading]) -> list[_Family]:
         for family in [None] if is_one else dict.fromkeys(heading.family for heading in years):
             members = [heading for heading in own if family in (None, heading.family)]
             ultimates = [heading for heading in members if heading.duration is None]
-            if len(ultimates) > 1:  # one that is called so, or else like the select columns
+            if len(ultimates) > 1:  # prefer one named as ultimate, or else like the select columns
                 called = [heading for heading in ultimates if heading.years_on != 0]
                 ultimates = called or [h for h in ultimates if h.family == years[0].family]
             in_order = sorted(set(members) & set(years), key=lambda h: (h.duration, h.column))
@@ -240,7 +255,11 @@ def _families(table: Table, headings: list[_Heading]) -> list[_Family]:
 
 
 def _year_or_column(table: Table, family: _Family, wanted: str) -> tuple[int | None, int | None]:
-    """A number in `column` is a year since selection, unless it could be a column's place."""
+    """Return (year since selection, None) or (None, column index) for a number in `column`.
+
+    The number is a year unless it could be a column's position; if it could be either, that is an
+    error. Anything but a small positive number gives (None, None).
+    """
     if not wanted.isdecimal() or len(wanted) > 3 or not int(wanted):
         return None, None
     number, columns = int(wanted), [heading.column for heading in family.years]
@@ -259,7 +278,7 @@ def _year_or_column(table: Table, family: _Family, wanted: str) -> tuple[int | N
 
 
 def read_by_header(table: Table) -> Rates | None:
-    """None if it is no select table, or `column` names a column outside it."""
+    """Return a select table's rates, or None if there is none or `column` lies outside it."""
     wanted = table.source.keys.column
     families = _families(table, _headings(table))
     if not families:

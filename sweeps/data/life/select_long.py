@@ -1,4 +1,4 @@
-"""Turns a select table with a row for each age and duration into one with a row for each age."""
+"""Pivots a select table with a row for each age and duration to one with a row for each age."""
 
 from dataclasses import replace
 
@@ -18,6 +18,7 @@ _ULTIMATE = "qx"  # as a heading: the ultimate rate at the row's own age
 
 
 def duration_column(table: Table) -> int | None:
+    """Return the column of durations, or None if there is none or it has only one value."""
     for column in range(table.width):
         if folded(table.name(column)) in _DURATION_NAMES:
             return column if len(set(table.fields(column))) > 1 else None
@@ -25,6 +26,7 @@ def duration_column(table: Table) -> int | None:
 
 
 def _heading(table: Table, cell: Field, line: int | None = None) -> str:
+    """Return the name of the pivoted column for a cell that holds a duration."""
     if cell in MISSING or folded(cell) in ("ult", "ultimate"):
         return _ULTIMATE
     duration = age_of(cell)
@@ -56,7 +58,10 @@ def _rate_column(table: Table, keys: set[int]) -> int:
 
 
 def widened(table: Table, durations: int, start: str | None) -> Table:
-    """`start` is the duration that the lives have reached, if `where` gives one."""
+    """Return the table with a column for each value in the column `durations`.
+
+    `start` is the duration that the lives have reached, if `where` gives one.
+    """
     at_issue = [k for k in range(table.width) if folded(table.name(k)) in ("issueage", "entryage")]
     ages = at_issue[0] if at_issue and not table.source.keys.age_column else age_column(table)
     if ages is None:

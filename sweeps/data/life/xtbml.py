@@ -1,4 +1,4 @@
-"""XTbML, the XML of the Society of Actuaries' tables. No entity is ever declared or expanded."""
+"""Reads XTbML, the Society of Actuaries' XML format. No entity is ever declared or expanded."""
 
 import codecs
 import re
@@ -12,7 +12,7 @@ from sweeps.data.source import Source
 from sweeps.data.table import Row, Table, file_text
 from sweeps.errors import shown
 
-START_BYTES = 1000  # in which a file shows that it is XML
+START_BYTES = 1000  # searched for the signs of XML
 MOST_ELEMENTS = 1_000_000  # the largest published tables have some 20,000
 MOST_COLUMNS = 1000
 _XML_START = re.compile(
@@ -43,11 +43,15 @@ def is_xml(content: bytes) -> bool:
 
 
 def _text(source: Source, content: bytes) -> str:
-    """A byte order mark comes before the declaration, which editors leave as it was."""
+    """Decode the file.
+
+    A byte order mark overrides the declared encoding, which editors leave unchanged when they save
+    in another.
+    """
     declared = _DECLARED.match(content[:START_BYTES])
     encoding = declared[1].decode() if declared else None
     try:
-        # A declaration that can be read as ASCII is not in a wide encoding; UTF-8 is detected.
+        # A declaration that is readable as ASCII is not in UTF-16 or UTF-32, and UTF-8 is detected.
         if encoding and codecs.lookup(encoding).name.startswith("utf"):
             encoding = None
     except LookupError:
@@ -99,7 +103,7 @@ def _parse(source: Source, text: str) -> _Element:
 
 
 def _facts(sections: list[_Element]) -> dict[str, Fact]:
-    """Under the names that a CSV export gives them."""
+    """Return the metadata in these sections, under the names that a CSV export uses."""
     items = [item for section in sections for item in section.children]
     facts = {item.name: Fact((item.text,), item.line) for item in items}
     if axes := [item for item in items if item.name == "axisdef"]:
@@ -111,7 +115,7 @@ def _facts(sections: list[_Element]) -> dict[str, Fact]:
 
 
 def _values(parent: _Element, place: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], _Element]]:
-    """Each `Y`, with its place on every axis."""
+    """Yield each value element (`Y`), with its coordinate on every axis."""
     for child in parent.children:
         own = (child.attributes["t"].strip(),) if "t" in child.attributes else ()
         if child.name == "y":
@@ -147,7 +151,7 @@ def xtbml_tables(source: Source, content: bytes) -> list[Exported]:
     if root.name != "xtbml" or not root.all("table"):
         raise source.error("it is XML, but holds no XTbML table", _EXPORT_AGAIN, root.line)
     of_the_file = _facts(root.all("contentclassification"))
-    of_the_file.pop("tabledescription", None)  # which speaks of all its tables at once
+    of_the_file.pop("tabledescription", None)  # it describes all the file's tables at once
     return [
         Exported(_table(source, table), of_the_file | _facts(table.all("metadata")))
         for table in root.all("table")

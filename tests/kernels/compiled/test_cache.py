@@ -3,7 +3,9 @@ import os
 import runpy
 import shutil
 import struct
+import sys
 import tempfile
+from types import SimpleNamespace
 
 import numba
 import pytest
@@ -122,3 +124,20 @@ def test_a_sweep_gives_the_same_cells_from_a_damaged_cache(here, cache):
         DAMAGE["truncated"](path)
     assert files
     xr.testing.assert_identical(cells("damaged"), expected)
+
+
+@pytest.mark.parametrize("name", ["IndexDataCacheFile", "_cache_log"])
+def test_the_ordinary_cache_serves_where_numba_lacks_a_name(imported, cache, monkeypatch, name):
+    with monkeypatch.context() as renamed:
+        others = {key: value for key, value in vars(caching).items() if key != name}
+        renamed.setitem(sys.modules, caching.__name__, SimpleNamespace(**others))
+        renamed.delitem(sys.modules, "ruinkernels.compiled.cache", raising=False)
+        first, second = imported(), imported()
+    assert type(first._cache) is caching.FunctionCache
+    assert first(2.0) == second(2.0) == 2 * FACTOR and sum(second.stats.cache_hits.values()) == 1
+
+
+def test_the_ordinary_cache_serves_where_its_files_lack_a_method(imported, monkeypatch):
+    assert type(imported()._cache) is not caching.FunctionCache
+    monkeypatch.delattr(caching.IndexDataCacheFile, "_dump")
+    assert type(imported()._cache) is caching.FunctionCache

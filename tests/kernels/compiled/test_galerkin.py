@@ -13,8 +13,8 @@ from scipy.special import roots_sh_legendre
 
 from ruinkernels.compiled import galerkin
 from ruinkernels.compiled.galerkin import Tail
-from ruinkernels.models.surplus.exact import marching
-from ruinkernels.models.surplus.exact.elements import rules_for
+from ruinkernels.models.surplus.exact.galerkin.quadrature import rules_for
+from ruinkernels.models.surplus.exact.volterra import marching
 
 NODES, WEIGHTS = roots_sh_legendre(24)  # exact for every polynomial below
 # A wide element after a narrow one and the reverse, two of one width, and a pair out of reach.

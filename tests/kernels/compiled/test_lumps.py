@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import ruinkernels as rk
-from ruinkernels.models.surplus.exact import marching
-from ruinkernels.models.surplus.exact.infinite_horizon import FINER_TERMS, LUMP_SHARE
-from ruinkernels.models.surplus.tail_kernel import MAX_SEGMENTS, smooth_widths, tail_kernel
+from ruinkernels.aggregate.tail_kernel import MAX_SEGMENTS, smooth_widths, tail_kernel
+from ruinkernels.models.surplus.exact.volterra import marching
+from ruinkernels.models.surplus.exact.volterra.solver import FINER_TERMS, LUMP_SHARE
 
 EDGES = np.append(0.0, np.geomspace(1e-3, 280, 45))  # one lies just past 64
 NARROW_BUMP = rk.Mixture([0.99, 0.01], [rk.Pareto(3, 1), rk.Lognormal(5, 0.01)])

@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ruinkernels as rk
-from ruinkernels.models.surplus import SURPLUS, tail_kernel
-from ruinkernels.models.surplus.exact import infinite_horizon
+from ruinkernels.aggregate import tail_kernel
+from ruinkernels.models.surplus import SURPLUS
+from ruinkernels.models.surplus.exact.volterra import solver as infinite_horizon
 from tests.support.common import COMPOSITE, family_of, lines, solve_line
 
 SIZES = np.geomspace(1e-3, 300, 40)

@@ -119,3 +119,11 @@ def test_resampled_means_vary_as_the_mean_of_so_many_claims(weights):
     variance = sample.average((sample.values - sample.mean) ** 2) / sample.size
     squares = (np.array([draw.mean for draw in draws]) - sample.mean) ** 2
     assert abs(squares.mean() - variance) < 4 * stats.sem(squares)
+
+
+def test_a_resample_depends_on_its_seed_its_number_and_its_claims():
+    def drawn_rows(least, seed, number):
+        return tuple(Sample.of(least + np.arange(50.0)).resample(seed, number).values - least)
+
+    assert drawn_rows(1, 0, 0) == drawn_rows(1, 0, 0)
+    assert len({drawn_rows(*key) for key in [(1, 0, 0), (2, 0, 0), (1, 1, 0), (1, 0, 1)]}) == 4

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from pipeline.answers.findings import ranked
-from pipeline.answers.gathering import gather_findings
-from pipeline.answers.spread import Spread
+from pipeline.answers.findings.median import Spread
+from pipeline.answers.findings.reduce import gather_findings
+from pipeline.answers.findings.wording import ranked
 from pipeline.report.page import render
 from tests.support.runs import run
 

@@ -10,7 +10,7 @@ from dask import blockwise
 
 import pipeline
 import ruinkernels
-from pipeline.answers import lazy
+from pipeline.answers.lazy import cube as lazy
 from tests.support.common import definition
 from tests.support.runs import EXPONENTIAL, METHODS, TWO_LAWS
 

@@ -1,16 +1,19 @@
 """Fits and their resamples, from a run to `capital` and the report."""
 
+import functools
 import json
 import math
+import weakref
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import pipeline
-from pipeline.answers.resampled import Summary, interval
+from pipeline.answers.capital.bootstrap import Summary, interval
 from pipeline.report.excerpt import take_excerpt
-from ruinkernels.crossing.search import NEVER_FALLS, Crossing
+from ruinkernels import Empirical
+from ruinkernels.inverse.search import NEVER_FALLS, Crossing
 from tests.support.common import invoke, write_definition
 from tests.support.runs import EXPONENTIAL, answer
 
@@ -92,3 +95,20 @@ def test_a_resample_without_an_answer_widens_the_interval_and_then_ends_it():
         "a 95% interval needs 39 resamples or more; "
         "8 of 10 resamples have no answer, and the others give 4 to 7"
     )
+
+
+def test_a_run_and_its_capitals_hold_few_resamples_at_once(here, monkeypatch):
+    def counted(law, values):
+        build(law, values)
+        alive[id(law)] = law
+        counts.append(len(alive))
+
+    build, alive, counts = Empirical.__init__, weakref.WeakValueDictionary(), []
+    monkeypatch.setattr(Empirical, "__init__", functools.wraps(build)(counted))
+    claims = stats.expon.ppf((np.arange(1000) + 0.5) / 1000)
+    axes = {"u": 5, "rho": 0.2, "method": "cramer_lundberg"}
+    axes["distribution"] = {"family": "empirical", "values": claims, "bootstrap": 60}
+    cube = pipeline.run({"axes": axes, "reference": "none"}, "out", workers=1, report=False)
+    capitals = pipeline.required_capital(cube, 0.01)
+    assert len(np.unique(cube.psi)) == len(np.unique(capitals["u"])) == 61
+    assert max(counts) < 20

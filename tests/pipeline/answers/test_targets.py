@@ -1,12 +1,14 @@
 import json
 import math
+import subprocess
+import sys
 
 import pytest
 import xarray as xr
 
 import pipeline
 import sweeps
-from pipeline.answers import capital
+from pipeline.answers.capital import questions as capital
 from tests.support.common import definition, invoke, write_definition
 from tests.support.runs import EXPONENTIAL, answer
 
@@ -90,3 +92,42 @@ def test_a_place_that_cannot_be_written_is_refused_before_any_solve(here, monkey
     monkeypatch.setattr(capital, "capital_of", None)
     result = invoke("capital", "out", "--psi", "1%", "--output", "absent/c.csv")
     assert result.returncode == 2 and "cannot be written" in result.stderr
+
+
+def test_one_changed_digit_is_no_capital(tmp_path):
+    axes = {"distribution": EXPONENTIAL, "rho": 0.2, "method": "exact"}
+    first, kept = run_for(tmp_path / "a.json", 0.01, **axes), tmp_path / "out" / ".capital.json"
+    right = f"{closed_form(0.01, 0.2):.6f}"[:5]
+    wrong = str(int(right[0]) + 1) + right[1:]
+    for command in (("run", tmp_path / "a.json", "--out"), ("report",)):
+        assert right in kept.read_text()
+        kept.write_text(kept.read_text().replace(right, wrong))
+        said = invoke(*command, tmp_path / "out").stdout
+        page = (tmp_path / "out" / "report.html").read_text()
+        assert f"{closed_form(0.01, 0.2):.3f}<small>" in page and wrong not in said
+    assert right in first.stdout
+
+
+KILLED_RUN = """
+import os, signal, sys
+import pipeline
+from pipeline.execute.progress import Progress
+
+def die_at_three(self, done, total):
+    if done == 3:
+        os.kill(os.getpid(), signal.SIGKILL)
+
+Progress.count_capitals = die_at_three
+pipeline.run(sys.argv[1], sys.argv[2], workers=1)
+"""
+
+
+def test_a_killed_run_keeps_the_capitals_that_it_found(tmp_path, monkeypatch):
+    study = definition(distribution=EXPONENTIAL, rho=[0.1, 0.2, 0.3, 0.4, 0.5], method="exact")
+    (tmp_path / "a.json").write_text(json.dumps(study | {"target_psi": 0.01}))
+    arguments = [tmp_path / "a.json", tmp_path / "out"]
+    assert subprocess.run([sys.executable, "-c", KILLED_RUN, *arguments]).returncode == -9
+    solved, solve = [], capital.capital_of
+    monkeypatch.setattr(capital, "capital_of", lambda *given: solved.append(1) or solve(*given))
+    pipeline.run(*arguments)
+    assert len(solved) == 2 and not (tmp_path / "out" / ".capitals").exists()

@@ -36,7 +36,8 @@ def test_a_run_with_nothing_to_do_leaves_it_readable(tmp_path):
 
 def test_a_driver_that_lost_its_folder_writes_no_cube(tmp_path, monkeypatch):
     def taken_over(*arguments, **options):
-        (tmp_path / lease.HEARTBEAT).write_text(json.dumps({"run": "another"}))
+        beat = json.loads((tmp_path / lease.HEARTBEAT).read_text())
+        (tmp_path / lease.HEARTBEAT).write_text(json.dumps(beat | {"run": "another"}))
         return store(*arguments, **options)
 
     store = task.write_record

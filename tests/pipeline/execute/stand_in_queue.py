@@ -1,4 +1,4 @@
-"""SLURM's three commands, as scripts that keep their jobs in a folder and start none of them."""
+"""The queues' commands, as scripts that keep their jobs in a folder and start none of them."""
 
 import re
 
@@ -11,12 +11,15 @@ SCRIPTS = {
         if [ -e refuse ]; then cat refuse >&2; echo >>refused; exit 1; fi
         id=$(($(wc -l <submitted) + 1))
         cp "$1" $id.sh; echo "$id PENDING" >$id.state; echo $id >>submitted
-        echo Submitted batch job $id""",
+        echo Submitted batch job $id ${SBATCH_CLUSTERS:+on cluster ${SBATCH_CLUSTERS#*,}}""",
     "squeue": """
-        echo >>asked
+        echo "$@" >>asked
         if [ -e down ]; then echo Unable to contact slurm controller >&2; exit 1; fi
         cat ./*.state 2>/dev/null || { echo Invalid job id specified >&2; exit 1; }""",
-    "scancel": 'echo "$@" >>cancelled',
+    "scancel": 'echo "$@" $SCANCEL_PARTITION >>cancelled',
+    "bsub": "grep -e -W >&2; echo Bad resource requirement syntax >&2; exit 255",
+    "qsub": "echo 7.far.example",
+    "qdel": 'echo "$@" >>cancelled',
 }
 
 
@@ -37,8 +40,8 @@ class StandInQueue:
         (self.folder / "new").write_text(f"{job} {state}\n")
         (self.folder / "new").replace(self.folder / f"{job}.state")
 
-    def connected(self, *lines, cores=32, jobs="{min: 1, max: 20}"):
-        keys = [f"cores: {cores}", f"jobs: {jobs}", "kind: slurm", "memory: 64GB", "tls: false"]
+    def connected(self, *lines, cores=32, jobs="{min: 1, max: 20}", kind="slurm"):
+        keys = [f"cores: {cores}", f"jobs: {jobs}", f"kind: {kind}", "memory: 64GB", "tls: false"]
         keys += ["scheduler_options: {host: 127.0.0.1}", *lines]
         path = self.folder / "cluster.yaml"
         path.write_text("clusters:\n  hpc:\n" + "".join(f"    {key}\n" for key in keys))

@@ -56,7 +56,7 @@ def test_kill_at_random_moments_and_during_the_swap(study, undisturbed, tmp_path
 
 
 @pytest.mark.study
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_leaves_a_partial_cube(study, undisturbed, tmp_path, stop):
     with driver(study, "--out", tmp_path, "--workers", 1) as process:
         wait_for_records(tmp_path, process)
@@ -68,6 +68,17 @@ def test_a_signal_leaves_a_partial_cube(study, undisturbed, tmp_path, stop):
     assert process.returncode == 130 and "Traceback" not in messages and "resumes" in messages
     assert (pipeline.open_cube(tmp_path).status == 0).any()
     assert_resumes(study, tmp_path, undisturbed)
+
+
+def test_a_hangup_is_ignored_under_nohup():
+    script = """
+import signal
+from pipeline.cli import exits
+
+exits.dispatch = lambda: signal.raise_signal(signal.SIGHUP) or 0
+exits.main()
+"""
+    assert subprocess.run(["nohup", sys.executable, "-c", script], timeout=60).returncode == 0
 
 
 def test_a_signal_ends_a_command_whose_main_thread_is_inside_a_kernel():

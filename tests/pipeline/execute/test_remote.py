@@ -122,7 +122,7 @@ def test_workers_do_every_stage_of_a_cube_of_many_chunks(client, tmp_path, monke
     with get_task_stream(client) as stream:
         cube = pipeline.run(sweep, tmp_path / "a", client=client)
     stages = {task["key"].split("-")[0] for task in stream.data}
-    assert stages >= {"compute", "assemble", "compare", "summarise", "merge", "recode", "report"}
+    assert stages >= {"compute", "assemble", "compare", "summarise", "merge", "recode", "seal"}
     xr.testing.assert_identical(bits(cube), bits(pipeline.run(sweep, tmp_path / "b", report=False)))
 
 
@@ -173,7 +173,7 @@ def test_no_workers_is_not_a_silent_hang(here):
 
 def test_a_worker_that_slips_past_the_check_still_computes_nothing():
     with pytest.raises(pipeline.RunError, match="has another numpy"):
-        run_if_fit(installation() | {"numpy": "0.1"}, b"")
+        run_if_fit(installation() | {"numpy": "0.1"}, "task", b"")
 
 
 @pytest.mark.study

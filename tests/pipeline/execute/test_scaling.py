@@ -7,6 +7,7 @@ import pytest
 
 from pipeline import RunError
 from pipeline.execute.cluster import scaling, slurm
+from sweeps import InputError
 from tests.pipeline.execute.stand_in_queue import StandInQueue
 from tests.support.processes import wait_until
 
@@ -22,7 +23,7 @@ def queue(here, monkeypatch):
     stand_in = StandInQueue(here / "queue")
     monkeypatch.setenv("PATH", f"{stand_in.folder}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.setattr(scaling, "ROUND_SECONDS", 0.01)
-    for name in ("SURPLUS_SECONDS", "MOST_ASKING_SECONDS"):
+    for name in ("SURPLUS_SECONDS", "MOST_POLL_SECONDS"):
         monkeypatch.setattr(scaling, name, 0)
     RELEASED.clear()
     yield stand_in
@@ -151,6 +152,7 @@ def test_a_queue_that_is_down_loses_no_job_and_is_tried_again(queue, monkeypatch
     [
         ("#SBATCH -e w-%J.err\n#SBATCH -o w-%J.out", "w-7.err"),
         ("#SBATCH -e w-%J.err\n#SBATCH --error=%x.%j.txt", "dask.7.txt"),
+        ('#SBATCH -e "my logs-%J.err"', "my logs-7.err"),
         ("#SBATCH --exclusive\n#SBATCH --output [a]%j", "[a]7"),
     ],
 )
@@ -159,6 +161,54 @@ def test_the_log_is_found_where_the_script_puts_it(here, header, name):
     assert slurm.end_of_log(header, "7") == f"its log {name} ends:\n  | why"
 
 
-def test_a_job_on_another_cluster_is_not_taken_for_dead():
-    assert not slurm.can_be_asked("#SBATCH --clusters=far")
-    assert slurm.can_be_asked("#SBATCH --cluster-constraint=fast\n#SBATCH --mem=1G")
+def test_jobs_are_watched_and_cancelled_on_the_cluster_that_took_them(queue, monkeypatch):
+    monkeypatch.setenv("SBATCH_CLUSTERS", "near,far")
+    monkeypatch.setenv("SCANCEL_PARTITION", "other")
+    with queue.connected(cores=1, jobs="{min: 1, max: 2}") as (client, _):
+        some_rounds(queue)
+        assert all("-M far" in call for call in queue.calls("asked"))
+        monkeypatch.setenv("SBATCH_CLUSTERS", "far,near")
+        futures = client.map(abs, range(2))
+        submitted(queue, 2)
+    assert futures and set(queue.calls("cancelled")) == {"-M far 1", "-M near 2"}
+
+
+def test_a_pbs_job_is_cancelled_on_its_own_server(queue):
+    with queue.connected(kind="pbs"):
+        pass
+    assert queue.calls("cancelled") == ["7.far.example"]
+
+
+def test_the_reason_for_which_bsub_refuses_is_shown(queue):
+    refused = pytest.raises(InputError, match=r"-W 00:30\nBad resource requirement")
+    with refused, queue.connected(kind="lsf"):
+        pass
+
+
+@pytest.mark.parametrize(
+    ("reason", "fix"),
+    [
+        ("QOSMaxWallDurationPerJobLimit", "shorten `walltime`"),
+        ("AssocMaxCpuPerJobLimit", "fit `cores`"),
+        ("QOSMaxMemoryPerNode", "fit `cores`"),
+        ("QOSMinGRES", "fit `cores`"),
+        ("Job's QOS not permitted to use this partition (a allows b not c)", "`account`"),
+        ("DependencyNeverSatisfied", "dependency"),
+    ],
+)
+def test_a_reason_that_never_clears_ends_the_run(queue, monkeypatch, reason, fix):
+    monkeypatch.setattr(scaling, "HOPELESS_SECONDS", 0)
+    with pytest.raises(RunError, match=fix) as error, queue.connected() as (_, patrol):
+        queue.set_state(1, f"PENDING main 30:00 {reason}")
+        wait_until(lambda: patrol(print) is None, 20)
+    assert reason in str(error.value) and queue.calls("cancelled") == ["1"]
+
+
+def test_a_reason_that_may_clear_is_only_shown(queue, monkeypatch):
+    monkeypatch.setattr(scaling, "HOPELESS_SECONDS", 0)
+    reasons = "Priority QOSMaxJobsPerUserLimit AssocMaxJobsLimit PartitionDown InvalidAccount"
+    with queue.connected() as (_, patrol):
+        for reason in reasons.split():
+            queue.set_state(1, f"PENDING main 30:00 {reason}")
+            some_rounds(queue)
+            assert patrol(print) == reason

@@ -5,7 +5,7 @@ import xarray as xr
 import pipeline
 import sweeps
 from pipeline import driver, grid
-from pipeline.answers.gathering import gather_findings
+from pipeline.answers.findings.reduce import gather_findings
 from pipeline.execute import threaded, windows
 from pipeline.execute.progress import Progress
 from pipeline.execute.threaded import ThreadExecutor
@@ -33,7 +33,7 @@ class Watched(ThreadExecutor):
 
 def execute(sweep, folder):
     sweep, executor = sweeps.load(sweep), Watched()
-    findings = driver.execute(
+    findings, _ = driver.execute(
         sweep, driver.result_folder(sweep, folder), executor, Progress(), report=False
     )
     return findings, executor.batches

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import pytest
+
 from ruinkernels.models.surplus import SURPLUS
 from tests.support.common import invoke
 from tests.support.runs import missing, run
@@ -19,3 +21,16 @@ def test_only_the_cells_off_the_default_are_computed_again(tmp_path, monkeypatch
     assert after.psi.notnull().all()
     assert after.seconds.sel(volatility=0).equals(before.seconds.sel(volatility=0))
     assert invoke("clean", tmp_path).returncode == 0 and missing(tmp_path, **axes) == {}
+
+
+@pytest.mark.parametrize(
+    ("axis", "values"),
+    [("rate_cv", [0, 0.1]), ("perturbation", [0, 0.1]), ("horizon", ["inf", 2])],
+)
+def test_bands_that_release_1_1_got_wrong_are_computed_again(tmp_path, monkeypatch, axis, values):
+    axes = {axis: values, "rho": 0.2, "method": [], "tolerance": 0.01}
+    with monkeypatch.context() as earlier:
+        released = replace(SURPLUS.methods["exact"], revised=("volatility",))
+        earlier.setitem(SURPLUS.methods, "exact", released)
+        run(tmp_path, **axes)
+    assert missing(tmp_path, **axes) == {"exact": 3}

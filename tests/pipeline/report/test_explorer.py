@@ -1,6 +1,11 @@
-"""The explorer in a browser: what it plots is what the cube holds."""
+"""The explorer: what the page carries, and what a browser plots, is what the cube holds."""
 
+import base64
 import csv
+import gzip
+import json
+import math
+import re
 import shutil
 
 import numpy as np
@@ -8,14 +13,18 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import pipeline
+from pipeline.report import explorer
+from ruinkernels.core.cells import STATUS_WORDS
 from tests.support.common import definition
 
-pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
 HOSTILE = '=<b>x</b><a href="#y">%{y}</a>, $a$'
+ITEM_TYPES = {"Float64": "<f8", "Float32": "<f4", "Uint32": "<u4", "Uint8": "u1"}
 
 
 @pytest.fixture(scope="module")
 def browser():
+    if not shutil.which("chromium"):
+        pytest.skip("needs Chromium")
     with sync_playwright() as driver:
         yield driver.chromium.launch(executable_path=shutil.which("chromium"))
 
@@ -29,6 +38,80 @@ def study(tmp_path_factory):
     }
     sweep = definition(distribution=laws, rho=[0.2, 0.5, 1]) | {"target_psi": 0.01}
     return folder, pipeline.run(sweep, folder)
+
+
+def unpacked(folder, name):
+    """Return a table's axes, by name, and its arrays, read as the page's own script declares them.
+
+    Statuses and reasons are given in words.
+    """
+    page = (folder / "report.html").read_text("utf-8")
+
+    def block(name):
+        return gzip.decompress(base64.b64decode(re.search(f'id="block-{name}">(.*?)<', page)[1]))
+
+    header, content = json.loads(block("header")), block(name)
+    table = header["tables"][name]
+    axes = {
+        axis["name"]: axis.get("labels") or [math.inf if x is None else x for x in axis["numbers"]]
+        for axis in table["axes"]
+    }
+    shape, arrays, offset = [len(values) for values in axes.values()], {}, 0
+    for key, kind in re.findall(r"(\w+): (\w+)Array", re.search(r"ARRAYS = {[^}]*}", page)[0]):
+        arrays[key] = np.frombuffer(content, ITEM_TYPES[kind], math.prod(shape), offset)
+        assert offset % arrays[key].itemsize == 0  # or JavaScript refuses the array
+        offset += arrays[key].nbytes
+    assert offset == len(content)
+    arrays["status"] = np.array(header["statuses"])[arrays["status"]]
+    arrays["reason"] = np.array(table["reasons"])[arrays["reason"]]
+    return axes, {key: values.reshape(shape) for key, values in arrays.items()}
+
+
+def spaced(words):
+    return np.char.replace(np.asarray(words, str), "_", " ")
+
+
+def assert_carries_cells(folder, cube):
+    """Check every cell that the page carries against the cube's cell with the same labels."""
+    axes, arrays = unpacked(folder, "cells")
+    places = {"method_name" if name == "method" else name: x for name, x in axes.items()}
+    assert tuple(places) == cube.psi.dims
+    part = cube.sel(places)
+    for key, name in {"value": "psi", "lower": "lower", "upper": "upper"}.items():
+        np.testing.assert_array_equal(arrays[key], part[name])
+    np.testing.assert_array_equal(arrays["error"], part.rel_error.astype("f4"))
+    np.testing.assert_array_equal(arrays["status"], spaced(STATUS_WORDS)[part.status])
+    reasons = np.array(cube.reason.attrs["reasons"])
+    np.testing.assert_array_equal(arrays["reason"], reasons[part.reason])
+    return axes, arrays
+
+
+def test_the_page_carries_every_cell_with_its_status_and_reason(study):
+    folder, cube = study
+    axes, arrays = assert_carries_cells(folder, cube)
+    assert arrays["value"].shape == cube.psi.shape and HOSTILE in axes["distribution"]
+    assert {"ok", "not applicable"} <= set(arrays["status"].flat)
+    assert (cube.status != cube.reason).any()  # or the two could change places unseen
+
+
+def test_the_page_carries_every_capital_with_its_status_and_reason(study):
+    folder, cube = study
+    axes, arrays = unpacked(folder, "capitals")
+    wanted = pipeline.required_capital(cube, 0.01)
+    assert axes.pop("target_psi") == [0.01]
+    assert list(axes.values()) == [wanted[dim].values.tolist() for dim in wanted.u.dims]
+    for key, name in {"value": "u", "lower": "lower", "upper": "upper", "reason": "reason"}.items():
+        np.testing.assert_array_equal(arrays[key][..., 0], wanted[name])
+    np.testing.assert_array_equal(arrays["status"][..., 0], spaced(wanted.status))
+    assert len(set(arrays["status"].flat)) > 1 < len(set(arrays["reason"].flat))
+
+
+def test_a_thinned_page_keeps_each_cell_with_its_labels(tmp_path, monkeypatch):
+    monkeypatch.setattr(explorer, "MOST_CELLS", 40)
+    sweep = definition(u=list(range(30)), horizon=[2, "inf"], method="de_vylder")
+    axes, arrays = assert_carries_cells(tmp_path, pipeline.run(sweep, tmp_path))
+    assert arrays["value"].size <= 40 and axes["horizon"] == [2, math.inf]
+    assert (axes["u"][0], axes["u"][-1]) == (0, 29)
 
 
 def opened(browser, folder):

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import pipeline
-from pipeline.report import maps
 from pipeline.report.excerpt import take_excerpt
+from pipeline.report.static import maps
 from pipeline.report.texts import number_text, tick_text
 from tests.support.common import definition, invoke
 

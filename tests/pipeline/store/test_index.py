@@ -55,3 +55,13 @@ def test_a_lost_or_damaged_index_is_made_again(tmp_path, content):
         index.write_text(index.read_text().replace("0.", "7.") if content == "flipped" else content)
     xr.testing.assert_identical(bits(run(tmp_path)), before)
     assert record_files(tmp_path) == stored and not missing(tmp_path)
+
+
+def test_a_record_that_was_replaced_is_indexed_by_its_new_content(tmp_path):
+    old, new = tmp_path / "old", tmp_path / "new"
+    run(old, u=[1], **FORMULA)
+    run(new, u=[7, 8], **FORMULA)
+    (kept,), (other,) = (old / "records").iterdir(), (new / "records").iterdir()
+    assert missing(old, u=[7, 8], **FORMULA)
+    kept.write_bytes(other.read_bytes())
+    assert not missing(old, u=[7, 8], **FORMULA)

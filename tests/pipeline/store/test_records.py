@@ -70,7 +70,7 @@ def test_a_success_lies_over_a_failure_of_the_same_cells(tmp_path):
     folder = driver.result_folder(sweep, tmp_path)
     (piece, *_), *_ = driver.survey(sweep, folder, 1)[1].jobs
     run(tmp_path, method=[])
-    write_record(folder.records, [failure(piece, "lost")], failed=True)
+    write_record(folder.records, failure(piece, "lost"), failed=True)
     catalog = Catalog(Region.of(Grid(sweep)), folder.records)
     catalog.load(folder.records.names())
     assert len(catalog.used) == 2

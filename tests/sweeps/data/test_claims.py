@@ -1,3 +1,6 @@
+import datetime
+import zipfile
+
 import numpy as np
 import openpyxl
 import pytest
@@ -69,6 +72,10 @@ def test_a_table_in_any_form_reads_back_the_same(
         ("id,amount\na,1.250\nb,3.500\n", {}, [1.25, 3.5]),
         ("line,paid\na,1\nb,2\n,16\n", {}, [1, 2, 16]),
         ("1 2,5\n2 3,5\n", {"column": 2}, [2.5, 3.5]),
+        ("Name of event,Paid so far\nStorm 1,2001\nStorm 2,6261\n", {}, [2001, 6261]),
+        ("Storm 1,2001 EUR,200 EUR\nStorm 2,6261 EUR,626 EUR\n", {"column": 2}, [2001, 6261]),
+        ("Fire,theft\n1 2,5\n2 3,5\n", {"column": 2}, [2.5, 3.5]),
+        ("amount\n5\n-2\n0\n7\n", {"above": 0}, [5, 7]),
         ('"x" "y"\n"1" 7 2.5\n"2" 8 3.5\n', {"column": "y"}, [2.5, 3.5]),
         ("kind,2023,2024\na,1,5\nb,2,7\n", {"column": 2024}, [5, 7]),
         (
@@ -95,6 +102,7 @@ def test_ordinary_files(tmp_path, content, keys, values):
         ("amount\n1,250\n3,500\n", {}, ["line 2", "decimal"]),
         ("a;amount\nx;1.250\ny;70\n", {}, ["line 2", "decimal"]),
         ('a,amount\nx,"1,250"\ny,70\n', {}, ["line 2", "decimal"]),
+        ("Unit 1,1200\nUnit 2,350\n", {}, ["delimiter: comma", "decimal"]),
         ("1,25\n3,50\n", {}, ["delimiter", "decimal"]),
         ("a;amount\nx;1,5\ny;2,5\nz;3.5\n", {}, ["line 4", "decimal mark"]),
         ("amount\n5\n\n-2\n", {}, ["line 4", "negative"]),
@@ -103,8 +111,12 @@ def test_ordinary_files(tmp_path, content, keys, values):
         ("amount\nnan\n7\n8\n", {"column": "amount"}, ["line 2", "not a number"]),
         ("amount\n12o0\n7\n8\n", {}, ["line 2", "not a number"]),
         ("id,amount\n1,n/a\n2,7\n3,8\n", {"column": 2}, ["line 2", "not a number"]),
-        ("id,amount\n1,5\n2,7\nTotal,12\n", {"column": "amount"}, ["line 4", "total"]),
-        ("id,amount\n1,5.1\n2,7\n3,9\n,21.1\n", {"column": "amount"}, ["line 5", "total"]),
+        ("id,amount\n1,5\n2,7\nTotal,12\n", {"column": 2, "totals": "refuse"}, ["line 4", "total"]),
+        (
+            "id,amount\n1,5.1\n2,7\n3,9\n,21.1\n",
+            {"column": 2, "totals": "refuse"},
+            ["line 5", "total"],
+        ),
         ("id,amount\n1,500\n2,1,250\n3,70\n", {"column": "amount"}, ["line 3", "3 cells"]),
         ('id,amount\n"a,5\nb,7\n"c",9\n', {"column": "amount"}, ["line 2", "quote"]),
         ("amount\n$5\n€7\n", {}, ["line 3", "both"]),
@@ -149,6 +161,42 @@ def test_workbooks(tmp_path):
     book.save(tmp_path / "claims.csv")
     with pytest.raises(sweeps.InputError, match="line 7.*=B4"):
         read_claims(tmp_path, None, column="amount")
+
+
+def rewrite_workbook(path, replacements):
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name).decode() for name in archive.namelist()}
+    assert all(any(old in text for text in members.values()) for old in replacements)
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, text in members.items():
+            for old, new in replacements.items():
+                text = text.replace(old, new)
+            archive.writestr(name, text)
+
+
+def test_a_formula_whose_result_is_empty_is_an_empty_cell(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["id", "amount"], [1, 5], [2, '=IF(A3=2,"",9)'], [3, 7]):
+        book.active.append(row)
+    book.save(tmp_path / "claims.csv")
+    rewrite_workbook(tmp_path / "claims.csv", {'<c r="B3"': '<c r="B3" t="str"'})
+    entry = read_claims(tmp_path, None, column="amount")
+    assert (entry.value.values.tolist(), entry.source["empty"]) == ([5, 7], 1)
+
+
+def test_a_strict_workbook(tmp_path):
+    book = openpyxl.Workbook(iso_dates=True)
+    for row in (["on", "amount"], [datetime.date(2023, 5, 1), 5], [datetime.date(2024, 5, 1), 7]):
+        book.active.append(row)
+    book.save(tmp_path / "claims.csv")
+    usual, strict = "http://schemas.openxmlformats.org/", "http://purl.oclc.org/ooxml/"
+    parts = ("spreadsheetml", "officeDocument")
+    changes = {f"{usual}{part}/2006/": f"{strict}{part}/" for part in parts}
+    rewrite_workbook(
+        tmp_path / "claims.csv", changes | {"<workbook ": '<workbook conformance="strict" '}
+    )
+    entry = read_claims(tmp_path, None, column="amount", date="on")
+    assert entry.value.values.tolist() == [5, 7] and entry.source["claims_a_year"] == 1
 
 
 def test_row_limit(tmp_path, monkeypatch):

@@ -1,35 +1,6 @@
-"""Simulation of the surplus, plain and for rare events."""
+"""The estimators of the surplus model. Importing a module registers its methods in `SURPLUS`."""
 
-from ruinkernels.models.surplus.estimators import (
-    automatic,
-    conditioned,
-    creeping,
-    crude,
-    each_claim,
-    geometric_sum,
-    guided,
-    ladder,
-    largest_claim,
-    leaping,
-    local_tilting,
-    period_tilting,
-    renewal_tilting,
-    tilting,
-)
+# `automatic` imports all the modules that it chooses from.
+from ruinkernels.models.surplus.estimators import automatic, geometric_sum
 
-__all__ = [
-    "automatic",
-    "conditioned",
-    "creeping",
-    "crude",
-    "each_claim",
-    "geometric_sum",
-    "guided",
-    "ladder",
-    "largest_claim",
-    "leaping",
-    "local_tilting",
-    "period_tilting",
-    "renewal_tilting",
-    "tilting",
-]
+__all__ = ["automatic", "geometric_sum"]

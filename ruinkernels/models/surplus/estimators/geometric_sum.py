@@ -1,4 +1,4 @@
-"""The classical model as a random sum, and with that all the estimators of such sums."""
+"""Ultimate ruin without interest as a geometric sum, and the estimators of such sums."""
 
 import math
 
@@ -10,8 +10,9 @@ from ruinkernels.models.surplus.needs import CLASSICAL, WAITS
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.random_sums.estimators import add_estimators
 from ruinkernels.random_sums.problem import RandomSum
+from ruinkernels.sampling.batch import MOST_STEPS
 
-LADDER_ERROR = 1e-4  # the most that a solved ladder may be off in load, 1 - load or its tail
+LADDER_ERROR = 1e-4  # the largest error allowed in the solved load, 1 - load and heights' tail
 
 
 def _ladder(s: Surplus) -> Ladder:
@@ -19,6 +20,7 @@ def _ladder(s: Surplus) -> Ladder:
 
 
 def _has_ladder(s: Surplus) -> bool:
+    """Return whether the ladder heights are known; under renewal arrivals they are solved for."""
     if s.waits is None:
         return True
     if math.isfinite(s.law.high) or (s.law.has_atoms and s.waits.atoms.sizes.any()):
@@ -28,12 +30,16 @@ def _has_ladder(s: Surplus) -> bool:
 
 
 LADDER = Need(
-    "beside `waiting_time`, unbounded claims and a resolved ladder without atoms", _has_ladder
+    "unbounded claims and accurate ladder heights without atoms, if there is a `waiting_time`",
+    _has_ladder,
+)
+FEW_LADDER_STEPS = Need[Surplus](  # a sum has about 1 / loading terms
+    "a loading of at least 1e-7", lambda s: s.loadings >= 1 / MOST_STEPS
 )
 
 
 def as_random_sum(s: Surplus) -> RandomSum:
-    """Pollaczek-Khinchine: the greatest loss is a geometric sum of ladder heights.
+    """Return the greatest loss as a geometric sum of ladder heights (Pollaczek-Khinchine).
 
     Each further ladder step comes with the chance load = 1 / (1 + rho). So psi is the load times
     P(Y_1 + ... + Y_N > u), where N counts the steps given that there is one.
@@ -45,4 +51,12 @@ def as_random_sum(s: Surplus) -> RandomSum:
     return RandomSum(ladder_law(s.law), s.u, load=1 / (1 + s.rho))
 
 
-add_estimators(SURPLUS, as_random_sum, *CLASSICAL, LADDER, supports=WAITS)
+add_estimators(
+    SURPLUS,
+    as_random_sum,
+    *CLASSICAL,
+    FEW_LADDER_STEPS,
+    LADDER,
+    supports=WAITS,
+    versions={"truncated_tilting": 2},
+)

@@ -4,7 +4,7 @@ Without interest they serve exponential, hyperexponential and phase-type claims;
 exponential claims. Each gives psi with a bound on its relative rounding error: a multiple of
 EPSILON that grows with the size of the exponent, since exp turns an absolute error into a relative
 one, and with the number of terms. The multiples are generous allowances, not sharp counts. Where
-that bound is too wide the route declines, and the general solver takes over.
+that bound is too wide the route declines, and the Volterra solver takes over.
 """
 
 import math
@@ -22,7 +22,7 @@ from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.numerics.absorption import Chain, log_transient
 from ruinkernels.numerics.special import log_gamma_tail, log_scaled_gamma_tail
 
-SOLVER_ACCURACY = 1e-10  # about the best that the general solver's band gets
+SOLVER_ACCURACY = 1e-10  # about the best that the Volterra solver's band gets
 
 
 class _Formula(NamedTuple):
@@ -35,13 +35,13 @@ def _falls(log_psi: Array) -> Array:
 
 
 def _exponential(law: Exponential, rho: float, u: Array) -> _Formula:
-    """exp(-R u) / (1 + rho), with R = rate rho / (1 + rho)."""
+    """Return exp(-R u) / (1 + rho), with R = rate rho / (1 + rho)."""
     exponent = law.rate * rho / (1 + rho) * u
     return _Formula(np.exp(-exponent) / (1 + rho), 8 * EPSILON * (1 + exponent))
 
 
 def _mixture(law: Hyperexponential, rho: float, u: Array) -> _Formula:
-    """A positive term C exp(-r u) for each root r of Lundberg's equation."""
+    """Return the sum of a positive term C exp(-r u) for each root r of Lundberg's equation."""
     roots, constants = mixture_roots(law.weights, law.rates, rho * law.m1)
     psi = exponential_sum(roots, constants, np.array(u))
     # psi falls no further than the term that lasts longest, which may start far below it.
@@ -51,7 +51,7 @@ def _mixture(law: Hyperexponential, rho: float, u: Array) -> _Formula:
 
 
 def _phase_type(law: PhaseType, rho: float, u: Array) -> _Formula:
-    """b expm((T + t b) u) 1, with b = initial (-T)^-1 / ((1 + rho) m1) and exit rates t.
+    """Return b expm((T + t b) u) 1, with b = initial (-T)^-1 / ((1 + rho) m1) and exit rates t.
 
     T is the claims' generator, and b is the phase in which a ladder height starts. Laid end to
     end, the ladder heights are one chain of phases, and ruin is that chain's lasting beyond u.
@@ -69,7 +69,7 @@ def _phase_type(law: PhaseType, rho: float, u: Array) -> _Formula:
 
 
 def _segerdahl(a: float, rho: float, x: Array) -> _Formula:
-    """Gamma(a, z + x) / (Gamma(a, z) + z^a exp(-z) / a) in logs, with z = (1 + rho) a.
+    """Return Gamma(a, z + x) / (Gamma(a, z) + z^a exp(-z) / a), with z = (1 + rho) a.
 
     For exponential claims: a is the claim rate over delta, and x is u over the mean claim.
     """
@@ -90,7 +90,8 @@ def _segerdahl(a: float, rho: float, x: Array) -> _Formula:
 
 
 def _if_accurate(found: _Formula, tolerance: float) -> Solution | None:
-    """None where rounding leaves too few digits, so that the general solver takes over."""
+    """Return the solution, or None if rounding leaves so few digits that a solver must take
+    over."""
     (psi, error), limit = found, max(tolerance, SOLVER_ACCURACY)
     if error.max(initial=0) <= limit:  # the usual case, in fewer steps
         return Solution(psi, error * psi)

@@ -1,4 +1,4 @@
-"""Roughly how long `exact` takes, for the dry run and for packing tasks."""
+"""A rough estimate of the time that `exact` takes, for the dry run and for packing tasks."""
 
 import math
 
@@ -14,7 +14,7 @@ LONGEST_FALL = 12.0  # seconds, at which the budget of elements is spent
 
 
 def _fall(s: Surplus) -> float:
-    """About -log psi at the largest u and the first horizon: by one claim, or by the normal law."""
+    """Estimate -log psi at the largest u and the first horizon, by one claim or the normal law."""
     u, time = float(s.u.max()), float(s.horizons.min())
     by_one_claim = -float(s.law.log_tail(u))
     variance = s.claim_rate * s.law.moment(2) * time
@@ -25,14 +25,14 @@ def _fall(s: Surplus) -> float:
 
 
 def _finite_cost(s: Surplus) -> float:
-    """The elements grow with the range of u, and with the fall of psi over it."""
+    """Return rough seconds. The elements grow with the range of u and the fall of psi over it."""
     decades = math.log10(1 + s.u.max() / s.law.typical)
     by_fall = min(min(_fall(s), 1e3) ** 2 / FALL_A_SECOND**2, LONGEST_FALL)
     return max(1.0, (decades / DECADES_A_SECOND) ** 2, by_fall)
 
 
 def exact_cost(s: Surplus) -> float:
-    """Rough seconds: the finite horizons together, the infinite one, and each cell."""
+    """Return rough seconds for the finite horizons together, the infinite one, and each cell."""
     if s.waits is not None:
         by_horizon = 0.5 if s.waits.is_discrete else 8.0
         return float(np.where(np.isinf(s.horizons), 0.4, by_horizon).sum())

@@ -11,8 +11,9 @@ for any sign of the loading. Its cost does not depend on the horizon, nor on the
 2. Take u in bands. For each, spread S(y) dy on a lattice, which gives G at every b by one FFT.
 3. Subtract a function with the same jump at 0 and the same kinks at the atoms, invert in u by FFT,
    and add that function back.
-4. The error is the gap to a solve with half the terms, half the points and less damping, plus
-   rounding and the ripple in T that neither can see (`totals.resonance`).
+4. The error is the larger gap to two solves with fewer terms, fewer points and less damping, plus
+   rounding and the aliasing error in T, which none can see (`aggregate.aliasing`). One gap would
+   not do: near an atom it passes through 0 as u moves.
 """
 
 import math
@@ -23,14 +24,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
+from ruinkernels.aggregate.aliasing import unresolved_oscillations
+from ruinkernels.aggregate.claims import CELL_RULE
+from ruinkernels.aggregate.tail_kernel import EVERY_SEGMENT, tail_at, tail_kernel
 from ruinkernels.compiled.galerkin import Tail
 from ruinkernels.compiled.spreading import cell_moments, follow_roots, interpolate
 from ruinkernels.core.routes import Solution
 from ruinkernels.floats import EPSILON, SMALLEST, Array
 from ruinkernels.models.surplus.problem import Surplus
-from ruinkernels.models.surplus.tail_kernel import EVERY_SEGMENT, tail_at, tail_kernel
-from ruinkernels.models.surplus.totals.resonance import ripples
-from ruinkernels.models.surplus.totals.total import CELL_RULE
 from ruinkernels.numerics.bands import bands
 from ruinkernels.numerics.lagrange import NODE_WEIGHTS, from_cells, on_ring
 from ruinkernels.numerics.legendre import gauss_panels, locate
@@ -44,7 +45,8 @@ class _Effort(NamedTuple):
     damping: float  # over a period, in either variable
 
 
-COARSE, FINE = _Effort(160, 2**16, 27.0), _Effort(320, 2**17, 30.0)
+FINE = _Effort(320, 2**17, 30.0)
+COARSER = _Effort(160, 2**16, 27.0), _Effort(200, 5 * 2**13, 28.0)
 PERIOD = 6  # in horizons, or in a band's largest u
 BAND_RATIO = 4
 TAPER = 11.5  # erfc of half this is rounding
@@ -53,23 +55,23 @@ SERIES_FROM, SERIES_TERMS = 5, 24  # where |k| is this many times every |s|, exp
 POINTS_AT_ONCE = 512  # values of b: keeps their table by s in the cache
 PANEL_POINTS = 10
 BISECTIONS, SEARCHED_OCTAVES = 30, 120
-GAP_SAFETY, RIPPLE_SAFETY = 2.0, 8.0
+GAP_SAFETY, ALIASING_SAFETY = 5.0, 8.0
 ROUNDING, MEAN_ROUNDING, FFT_ROUNDING = 1e-11, 40 * EPSILON, 4 * EPSILON
 
 
 def _taper(places: Array) -> Array:
-    """From 1 up to the place 0, to 0 from the place 1."""
+    """Return a smooth step that is 1 up to the place 0, and 0 from the place 1."""
     return np.asarray(special.erfc(TAPER * (places - 0.5)) / 2)
 
 
 def _areas(tail: Tail, span: float, cells: int) -> Array:
-    """S(y) dy, spread."""
+    """Return the measure S(y) dy, spread on a lattice."""
     cells = math.ceil(min(cells, tail.edges[-1] / span))
     return span * from_cells(cell_moments(tail, span, cells, False, *CELL_RULE), NODE_WEIGHTS)
 
 
 class _Series(NamedTuple):
-    """The inversion in time, from term 0 on. The other terms are the conjugates."""
+    """The Fourier series in time, from term 0 on. The other terms are the conjugates."""
 
     s: Array
     weights: Array  # by term: for psi, and for its rate of growth in T
@@ -87,7 +89,7 @@ class _Transform:
         return y.ravel(), (weights * tail_at(self.tail, y)).ravel()
 
     def rough_root(self, s: float, sign: int) -> float:
-        """|b| for the real root of k(b) = s that has this sign, from below."""
+        """Return a close lower bound on |b|, for the real root of k(b) = s that has this sign."""
         y, areas = self._quadrature
         high = 2 * (s + 1) / self.premium if sign > 0 else 600 / self.tail.edges[-1]
         low = high * 2.0**-SEARCHED_OCTAVES
@@ -113,11 +115,11 @@ class _Transform:
         return _Series(s, np.column_stack([weights / s, weights]), self.premium - s / roots)
 
     def at_zero(self, series: _Series) -> Array:
-        """psi(0, T) and its rate of growth."""
+        """Return psi(0, T) and its rate of growth."""
         return np.asarray(2 * (series.at_roots @ series.weights).real / self.premium)
 
     def _in_u(self, series: _Series, b: Array, g: Array) -> Array:
-        """The transforms in u of psi and of its rate of growth, by b."""
+        """Return the transforms in u of psi and of its rate of growth, by b."""
         s, weights, at_roots = (np.concatenate([each, each.conj()]) for each in series)
         k, scale = b * (self.premium - g), abs(s[-1])
         weights = np.hstack([weights * at_roots[:, None], weights])
@@ -133,7 +135,7 @@ class _Transform:
         return sums[:, :2] - g[:, None] * sums[:, 2:]
 
     def _smoothed_tail(self, rate: float, u: float) -> float:
-        """The integral of exp(-rate (u - y)) S(y) from 0 to u.
+        """Return the integral of exp(-rate (u - y)) S(y) from 0 to u.
 
         Observed claims make thousands of segments, so only those that are cut are read anew.
         """
@@ -151,7 +153,7 @@ class _Transform:
         return float(total + (weights * np.exp(-rate * (u - y)) * tail_at(self.tail, y)).sum())
 
     def invert(self, series: _Series, u: Array, effort: _Effort) -> tuple[Array, Array, Array]:
-        """psi, its rate of growth in T and its rounding, for a band of u."""
+        """Return psi, its rate of growth in T and its rounding, for values of u of a like size."""
         period, points, c = PERIOD * u.max(), effort.points, self.premium
         span = period / points
         # Bounded claims let the line move left by psi's rate of decay, which keeps a small psi.
@@ -175,7 +177,7 @@ class _Transform:
         return psi, growth, FFT_ROUNDING * size * np.exp(shift * u)
 
     def solve(self, horizon: float, u: Array, effort: _Effort) -> Array:
-        """As `invert`, for any u."""
+        """Return the same three as `invert`, for any values of u."""
         series = self.series(horizon, effort)
         found = np.zeros((3, len(u)))
         found[:2, u == 0] = self.at_zero(series)[:, None]
@@ -185,21 +187,22 @@ class _Transform:
 
 
 def solve_by_transform(s: Surplus, tolerance: float) -> Solution:
-    """psi by horizon and u. The error is infinite where a root was not found."""
+    """Return psi by horizon and u. The error is infinite where a root was not found."""
     law, (premium, _, times) = s.law, s.scaled
     tail, noise = tail_kernel(law, EVERY_SEGMENT)
     transform = _Transform(tail, premium)
     psi, error = np.empty((2, len(times), len(s.u)))
     for i, time in enumerate(times):
-        coarse, _, _ = transform.solve(time, s.u, COARSE)
+        coarser = [transform.solve(time, s.u, effort)[0] for effort in COARSER]
         psi[i], growth, rounding = transform.solve(time, s.u, FINE)
         seen = math.pi * FINE.terms / (2 * PERIOD * premium * time)
-        frequencies, heights = ripples(law, time, 0.0, above=seen)
-        # As in `lattice_ripple`; the teeth are relatively higher where the claims are small.
+        frequencies, heights = unresolved_oscillations(law, time, 0.0, above=seen)
+        # As in `aliasing.in_time`; the teeth are relatively higher where the claims are small.
         teeth = np.abs(growth) / (premium * min(law.m1, law.typical))
-        ripple = RIPPLE_SAFETY * teeth * (heights / frequencies**2).sum()
+        aliasing = ALIASING_SAFETY * teeth * (heights / frequencies**2).sum()
         # An error in the kernel's mass compounds over the ladder steps to ruin.
         steps = (1 + 1 / max(s.rho, time**-0.5)) * (1 - np.log(np.clip(psi[i], SMALLEST, 1)))
         relative = ROUNDING + (MEAN_ROUNDING + noise) * steps
-        error[i] = GAP_SAFETY * np.abs(psi[i] - coarse) + ripple + rounding + relative * abs(psi[i])
+        gap = np.abs(psi[i] - coarser).max(axis=0)
+        error[i] = GAP_SAFETY * gap + aliasing + rounding + relative * abs(psi[i])
     return Solution(np.nan_to_num(psi), np.where(np.isnan(error), np.inf, error))

@@ -11,7 +11,7 @@ import numpy as np
 from ruinkernels.core.cells import Cells, Status
 from ruinkernels.core.routes import Solution
 from ruinkernels.floats import Array
-from ruinkernels.models.surplus.exact.limits import is_trusted
+from ruinkernels.models.surplus.exact.bands import is_trusted
 from ruinkernels.models.surplus.exact.method import NEEDS, by_horizon
 from ruinkernels.models.surplus.model import SURPLUS
 from ruinkernels.models.surplus.problem import Surplus
@@ -19,13 +19,16 @@ from ruinkernels.models.surplus.problem import Surplus
 WIDEST = 1e-4  # the relative error of an `ok` mean
 FINEST = 1e-6  # the tolerance of its two solves, unless a looser one is asked for
 
-# These reasons never enter a cube, so they are no remarks.
+# These reasons never enter a cube, so they are not declared with `remark`.
 UNRESOLVED = "is not resolved, as where ruin is too rare"
 ROUGH = "has fewer than four sure digits"
 
 
 def _is_infinite(s: Surplus) -> Array:
-    """By horizon. Without interest or an end, the deficit has the tail of a ladder height."""
+    """Return, by horizon, whether the mean deficit is infinite.
+
+    In ultimate ruin without interest, the deficit has the tail of a ladder height.
+    """
     like_a_height = not (s.delta or s.volatility) and s.rho >= 0 and math.isinf(s.law.moment(2))
     return np.asarray(math.isinf(s.law.m1) | (like_a_height & np.isinf(s.horizons)))[:, None]
 
@@ -40,9 +43,9 @@ def _excess(s: Surplus, tolerance: float) -> Solution:
     return found
 
 
-@SURPLUS.given_the_event("mean_deficit")
+@SURPLUS.capital_figure
 def mean_deficit(s: Surplus, tolerance: float) -> Cells:
-    """For one economy, as `psi`. Ruin by creeping counts with a deficit of 0."""
+    """Return the mean deficit at one interest and premium. Ruin by creeping has a deficit of 0."""
     departures = {**s.departures, SURPLUS.axis("deficit"): s.deficit}
     weighed = replace(s, departures=departures, weighs_deficit=True)
     tolerance = max(tolerance, FINEST)
@@ -52,7 +55,7 @@ def mean_deficit(s: Surplus, tolerance: float) -> Cells:
         means = s.deficit + excess.psi / chance.psi
         error = (excess.error + (means - s.deficit) * chance.error) / chance.psi
         is_narrow = (error <= max(WIDEST, tolerance) * means) | np.isinf(means)
-    cells.data["psi"] = means
+    cells.data["mean_deficit"] = means
     for need in NEEDS:
         cells.mark(np.logical_not(need.holds(weighed)), Status.NOT_APPLICABLE, f"needs {need.what}")
     unknown = ~is_trusted(chance) | (chance.psi <= 0) | ~is_trusted(excess)

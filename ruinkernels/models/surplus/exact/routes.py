@@ -9,30 +9,31 @@ from functools import partial
 
 import numpy as np
 
+from ruinkernels.aggregate.aliasing import rounding_span
 from ruinkernels.core.method import Need
 from ruinkernels.core.routes import Route, Solution, first_answer
 from ruinkernels.floats import SMALLEST, Array
 from ruinkernels.laws import Exponential, Hyperexponential, Law, Mixture, PhaseType
 from ruinkernels.laws.composite.mixed import phase_type_of
 from ruinkernels.models.surplus.exact import closed_forms
-from ruinkernels.models.surplus.exact.checks.chain import solve_by_chain
-from ruinkernels.models.surplus.exact.checks.lattice_walk import solve_by_walk
-from ruinkernels.models.surplus.exact.checks.lindley import solve_by_lindley
-from ruinkernels.models.surplus.exact.checks.periods import solve_by_bracket
+from ruinkernels.models.surplus.exact.bands import narrowest
+from ruinkernels.models.surplus.exact.discrete_monitoring.chain import solve_by_chain
+from ruinkernels.models.surplus.exact.discrete_monitoring.lattice_walk import solve_by_walk
+from ruinkernels.models.surplus.exact.discrete_monitoring.lindley import solve_by_lindley
+from ruinkernels.models.surplus.exact.discrete_monitoring.periods import solve_by_bracket
 from ruinkernels.models.surplus.exact.double_laplace import FEWEST_CLAIMS, solve_by_transform
-from ruinkernels.models.surplus.exact.finite_horizon import solve_finite
-from ruinkernels.models.surplus.exact.general.solver import solve_general
-from ruinkernels.models.surplus.exact.infinite_horizon import solve_infinite
-from ruinkernels.models.surplus.exact.last_moment import solve_last_moment, solve_perpetuity
-from ruinkernels.models.surplus.exact.narrowest import narrowest
+from ruinkernels.models.surplus.exact.galerkin.noise_solver import solve_with_noise
+from ruinkernels.models.surplus.exact.galerkin.solver import solve_by_elements
 from ruinkernels.models.surplus.exact.renewal.routes import solve_renewal
-from ruinkernels.models.surplus.exact.seal import solve_lattice
-from ruinkernels.models.surplus.exact.uncertain_rate import mean_over_rate
-from ruinkernels.models.surplus.exact.upcrossing import (
+from ruinkernels.models.surplus.exact.seal.general import (
     MOST_CLAIMS,
     MOST_GROWTH,
     solve_by_upcrossing,
 )
+from ruinkernels.models.surplus.exact.seal.lattice import solve_lattice
+from ruinkernels.models.surplus.exact.terminal import solve_perpetuity, solve_terminal_ruin
+from ruinkernels.models.surplus.exact.uncertain_rate import mean_over_rate
+from ruinkernels.models.surplus.exact.volterra.solver import solve_volterra
 from ruinkernels.models.surplus.needs import (
     CHECKS,
     INFINITE_HORIZON,
@@ -43,7 +44,6 @@ from ruinkernels.models.surplus.needs import (
     WAITS,
 )
 from ruinkernels.models.surplus.problem import Surplus
-from ruinkernels.models.surplus.totals.resonance import rounding_span
 
 MOST_CLAIMS_PER_INTEREST = 2e4  # `claim_rate` / `delta`; beyond it Segerdahl's logarithms cancel
 FADED_CLAIMS = 20  # by when the kinks that one atom sends along the horizon have faded
@@ -64,7 +64,7 @@ def _certain_ruin(s: Surplus, tolerance: float) -> Solution:
     return Solution(np.ones(s.u.shape), np.zeros(s.u.shape))
 
 
-def _one_moment_decides(s: Surplus) -> Array:
+def _is_terminal_ruin(s: Surplus) -> Array:
     only_falls = s.premium <= 0 and not (s.is_noisy or s.minds_deficit)
     return s.at_most_one_check | only_falls
 
@@ -80,10 +80,10 @@ def _is_early(s: Surplus) -> Array:
     return np.asarray(SHORT_HORIZON.holds(s) & ~faded)
 
 
-def _without_end(
+def _for_infinite_horizon(
     by_horizon: Callable[[Surplus, float], Solution],
 ) -> Callable[[Surplus, float], Solution]:
-    """A solver that gives psi by horizon and u, as one that gives it by u for no horizon."""
+    """Return the solver as one that gives psi by u for the infinite horizon."""
 
     def solve(s: Surplus, tolerance: float) -> Solution:
         psi, error = by_horizon(s.at(np.inf, s.u), tolerance)
@@ -92,12 +92,12 @@ def _without_end(
     return solve
 
 
-def _over_checks(s: Surplus, tolerance: float) -> Solution:
-    return narrowest(CHECK_ROUTES, s, tolerance)
+def _with_discrete_monitoring(s: Surplus, tolerance: float) -> Solution:
+    return narrowest(DISCRETE_MONITORING_ROUTES, s, tolerance)
 
 
-def solve_without_end(s: Surplus, tolerance: float) -> Solution:
-    """psi by u."""
+def solve_infinite_horizon(s: Surplus, tolerance: float) -> Solution:
+    """Return the ultimate psi by u, from the first route that answers."""
     found = first_answer(INFINITE_HORIZON_ROUTES, s, tolerance)
     if s.delta > 0 or s.rho <= 0 or s.volatility or s.rate_cv or s.loading_error == 0:
         return found
@@ -107,8 +107,8 @@ def solve_without_end(s: Surplus, tolerance: float) -> Solution:
     return Solution(found.psi, found.error + 2 * change * found.psi)
 
 
-def solve_with_end(s: Surplus, tolerance: float) -> Solution:
-    """psi by horizon and u."""
+def solve_finite_horizon(s: Surplus, tolerance: float) -> Solution:
+    """Return psi by finite horizon and u, with the narrowest band that the routes give."""
     return narrowest(FINITE_HORIZON_ROUTES, s, tolerance)
 
 
@@ -125,18 +125,23 @@ PHASES = Need[Surplus](
     "`phase_type` claims, or a `mixture` of such laws",
     lambda s: isinstance(s.law, PhaseType | Mixture) and phase_type_of(s.law) is not None,
 )
-GENERAL = Need[Surplus](
+NOISE_OR_DEFICIT = Need[Surplus](
     "`volatility`, `perturbation` or `deficit`", lambda s: s.is_noisy or s.minds_deficit
 )
 LATTICE = Need[Surplus]("claims on a lattice", lambda s: s.law.lattice is not None)
 ROUNDED = Need[Surplus]("rounded claims", lambda s: rounding_span(s.law) > 0)
-ONE_MOMENT = Need[Surplus]("at most one check, or a net premium of 0 or less", _one_moment_decides)
-MORE_MOMENTS = Need[Surplus]("income and more than one check", lambda s: ~_one_moment_decides(s))
+TERMINAL_RUIN = Need[Surplus]("at most one check, or a net premium of 0 or less", _is_terminal_ruin)
+RUIN_ON_THE_WAY = Need[Surplus](
+    "a positive net premium and more than one check", lambda s: ~_is_terminal_ruin(s)
+)
 BREAKS = Need[Surplus]("atoms or kinks", lambda s: len(s.law.breaks) > 0)
 SUITS_ELEMENTS = Need[Surplus](
     f"no atoms, or interest, a density and {FADED_CLAIMS} claims or more", _suits_elements
 )
-STRAINS_ELEMENTS = Need[Surplus]("any other law", lambda s: np.logical_not(_suits_elements(s)))
+HAS_MOVING_KINKS = Need[Surplus](
+    f"atoms, and no interest, no density or fewer than {FADED_CLAIMS} claims",
+    lambda s: np.logical_not(_suits_elements(s)),
+)
 MANY_CLAIMS = Need[Surplus](
     f"{FEWEST_CLAIMS} claims or more", lambda s: (s.scaled.times >= FEWEST_CLAIMS)[:, None]
 )
@@ -144,15 +149,25 @@ SHORT_HORIZON = Need[Surplus](
     f"up to {MOST_CLAIMS} claims, and `delta` times `horizon` up to {MOST_GROWTH:g}",
     lambda s: ((s.scaled.times <= MOST_CLAIMS) & (s.delta * s.horizons <= MOST_GROWTH))[:, None],
 )
-EARLY = Need[Surplus](f"the horizons above; with interest, below {FADED_CLAIMS} claims", _is_early)
-LATE = Need[Surplus]("any other horizon", lambda s: ~_is_early(s))
+EARLY = Need[Surplus](
+    f"{SHORT_HORIZON.what}; with interest, fewer than {FADED_CLAIMS} claims", _is_early
+)
+LATE = Need[Surplus](
+    "a horizon that is too long for the last upcrossing or a few elements", lambda s: ~_is_early(s)
+)
 
 # Each gives psi by u.
 INFINITE_HORIZON_ROUTES: list[Route[Surplus, Solution]] = [
     Route("certain ruin", _certain_ruin, (NO_PROFIT,), CHECKS_AND_RATE + NOISES + WAITS),
-    Route("the routes for renewal arrivals", _without_end(solve_renewal), (RENEWAL,), WAITS),
-    Route("the tail of all future claims", solve_perpetuity, (NO_INCOME,), CHECKS_AND_RATE),
-    Route("one exponential", closed_forms.solve_exponential, (NO_INTEREST, _family(Exponential))),
+    Route(
+        "the routes for renewal arrivals", _for_infinite_horizon(solve_renewal), (RENEWAL,), WAITS
+    ),
+    Route("the tail of a perpetuity", solve_perpetuity, (NO_INCOME,), CHECKS_AND_RATE),
+    Route(
+        "the formula for exponential claims",
+        closed_forms.solve_exponential,
+        (NO_INTEREST, _family(Exponential)),
+    ),
     Route(
         "Segerdahl's formula", closed_forms.solve_segerdahl, (REAL_INTEREST, _family(Exponential))
     ),
@@ -162,62 +177,94 @@ INFINITE_HORIZON_ROUTES: list[Route[Surplus, Solution]] = [
         (NO_INTEREST, _family(Hyperexponential)),
     ),
     Route("a matrix exponential", closed_forms.solve_phase_type, (NO_INTEREST, PHASES)),
-    Route("the Volterra equation", solve_infinite),
-    Route("the general equation", _without_end(solve_general), (GENERAL,), (*NOISES, "deficit")),
-    Route("the routes for checks", _without_end(_over_checks), (CHECKS,), CHECKED_DEFICIT),
+    Route("the Volterra equation", solve_volterra),
     Route(
-        "the mean over the rate",
-        _without_end(partial(mean_over_rate, solve=solve_without_end)),
+        "Galerkin elements with noise or a deficit",
+        _for_infinite_horizon(solve_with_noise),
+        (NOISE_OR_DEFICIT,),
+        (*NOISES, "deficit"),
+    ),
+    Route(
+        "the routes for discrete monitoring",
+        _for_infinite_horizon(_with_discrete_monitoring),
+        (CHECKS,),
+        CHECKED_DEFICIT,
+    ),
+    Route(
+        "the mean over the claim rate",
+        _for_infinite_horizon(partial(mean_over_rate, solve=solve_infinite_horizon)),
         (UNCERTAIN_RATE,),
         CHECKS_AND_RATE + NOISES,
     ),
 ]
 # Each gives psi by horizon and u, here and in the next table.
-CHECK_ROUTES: list[Route[Surplus, Solution]] = [
-    Route("a walk on the lattice", solve_by_walk, (NO_INTEREST, ROUNDED), ("check_interval",)),
+DISCRETE_MONITORING_ROUTES: list[Route[Surplus, Solution]] = [
+    Route(
+        "a random walk on the lattice", solve_by_walk, (NO_INTEREST, ROUNDED), ("check_interval",)
+    ),
     Route("Lindley's recursion", solve_by_lindley, (BREAKS,), ("check_interval",)),
-    Route("the chain of checks on elements", solve_by_chain, (), CHECKED_DEFICIT, CHAIN_ON_ATOMS),
-    Route("a bracket", solve_by_bracket, (INFINITE_HORIZON,), ("check_interval",)),
+    Route(
+        "the Markov chain of the checks, on elements",
+        solve_by_chain,
+        (),
+        CHECKED_DEFICIT,
+        CHAIN_ON_ATOMS,
+    ),
+    Route(
+        "bounds from continuous monitoring",
+        solve_by_bracket,
+        (INFINITE_HORIZON,),
+        ("check_interval",),
+    ),
 ]
 FINITE_HORIZON_ROUTES: list[Route[Surplus, Solution]] = [
     Route("the routes for renewal arrivals", solve_renewal, (RENEWAL,), WAITS),
     Route(
-        "the tail of one period's claims",
-        solve_last_moment,
-        (ONE_MOMENT,),
+        "terminal ruin: the tail of the aggregate claims",
+        solve_terminal_ruin,
+        (TERMINAL_RUIN,),
         (*CHECKS_AND_RATE, "deficit"),
     ),
-    Route("the general equation", solve_general, (GENERAL,), (*NOISES, "deficit")),
     Route(
-        "the mean over the rate",
-        partial(mean_over_rate, solve=solve_with_end),
-        (UNCERTAIN_RATE, MORE_MOMENTS),
+        "Galerkin elements with noise or a deficit",
+        solve_with_noise,
+        (NOISE_OR_DEFICIT,),
+        (*NOISES, "deficit"),
+    ),
+    Route(
+        "the mean over the claim rate",
+        partial(mean_over_rate, solve=solve_finite_horizon),
+        (UNCERTAIN_RATE, RUIN_ON_THE_WAY),
         CHECKS_AND_RATE + NOISES,
     ),
     Route(
-        "the routes for checks",
-        _over_checks,
-        (CHECKS, MORE_MOMENTS),
+        "the routes for discrete monitoring",
+        _with_discrete_monitoring,
+        (CHECKS, RUIN_ON_THE_WAY),
         CHECKED_DEFICIT,
     ),
-    Route("Seal's sum", solve_lattice, (POSITIVE_PREMIUM, NO_INTEREST, LATTICE)),
+    Route("Seal's formula on a lattice", solve_lattice, (POSITIVE_PREMIUM, NO_INTEREST, LATTICE)),
     Route(
         "double Laplace inversion",
         solve_by_transform,
         (POSITIVE_PREMIUM, NO_INTEREST, BREAKS, MANY_CLAIMS),
     ),
-    Route("Galerkin elements", solve_finite, (POSITIVE_PREMIUM, SUITS_ELEMENTS)),
-    Route("the last upcrossing", solve_by_upcrossing, (POSITIVE_PREMIUM, BREAKS, SHORT_HORIZON)),
+    Route("Galerkin elements", solve_by_elements, (POSITIVE_PREMIUM, SUITS_ELEMENTS)),
+    Route(
+        "Seal's formula by the last upcrossing",
+        solve_by_upcrossing,
+        (POSITIVE_PREMIUM, BREAKS, SHORT_HORIZON),
+    ),
     Route(
         "a few Galerkin elements, for a far tail",
-        partial(solve_finite, most_elements=ELEMENTS_FOR_FAR_TAIL),
-        (POSITIVE_PREMIUM, STRAINS_ELEMENTS, EARLY),
+        partial(solve_by_elements, most_elements=ELEMENTS_FOR_FAR_TAIL),
+        (POSITIVE_PREMIUM, HAS_MOVING_KINKS, EARLY),
         worth_beyond=ELEMENTS_EARLY,
     ),
     Route(
-        "Galerkin elements",
-        partial(solve_finite, most_elements=ELEMENTS_WITH_ATOMS),
-        (POSITIVE_PREMIUM, STRAINS_ELEMENTS, LATE),
+        "Galerkin elements on a budget for atoms",
+        partial(solve_by_elements, most_elements=ELEMENTS_WITH_ATOMS),
+        (POSITIVE_PREMIUM, HAS_MOVING_KINKS, LATE),
         worth_beyond=ELEMENTS_LATE,
     ),
 ]

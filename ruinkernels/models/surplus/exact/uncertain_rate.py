@@ -4,12 +4,12 @@ Let L(z) be the rate's quantile at the normal score z, and n the normal density.
 
     psi = int psi(L(z)) n(z) dz.
 
-The trapezoid rule converges geometrically here. Its step is halved until the sum over every other
-node agrees. For a large book the integrand is nearly a step, but it rises with z. So each node lies
-between its solved neighbours, and is itself solved only if that leaves too much open.
+The trapezoid rule converges geometrically here. Its step is halved until the terms hold no waves
+too short for it. For a large book the integrand is nearly a step, but it rises with z. So each node
+lies between its solved neighbours, and is itself solved only if that leaves too much open.
 
-Without interest or an end, psi is 1 from the score z0 at which the loading is 0, and has a kink
-there. The rule then runs over t, with z = z0 - log(1 + exp(-t)).
+Without interest, over an infinite horizon, psi is 1 from the score z0 at which the loading is 0,
+and has a kink there. The rule then runs over t, with z = z0 - log(1 + exp(-t)).
 """
 
 import math
@@ -21,18 +21,18 @@ from scipy import special
 
 from ruinkernels.core.routes import Solution
 from ruinkernels.floats import Array
-from ruinkernels.models.surplus.exact.limits import band_of, tighten
+from ruinkernels.models.surplus.exact.bands import band_of, tighten
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.numerics.gamma_scores import gamma_at_score, score_of_gamma
 
 LOWEST, HIGHEST = -9.0, 38.0  # scores; the normal tail is rounding below, and underflows above
 NEAR_KINK = 40.0  # the last t, at which z is z0 but for rounding
-FIRST_STEP = 0.9  # half of it integrates a constant to 1e-10 on every other node
+FIRST_STEP = 0.8  # at half of it, a psi that does not depend on the rate has an error of 1e-9
 HALVINGS = 11
 LEAST_FACTOR = 1e-12  # of the rate; a lower one is only known to give a lower psi
 # Budgets of time: the most solves, and the least psi that is refined. The second pair is for an
 # infinite horizon without checks, whose solves are cheap.
-BUDGET, ENDLESS_BUDGET = (120, 1e-60), (400, 1e-280)
+BUDGET, ULTIMATE_BUDGET = (120, 1e-60), (400, 1e-280)
 # Shares of the tolerance: for the solver's relative error, for the nodes left unsolved, and for
 # the absolute error of one solve, which lets a node of little weight be solved roughly.
 SOLVER_SHARE, UNSOLVED_SHARE, NODE_SHARE = 0.25, 0.05, 0.002
@@ -40,8 +40,22 @@ LOOSEST = 1e-4
 # Where atoms make a solve miss its tolerance, it has tried every route in vain. It is charged as so
 # many, and later ones are asked for no more than it reached, up to this.
 MISS_CHARGE, LOOSEST_AFTER_MISS = 8, 0.02
-GAP_SAFETY = 2.0
+# In radians a node. The further one is below pi, the safer and the wider is the band.
+HIGH_FREQUENCIES = math.pi * np.array([1, 15 / 16, 7 / 8])
+GAP_SAFETY = 4.0
 ROUNDING = 1e-12  # relative, of the rate's quantiles
+
+
+def _step_error(terms: Array) -> Array:
+    """Estimate the trapezoid rule's error from its terms, which run along the first axis.
+
+    The error is the integrand's Fourier transform at 2 pi a node, which is smaller than at the
+    frequencies that the nodes can show. At pi they show only its real part, the difference of the
+    sums over even and odd nodes, and that passes through 0 as u moves. Just below pi they show its
+    modulus.
+    """
+    waves = np.exp(1j * np.outer(HIGH_FREQUENCIES, np.arange(len(terms))))
+    return np.asarray(GAP_SAFETY * np.abs(np.tensordot(waves, terms, axes=1)).max(axis=0))
 
 
 @dataclass
@@ -76,7 +90,7 @@ class _Quadrature:
     reachable: float = 0.0  # the solver's relative error, where it has missed its tolerance
 
     def rule(self, t: Array) -> tuple[Array, Array]:
-        """Each node's factor on the rate, and its weight."""
+        """Return each node's factor on the claim rate, and its weight."""
         scores, slopes = t, np.ones(len(t))
         if math.isfinite(self.kink):
             scores, slopes = self.kink - np.logaddexp(0, -t), special.expit(-t)
@@ -89,7 +103,8 @@ class _Quadrature:
         return float(special.ndtr(-self.kink))
 
     def _solve_node(self, nodes: _Nodes, node: int, factor: float, allowed: Array) -> None:
-        """`allowed` is the absolute error that each cell can bear; infinite if it needs none."""
+        """Solve one node. `allowed` is each cell's absolute error, infinite if it needs no
+        solve."""
         s, wanted = self.s, np.isfinite(allowed)
         rows, columns = wanted.any(axis=1), wanted.any(axis=0)
         relative = float((allowed / nodes.upper[node])[wanted].min())
@@ -108,7 +123,8 @@ class _Quadrature:
             self.solves_left -= MISS_CHARGE - 1
 
     def integrate(self, nodes: _Nodes, unfinished: Array) -> tuple[Solution, Array]:
-        """psi, after solving the nodes that matter; and the part of its error from the step."""
+        """Solve the nodes that matter, and return psi and the part of its error that the step
+        makes."""
         factors, weights = self.rule(nodes.t)
         nodes.solved[factors < LEAST_FACTOR] = True
         by_node = weights[:, None, None]
@@ -128,22 +144,22 @@ class _Quadrature:
             self._solve_node(nodes, node, factors[node], allowed)
         terms = by_node * (nodes.lower + nodes.upper) / 2
         psi = self.certain + terms.sum(axis=0)
-        gap = GAP_SAFETY * np.abs(terms[::2].sum(axis=0) - terms[1::2].sum(axis=0))
+        gap = _step_error(terms)
         return Solution(psi, gap + widths.sum(axis=0) / 2 + ROUNDING * psi), gap
 
 
 def mean_over_rate(
     s: Surplus, tolerance: float, solve: Callable[[Surplus, float], Solution]
 ) -> Solution:
-    """psi by horizon and u, where `solve` gives it for a known rate. Horizons are all finite, or
-    there is only the infinite one."""
-    shape, endless = (len(s.horizons), len(s.u)), math.isinf(s.horizons[0])
+    """Return psi by horizon and u, where `solve` gives it for a known rate. The horizons are all
+    finite, or just the infinite one."""
+    shape, ultimate = (len(s.horizons), len(s.u)), math.isinf(s.horizons[0])
     first, last, kink = LOWEST, HIGHEST, math.inf
-    if endless and s.delta == 0 and (score := score_of_gamma(s.rate_cv, 1 + s.rho)) < HIGHEST:
+    if ultimate and s.delta == 0 and (score := score_of_gamma(s.rate_cv, 1 + s.rho)) < HIGHEST:
         if score <= LOWEST + 1:
             return Solution(np.ones(shape), np.full(shape, ROUNDING))
         first, last, kink = LOWEST - score, NEAR_KINK, score
-    budget = ENDLESS_BUDGET if endless and not s.check_interval else BUDGET
+    budget = ULTIMATE_BUDGET if ultimate and not s.check_interval else BUDGET
     quadrature = _Quadrature(s, solve, tolerance, kink, *budget)
     t = np.arange(first, last, FIRST_STEP)
     size = len(t), *shape

@@ -3,7 +3,8 @@ import pytest
 
 import ruinkernels as rk
 from ruinkernels.models.surplus import SURPLUS
-from ruinkernels.models.surplus.estimators import automatic, conditioned
+from ruinkernels.models.surplus.estimators import automatic
+from ruinkernels.models.surplus.estimators.heavy_tails import conditioned
 from tests.support.agreement import assert_agrees
 
 FIRES = rk.Lognormal(0.78695, 0.716555)

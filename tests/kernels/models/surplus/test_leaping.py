@@ -4,6 +4,7 @@ import pytest
 import ruinkernels as rk
 from ruinkernels.models.surplus import SURPLUS
 from ruinkernels.models.surplus.estimators import automatic
+from ruinkernels.models.surplus.estimators.light_tails import leaping, period_tilting
 from tests.support.agreement import assert_agrees
 
 LAW = rk.Exponential(1)
@@ -40,3 +41,29 @@ def test_simulation_leaps_only_on_long_paths_whose_total_has_a_table():
 
     assert chosen(LAW, [100, 1000], 0.1) == ["local_tilting", "leaping"]
     assert chosen(rk.Discrete([1, 2], [0.5, 0.5]), [2000], 0.1) == ["local_tilting"]
+
+
+@pytest.mark.parametrize(
+    ("module", "method", "model", "fallback"),
+    [
+        (leaping, "leaping", {"delta": 1e-4, "horizon": np.inf}, "local_tilting"),
+        (period_tilting, "period_tilting", {"delta": 0, "horizon": 4}, "crude"),
+    ],
+)
+def test_tables_are_built_only_to_run_and_may_fail_then(
+    monkeypatch, module, method, model, fallback
+):
+    built = []
+    monkeypatch.setattr(module, "tabulated", built.append)  # None: the table is not accurate
+    scalars = {"distribution": LAW, "check_interval": 2.0 if module is period_tilting else 0.0}
+    vectors = model | {"rho": 0.1, "u": 1001}  # a u that no other test leaves in a cache
+    problem = SURPLUS.problem(scalars | {k: np.array([x], float) for k, x in vectors.items()})
+    assert SURPLUS.methods[method].applies(problem)
+    assert SURPLUS.methods[method].cost(problem) > 0
+    assert SURPLUS.methods["simulation"].cost(problem) > 0
+    assert not built
+
+    found = rk.ruin_probability(**scalars, **vectors, method=method, replications=100)
+    assert found.status == "not_applicable"
+    assert "aggregate claims without atoms" in str(found.reason)
+    assert automatic._choose(problem).names == [fallback]

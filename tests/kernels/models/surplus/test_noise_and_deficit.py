@@ -106,9 +106,9 @@ def mean_deficit(u, law, horizon=math.inf, delta=0.0, **axes):
     vectors |= {name: axes.pop(name) for name in ("rho", "premium") if name in axes}
     values = {name: np.array([x], float) for name, x in vectors.items()}
     problem = SURPLUS.problem(values | axes | {"distribution": law})
-    cells = SURPLUS.conditional_means["mean_deficit"](problem, 1e-8)
+    cells = SURPLUS.capital_figures["mean_deficit"](problem, 1e-8)
     assert cells["status"].item() == Status.OK
-    return cells["psi"].item()
+    return cells["mean_deficit"].item()
 
 
 @pytest.mark.parametrize(("s", "y"), [(0, 0), (0.7, 0), (0.7, 1.5)])

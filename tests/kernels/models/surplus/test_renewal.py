@@ -9,7 +9,7 @@ from scipy import special, stats
 
 import ruinkernels as rk
 from ruinkernels.models.surplus import SURPLUS
-from ruinkernels.models.surplus.waits import log_laplace
+from ruinkernels.models.surplus.arrivals import log_laplace
 from tests.support import random_models, random_renewals, renewal_oracles
 from tests.support.agreement import assert_agrees
 from tests.support.common import lines, solve_line
@@ -263,3 +263,11 @@ def test_the_walk_with_interest_is_enclosed():
     found = rk.ruin_probability(1, COIN, **model, horizon=[12, math.inf])
     assert found.lower[0] * (1 - 1e-12) <= truth <= found.upper[0] * (1 + 1e-12) < found.lower[1]
     assert_agrees(rk.ruin_probability(1, COIN, **model, method="crude"), found.psi[1])
+
+
+def test_the_coefficient_under_a_treaty_is_that_of_the_net_claims():
+    """The net claims are unit exponential, and the treaty costs 1.2 of the premium."""
+    _, root = map(float, renewal_oracles.exponentials([1], [1], ERLANG, 1.3)[0])
+    model = {"premium": 2.5, "share": 0.5, "reinsurer_loading": 0.2, "waiting_time": ERLANG}
+    bound = rk.ruin_probability(10, rk.Exponential(0.5), **model, method="lundberg_bound")
+    assert bound.psi == pytest.approx(math.exp(-10 * root), rel=1e-8)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ruinkernels as rk
-from ruinkernels.models.surplus.estimators import single_paths
+from ruinkernels.models.surplus.estimators.crude import by_period as single_paths
 from tests.support import treaty_oracles
 from tests.support.common import lines, solve_line
 
@@ -93,3 +93,10 @@ def test_a_cell_does_not_depend_on_prices_beside_it():
     model = {"u": 3, "distribution": rk.Gamma(2, 2), "horizon": 4, "method": "crude"}
     together = rk.ruin_probability(premium=[0, 1.2], **model).psi
     assert together.tolist() == [rk.ruin_probability(premium=c, **model).psi for c in (0, 1.2)]
+
+
+def test_simulation_reaches_a_rare_ruin_at_a_check():
+    model = {"claim_rate": 50, "premium": 110, "check_interval": 1, "horizon": 1}
+    truth = treaty_oracles.compound_gamma_tail(2, 50, 0, 110 + 100)
+    result = rk.ruin_probability(100, rk.Gamma(2, 1), **model, method="simulation")
+    assert truth < 1e-6 and result.stderr < 0.1 * truth and agrees(result, truth)

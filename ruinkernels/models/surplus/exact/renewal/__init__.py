@@ -1,1 +1,1 @@
-"""Exact values for renewal arrivals, from the chain of the surplus at its claims."""
+"""Exact values for renewal arrivals, from the Markov chain of the surplus at its claims."""

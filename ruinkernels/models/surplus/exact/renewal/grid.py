@@ -1,9 +1,9 @@
-"""Discrete claims and waits, claim by claim on a grid: for a finite horizon, or with interest.
+"""psi for discrete claims and inter-arrival times, on a grid: for a finite horizon or interest.
 
     phi_j = P(X > j) + sum_i P(X = i) psi_(j - i),    psi_j = E[phi at the surplus after a wait].
 
 Without interest the grid is that of a walk (`walks`). With it, the surplus is rounded down after
-each wait for an upper limit, and up for a lower one.
+each inter-arrival time for an upper limit, and up for a lower one.
 """
 
 import math
@@ -17,7 +17,7 @@ from scipy import fft
 from ruinkernels.core.routes import Solution
 from ruinkernels.floats import EPSILON, SMALLEST, Array
 from ruinkernels.models.surplus.exact.renewal import walks
-from ruinkernels.models.surplus.exact.renewal.periodic import BEYOND_REACH, reach_by
+from ruinkernels.models.surplus.exact.renewal.constant_waits import BEYOND_REACH, reach_by
 from ruinkernels.models.surplus.exact.renewal.walks import Steps, Walk
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.models.surplus.ties import least_safe_capital, most_claims, whole_spans
@@ -57,7 +57,7 @@ def _plan(s: Surplus) -> _Plan:
 
 
 def _claim_step(claims: Steps, nodes: int) -> tuple[Callable[[Array], Array], float]:
-    """From psi to phi, and its absolute rounding."""
+    """Return the map from psi to phi, and its absolute rounding."""
     masses = np.bincount(np.minimum(claims.sizes, nodes), claims.shares, minlength=nodes + 1)
     tail = np.cumsum(masses[::-1])[::-1][1:]
     atoms = [(size, masses[size]) for size in np.flatnonzero(masses[:nodes]).tolist()]
@@ -88,7 +88,7 @@ class _Grid(NamedTuple):
 
     @property
     def last(self) -> int:
-        """A node at which phi is 0 too."""
+        """The first node at which phi is 0 too."""
         return self.nodes + int(self.claims.sizes[-1])
 
 
@@ -129,7 +129,7 @@ def _with_interest(s: Surplus, plan: _Plan, least_span: float) -> Solution:
         grid = _Grid.of(plan, span, walks.merged(down(claims), s.law.atoms.shares))
         x = np.arange(grid.nodes)
         moves: Moves = []
-        for wait, share in zip(*s.wait_law.atoms, strict=True):
+        for wait, share in zip(*s.interarrival_law.atoms, strict=True):
             rise = (x + s.premium / s.delta / span) * math.expm1(min(s.delta * wait, MOST_GROWTH))
             moves.append((share, np.minimum(x + up(rise), grid.last).astype(np.int64)))
         found.append(_iterate(s, plan, grid, moves, up(s.u / float(span)).astype(np.int64)))
@@ -137,9 +137,12 @@ def _with_interest(s: Surplus, plan: _Plan, least_span: float) -> Solution:
 
 
 def solve_on_grid(s: Surplus, tolerance: float) -> Solution | None:
-    """psi by horizon and u, for one horizon. A finite one has a constant wait."""
+    """Return psi by horizon and u for one horizon. A finite one needs a constant inter-arrival
+    time."""
     plan = _plan(s)
-    passes = min(len(s.law.atoms.sizes), FFT_PASSES) + GATHER_PASSES * len(s.wait_law.atoms.sizes)
+    passes = min(len(s.law.atoms.sizes), FFT_PASSES) + GATHER_PASSES * len(
+        s.interarrival_law.atoms.sizes
+    )
     nodes = min(MOST_WORK / (plan.steps * passes), MOST_NODES)
     if nodes < FEWEST_NODES:
         return None

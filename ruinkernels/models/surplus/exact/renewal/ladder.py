@@ -14,18 +14,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ruinkernels.aggregate.tail_kernel import MAX_SEGMENTS, tail_kernel
 from ruinkernels.floats import Array
 from ruinkernels.laws import Law
-from ruinkernels.laws.base import ContinuousLaw
+from ruinkernels.laws.continuous import ContinuousLaw
 from ruinkernels.laws.tail_mesh import tail_mesh
-from ruinkernels.models.surplus import waits
-from ruinkernels.models.surplus.exact.elements import element_moments
-from ruinkernels.models.surplus.exact.renewal.endless import Endless
+from ruinkernels.models.surplus import arrivals
+from ruinkernels.models.surplus.exact.galerkin.quadrature import element_moments
 from ruinkernels.models.surplus.exact.renewal.error import assessed
+from ruinkernels.models.surplus.exact.renewal.infinite_horizon import InfiniteHorizon
 from ruinkernels.models.surplus.exact.renewal.mesh import FINER_TERMS, resolve
 from ruinkernels.models.surplus.exact.renewal.operators import claim_on, solve_by_blocks, wait_on
 from ruinkernels.models.surplus.problem import Surplus
-from ruinkernels.models.surplus.tail_kernel import MAX_SEGMENTS, tail_kernel
 from ruinkernels.numerics.legendre import gauss_panels, piecewise_legendre
 
 TOLERANCE = 1e-8
@@ -39,7 +39,7 @@ DISCOUNT_FALL = 50.0  # R times the x beyond which phi is as good as 0
 
 
 class Heights(ContinuousLaw):
-    """Its tail is the claims' integrated tail times a slowly changing factor."""
+    """The law of a ladder height: the claims' integrated tail times a slowly changing factor."""
 
     def __init__(self, claims: Law, places: Array, log_factors: Array) -> None:
         self.claims, self.places, self.log_factors = claims, places, log_factors
@@ -48,7 +48,7 @@ class Heights(ContinuousLaw):
 
     @cached_property
     def key(self) -> str:
-        """It keys random streams, which must not hang on the last bits of a solve."""
+        """The key of random streams, which must not depend on the last bits of a solve."""
         return f"{self.claims.key} heights"
 
     __hash__, __eq__ = object.__hash__, object.__eq__
@@ -73,7 +73,7 @@ class Ladder(NamedTuple):
 
 
 def _tabulated(law: Law, log_factors: Callable[[Array], Array]) -> tuple[Heights, float]:
-    """Steady waits leave sharp bends in the factor, so places are added where a spline misses."""
+    """Return the heights' law and its misfit, adding places wherever a spline misses the factor."""
     places, at_zero = law.typical * PLACES, log_factors(np.zeros(1))
     places = places[law.log_tail(places) > LEAST_LOG_TAIL]
     values, is_open = log_factors(places) - at_zero, np.ones(len(places) - 1, dtype=bool)
@@ -92,13 +92,14 @@ def _tabulated(law: Law, log_factors: Callable[[Array], Array]) -> tuple[Heights
 
 
 @lru_cache(maxsize=32)
-def ladder_of(economy: Surplus) -> Ladder:
-    """For u = 0, an infinite horizon, claims without a bound, and heights without atoms."""
-    law, equation, terms = economy.law, Endless(economy), FINER_TERMS
+def ladder_of(problem: Surplus) -> Ladder:
+    """Return the ladder law of a problem at u = 0, for unbounded claims and heights without
+    atoms."""
+    law, equation, terms = problem.law, InfiniteHorizon(problem), FINER_TERMS
     edges, coarse = resolve(equation, TOLERANCE)
     found = assessed(equation, edges, coarse.psi[0], equation.solve(edges, terms).psi[0])
-    wait = wait_on(economy, edges, terms, MAX_SEGMENTS)
-    matrix, _ = wait.system(claim_on(economy, edges, terms, MAX_SEGMENTS))
+    wait = wait_on(problem, edges, terms, MAX_SEGMENTS)
+    matrix, _ = wait.system(claim_on(problem, edges, terms, MAX_SEGMENTS))
     at_zero = np.pad((-1.0) ** np.arange(terms), (0, len(matrix) - terms))
     influence = solve_by_blocks(matrix.T, at_zero[:, None], terms)[:, 0]
     masses = np.outer(np.diff(edges), 1 / (2 * np.arange(terms) + 1)).ravel()
@@ -109,7 +110,7 @@ def ladder_of(economy: Surplus) -> Ladder:
         tails = np.array(
             [of_source @ element_moments(tail, edges, terms, y).ravel() for y in places]
         )
-        tails += influence @ wait.beyond * equation.far_psi(edges[-1] + places)
+        tails += influence @ wait.beyond * equation.psi_beyond(edges[-1] + places)
         return np.asarray(np.log(tails) - law.log_integrated_tail(places))
 
     heights, misfit = _tabulated(law, log_factors)
@@ -117,22 +118,25 @@ def ladder_of(economy: Surplus) -> Ladder:
 
 
 @lru_cache(maxsize=256)
-def cramer_constant(economy: Surplus) -> float:
-    """For u = 0 and an infinite horizon. Its numerator is int (1 - phi(x)) g(x) dx, where
-    g(x) = E[exp(-R (V - x)); V > x]."""
-    root, wait_law = economy.coefficients.item(), economy.wait_law
-    equation, rate = Endless(economy), economy.premium * root
+def cramer_constant(problem: Surplus) -> float:
+    """Return Cramer's constant of a problem at u = 0 and an infinite horizon. Its numerator is int
+    (1 - phi(x)) g(x) dx, where g(x) = E[exp(-R (V - x)); V > x]."""
+    root, interarrival_law = problem.coefficients.item(), problem.interarrival_law
+    equation, rate = InfiniteHorizon(problem), problem.premium * root
     edges, _ = resolve(equation, TOLERANCE)
     phi = equation.solve(edges, FINER_TERMS).phi[0]
 
-    end, discounted = min(edges[-1], DISCOUNT_FALL / root + edges[1]), tail_mesh(wait_law, -rate)
+    end, discounted = (
+        min(edges[-1], DISCOUNT_FALL / root + edges[1]),
+        tail_mesh(interarrival_law, -rate),
+    )
     panels = np.concatenate(
-        [edges, economy.premium * discounted.edges, np.linspace(0, end, POINTS)]
+        [edges, problem.premium * discounted.edges, np.linspace(0, end, POINTS)]
     )
     x, weights = gauss_panels(np.unique(panels[panels <= end]), POINTS)
-    w = x / economy.premium
-    later = wait_law.tail(w) - rate * np.exp(root * x + discounted.log_integral_from(w))
-    survival = -math.expm1(waits.log_laplace(wait_law, rate)) / root
+    w = x / problem.premium
+    later = interarrival_law.tail(w) - rate * np.exp(root * x + discounted.log_integral_from(w))
+    survival = -math.expm1(arrivals.log_laplace(interarrival_law, rate)) / root
     survival -= float(np.sum(weights * later * piecewise_legendre(edges, phi, x)))
-    _, claim_mean, _ = economy.law.tilted_moments(root)
-    return survival / (claim_mean - economy.premium * waits.tilted_mean(wait_law, rate))
+    _, claim_mean, _ = problem.law.tilted_moments(root)
+    return survival / (claim_mean - problem.premium * arrivals.tilted_mean(interarrival_law, rate))

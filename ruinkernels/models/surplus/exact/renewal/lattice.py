@@ -1,4 +1,4 @@
-"""An infinite horizon for a walk on a lattice, without interest: Wiener and Hopf's factors by FFT.
+"""The ultimate psi of a random walk on a lattice, by the Wiener-Hopf factorisation and the FFT.
 
 With Z a claim less a premium, and G(z) the generating function of a ladder height,
 
@@ -54,7 +54,7 @@ def _tilted_transform(steps: Steps, rate: float, points: int) -> Array:
 
 
 def _tilted_heights(walk: Walk, root: float, gap: float) -> Array:
-    """P(height = k) exp(R k) from k = 0 on, found on the circle exp(R - gap)."""
+    """Return P(height = k) exp(R k) from k = 0 on, found on the circle exp(R - gap)."""
     rate, largest = root - gap, int(walk.claims.sizes[-1] - walk.gains.sizes[0])
     points = fft.next_fast_len(math.ceil(ALIASING / gap), real=True)
     step = _tilted_transform(walk.claims, rate, points)
@@ -69,7 +69,7 @@ def _tilted_heights(walk: Walk, root: float, gap: float) -> Array:
 
 
 def _tilted_psi(heights: Array, root: float, last: int) -> Array:
-    """psi_j exp(R j), up to j = `last`."""
+    """Return psi_j exp(R j), up to j = `last`."""
     fall = math.exp(-root)
     tails = scipy.signal.lfilter([0, fall], [1, -fall], heights[::-1])[::-1]
     points = fft.next_fast_len(PADDING * (last + 1), real=True)
@@ -103,7 +103,7 @@ def _solve(s: Surplus, walk: Walk) -> Solution:
 
 
 def solve_on_lattice(s: Surplus, tolerance: float) -> Solution:
-    """psi by horizon and u."""
+    """Return psi by horizon and u, for the infinite horizon alone."""
     root = s.coefficients.item()
     extent = max(
         2 * ALIASING / root,

@@ -1,8 +1,9 @@
-"""Finds the mesh on which an equation of the chain is resolved.
+"""The adaptive mesh on which an equation of the embedded Markov chain is solved.
 
 1. Start from elements that shrink towards 0 and double away from it, with edges at psi's kinks.
-2. Solve. Split the elements whose series have not died away, and move the far end out while psi
-   differs there from what is assumed beyond it. Repeat until neither is needed, or a budget ends.
+2. Solve. Split the elements whose series have not died away, and move the truncation boundary out
+   while psi differs there from what is assumed beyond it. Repeat until neither is needed, or a
+   budget ends.
 """
 
 import math
@@ -12,13 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ruinkernels.aggregate.tail_kernel import MAX_SEGMENTS
 from ruinkernels.floats import Array
 from ruinkernels.laws import Law
-from ruinkernels.models.surplus.exact.elements import distinct, is_rough, kink_sums
-from ruinkernels.models.surplus.exact.finite_equation import left_values, right_values
+from ruinkernels.models.surplus.exact.galerkin.equation import left_values, right_values
+from ruinkernels.models.surplus.exact.galerkin.quadrature import distinct, is_rough, kink_sums
 from ruinkernels.models.surplus.exact.renewal.operators import claim_scale, clock, is_stepped, level
 from ruinkernels.models.surplus.problem import Surplus
-from ruinkernels.models.surplus.tail_kernel import MAX_SEGMENTS
 from ruinkernels.numerics.legendre import locate, piecewise_legendre
 
 TERMS, FINER_TERMS = 12, 16
@@ -51,32 +52,32 @@ class Equation(ABC):
 
     @property
     def reach(self) -> float:
-        """A mesh that ends here or later loses nothing."""
+        """A level at or beyond which the mesh can end without loss."""
         return math.inf
 
     @property
     def most_elements(self) -> int:
         return MOST_ROUGH_ELEMENTS if is_rough(self.s.law) else MOST_ELEMENTS
 
-    def far_psi(self, x: Array) -> Array:
-        """What is assumed beyond the mesh."""
+    def psi_beyond(self, x: Array) -> Array:
+        """Return the psi that is assumed beyond the mesh."""
         return np.zeros(x.shape)
 
 
 def positive_mass(law: Law, x: float) -> float:
-    """P(0 < X <= x), also where it is far below rounding."""
+    """Return P(0 < X <= x), also where it is far below rounding."""
     start, end = law.log_tail([0.0, x])
     return float(np.exp(start) * -np.expm1(end - start))
 
 
 def _own_kinks(law: Law, most: int) -> Array:
-    """With 0 if the law starts there, since its density jumps."""
+    """Return the law's kinks, with 0 if it starts there, since its density jumps."""
     return np.union1d(kink_sums(law, depth=1, most=most), law.low)
 
 
 def _kinks(s: Surplus, most: int) -> Array:
-    """From 0, a claim's kink moves one to the right and a wait's to the left, in turn."""
-    claims, waits = _own_kinks(s.law, most // 2), _own_kinks(s.wait_law, most // 2)
+    """Return psi's kinks. From 0, a claim's kink leads right and an inter-arrival time's left."""
+    claims, waits = _own_kinks(s.law, most // 2), _own_kinks(s.interarrival_law, most // 2)
     found = after = np.zeros(1)
     for _ in range(KINK_ROUNDS):
         before = distinct(np.ravel(after[:, None] + claims), LEAST_GAP)
@@ -94,7 +95,7 @@ def _first_mesh(equation: Equation) -> Array:
     s, scale = equation.s, claim_scale(equation.s)
     edges = [scale / 2]
     while len(edges) < MOST_SHRINKS:
-        short_wait = positive_mass(s.wait_law, edges[0] / s.premium)
+        short_wait = positive_mass(s.interarrival_law, edges[0] / s.premium)
         if positive_mass(s.law, edges[0]) * max(short_wait, edges[0] / scale) < NEAR_ZERO:
             break
         edges.insert(0, edges[0] / 4)
@@ -108,21 +109,26 @@ def _first_mesh(equation: Equation) -> Array:
 
 
 def places_of(s: Surplus) -> Array:
-    """Where psi is read. It is continuous from the right, and an edge may be off by a rounding."""
+    """Return where to read psi: a little right of u if it jumps, since an edge may be rounded."""
     return s.u + 1e-12 * (s.u + claim_scale(s)) if is_stepped(s) else s.u
 
 
-def far_gap(equation: Equation, edges: Array, psi: Array) -> Array:
-    """How far psi is from what is assumed, well before the far end and again nearer to it."""
+def truncation_gap(equation: Equation, edges: Array, psi: Array) -> Array:
+    """Return how far psi is from what is assumed, well before the truncation boundary and again
+    nearer to it.
+
+    Each is the larger gap at two places, since the two curves may cross at either.
+    """
     if edges[-1] >= equation.reach:
         return np.zeros(2)
-    places = edges[-1] / np.array([3 * FAR_RATIO, 3])
-    return np.abs(piecewise_legendre(edges, psi, places) - equation.far_psi(places))
+    places = edges[-1] / np.outer([FAR_RATIO, 1], [3, 2])
+    gaps = np.abs(piecewise_legendre(edges, psi, places) - equation.psi_beyond(places))
+    return np.asarray(gaps.max(axis=1))
 
 
 def _further_edges(equation: Equation, edges: Array, psi: Array, allowed: float) -> Array:
-    """As many as the gap needs if it goes on falling like a power."""
-    earlier, gap = far_gap(equation, edges, psi)
+    """Return the edges that the truncation gap needs, if it goes on falling like a power."""
+    earlier, gap = truncation_gap(equation, edges, psi)
     if not gap > allowed or edges[-1] > FARTHEST * claim_scale(equation.s):
         return np.empty(0)
     fall = math.log(earlier / gap) if earlier > 1.01 * gap else 0.0
@@ -133,7 +139,7 @@ def _further_edges(equation: Equation, edges: Array, psi: Array, allowed: float)
 
 
 def _shortfall(s: Surplus, edges: Array, series: Series, least: float) -> Array:
-    """By element: its last terms over its least value, or over the least psi that is wanted."""
+    """Return each element's last terms over its least value, or over the least psi wanted."""
 
     def misfit(rows: Array) -> Array:
         smallest = np.minimum(left_values(rows[0]), right_values(rows[0]))
@@ -143,14 +149,14 @@ def _shortfall(s: Surplus, edges: Array, series: Series, least: float) -> Array:
 
     own, widths = misfit(series.psi), np.diff(edges)
     # A path seldom stops in a narrow element.
-    visits = np.maximum(widths / claim_scale(s), 1 - s.wait_law.tail(widths / s.premium))
+    visits = np.maximum(widths / claim_scale(s), 1 - s.interarrival_law.tail(widths / s.premium))
     leaked = LEAKED_SHARE * np.minimum(visits, 1) * np.maximum(own, misfit(series.phi))
     holds_u = np.isin(np.arange(len(widths)), locate(edges, places_of(s)).piece)
     return np.nan_to_num(np.maximum(leaked, own * holds_u), nan=math.inf)
 
 
 def resolve(equation: Equation, tolerance: float) -> tuple[Array, Series]:
-    """The mesh, and the solution on it with `TERMS` terms."""
+    """Return the mesh, and the solution on it with `TERMS` terms."""
     s, limit = equation.s, min(max(TOLERANCE_SHARE * tolerance, TIGHTEST), LOOSEST)
     edges, work = _first_mesh(equation), 0.0
     for rounds_left in reversed(range(MOST_ROUNDS)):

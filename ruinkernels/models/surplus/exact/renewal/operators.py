@@ -1,8 +1,8 @@
-"""A claim and a wait, as matrices on Legendre coefficients.
+"""A claim and an inter-arrival time, as matrices on Legendre coefficients.
 
 Let psi be the chance of ruin just after a claim, and phi just before one. In the clock
 t(x) = log1p(delta x / c) / delta a wait is a plain shift. With S and K the tails of a claim and of
-a wait, integration by parts gives
+an inter-arrival time (a *wait*), integration by parts gives
 
     phi = S + psi - A psi,    (A f)(x) = int_[0, x] S(x - z) df(z)
     psi = phi - B phi,        (B f)(t) = -int_(t, inf) K(z - t) df(z)
@@ -17,11 +17,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
+from ruinkernels.aggregate.tail_kernel import tail_at, tail_kernel
 from ruinkernels.compiled.galerkin import Tail, convolution_integrals
 from ruinkernels.floats import Array
-from ruinkernels.models.surplus.exact.elements import rules_for, slope_matrix
+from ruinkernels.models.surplus.exact.galerkin.quadrature import rules_for, slope_matrix
 from ruinkernels.models.surplus.problem import Surplus
-from ruinkernels.models.surplus.tail_kernel import tail_at, tail_kernel
 from ruinkernels.numerics.legendre import gauss, gauss_panels, legendre_transform
 
 LEAST_WAIT_TAIL = 1e-30  # longer waits are left out: they only lower psi, and by no more than this
@@ -31,12 +31,12 @@ FLUSHED = 1e-200  # smaller entries become 0, since subnormal products are slow
 
 
 def clock(s: Surplus, x: Array) -> Array:
-    """The time in which a surplus without claims grows from 0 to x."""
+    """Return the time in which a surplus without claims grows from 0 to x."""
     return np.log1p(s.delta * x / s.premium) / s.delta if s.delta else x / s.premium
 
 
 def level(s: Surplus, time: Array) -> Array:
-    """The inverse of `clock`."""
+    """Return the inverse of `clock`."""
     return s.premium * np.expm1(s.delta * time) / s.delta if s.delta else s.premium * time
 
 
@@ -45,12 +45,12 @@ def claim_scale(s: Surplus) -> float:
 
 
 def is_stepped(s: Surplus) -> bool:
-    """Whether psi has jumps."""
-    return s.law.has_atoms and s.wait_law.has_atoms
+    """Return whether psi has jumps."""
+    return s.law.has_atoms and s.interarrival_law.has_atoms
 
 
 class _Integrals(NamedTuple):
-    """Arrays by element and term of the result, and then of the function f."""
+    """Convolutions with a tail, by element and term of the result, and then of the function f."""
 
     of_change: Array  # int tail(x - z) df(z)
     of_values: Array  # int tail(x - z) f(z) dz
@@ -58,7 +58,7 @@ class _Integrals(NamedTuple):
 
 
 def _integrals(tail: Tail, edges: Array, terms: int, jumps: Array | bool = True) -> _Integrals:
-    """`jumps` says at which edges a jump of f counts."""
+    """Return the convolutions with this tail. `jumps` says at which edges a jump of f counts."""
     pairs, steps = convolution_integrals(tail, rules_for(terms, tail), edges, terms)
     widths, degrees = np.diff(edges), np.arange(terms)
     counted = steps * np.reshape(jumps, (-1, 1))
@@ -81,13 +81,13 @@ class Claim(NamedTuple):
     source: Array  # S
 
     def before(self, psi: Array) -> Array:
-        """phi."""
+        """Return phi, the chance of ruin just before a claim."""
         return np.asarray(self.source + psi - self.matrix @ psi)
 
 
 def claim_on(s: Surplus, edges: Array, terms: int, segments: int, damped: bool = True) -> Claim:
-    """`damped` leaves out the jumps between wide elements, where psi has none. That keeps an
-    element's error from spreading to the right, where psi is far smaller."""
+    """Return a claim's operator. `damped` leaves out the jumps between wide elements, where psi has
+    none, which keeps an error from spreading to the right, where psi is far smaller."""
     jumps = np.ones(len(edges), dtype=bool)
     if damped and not is_stepped(s):
         is_wide = np.diff(edges) > claim_scale(s) / 2
@@ -101,7 +101,7 @@ class Wait(NamedTuple):
     beyond: Array  # what a phi of 1 beyond the mesh adds to psi
 
     def system(self, claim: Claim) -> tuple[Array, Array]:
-        """The matrix and the right side of the equation for psi."""
+        """Return the matrix and the right side of the equation for psi."""
         passing = np.eye(len(self.matrix)) - self.matrix
         matrix = self.matrix + np.ascontiguousarray(passing.real) @ claim.matrix
         if np.iscomplexobj(passing):  # two real products take half the time of a complex one
@@ -110,13 +110,13 @@ class Wait(NamedTuple):
 
 
 def _wait_tail(s: Surplus, segments: int) -> Tail:
-    edges, series = tail_kernel(s.wait_law, segments).tail
+    edges, series = tail_kernel(s.interarrival_law, segments).tail
     count = np.count_nonzero(series[:, 0] > LEAST_WAIT_TAIL)
     return Tail(edges[: count + 1], series[:count])
 
 
 def _discounted(tail: Tail, rate: complex) -> list[Tail]:
-    """exp(-rate w) times the tail: its real part, and any imaginary one."""
+    """Return exp(-rate w) times the tail: its real part, and any imaginary one."""
     end = min(tail.edges[-1], DISCOUNT_DEPTH / rate.real)
     even = np.linspace(0, end, math.ceil(end * abs(rate) / TURN) + 1)
     edges = np.union1d(tail.edges[tail.edges < end], even)
@@ -127,14 +127,15 @@ def _discounted(tail: Tail, rate: complex) -> list[Tail]:
 
 
 def _in_the_clock(s: Surplus, edges: Array, terms: int) -> Array:
-    """By element: from a series in x to one in t, through its values at the Gauss points."""
+    """Return each element's matrix from a series in x to one in t, by its Gauss points."""
     growths = np.log1p(s.delta * np.diff(edges) / (s.premium + s.delta * edges[:-1]))[:, None]
     places = np.expm1(growths * gauss(terms).nodes) / np.expm1(growths)
     return np.asarray(legendre_transform(terms).T @ legendre.legvander(2 * places - 1, terms - 1))
 
 
 def wait_on(s: Surplus, edges: Array, terms: int, segments: int, rate: complex = 0.0) -> Wait:
-    """With a `rate` q, for E[exp(-q time of ruin)]: B f is int exp(-q w) K(w) (q f dw - df).
+    """Return an inter-arrival time's operator. At a `rate` q, B f = int exp(-q w) K(w) (q f dw -
+    df).
 
     B is A's integral on the mirrored mesh. A transpose would be equal, but for cancellation.
     """
@@ -153,14 +154,14 @@ def wait_on(s: Surplus, edges: Array, terms: int, segments: int, rate: complex =
         blocks = (back[:, None] @ blocks.transpose(0, 2, 1, 3) @ forth).transpose(0, 2, 1, 3)
         beyond = (back @ beyond[:, :, None])[:, :, 0]
     # No wait ends in these elements. Rounding there would bring in a phi that is far above psi.
-    target, source = np.nonzero(times[1:] <= times[:-1, None] + s.wait_law.low)
+    target, source = np.nonzero(times[1:] <= times[:-1, None] + s.interarrival_law.low)
     blocks[target, :, source] = (target == source)[:, None, None] * np.eye(terms)
     return Wait(_flat(blocks), beyond.ravel())
 
 
 def solve_by_blocks(matrix: Array, sides: Array, terms: int) -> Array:
-    """Pivots only within an element, which is blind to the scale of psi, so tails keep their
-    digits. `sides` is a matrix."""
+    """Solve for each column of `sides`. Pivoting only within an element is blind to the scale of
+    psi, so its tail keeps its digits."""
     half = len(matrix) // terms // 2 * terms
     if not half:
         return np.asarray(np.linalg.solve(matrix, sides))

@@ -3,7 +3,8 @@
 If they share a lattice that is coarse enough, that is the model itself. Otherwise two walks enclose
 it, since psi rises with each claim and falls with each premium:
 
-- claims and waits on lattices: the premium becomes the nearest fraction on either side of it;
+- claims and inter-arrival times on lattices: the premium becomes the nearest fraction on either
+  side of it;
 - any others: each amount is rounded to the span, against the insurer and in its favour.
 """
 
@@ -29,7 +30,7 @@ class Steps(NamedTuple):
 class Walk(NamedTuple):
     span: Fraction
     claims: Steps
-    gains: Steps  # the premium of a wait
+    gains: Steps  # the premium of an inter-arrival time
 
 
 def merged(sizes: Array, shares: Array) -> Steps:
@@ -38,7 +39,8 @@ def merged(sizes: Array, shares: Array) -> Steps:
 
 
 def _neighbours(ratio: Fraction, most: int) -> list[Fraction]:
-    """The nearest fractions above and below with denominators up to `most`; or itself."""
+    """Return the nearest fractions either side with denominators up to `most`, or the ratio
+    itself."""
     near = ratio.limit_denominator(most)
     if near == ratio:
         return [ratio]
@@ -49,7 +51,7 @@ def _neighbours(ratio: Fraction, most: int) -> list[Fraction]:
 
 
 def _on_lattices(s: Surplus, least_span: float) -> list[Walk]:
-    ratio, claims, waits = gain_over_span(s), s.law.lattice, s.wait_law.lattice
+    ratio, claims, waits = gain_over_span(s), s.law.lattice, s.interarrival_law.lattice
     if ratio is None or claims is None or waits is None:
         return []
     most = min(claims.span / least_span, MOST_PARTS)
@@ -59,30 +61,30 @@ def _on_lattices(s: Surplus, least_span: float) -> list[Walk]:
         return []
     ratios = _neighbours(ratio, int(most))
     # A long wait multiplies the gap between the two premiums, which rounding would not.
-    mean_multiple = s.wait_law.m1 / waits.span
+    mean_multiple = s.interarrival_law.m1 / waits.span
     if (ratios[0] - ratios[-1]) * claims.span * mean_multiple > 2 * least_span:
         return []
     return [
         Walk(
             claims.span / one.denominator,
             merged(claims.multiples * one.denominator, s.law.atoms.shares),
-            merged(waits.multiples * one.numerator, s.wait_law.atoms.shares),
+            merged(waits.multiples * one.numerator, s.interarrival_law.atoms.shares),
         )
         for one in ratios
     ]
 
 
 def binary_span(least_span: float) -> Fraction:
-    """A power of two divides every float exactly."""
+    """Return the next power of two, which divides every float exactly."""
     return Fraction(2) ** math.ceil(math.log2(least_span))
 
 
 def enclosing_walks(s: Surplus, least_span: float) -> list[Walk]:
-    """That of the lower psi first; only one if it is the model."""
+    """Return the walk of the lower psi and that of the higher, or just one if it is the model."""
     if walks := _on_lattices(s, least_span):
         return walks
     span = binary_span(least_span)
-    (claims, claim_shares), (waits, wait_shares) = s.law.atoms, s.wait_law.atoms
+    (claims, claim_shares), (waits, wait_shares) = s.law.atoms, s.interarrival_law.atoms
     claims, gains = claims / float(span), s.premium * waits / float(span)
     return [
         Walk(span, merged(down(claims), claim_shares), merged(up(gains), wait_shares))
@@ -91,6 +93,6 @@ def enclosing_walks(s: Surplus, least_span: float) -> list[Walk]:
 
 
 def enclosed(lower: Solution, upper: Solution) -> Solution:
-    """psi by horizon and u, from its limits by u at one horizon."""
+    """Return psi by horizon and u, from its limits by u at one horizon."""
     error = np.abs(upper.psi - lower.psi) / 2 + np.maximum(lower.error, upper.error)
     return Solution((lower.psi + upper.psi)[None] / 2, error[None])

@@ -1,0 +1,134 @@
+"""Solves for a definition's `target_psi` on any executor, and stores the capitals by the cube."""
+
+import json
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from pipeline.answers.capital import bootstrap
+from pipeline.answers.capital.answer import Answer
+from pipeline.answers.capital.questions import capital_questions
+from pipeline.answers.capital.rows import capital_slabs
+from pipeline.answers.capital.solver import Solver, Tell, say_nothing
+from pipeline.answers.capital.stored import KeptCapitals
+from pipeline.answers.rows import Columns
+from pipeline.answers.thinning import thinned
+from pipeline.cube.format import SAMPLED
+from pipeline.cube.reading import along_scenarios, axis_names, capital_axis, method_kinds, model_of
+from pipeline.execute.executor import Executor
+from pipeline.grid import METHOD_DIMENSION
+from pipeline.plan.costs import MOST_ANSWERS
+from pipeline.store.backends import Folder
+from ruinkernels.core.model import Derived
+from sweeps.sweep import SCENARIO
+
+TARGET = "target_psi"
+SAME_CAPITAL = 1e-6  # relative
+
+
+class Capitals(NamedTuple):
+    """The required capitals of a cube.
+
+    `data` has the columns of `ruinsweep capital` as variables, over the targets and the cube's
+    other axes.
+    """
+
+    data: xr.Dataset
+    axis: str  # the capital's name
+    beside: list[Derived[Any]]  # the further figures that `data` has too
+    lead: str  # the method that tables show
+    choice: str | None  # the axis along which `is_best` marks the least capital
+    left_out: list[str]
+
+
+def targets_of(cube: xr.Dataset) -> list[float]:
+    return list(json.loads(cube.attrs["definition"]).get(TARGET, []))
+
+
+def _as_dataset(part: xr.Dataset, axis: str, found: list[Answer]) -> xr.Dataset:
+    slabs, plain = list(capital_slabs(part, found)), bootstrap.without_resamples(part)
+    dims = [dim for dim in plain["psi"].dims if dim != axis]
+    shape, axes = [plain.sizes[dim] for dim in dims], axis_names(part).keys() - {axis}
+    columns = {name: np.concatenate([slab[name] for slab in slabs]) for name in slabs[0]}
+    variables = {name: (dims, x.reshape(shape)) for name, x in columns.items() if name not in axes}
+    return xr.Dataset(variables, {dim: plain[dim].values for dim in dims})
+
+
+def _best_choices(capital: xr.DataArray, choice: str) -> xr.DataArray:
+    """Mark the value of `choice`, such as a retention, that needs the least capital.
+
+    Ties go to the highest value, which for a retention cedes least.
+    """
+    is_least = capital <= (1 + SAME_CAPITAL) * capital.fillna(math.inf).min(choice)
+    places = xr.DataArray(np.arange(capital.sizes[choice]), dims=choice)
+    return is_least & (places == places.where(is_least, -1).max(choice))
+
+
+def capitals_of(
+    cube: xr.Dataset,
+    folder: Folder,
+    executor: Executor,
+    tell: Tell = say_nothing,
+    time_limit: float = math.inf,
+) -> Capitals | None:
+    """Return the capitals for the definition's targets, or None if it has no target.
+
+    `tell` is called with the number of answers solved so far and the number to solve.
+    """
+    if not (targets := targets_of(cube)):
+        return None
+    model, plain = model_of(cube), bootstrap.without_resamples(cube)
+    axis = capital_axis(model)
+    sizes = {str(dim): plain.sizes[dim] for dim in plain["psi"].dims if dim != axis}
+    index, left_out = thinned(plain, sizes, max(MOST_ANSWERS // len(targets), 1))
+    if SCENARIO in index and any(SAMPLED in x.attrs for x in plain.coords.values()):
+        index[SCENARIO] = np.arange(len(index[SCENARIO]))  # only a sample's start is spread evenly
+    part = bootstrap.with_their_resamples(plain.isel(index), cube)
+    questions = [q for psi in targets for q in capital_questions(part, psi, roughly=True)]
+    answers = Solver(executor, KeptCapitals(folder), time_limit).answer_all(questions, tell)
+    by_target = [
+        _as_dataset(
+            part, axis, [a for q, a in zip(questions, answers, strict=True) if q.psi == psi]
+        )
+        for psi in targets
+    ]
+    data = xr.concat(by_target, xr.DataArray(targets, dims=TARGET, name=TARGET))
+    settings = [name for name in along_scenarios(plain) if name != axis]
+    data = data.assign_coords({name: part[name].variable.compute() for name in settings})
+    beside = [derived for derived in model.derived if derived.caption and derived.name in cube]
+    for derived in beside:
+        values = plain[derived.name].isel(index, missing_dims="ignore")
+        data[derived.name] = values.reset_coords(drop=True).load()
+
+    choices = (each.name for each in model.axes if each.is_choice)
+    choice = next((name for name in choices if data.sizes.get(name, 1) > 1), None)
+    if choice:
+        data["is_best"] = _best_choices(data[axis], choice)
+    kinds = method_kinds(part)
+    answered = {m: bool(data[axis].sel({METHOD_DIMENSION: m}).notnull().any()) for m in kinds}
+    lead = max(kinds, key=lambda m: (answered[m], kinds[m] == "exact", kinds[m] == "estimator"))
+    return Capitals(data, axis, beside, lead, choice, left_out)
+
+
+def lead_rows(capitals: Capitals) -> tuple[Columns, list[str]]:
+    """Return the lead method's answers as columns, and the names of the axes among them.
+
+    The scenarios' own values count as axes. One with a single value is left out, but the target.
+    """
+    data = capitals.data.sel({METHOD_DIMENSION: capitals.lead}, drop=True)
+    sizes = dict(data[capitals.axis].sizes)
+    axes = [str(dim) for dim, size in sizes.items() if size > 1 or dim == TARGET]
+    settings = (str(name) for name in data.coords if name not in sizes)
+    axes += [name for name in settings if len(np.unique(data[name])) > 1]
+    beside = [derived.name for derived in capitals.beside]
+    wanted = [*axes, capitals.axis, "bootstrap_lower", "bootstrap_upper", *beside, "is_best"]
+    columns = {
+        name: data[name].variable.set_dims(sizes).values.ravel()
+        for name in (*wanted, "status", "reason")
+        if name in data.variables
+    }
+    if capitals.choice:
+        columns["is_best"] = np.where(columns["is_best"], capitals.choice, "")
+    return {"best" if name == "is_best" else name: x for name, x in columns.items()}, axes

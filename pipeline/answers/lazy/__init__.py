@@ -1,0 +1,1 @@
+"""A cube whose chunks are computed when they are asked for."""

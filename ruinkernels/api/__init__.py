@@ -1,0 +1,1 @@
+"""The public functions, which answer a question without a sweep."""

@@ -1,0 +1,67 @@
+"""Hints that say where a concept that a user names is modelled, or that it is not."""
+
+import difflib
+import re
+from collections.abc import Iterable
+
+from ruinkernels.validation import suggest
+
+TYPING_ERROR = 0.8  # a name this like a known one, on difflib's scale, is taken to be misspelt
+
+_TREATY = "the surplus model's `share`, `retention` and `cover`, at a `reinsurer_loading`"
+# The first pattern that occurs in the name counts. It is matched without case and punctuation.
+_CONCEPTS = {
+    "commission|brokerage": (
+        "a commission has no key of its own; in the surplus model, take it off the price of the "
+        "treaty through `reinsurer_loading`"
+    ),
+    "correlat|copula|dependen|contagion|commonshock": (
+        "correlation is not modelled: claims and lines are independent. The surplus model's "
+        "`rate_cv` makes the claim rate of the whole book uncertain"
+    ),
+    "reinstat|aggregate(limit|deduct)|annual(limit|deduct)|stoploss|^aa[dl]$": (
+        f"yearly terms of reinsurance are not modelled; a treaty acts on each claim, by {_TREATY}"
+    ),
+    "quota|ceded|cession|reinsurance|treaty|layer|attachment|priority|excessofloss|^xo?l$": (
+        f"reinsurance is modelled by {_TREATY}; `share` is the part that is kept"
+    ),
+    "expense|^costs?$|combinedratio|^tax": (
+        "expenses and taxes have no key of their own; give the `premium` or the `rho` that is left "
+        "after them"
+    ),
+    "dividend|barrier": "dividends are not modelled: all profit stays in the surplus",
+    "inflation|^trend|indexation": (
+        "`inflation` stands beside a claims file's `date`, and brings past claims to one price "
+        "level. Future inflation has no key of its own; give `delta` net of it"
+    ),
+    "growth|season|cycle": "the book does not change in time: its claim rate and premium stay",
+    "lapse|surrender|withdrawal": "lapses are not modelled: a life leaves only by death",
+    "improvement": "mortality improvement is not modelled; `scale` multiplies a whole life table",
+    "^(policy)?(deductible|limit|excess)$|franchise": (
+        "a policy's `deductible` and `limit` stand in a `distribution` entry, beside `family`"
+    ),
+    "frequency|claimcount|intensity|claimsperyear": "the surplus model calls it `claim_rate`",
+    "severity|claimsize": "the law of a claim's size is the axis `distribution`",
+    "^(initial)?(capital|surplus|reserves?)$": "the initial capital is the axis `u`",
+    "^(safety)?loading$|^theta$": "the surplus model's safety loading is the axis `rho`",
+    "discount|investment|^returns?$|^yield$|interestrate": (
+        "interest is `delta` in the surplus model, with `volatility` if it is random, and "
+        "`interest` in the life model"
+    ),
+    "^t?var$|valueatrisk|^scr$|solvency|shortfall": (
+        "`target_psi` asks for the capital; with `horizon: 1` and `check_interval: 1` that is the "
+        "year's value at risk"
+    ),
+    "^lines?$|portfolio": "several lines make one `distribution` with `family: mixture`",
+    "ibnr|development|runoff|reporting": "delays are not modelled: a claim is paid as it occurs",
+}
+
+
+def hint_for_key(name: str, choices: Iterable[str]) -> str:
+    """Return a hint for an unknown key: where its concept is modelled, or else the nearest key."""
+    choices, letters = list(choices), re.sub("[^a-z]", "", name.casefold())
+    if not difflib.get_close_matches(name, choices, n=1, cutoff=TYPING_ERROR):
+        for pattern, hint in _CONCEPTS.items():
+            if re.search(pattern, letters):
+                return hint
+    return suggest(name, choices)

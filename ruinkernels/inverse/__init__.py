@@ -1,0 +1,1 @@
+"""Root finding: the capital or the loading at which psi meets a target."""

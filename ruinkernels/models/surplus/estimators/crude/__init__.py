@@ -1,0 +1,1 @@
+"""Plain Monte Carlo, and the path simulators that serve it."""

@@ -1,0 +1,1 @@
+"""Conditional Monte Carlo and importance sampling for claims with a heavy tail."""

@@ -1,0 +1,1 @@
+"""Importance sampling by exponential tilting, for claims with a light tail."""

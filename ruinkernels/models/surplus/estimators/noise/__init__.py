@@ -1,0 +1,1 @@
+"""Importance sampling with volatility, a Brownian term or a deficit."""

@@ -1,0 +1,1 @@
+"""Solvers for solvency that is checked only at the end of each period."""

@@ -1,1 +1,0 @@
-"""One solver for volatility, a Brownian term and the deficit at ruin, alone or together."""

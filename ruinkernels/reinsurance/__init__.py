@@ -1,0 +1,1 @@
+"""Treaties, and what they leave of a claim law."""

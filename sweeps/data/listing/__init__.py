@@ -1,0 +1,1 @@
+"""What a real claims listing holds beside its claims: totals, payments, dates and sheets."""

@@ -1,0 +1,1 @@
+"""Scenarios: combinations of axis values that are listed or sampled, and not crossed."""
