@@ -9,19 +9,19 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from pipeline.answers.rows import Columns, as_dicts, column_slabs, write_csv, write_json
+from pipeline.answers.rows import Columns, column_slabs, write_csv, write_json
+from pipeline.answers.workbook import Basis, write_workbook
 from pipeline.extras import require
 from pipeline.grid import METHOD_DIMENSION, chunk_shape
 from pipeline.store.patience import StoreError, retried_on_disk
 from sweeps import InputError
-
-SHEET_ROWS = 1_048_575  # the 2^20 rows of an Excel sheet, less the header
 
 
 class _Table(NamedTuple):
     slabs: Iterable[Columns]
     rows: int
     dataset: Callable[[], xr.Dataset]
+    basis: Basis
 
 
 def _csv(table: _Table, path: Path) -> None:
@@ -35,27 +35,7 @@ def _json(table: _Table, path: Path) -> None:
 
 
 def _xlsx(table: _Table, path: Path) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-
-    if table.rows > SHEET_ROWS:
-        cause = f"the selection has {table.rows:,} rows, and a sheet holds {SHEET_ROWS:,}"
-        raise InputError(cause, "select less, or write .csv or .parquet")
-    path.touch()  # fail before the workbook opens its own temporary files
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet("results")
-
-    def text(value: str) -> object:
-        field = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("?", value))
-        field.data_type = "s"  # never a formula
-        return field
-
-    for number, row in enumerate(as_dicts(table.slabs)):
-        if number == 0:
-            sheet.append(list(row))
-        sheet.append([text(value) if isinstance(value, str) else value for value in row.values()])
-    book.save(path)
+    write_workbook(table.slabs, table.rows, table.basis, path)
 
 
 def _parquet(table: _Table, path: Path) -> None:
@@ -124,18 +104,19 @@ def _write(table: _Table, path: Path) -> None:
 
 def export(cube: xr.Dataset, path: Path) -> None:
     chunks = dict(zip(cube["psi"].dims, chunk_shape(cube["psi"].shape), strict=True))
-    table = _Table(column_slabs(cube), cube["psi"].size, lambda: cube.drop_encoding().chunk(chunks))
+    slabs, rows = column_slabs(cube), cube["psi"].size
+    table = _Table(slabs, rows, lambda: cube.drop_encoding().chunk(chunks), Basis([cube]))
     _write(table, path)
 
 
 def export_slabs(
-    slabs: Iterable[Columns], rows: int, dataset: Callable[[], xr.Dataset], path: Path
+    slabs: Iterable[Columns], rows: int, dataset: Callable[[], xr.Dataset], path: Path, basis: Basis
 ) -> None:
     """Write rows to `path` as they come. NetCDF takes them from `dataset` instead."""
-    _write(_Table(slabs, rows, dataset), path)
+    _write(_Table(slabs, rows, dataset, basis), path)
 
 
-def export_rows(slabs: list[Columns], axes: list[str], path: Path) -> None:
+def export_rows(slabs: list[Columns], axes: list[str], path: Path, basis: Basis) -> None:
     """Write rows to `path`. They must fill a grid over `axes`, in order."""
     columns = {name: np.concatenate([slab[name] for slab in slabs]) for name in slabs[0]}
 
@@ -150,4 +131,4 @@ def export_rows(slabs: list[Columns], axes: list[str], path: Path) -> None:
         rest = {name: (dims, x.reshape(shape)) for name, x in columns.items() if name not in axes}
         return xr.Dataset(rest, coordinates)
 
-    _write(_Table([columns], len(columns[axes[0]]), dataset), path)
+    _write(_Table([columns], len(columns[axes[0]]), dataset, basis), path)

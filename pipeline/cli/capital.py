@@ -13,6 +13,7 @@ from pipeline.answers.capital.solver import Solver
 from pipeline.answers.export import check_output, export_rows
 from pipeline.answers.rows import Columns
 from pipeline.answers.selection import select
+from pipeline.answers.workbook import Basis
 from pipeline.cli.answers import opened, print_rows, repeat_warnings
 from pipeline.cli.figure_flags import flag_of
 from pipeline.cli.terminal import Counter, say
@@ -82,5 +83,5 @@ def capital_command(
     axes = [name for name in axis_names(cube) if name != axis]
     if SCENARIO in axes:  # the rows run through it after the labelled axes
         axes = ["method", *(name for name in dimensions_in_order(cube)[1:] if name != axis)]
-    export_rows(kept, axes, Path(output))
+    export_rows(kept, axes, Path(output), Basis([cube], psi))
     say(f"wrote {sum(len(slab[axis]) for slab in kept):,} rows to {output}")

@@ -9,6 +9,7 @@ import numpy as np
 from pipeline.answers.compare.figures import Comparison
 from pipeline.answers.export import check_output, export_slabs
 from pipeline.answers.rows import Columns
+from pipeline.answers.workbook import Basis
 from pipeline.cli.answers import opened, print_rows
 from pipeline.cli.capital import parse_target
 from pipeline.cli.terminal import Counter, say
@@ -44,7 +45,8 @@ def compare_command(
         if output is None:  # an error in the first slab precedes any output
             print_rows(both.shared, itertools.chain([next(slabs)], slabs), format)
         else:
-            export_slabs(slabs, both.size, both.dataset, Path(output))
+            basis = Basis([old_cube, new_cube], psi)
+            export_slabs(slabs, both.size, both.dataset, Path(output), basis)
             say(f"wrote {both.size:,} rows to {output}")
     for reason, count in both.unanswered.most_common(REASONS_NAMED):
         say(f"{count:,} capitals are missing: {reason}")
