@@ -3,7 +3,7 @@
 import csv
 import json
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TextIO
 
 import numpy as np
@@ -20,22 +20,62 @@ WHOLE_FROM = 1000  # four digits would turn larger amounts into powers of ten
 SLAB_ROWS = 2**16  # a budget of memory: a slab's values all become Python objects at once
 
 
+def column_names(cube: xr.Dataset) -> dict[str, str]:
+    """Return each stored column's name in the cube, by its heading: axes, then variables."""
+    derived = [d.name for d in model_of(cube).derived if d.name in cube]
+    return axis_names(cube) | {name: name for name in (*VARIABLES, *derived)}
+
+
+def words_of(cube: xr.Dataset) -> dict[str, list[str]]:
+    """Return the words that the codes of each coded variable stand for."""
+    listed = {name: cube[name].attrs[attribute] for name, attribute in CODE_LISTS.items()}
+    return listed | {"status": STATUS_WORDS}
+
+
+class Rows:
+    """Cells of a cube, by their places in its flat order. A column is read when it is asked for."""
+
+    def __init__(self, cube: xr.Dataset, places: Array | None = None) -> None:
+        self.cube = cube
+        self.places = np.arange(cube["psi"].size) if places is None else places
+        self._read: Columns = {}
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def __getitem__(self, name: str) -> Array:
+        """Return a variable or a coordinate as it is stored, reading a slab at a time."""
+        if name not in self._read:
+            variable, stop = self.cube[name].variable, 0
+            values = self._read[name] = np.empty(len(self), variable.dtype)
+            for spans in slabs_of(self.cube):
+                sizes = {dim: span.stop - span.start for dim, span in spans.items()}
+                start, stop = stop, stop + math.prod(sizes.values())
+                if (inside := (self.places >= start) & (self.places < stop)).any():
+                    slab = variable.isel(spans, missing_dims="ignore").load().set_dims(sizes)
+                    values[inside] = slab.values.flat[self.places[inside] - start]
+        return self._read[name]
+
+    def taken(self, index: Array | slice) -> "Rows":
+        """Return the rows that a mask, some indices or a slice picks."""
+        rows = Rows(self.cube, self.places[index])
+        rows._read = {name: values[index] for name, values in self._read.items()}
+        return rows
+
+    def columns(self, names: Mapping[str, str]) -> Columns:
+        """Return these columns by their headings, with codes as words."""
+        words = {name: np.array(x, dtype=object) for name, x in words_of(self.cube).items()}
+        return {
+            heading: words[name][self[name]] if name in words else self[name]
+            for heading, name in names.items()
+        }
+
+
 def column_slabs(cube: xr.Dataset) -> Iterator[Columns]:
     """Yield the cube's columns by slab: the axes, then the variables, with codes as words."""
-    derived = [d.name for d in model_of(cube).derived if d.name in cube]
-    names = axis_names(cube) | {name: name for name in (*VARIABLES, *derived)}
-    words = {name: cube[name].attrs[attribute] for name, attribute in CODE_LISTS.items()}
-    words["status"] = STATUS_WORDS
+    names = column_names(cube)
     for spans in slabs_of(cube, SLAB_ROWS):
-        slab = cube.isel(spans)
-        sizes = dict(slab["psi"].sizes)
-        columns = {
-            key: slab[name].variable.load().set_dims(sizes).values.ravel()
-            for key, name in names.items()
-        }
-        yield columns | {
-            name: np.array(listed, dtype=object)[columns[name]] for name, listed in words.items()
-        }
+        yield Rows(cube.isel(spans)).columns(names)
 
 
 def as_dicts(slabs: Iterable[Columns]) -> Iterator[dict[str, Any]]:
