@@ -32,7 +32,7 @@ from sweeps.ranges import axis_values
 from sweeps.scenarios.from_file import from_file, names_a_file
 from sweeps.scenarios.given import Given, sampled, typed
 from sweeps.scenarios.resolve import with_scenarios
-from sweeps.schema import Definition, Range, Simulation, validated
+from sweeps.schema import CAPTIONS, Definition, Range, Simulation, validated
 from sweeps.sweep import Sweep
 from sweeps.text import name_hint
 
@@ -239,6 +239,9 @@ def build(data: Any, root: Place, default_name: str) -> Sweep:
         tolerance=spec.tolerance,
         ranges=ranges,
         targets=_targets(spec.target_psi, top.get("target_psi", root)),
+        captions={
+            key: text for key in CAPTIONS if (text := " ".join((getattr(spec, key) or "").split()))
+        },
     )
     if sweep.targets and model.capital is None:
         cause = f"asks for a capital, and the {model.name} model has none"

@@ -46,9 +46,14 @@ def _distinct(sources: Sources) -> dict[str, Source]:
     return dict(first.values())
 
 
+def readings(sources: Sources) -> list[Source]:
+    """Return the note on each distinct reading or fit."""
+    return list(_distinct(sources).values())
+
+
 def summaries(sources: Sources) -> list[str]:
     """Return one line for each distinct reading or fit."""
-    return [source["summary"] for source in _distinct(sources).values()]
+    return [source["summary"] for source in readings(sources)]
 
 
 def judged_fits(sources: Sources) -> dict[str, Source]:

@@ -11,7 +11,7 @@ from sweeps import document, spelling
 from sweeps.errors import COMMAND, COMMAND_LINE, InputError, KeyPath, Place, shown
 from sweeps.labels import entry_specs
 from sweeps.paths import own_key, split_path, with_value
-from sweeps.schema import Definition, Simulation
+from sweeps.schema import CAPTIONS, Definition, Simulation
 
 EXAMPLE = "u=10 rho=10% 'distribution={family: gamma, shape: 2, rate: 1}'"
 _SPAN = re.compile(r"[-+.\w%]*:[-+.\w%]*")
@@ -27,6 +27,8 @@ _REPLACED = {
 def _value(key: str, text: str) -> Any:
     if not text.strip():
         raise InputError(f"{COMMAND}: {shown(key)} has no value", f"write {key}=1 or {key}=1,2")
+    if spelling.find(key, CAPTIONS):  # a comma or a colon is part of the text
+        return text
     if text.lstrip().startswith(("{", "[")):
         return document.parse(text, f"{COMMAND}, in {shown(key)}")[0]
     if any(_SPAN.fullmatch(item.strip()) for item in text.split(",")):

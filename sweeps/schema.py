@@ -10,6 +10,8 @@ from ruinkernels.sampling.blocks import DEFAULT_CONFIDENCE
 from sweeps import limits, spelling
 from sweeps.errors import Place, shown
 
+TITLE_LENGTH, UNIT_LENGTH = 200, 30
+CAPTIONS = ("title", "currency", "time_unit")  # for readers alone: no result depends on them
 NUMBER_SCHEMA = {"anyOf": [{"type": "number"}, {"type": "string", "pattern": "^[-+.0-9iI∞]"}]}
 
 
@@ -36,6 +38,7 @@ def _reference(value: Any) -> Any:
 Number = Annotated[float, BeforeValidator(spelling.parse_number), WithJsonSchema(NUMBER_SCHEMA)]
 Whole = Annotated[int, BeforeValidator(_whole), WithJsonSchema(NUMBER_SCHEMA)]
 Text = Annotated[str, BeforeValidator(_text), WithJsonSchema({"type": ["string", "number"]})]
+Unit = Annotated[Text, Field(min_length=1, max_length=UNIT_LENGTH)]
 Count = Annotated[Whole, Field(ge=1, le=limits.REPLICATIONS)]
 
 
@@ -79,6 +82,11 @@ class Definition(Section):
         DEFAULT_TOLERANCE, ge=1e-15, le=0.1, description="the relative accuracy asked of `exact`"
     )
     target_psi: Any = None
+    title: Annotated[Text, Field(min_length=1, max_length=TITLE_LENGTH)] | None = Field(
+        None, description="heads the report"
+    )
+    currency: Unit | None = Field(None, description="the unit of all amounts, such as EUR m")
+    time_unit: Unit | None = Field(None, description="the unit of time, such as year")
 
 
 SectionType = TypeVar("SectionType", bound=Section)

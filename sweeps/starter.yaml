@@ -1,6 +1,7 @@
 # A sweep for ruinsweep. Run it with `ruinsweep run` and this file's name; add --dry-run to see the plan.
 model: surplus              # or life, or sum
 seed: 1
+# time_unit: year           # for the report, as are title and currency
 # target_psi: 0.5%          # also report the capital that keeps psi at or below this
 
 # Every combination of the values below is one cell. An axis is a number, a list or a range.

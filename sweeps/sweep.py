@@ -113,6 +113,7 @@ class Sweep:
     targets: tuple[float, ...] = ()  # ruin probabilities for which to report the capital
     slips: tuple[str, ...] = ()  # warnings about values that are almost surely mistakes
     scenarios: Scenarios | None = None
+    captions: dict[str, str] = field(default_factory=dict)  # the title and the units, if given
 
     def __repr__(self) -> str:
         axes: dict[str, list[Any]] = {"method": list(self.methods)}
@@ -204,6 +205,7 @@ class Sweep:
             }
         return {
             "name": self.name,
+            **self.captions,
             "model": self.model_name,
             "seed": self.seed,
             "axes": axes,

@@ -10,9 +10,11 @@ from ruinkernels.laws import Spliced
 from ruinkernels.laws.fitting.fits import FEWEST_EXCESSES, Fit
 from ruinkernels.laws.fitting.judgement import TAIL_SHARE, Judgement, TailMisfit, judge
 from ruinkernels.laws.fitting.sample import Sample
+from sweeps.notes import Source, judged_fits
 
 GOOD_EXCESSES = 50  # enough to estimate a tail's shape parameter to within about 0.2
 CURVE_DIGITS = 6  # more than a figure can show
+REFUTED = "the claims refute this fit"  # stored cubes hold these words, so they must not change
 
 
 def _storable(value: float) -> float | str:
@@ -65,7 +67,7 @@ def _warnings(fit: Fit, found: Judgement) -> Iterator[str]:
     if found.tail_misfit:
         doubts.append(_describe_tail_misfit(found.tail_misfit))
     if doubts:
-        yield f"the claims refute this fit: {', and '.join(doubts)}\nhint: {_remedy(fit)}"
+        yield f"{REFUTED}: {', and '.join(doubts)}\nhint: {_remedy(fit)}"
     if found.heap:
         size, claims = found.heap
         yield (
@@ -106,3 +108,19 @@ def fit_note(family: str, fit: Fit, read: dict[str, Any]) -> dict[str, Any]:
         },
         "summary": f"{read['summary']}; {_summary(family, fit, found)}",
     }
+
+
+def is_refuted(source: Source) -> bool:
+    """Return whether the claims refute the fit of this note, or that of a law nested in it."""
+    fits = judged_fits({"": source}).values()
+    return any(text.startswith(REFUTED) for fit in fits for text in fit["warnings"])
+
+
+def verdict(fit: Source) -> str:
+    """Return what the tests of a fit found, as a clause, whether it is good or bad."""
+    if fit["warnings"]:
+        return "; ".join(text.partition("\nhint: ")[0] for text in fit["warnings"])
+    return (
+        "the claims bear this fit out: neither their mean nor their largest ones are at odds "
+        "with it, though they cannot vouch for sizes beyond those seen"
+    )

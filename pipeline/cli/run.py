@@ -6,7 +6,13 @@ from typing import TYPE_CHECKING
 
 from pipeline import driver
 from pipeline.answers.compare.replacing import replacement_notes
-from pipeline.answers.findings.wording import Finding, how_wide, percent, ranked, threshold_note
+from pipeline.answers.findings.wording import (
+    Finding,
+    harmless_note,
+    ranked,
+    threshold_note,
+    troubles,
+)
 from pipeline.answers.rows import write_table
 from pipeline.cli.terminal import print_table, say, shown_progress
 from pipeline.execute.executor import Executor
@@ -18,7 +24,9 @@ from pipeline.store.result_folder import CUBE, REPORT, ResultFolder
 from ruinkernels.core.cells import Status
 from ruinkernels.sampling.blocks import TIME_LIMIT
 from sweeps import InputError, Sweep, notes
+from sweeps.errors import shown
 from sweeps.loader import read_sweep
+from sweeps.verdicts import verdict
 
 if TYPE_CHECKING:
     from pipeline.answers.capital.targets import Capitals
@@ -62,25 +70,26 @@ def _print_plan(sweep: Sweep, folder: ResultFolder, executor: Executor, time_lim
 
 
 def _print_findings(findings: list[Finding], tolerance: float) -> None:
-    shown = [s for s in Status if s == Status.OK or any(f.statuses[s] for f in findings)]
-    header = ["method", "median error", "worst error", *(s.name.lower() for s in shown)]
+    statuses = [s for s in Status if s == Status.OK or any(f.statuses[s] for f in findings)]
+    errors = ["median error", "worst error"] if any(f.error.count for f in findings) else []
     rows = (
         [
             f.label,
-            percent(f.error.median),
-            percent(f.error.largest),
-            *(f"{f.statuses[s]:,}" for s in shown),
+            *((f.median_error, f.worst_error) if errors else ()),
+            *(f"{f.statuses[s]:,}" for s in statuses),
         ]
         for f in ranked(findings)
     )
-    print_table(header, rows)
+    print_table(["method", *errors, *(s.name.lower() for s in statuses)], rows)
     for finding in findings:
-        for cause, count in sorted(finding.reasons.items()):
+        for cause, count, how_wide in troubles(finding):
             cells = f"{count:,} cells of {finding.label}: {cause.reason}"
             if cause.status == Status.FAILED:
                 say(f"failed: {cells}")
             elif cause.status == Status.IMPRECISE:
-                print("; ".join(filter(None, [f"imprecise: {cells}", how_wide(finding, cause)])))
+                print("; ".join(filter(None, [f"imprecise: {cells}", how_wide])))
+        if note := harmless_note(finding):
+            print(note)
     if note := threshold_note(findings, tolerance):
         print(note)
 
@@ -131,6 +140,9 @@ def run_command(
         )
     for note in notes.summaries(sweep.sources):
         say(note)
+    for name, fit in notes.judged_fits(sweep.sources).items():
+        if not fit["warnings"]:
+            say(f"{shown(name)}: {verdict(fit)}")
     for slip in sweep.slips:
         say(f"warning: {slip}")
     if dry_run:

@@ -28,6 +28,7 @@ from pipeline.store.result_folder import (
 from ruinkernels.core.model import MODELS, Model
 from sweeps import InputError, notes
 from sweeps.sweep import SCENARIO
+from sweeps.verdicts import is_refuted
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -149,6 +150,20 @@ def own_sources(cube: xr.Dataset) -> dict[str, dict[str, Any]]:
         for label in np.atleast_1d(cube[axis].values).tolist()
     }
     return {label: source for label, source in data_sources(cube).items() if label in held}
+
+
+def refuted_labels(cube: xr.Dataset) -> dict[str, list[str]]:
+    """Return the labels of the entries whose fits the claims refute, by axis, if it has any."""
+    refuted = {name for name, source in own_sources(cube).items() if is_refuted(source)}
+    labelled = [axis.name for axis in model_of(cube).axes if axis.labelled]
+    found = {
+        axis: [
+            x for x in np.unique(cube[axis]).tolist() if notes.source_name(k, axis, x) in refuted
+        ]
+        for k, axis in enumerate(labelled)
+        if refuted and axis in cube.coords
+    }
+    return {axis: labels for axis, labels in found.items() if labels}
 
 
 def method_kinds(cube: xr.Dataset) -> dict[str, str]:

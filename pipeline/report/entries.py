@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
+from pipeline.answers.texts import amount_text, number_text, settings_text, shortened, tick_text
 from pipeline.cube.format import STORED
 from pipeline.cube.reading import model_of
 from pipeline.cube.stored_sweep import stored_sweep
@@ -16,7 +17,6 @@ from pipeline.grid import METHOD_DIMENSION
 from pipeline.report.excerpt import Excerpt
 from pipeline.report.static import canvas
 from pipeline.report.static.canvas import Chart, LegendEntry
-from pipeline.report.texts import amount_text, number_text, settings_text, shortened, tick_text
 from ruinkernels import Law, ParameterError
 from ruinkernels.core.paths import SurplusPath
 from ruinkernels.floats import Array

@@ -9,6 +9,7 @@ import xarray as xr
 
 from pipeline.answers.capital import bootstrap
 from pipeline.answers.capital.targets import targets_of
+from pipeline.answers.texts import number_text, shortened
 from pipeline.answers.thinning import evenly, left_out, with_exact
 from pipeline.cube.format import SAMPLED
 from pipeline.cube.reading import (
@@ -19,7 +20,6 @@ from pipeline.cube.reading import (
     own_sources,
 )
 from pipeline.grid import METHOD_DIMENSION
-from pipeline.report.texts import number_text, shortened
 from ruinkernels.core.model import Model
 from ruinkernels.floats import Array
 from sweeps.notes import Source, judged_fits

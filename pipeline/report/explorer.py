@@ -19,11 +19,11 @@ import xarray as xr
 
 from pipeline.answers.capital import bootstrap
 from pipeline.answers.capital.targets import TARGET, Capitals, targets_of
+from pipeline.answers.texts import number_text
 from pipeline.answers.thinning import thinned
 from pipeline.grid import METHOD_DIMENSION
 from pipeline.report.excerpt import Excerpt
 from pipeline.report.static.canvas import suits_log_scale
-from pipeline.report.texts import number_text
 from ruinkernels.core.cells import STATUS_WORDS
 from ruinkernels.floats import Array
 from sweeps.sweep import SCENARIO

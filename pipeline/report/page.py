@@ -29,6 +29,7 @@ from pipeline.answers.findings.wording import (
     ranked,
     threshold_note,
 )
+from pipeline.answers.texts import number_text
 from pipeline.cube.format import IS_LIVE, SAMPLED
 from pipeline.cube.reading import (
     along_scenarios,
@@ -46,7 +47,6 @@ from pipeline.report.fits import fit_rows
 from pipeline.report.scenarios import FEWEST_RANKED, Comparison, compare_scenarios
 from pipeline.report.static.charts import as_data_url, draw
 from pipeline.report.tables import capital_table, classic_table, ranking_table, scenario_table
-from pipeline.report.texts import number_text
 from ruinkernels.core.cells import STATUS_WORDS, Status
 from sweeps import notes
 from sweeps.sweep import SCENARIO

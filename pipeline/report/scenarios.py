@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from pipeline.answers.capital.targets import TARGET, Capitals
+from pipeline.answers.texts import number_text, settings_text
 from pipeline.cube.reading import along_scenarios, model_of
 from pipeline.grid import METHOD_DIMENSION
 from pipeline.report.excerpt import Excerpt, Point
-from pipeline.report.texts import number_text, settings_text
 from ruinkernels.core.cells import STATUS_WORDS
 from ruinkernels.floats import Array
 from ruinkernels.inverse.search import NEVER_FALLS

@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from pipeline.answers.capital.targets import TARGET, Capitals
+from pipeline.answers.texts import amount_text, number_text
 from pipeline.answers.thinning import evenly
 from pipeline.grid import METHOD_DIMENSION
 from pipeline.report.excerpt import Excerpt
 from pipeline.report.scenarios import Comparison, Measure, Sample
-from pipeline.report.texts import amount_text, number_text
 from ruinkernels.core.cells import Status
 from ruinkernels.floats import Array
 from sweeps.sweep import SCENARIO

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +23,21 @@ def units(axes: Mapping[str, Array], whole: tuple[str, ...]) -> Iterator[tuple[s
         for name, values in axes.items()
     )
     return itertools.product(*parts)
+
+
+@dataclass(frozen=True)
+class Words:
+    """How a report states an axis to a reader who has not seen the manual.
+
+    In `phrase`, `{value}` stands for the values with their unit, `{per}` for words such as
+    "a year", and `{s}` for the ending of a plural.
+    """
+
+    name: str = ""  # heads a column or labels a plot; by default the axis's own name
+    unit: Literal["", "percent", "money", "time"] = ""
+    phrase: str = ""  # by default the name and then the value
+    default: str = ""  # stands for the whole phrase at the axis's default
+    ends_risk: bool = False  # the phrase follows the model's `risk`, as "within 1 year" does
 
 
 @dataclass(frozen=True)
@@ -49,6 +64,7 @@ class Axis:
     is_choice: bool = False  # the insurer chooses it, so a report marks its best value
     breaks_fall: bool = False  # off its default psi is lower, but may rise with capital or premium
     doubtful_from: float = math.inf  # so large a value is taken for a percentage without its sign
+    words: Words = Words()
 
     @property
     def labelled(self) -> bool:

@@ -22,6 +22,7 @@ Arguments = ParamSpec("Arguments")
 CapitalFigure = Callable[[P, float], Cells]  # from a problem and a tolerance
 Illustration = Callable[[P, int, int], list[SurplusPath]]  # from a cell, a count and a seed
 Output = TypeVar("Output", bound=Array | Cells)
+PROFIT = "expected_profit"  # a choice for which the figure of this name is negative loses money
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,8 @@ class Model(Generic[P]):
     capital_figures: dict[str, CapitalFigure[P]] = field(default_factory=dict)
     illustrations: list[Illustration[P]] = field(default_factory=list)
     path_caption: PathCaption = PathCaption()
+    risk: str = ""  # psi in plain words, such as "the chance of ruin"
+    unstored: tuple[Derived[P], ...] = ()  # shown beside each capital, but no part of the cube
 
     def __post_init__(self) -> None:
         places = [(not axis.labelled, axis.name in self.vector) for axis in self.axes]

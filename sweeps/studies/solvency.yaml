@@ -1,5 +1,7 @@
 # One year of a motor book, checked always or at its end, with a known or an uncertain claim rate.
 name: solvency
+title: One year of a motor book
+time_unit: year
 tolerance: 1e-5
 axes:
   u: {start: 0, stop: 3e6, step: 5e5}

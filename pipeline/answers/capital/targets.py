@@ -9,19 +9,26 @@ import xarray as xr
 
 from pipeline.answers.capital import bootstrap
 from pipeline.answers.capital.answer import Answer
-from pipeline.answers.capital.questions import capital_questions
+from pipeline.answers.capital.questions import Question, capital_questions
 from pipeline.answers.capital.rows import capital_slabs
 from pipeline.answers.capital.solver import Solver, Tell, say_nothing
 from pipeline.answers.capital.stored import KeptCapitals
 from pipeline.answers.rows import Columns
 from pipeline.answers.thinning import thinned
 from pipeline.cube.format import SAMPLED
-from pipeline.cube.reading import along_scenarios, axis_names, capital_axis, method_kinds, model_of
+from pipeline.cube.reading import (
+    along_scenarios,
+    axis_names,
+    capital_axis,
+    method_kinds,
+    model_of,
+    refuted_labels,
+)
 from pipeline.execute.executor import Executor
 from pipeline.grid import METHOD_DIMENSION
 from pipeline.plan.costs import MOST_ANSWERS
 from pipeline.store.backends import Folder
-from ruinkernels.core.model import Derived
+from ruinkernels.core.model import PROFIT, Derived
 from sweeps.sweep import SCENARIO
 
 TARGET = "target_psi"
@@ -32,14 +39,14 @@ class Capitals(NamedTuple):
     """The required capitals of a cube.
 
     `data` has the columns of `ruinsweep capital` as variables, over the targets and the cube's
-    other axes.
+    other axes. `is_refuted` marks the answers that rest on a fit which the claims refute.
     """
 
     data: xr.Dataset
     axis: str  # the capital's name
     beside: list[Derived[Any]]  # the further figures that `data` has too
     lead: str  # the method that tables show
-    choice: str | None  # the axis along which `is_best` marks the least capital
+    choice: str | None  # the axis along which `is_best` marks the best value
     left_out: list[str]
 
 
@@ -56,12 +63,31 @@ def _as_dataset(part: xr.Dataset, axis: str, found: list[Answer]) -> xr.Dataset:
     return xr.Dataset(variables, {dim: plain[dim].values for dim in dims})
 
 
-def _best_choices(capital: xr.DataArray, choice: str) -> xr.DataArray:
+def _unstored(derived: Derived[Any], grid: xr.DataArray, questions: list[Question]) -> xr.DataArray:
+    """Return a figure that the cube lacks, given the question of each cell of the grid in order."""
+    known: dict[tuple[Any, ...], float] = {}
+    values = []
+    for line in (question.line for question in questions):
+        key = tuple(line.point.get(name) for name in (*derived.axes, SCENARIO))
+        if key not in known:
+            capital = {line.configured.capital_axis: line.along[:1]}
+            with np.errstate(all="ignore"):
+                problem = line.configured.model.problem(line.values | capital)
+                known[key] = derived.compute(problem).item()
+        values.append(known[key])
+    return grid.copy(data=np.reshape(values, grid.shape))
+
+
+def _best_choices(data: xr.Dataset, axis: str, choice: str) -> xr.DataArray:
     """Mark the value of `choice`, such as a retention, that needs the least capital.
 
-    Ties go to the highest value, which for a retention cedes least.
+    One that loses money, or rests on a refuted fit, is passed over. Ties go to the larger profit,
+    and then to the last value, which for a retention cedes least.
     """
+    profit = data[PROFIT].fillna(0) if PROFIT in data else xr.zeros_like(data[axis])
+    capital = data[axis].where((profit >= 0) & ~data["is_refuted"] & np.isfinite(data[axis]))
     is_least = capital <= (1 + SAME_CAPITAL) * capital.fillna(math.inf).min(choice)
+    is_least &= profit == profit.where(is_least, -math.inf).max(choice)
     places = xr.DataArray(np.arange(capital.sizes[choice]), dims=choice)
     return is_least & (places == places.where(is_least, -1).max(choice))
 
@@ -101,11 +127,19 @@ def capitals_of(
     for derived in beside:
         values = plain[derived.name].isel(index, missing_dims="ignore")
         data[derived.name] = values.reset_coords(drop=True).load()
+    own = [q for q in questions if q.psi == targets[0] and q.own is None]
+    for derived in model.unstored:
+        data[derived.name] = _unstored(derived, by_target[0][axis], own)
+    beside += model.unstored
+    data["is_refuted"] = xr.DataArray(False)
+    for name, labels in refuted_labels(plain).items():
+        is_refuted = plain[name].isel(index, missing_dims="ignore").isin(labels)
+        data["is_refuted"] = data["is_refuted"] | is_refuted.reset_coords(drop=True).compute()
 
     choices = (each.name for each in model.axes if each.is_choice)
     choice = next((name for name in choices if data.sizes.get(name, 1) > 1), None)
     if choice:
-        data["is_best"] = _best_choices(data[axis], choice)
+        data["is_best"] = _best_choices(data, axis, choice)
     kinds = method_kinds(part)
     answered = {m: bool(data[axis].sel({METHOD_DIMENSION: m}).notnull().any()) for m in kinds}
     lead = max(kinds, key=lambda m: (answered[m], kinds[m] == "exact", kinds[m] == "estimator"))
@@ -123,10 +157,14 @@ def lead_rows(capitals: Capitals) -> tuple[Columns, list[str]]:
     settings = (str(name) for name in data.coords if name not in sizes)
     axes += [name for name in settings if len(np.unique(data[name])) > 1]
     beside = [derived.name for derived in capitals.beside]
+    cautions = xr.where(data["is_refuted"], "refuted fit", "")
+    if capitals.choice and PROFIT in data:
+        cautions = xr.where((data[PROFIT] < 0) & ~data["is_refuted"], "loses money", cautions)
+    data["caution"] = cautions
     wanted = [*axes, capitals.axis, "bootstrap_lower", "bootstrap_upper", *beside, "is_best"]
     columns = {
         name: data[name].variable.set_dims(sizes).values.ravel()
-        for name in (*wanted, "status", "reason")
+        for name in (*wanted, "caution", "status", "reason")
         if name in data.variables
     }
     if capitals.choice:

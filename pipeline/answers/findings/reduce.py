@@ -9,10 +9,15 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from pipeline.answers.findings.wording import (
+    MEASURED_BY_PSI,
+    NEGLIGIBLE,
     OUTLIER_ERRORS,
     OUTLIERS_KEPT,
+    SURE,
+    Bands,
     Cause,
     Finding,
+    Grade,
     Outlier,
     Widest,
 )
@@ -25,6 +30,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 ROUNDING_ERROR = 1e-8  # a smaller relative error is put down to arithmetic, however small stderr is
+LOST_RATIO = 1e-10  # psi / exact - 1 keeps six digits of such a ratio
 
 
 class Slab(NamedTuple):
@@ -61,7 +67,7 @@ def _add_reasons(finding: Finding, status: Array, reason_codes: Array, texts: li
 def _add_widest(
     finding: Finding, row: Callable[[str], Array], imprecise: Array, texts: list[str]
 ) -> None:
-    """Note the widest band for each reason separately.
+    """Note the widest band for each reason and grade separately.
 
     One value that underflows must not hide that others have seven sure digits.
     """
@@ -69,12 +75,34 @@ def _add_widest(
         row(name)[imprecise] for name in ("psi", "lower", "upper", "reason")
     )
     relative = np.maximum(upper - psi, psi - lower) / np.abs(psi)
-    has_band = ~np.isnan(relative)
-    for code in np.unique(codes[has_band]).tolist():
-        among = np.flatnonzero(has_band & (codes == code))
-        k = among[np.lexsort((lower[among], upper[among], relative[among]))[-1]]
+    has_band, is_exact = ~np.isnan(relative), finding.kind == "exact"
+    grades = np.select(
+        [is_exact & (relative <= SURE), is_exact & (upper <= NEGLIGIBLE), relative < 1],
+        [Grade.SURE, Grade.NEGLIGIBLE, Grade.ROUGH],
+        Grade.OPEN,
+    )
+    widths = np.where(np.isin(grades, MEASURED_BY_PSI), relative, upper - lower)
+    pairs = codes * len(Grade) + grades
+    for pair in np.unique(pairs[has_band]).tolist():
+        among = np.flatnonzero(has_band & (pairs == pair))
+        k = among[np.lexsort([x[among] for x in (lower, upper, relative, widths)])[-1]]
+        code, grade = divmod(pair, len(Grade))
         widest = Widest(float(relative[k]), float(upper[k]), float(lower[k]))
-        finding.note_widest(Cause(Status.IMPRECISE, texts[code]), widest)
+        key = Cause(Status.IMPRECISE, texts[code]), Grade(grade)
+        finding.note_bands(key, Bands(len(among), float(widths[k]), widest))
+
+
+def log_ratios(errors: Array, values: Callable[[], tuple[Array, Array]]) -> Array:
+    """Return log(psi / exact) from the relative errors. It is -inf where psi is 0 or less.
+
+    An error near -1 has lost the ratio's digits, and only then are psi and exact read by `values`.
+    """
+    with np.errstate(all="ignore"):
+        logs, is_lost = np.log1p(errors), errors < LOST_RATIO - 1
+        if not is_lost.any():
+            return np.asarray(logs)
+        psi, exact = values()
+        return np.where(is_lost, np.log(np.maximum(psi, 0)) - np.log(exact), logs)
 
 
 def _add_precision(finding: Finding, estimates: _Estimates) -> None:
@@ -121,7 +149,10 @@ def _add_method(
     if counts_only:
         return
     if slab.has_exact and finding.kind != "exact":
-        finding.error.add(np.abs(row("rel_error")).ravel())
+        errors = row("rel_error")
+        finding.note_errors(
+            errors, log_ratios(errors, lambda: (row("psi"), slab.read_exact("psi")))
+        )
     if finding.kind == "estimator":
         psi, stderr, lower, upper = map(row, ("psi", "stderr", "lower", "upper"))
         estimates = _Estimates(psi, stderr, lower, upper, row("seconds"), status == Status.OK)

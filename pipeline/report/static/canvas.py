@@ -16,8 +16,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullLocator
 
+from pipeline.answers.texts import shortened, tick_text
 from pipeline.report.excerpt import Excerpt
-from pipeline.report.texts import shortened, tick_text
 from ruinkernels.floats import Array
 
 # Lengths are in inches, and are a matter of looks only.

@@ -8,11 +8,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from pipeline.answers.texts import number_text
 from pipeline.grid import METHOD_DIMENSION
 from pipeline.report.excerpt import Excerpt, Point, value_name
 from pipeline.report.static import canvas
 from pipeline.report.static.canvas import Chart, LegendEntry
-from pipeline.report.texts import number_text
 from ruinkernels.core.cells import Status
 from ruinkernels.floats import Array
 from sweeps.limits import LABEL_LENGTH

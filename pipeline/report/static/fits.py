@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from pipeline.answers.texts import shortened
 from pipeline.answers.thinning import evenly
 from pipeline.report.static import canvas
 from pipeline.report.static.canvas import Chart, LegendEntry
-from pipeline.report.texts import shortened
 from ruinkernels.floats import Array
 from sweeps.notes import Source
 

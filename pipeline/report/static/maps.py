@@ -8,11 +8,11 @@ from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from pipeline.answers.texts import shortened
 from pipeline.grid import METHOD_DIMENSION
 from pipeline.report.excerpt import Excerpt, Point
 from pipeline.report.static import canvas
 from pipeline.report.static.canvas import Chart, LegendEntry
-from pipeline.report.texts import shortened
 from ruinkernels.floats import Array
 from sweeps.sweep import SCENARIO
 

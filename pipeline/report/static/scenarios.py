@@ -4,13 +4,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
+from pipeline.answers.texts import shortened, tick_text
 from pipeline.report.excerpt import value_name
 from pipeline.report.scenarios import FEWEST_RANKED, Comparison, Influence, Measure, Sample, bins_of
 from pipeline.report.static import canvas
 from pipeline.report.static.canvas import Chart
 from pipeline.report.static.curves import LEAST_DRAWN
 from pipeline.report.tables import change_text
-from pipeline.report.texts import shortened, tick_text
 from ruinkernels.floats import Array
 from sweeps.sweep import SCENARIO
 

@@ -20,7 +20,7 @@ from typing import Any
 
 import numpy as np
 
-from ruinkernels.core.axes import Axis
+from ruinkernels.core.axes import Axis, Words
 from ruinkernels.core.model import Derived, Model
 from ruinkernels.core.problem import Problem
 from ruinkernels.floats import EPSILON, Array
@@ -185,22 +185,52 @@ LIFE: Model[Portfolio] = Model(
     name="life",
     probability="of insolvency of a closed life portfolio within `years`",
     axes=(
-        Axis("mortality", "life table", holds=Mortality),
-        Axis("age", "age of the insured at the start", integer=True),
-        Axis("premium", "yearly premium for a benefit of 1"),
+        Axis("mortality", "life table", holds=Mortality, words=Words("life table")),
+        Axis(
+            "age",
+            "age of the insured at the start",
+            integer=True,
+            words=Words(phrase="age {value} at the start"),
+        ),
+        Axis(
+            "premium",
+            "yearly premium for a benefit of 1",
+            words=Words(phrase="a yearly premium of {value} for a benefit of 1"),
+        ),
         Axis(
             "pricing_interest",
             "interest rate of the net level premium",
             low=-1,
             above_low=True,
             doubtful_from=1,
+            words=Words("pricing interest", "percent", "a net level premium at {value} interest"),
         ),
         Axis(
-            "interest", "yearly interest rate earned", 0.0, low=-1, above_low=True, doubtful_from=1
+            "interest",
+            "yearly interest rate earned",
+            0.0,
+            low=-1,
+            above_low=True,
+            doubtful_from=1,
+            words=Words("interest", "percent", "interest of {value} a year", "no interest"),
         ),
-        Axis("lives", "number of lives", low=1, integer=True),
-        Axis("years", "years considered", 1, low=1, integer=True),
-        Axis("u", "opening reserve, in benefits", 0.0),
+        Axis(
+            "lives", "number of lives", low=1, integer=True, words=Words(phrase="{value} insured")
+        ),
+        Axis(
+            "years",
+            "years considered",
+            1,
+            low=1,
+            integer=True,
+            words=Words(phrase="within {value} year{s}", ends_risk=True),
+        ),
+        Axis(
+            "u",
+            "opening reserve, in benefits",
+            0.0,
+            words=Words("reserve", phrase="a reserve of {value} benefit{s}"),
+        ),
     ),
     vector=("years", "u"),
     build=Portfolio.from_axes,
@@ -209,6 +239,7 @@ LIFE: Model[Portfolio] = Model(
     one_of=("premium", "pricing_interest"),
     capital="u",
     main_axes=("lives", "years", "u", "premium"),
+    risk="the chance of insolvency",
     check_together=_check_table,
     derived=(
         Derived(

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ruinkernels.core.axes import Axis
+from ruinkernels.core.axes import Axis, Words
 from ruinkernels.core.model import Model
 from ruinkernels.core.problem import Problem
 from ruinkernels.floats import Array
@@ -58,13 +58,20 @@ SUM: Model[Sum] = Model(
     name="sum",
     probability="that a sum of `n` claims exceeds `u`",
     axes=(
-        Axis("distribution", "claim size law", holds=Law),
-        Axis("n", "number of claims", low=1, integer=True),
-        Axis("u", "level that the sum must exceed"),
+        Axis("distribution", "claim size law", holds=Law, words=Words("claim law")),
+        Axis(
+            "n",
+            "number of claims",
+            low=1,
+            integer=True,
+            words=Words("number of claims", phrase="{value} claim{s}"),
+        ),
+        Axis("u", "level that the sum must exceed", words=Words("level", "money")),
     ),
     vector=("u",),
     build=lambda axes: Sum(axes["distribution"].simplest, int(axes["n"]), axes["u"]),
     capital="u",
     resampled="distribution",
     main_axes=("u", "n"),
+    risk="the chance that the claims add up to more than the level",
 )

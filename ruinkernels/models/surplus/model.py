@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ruinkernels.core.axes import Axis
-from ruinkernels.core.model import Derived, Loading, Model, PathCaption
+from ruinkernels.core.axes import Axis, Words
+from ruinkernels.core.model import PROFIT, Derived, Loading, Model, PathCaption
+from ruinkernels.floats import Array
 from ruinkernels.laws import Law, Mixture, Payment
 from ruinkernels.models.surplus.arrivals import loading_for_root
 from ruinkernels.models.surplus.problem import PRICING, Surplus
@@ -86,12 +87,19 @@ def _premium_footnote(axes: Container[str]) -> str:
     return f"The premium is per unit of time{net}."
 
 
+def _expected_profit(s: Surplus) -> Array:
+    """Return the net premium less the expected net claims, per unit of time."""
+    if math.isinf(s.law.m1):
+        return np.full(s.premiums.shape, -math.inf)
+    return s.loadings * s.claim_rate * s.law.m1
+
+
 _PRICED_BY = ("distribution", "waiting_time", "claim_rate", *TREATY, *PRICING)
 SURPLUS: Model[Surplus] = Model(
     name="surplus",
     probability="of ruin of an insurer's surplus by `horizon`",
     axes=(
-        Axis("distribution", "claim size law", holds=Law),
+        Axis("distribution", "claim size law", holds=Law, words=Words("claim law")),
         Axis(
             "waiting_time",
             "law of the time between claims",
@@ -99,20 +107,29 @@ SURPLUS: Model[Surplus] = Model(
             optional=True,
             default_in_words="Poisson arrivals",
             excludes=("claim_rate", "rate_cv"),
+            words=Words("law of the time between claims"),
         ),
-        Axis("claim_rate", "claims per unit of time", 1.0, above_low=True),
+        Axis(
+            "claim_rate",
+            "claims per unit of time",
+            1.0,
+            above_low=True,
+            words=Words(phrase="{value} claim{s} {per}"),
+        ),
         Axis(
             "volatility",
             "volatility of the log return",
             0.0,
             default_in_words="no volatility",
             doubtful_from=3,
+            words=Words("volatility of returns", "percent", default="riskless returns"),
         ),
         Axis(
             "perturbation",
             "volatility, in money, of a Brownian term",
             0.0,
             default_in_words="no `perturbation`",
+            words=Words("Brownian volatility", "money", default="no Brownian term"),
         ),
         Axis(
             "deficit",
@@ -120,6 +137,9 @@ SURPLUS: Model[Surplus] = Model(
             0.0,
             default_in_words="no `deficit`",
             breaks_fall=True,
+            words=Words(
+                "deficit", "money", "only a deficit above {value} counts", "any deficit counts"
+            ),
         ),
         Axis(
             "rate_cv",
@@ -128,12 +148,24 @@ SURPLUS: Model[Surplus] = Model(
             high=LARGEST_RATE_CV,
             default_in_words="a known claim rate",
             doubtful_from=5,
+            words=Words(
+                "uncertainty of the claim rate",
+                "percent",
+                "a claim rate uncertain by {value}",
+                "a known claim rate",
+            ),
         ),
         Axis(
             "check_interval",
             "time between checks of solvency",
             0.0,
             default_in_words="solvency checked at all times",
+            words=Words(
+                "time between checks",
+                "time",
+                "solvency checked every {value}",
+                "solvency checked at all times",
+            ),
         ),
         Axis(
             "share",
@@ -142,6 +174,7 @@ SURPLUS: Model[Surplus] = Model(
             above_low=True,
             high=1.0,
             requires=("reinsurer_loading",),
+            words=Words("share kept", "percent", "{value} of each claim kept", "no quota share"),
         ),
         Axis(
             "retention",
@@ -150,6 +183,7 @@ SURPLUS: Model[Surplus] = Model(
             infinite=True,
             requires=("reinsurer_loading",),
             is_choice=True,
+            words=Words("retention", "money", "retention {value} a claim", "no reinsurance"),
         ),
         Axis(
             "cover",
@@ -157,16 +191,54 @@ SURPLUS: Model[Surplus] = Model(
             math.inf,
             infinite=True,
             requires=("retention",),
+            words=Words("cover", "money", "cover of {value} a claim", "unlimited cover"),
         ),
-        Axis("reinsurer_loading", "reinsurer's safety loading", 0.0, low=-1.0, doubtful_from=10),
-        Axis("delta", "force of interest", 0.0, doubtful_from=2),
-        Axis("rho", "safety loading", low=-1.0, above_low=True, doubtful_from=3),
-        Axis("loss_ratio", "expected claims over premium", above_low=True, doubtful_from=5),
-        Axis("premium", "premium rate"),
+        Axis(
+            "reinsurer_loading",
+            "reinsurer's safety loading",
+            0.0,
+            low=-1.0,
+            doubtful_from=10,
+            words=Words("reinsurer's loading", "percent"),
+        ),
+        Axis(
+            "delta",
+            "force of interest",
+            0.0,
+            doubtful_from=2,
+            words=Words(
+                "interest", "percent", "continuous interest of {value} {per}", "no interest"
+            ),
+        ),
+        Axis(
+            "rho",
+            "safety loading",
+            low=-1.0,
+            above_low=True,
+            doubtful_from=3,
+            words=Words("safety loading", "percent"),
+        ),
+        Axis(
+            "loss_ratio",
+            "expected claims over premium",
+            above_low=True,
+            doubtful_from=5,
+            words=Words("loss ratio", "percent"),
+        ),
+        Axis(
+            "premium", "premium rate", words=Words("premium", "money", "premiums of {value} {per}")
+        ),
         Axis("variance_loading", "coefficient of the variance principle"),
         Axis("risk_aversion", "coefficient of the exponential principle"),
-        Axis("horizon", "time horizon", math.inf, above_low=True, infinite=True),
-        Axis("u", "initial capital"),
+        Axis(
+            "horizon",
+            "time horizon",
+            math.inf,
+            above_low=True,
+            infinite=True,
+            words=Words("horizon", "time", "within {value}", "at any time", ends_risk=True),
+        ),
+        Axis("u", "initial capital", words=Words("capital", "money")),
     ),
     vector=("delta", *PRICING, "horizon", "u"),
     build=Surplus.from_axes,
@@ -197,4 +269,17 @@ SURPLUS: Model[Surplus] = Model(
         ),
     ),
     path_caption=PathCaption("surplus", "Premiums carry a path up, and each claim takes it down."),
+    risk="the chance of ruin",
+    unstored=(
+        Derived(
+            PROFIT,
+            "net premium less expected net claims, per unit of time",
+            _PRICED_BY,
+            _expected_profit,
+            caption="expected profit",
+            footnote=lambda axes: (
+                "The expected profit is that less the mean claims kept, before interest."
+            ),
+        ),
+    ),
 )

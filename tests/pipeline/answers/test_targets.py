@@ -29,8 +29,9 @@ def test_the_run_and_the_page_give_the_capital_and_solve_it_once(tmp_path, monke
     first = run_for(tmp_path / "a.json", ["0.5%", 0.01], **axes)
     rows = [line.split() for line in first.stdout.split("by exact:\n")[1].splitlines()[1:]]
     assert len(rows) == 4
-    for psi, rho, u, premium in ([*map(float, row[:4])] for row in rows):
-        assert (u, premium) == pytest.approx((closed_form(psi, rho), 1 + rho))
+    for psi, rho, *figures in ([*map(float, row[:5])] for row in rows):
+        assert figures == pytest.approx([closed_form(psi, rho), 1 + rho, rho])
+    assert "expected_profit" not in pipeline.open_cube(tmp_path / "out")
     page = (tmp_path / "out" / "report.html").read_text()
     assert page.index(f"{closed_form(0.005, 0.2):.3f}<small>premium 1.2000") < page.index(
         "<h2>Findings"
@@ -46,7 +47,7 @@ def test_a_kept_capital_is_not_that_of_other_claims_nor_a_damaged_one(tmp_path):
     for rate in (1, 2, 2):
         law = {"same": EXPONENTIAL | {"rate": rate}}
         said = run_for(tmp_path / "a.json", 0.01, distribution=law, rho=0.2, method="exact").stdout
-        assert float(said.split()[-3]) == pytest.approx(closed_form(0.01, 0.2) / rate)
+        assert float(said.split()[-4]) == pytest.approx(closed_form(0.01, 0.2) / rate)
         if rate == 2:
             (tmp_path / "out" / ".capital.json").write_text('{"code": [')
 
@@ -58,6 +59,31 @@ def test_the_best_retention_is_marked(tmp_path):
     assert best == {"0.2": "0.5", "0.3": "1.5", "5": "inf"}
     page = (tmp_path / "out" / "report.html").read_text()
     assert page.count('"amount best"') == 3 and "a better one may lie beyond" in page
+
+
+def closing_rows(said):
+    return said.stdout.split("by exact:\n")[1].splitlines()[1:]
+
+
+def test_a_choice_that_loses_money_is_never_the_best(tmp_path):
+    axes = TREATY | {"rho": 0.1, "reinsurer_loading": 0.4, "horizon": 1, "check_interval": 1}
+    said = run_for(tmp_path / "a.json", 0.01, distribution=EXPONENTIAL, method="exact", **axes)
+    low, middle, _ = rows = closing_rows(said)
+    capitals, profits = ([float(row.split()[k]) for row in rows] for k in (2, 4))
+    assert profits == pytest.approx([0.1 - 0.4 * math.exp(-x) for x in (0.5, 1.5, math.inf)])
+    assert capitals == sorted(capitals) and "loses money" in low
+    assert [row for row in rows if "retention" in row] == [middle]
+
+
+def test_a_refuted_law_has_no_best_choice_and_comes_last_on_the_page(tmp_path):
+    fit = {"values": [1 + k / 100 for k in range(100)] + [300]}
+    laws = {"poor": {"family": "exponential", "fit": fit}, "given": EXPONENTIAL}
+    axes = {"retention": [3, "inf"], "reinsurer_loading": 0.2, "rho": 0.2, "tolerance": 1e-4}
+    rows = closing_rows(
+        run_for(tmp_path / "a.json", 0.01, distribution=laws, method="exact", **axes)
+    )
+    assert ["refuted fit" in row for row in rows] == [True, True, False, False]
+    assert [row.split()[1] for row in rows if "retention" in row] == ["given"]
 
 
 def test_resamples_give_the_capital_an_interval_on_any_number_of_workers(tmp_path):

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import pipeline
+from pipeline.answers.texts import number_text, tick_text
 from pipeline.report.excerpt import take_excerpt
 from pipeline.report.static import maps
-from pipeline.report.texts import number_text, tick_text
 from tests.support.common import definition, invoke
 
 HOSTILE = '_<script>document.title="x"</script> $\\oops$ {{7*7}}'

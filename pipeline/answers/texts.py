@@ -1,13 +1,14 @@
-"""Numbers and labels as the report writes them."""
+"""Numbers and labels as the report and the workbooks write them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 LARGEST_IN_FULL = 1e15
 AMOUNT_DIGITS = 5
 SUFFIXES = ((1e12, "T"), (1e9, "bn"), (1e6, "M"), (1e3, "k"))
 LEAST_ABBREVIATED = 1e4
+LEAST_PERCENTAGE = 1e-6
 
 
 def number_text(value: Any) -> str:
@@ -21,7 +22,7 @@ def number_text(value: Any) -> str:
 
 
 def amount_text(value: float) -> str:
-    """Return asum of money, to five digits or in whole units."""
+    """Return a sum of money, to five digits or in whole units."""
     if not math.isfinite(value) or not 1e-3 < abs(value) < LARGEST_IN_FULL:
         return "–" if math.isnan(value) else number_text(float(f"{value:.{AMOUNT_DIGITS}g}"))
     decimals = max(AMOUNT_DIGITS - 1 - math.floor(math.log10(abs(value))), 0)
@@ -45,3 +46,18 @@ def settings_text(values: Mapping[str, Any]) -> str:
 
 def shortened(text: str, width: int) -> str:
     return text if len(text) <= width else text[: width // 2] + "…" + text[-(width // 2 - 1) :]
+
+
+def listed(items: Sequence[str], conjunction: str = "and") -> str:
+    return f" {conjunction} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def chance_text(psi: float) -> str:
+    """Return a probability to three digits, as a percentage unless it is tiny."""
+    if 0 < abs(psi) < LEAST_PERCENTAGE:
+        return number_text(float(f"{psi:.3g}"))
+    return number_text(float(f"{100 * psi:.3g}")) + "%"
