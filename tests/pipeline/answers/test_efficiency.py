@@ -13,6 +13,7 @@ from ruinkernels.core.model import MODELS
 from tests.support.common import definition
 
 PARETO = {"family": "pareto", "shape": 2.5, "scale": 1}
+LOAD = 0.8  # psi(0) at this loading; a replication of `crude` is 0 or this
 EACH = 1e-7  # seconds of a replication at u = 0
 
 
@@ -51,7 +52,8 @@ def rivals(tmp_path_factory):
 def test_work_is_the_variance_times_the_time_of_the_cell_alone(rivals, calls):
     cube = with_efficiency(rivals).squeeze()
     crude = cube.sel(method_name="crude", u=[1, 10])
-    np.testing.assert_allclose(crude.rel_variance, (1 - crude.psi) / crude.psi, rtol=1e-4)
+    binomial = (LOAD - crude.psi) / crude.psi * crude.replications / (crude.replications - 1)
+    np.testing.assert_allclose(crude.rel_variance, binomial)
     normal = 1.96 * crude.stderr / crude.psi
     np.testing.assert_allclose(crude.rel_halfwidth, normal, rtol=1e-3)
     plain = cube.sel(method_name="plain")
@@ -117,7 +119,7 @@ def test_all_are_ranked_on_the_same_points(rivals):
     missed = [(standing.label, standing.missed) for standing in found.standings]
     assert missed == [("plain", 0), ("conditional", 1), ("crude", 1)]
     crude, psi = found.standings[-1], rivals.psi.sel(method_name="crude", u=10).item()
-    assert crude.replications == pytest.approx(196**2 * (1 - psi) / psi, rel=1e-3)
+    assert crude.replications == pytest.approx(196**2 * (LOAD - psi) / psi, rel=1e-3)
     assert crude.seconds == pytest.approx(crude.replications * seconds_at(10))
     assert crude.most_replications == math.inf
 
