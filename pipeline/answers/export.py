@@ -4,17 +4,21 @@ import os
 import uuid
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TextIO
 
-import numpy as np
 import xarray as xr
 
-from pipeline.answers.rows import Columns, column_slabs, write_csv, write_json
+from pipeline.answers.paper import write_latex, write_markdown
+from pipeline.answers.rows import Columns, Layout, concatenated, write_csv, write_json, write_table
 from pipeline.answers.workbook import Basis, write_workbook
+from pipeline.cube.reading import model_of
 from pipeline.extras import require
 from pipeline.grid import METHOD_DIMENSION, chunk_shape
 from pipeline.store.patience import StoreError, retried_on_disk
 from sweeps import InputError
+
+TEXT_FORMATS = {".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex"}
+MOST_LISTED_ROWS = 10**6  # in NetCDF, of rows that fill no grid; they are held in memory
 
 
 class _Table(NamedTuple):
@@ -22,16 +26,34 @@ class _Table(NamedTuple):
     rows: int
     dataset: Callable[[], xr.Dataset]
     basis: Basis
+    layout: Layout | None = None  # by default, the usual one of the basis
 
 
-def _csv(table: _Table, path: Path) -> None:
+def write_text(slabs: Iterable[Columns], file: TextIO, format: str, layout: Layout) -> None:
+    """Write rows as a `table`, or in one of the `TEXT_FORMATS`."""
+    if format == "csv":
+        write_csv(slabs, file)
+    elif format == "json":
+        write_json(slabs, file)
+    elif format == "markdown":
+        write_markdown(slabs, file, layout)
+    elif format == "latex":
+        write_latex(slabs, file, layout)
+    else:
+        write_table(slabs, file, in_full=layout.axes, hidden=layout.hidden, results=layout.results)
+
+
+def _usual_layout(basis: Basis) -> Layout:
+    if not basis.cubes:
+        return Layout()
+    cube = basis.cubes[-1]
+    return Layout.of(cube, solved=None if basis.target is None else model_of(cube).capital)
+
+
+def _text(table: _Table, path: Path) -> None:
+    layout = table.layout or _usual_layout(table.basis)
     with path.open("w", encoding="utf-8", newline="") as file:
-        write_csv(table.slabs, file)
-
-
-def _json(table: _Table, path: Path) -> None:
-    with path.open("w", encoding="utf-8") as file:
-        write_json(table.slabs, file)
+        write_text(table.slabs, file, TEXT_FORMATS[path.suffix.lower()], layout)
 
 
 def _xlsx(table: _Table, path: Path) -> None:
@@ -56,8 +78,7 @@ def _netcdf(table: _Table, path: Path) -> None:
 
 
 WRITERS: dict[str, Callable[[_Table, Path], None]] = {
-    ".csv": _csv,
-    ".json": _json,
+    **dict.fromkeys(TEXT_FORMATS, _text),
     ".xlsx": _xlsx,
     ".parquet": _parquet,
     ".nc": _netcdf,
@@ -75,7 +96,7 @@ def _partial(path: Path) -> Path:
 
 def check_output(path: Path, format: str | None) -> None:
     """Raise `InputError` if `path` cannot be written. Call it before any slow work."""
-    if format and path.suffix.lower() != f".{format}":
+    if format and TEXT_FORMATS.get(path.suffix.lower()) != format:
         hint = "leave it out: the extension decides"
         raise InputError(f"--format {format} does not match {path}", hint)
     if path.suffix.lower() not in WRITERS:
@@ -102,11 +123,28 @@ def _write(table: _Table, path: Path) -> None:
         raise _unwritable(path, error) from None
 
 
-def export(cube: xr.Dataset, path: Path) -> None:
-    chunks = dict(zip(cube["psi"].dims, chunk_shape(cube["psi"].shape), strict=True))
-    slabs, rows = column_slabs(cube), cube["psi"].size
-    table = _Table(slabs, rows, lambda: cube.drop_encoding().chunk(chunks), Basis([cube]))
-    _write(table, path)
+def export_table(
+    slabs: Iterable[Columns],
+    rows: int,
+    path: Path,
+    basis: Basis,
+    layout: Layout,
+    grid: xr.Dataset | None = None,
+) -> None:
+    """Write rows to `path`. NetCDF takes the `grid` that they fill, or lists them along `row`."""
+
+    def dataset() -> xr.Dataset:
+        if grid is not None:
+            cells = basis.cubes[0]["psi"]
+            chunks = dict(zip(cells.dims, chunk_shape(cells.shape), strict=True))
+            return grid.drop_encoding().chunk({dim: chunks[dim] for dim in grid.dims})
+        if rows > MOST_LISTED_ROWS:
+            cause = f"these {rows:,} rows are too many for NetCDF, as they are not a stored grid"
+            raise InputError(cause, "select less, or write .parquet")
+        columns = concatenated(list(slabs))  # a slash would name a group of the file
+        return xr.Dataset({name.replace("/", "_"): ("row", x) for name, x in columns.items()})
+
+    _write(_Table(slabs, rows, dataset, basis, layout), path)
 
 
 def export_slabs(
@@ -118,7 +156,7 @@ def export_slabs(
 
 def export_rows(slabs: list[Columns], axes: list[str], path: Path, basis: Basis) -> None:
     """Write rows to `path`. They must fill a grid over `axes`, in order."""
-    columns = {name: np.concatenate([slab[name] for slab in slabs]) for name in slabs[0]}
+    columns = concatenated(slabs)
 
     def dataset() -> xr.Dataset:
         coordinates = {

@@ -3,8 +3,8 @@
 import csv
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, TextIO
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 import xarray as xr
@@ -17,6 +17,7 @@ from ruinkernels.floats import Array
 
 Columns = dict[str, Array]  # the rows of one slab, by column
 WHOLE_FROM = 1000  # four digits would turn larger amounts into powers of ten
+ROUGH = ("stderr", "rel_error", "change", "rel_halfwidth", "rel_variance", "work")  # three digits
 SLAB_ROWS = 2**16  # a budget of memory: a slab's values all become Python objects at once
 
 
@@ -48,7 +49,7 @@ class Rows:
         if name not in self._read:
             variable, stop = self.cube[name].variable, 0
             values = self._read[name] = np.empty(len(self), variable.dtype)
-            for spans in slabs_of(self.cube):
+            for spans in slabs_of(self.cube) if len(self) else ():
                 sizes = {dim: span.stop - span.start for dim, span in spans.items()}
                 start, stop = stop, stop + math.prod(sizes.values())
                 if (inside := (self.places >= start) & (self.places < stop)).any():
@@ -62,20 +63,47 @@ class Rows:
         rows._read = {name: values[index] for name, values in self._read.items()}
         return rows
 
-    def columns(self, names: Mapping[str, str]) -> Columns:
-        """Return these columns by their headings, with codes as words."""
-        words = {name: np.array(x, dtype=object) for name, x in words_of(self.cube).items()}
-        return {
-            heading: words[name][self[name]] if name in words else self[name]
-            for heading, name in names.items()
-        }
+    def column(self, name: str) -> Array:
+        """Return a variable or a coordinate, with words in place of codes."""
+        words = words_of(self.cube).get(name)
+        return np.array(words, dtype=object)[self[name]] if words else self[name]
+
+
+class Layout(NamedTuple):
+    """What a table for people makes of some columns. CSV and JSON give them all, in full."""
+
+    axes: Collection[str] = ()  # these keep every digit
+    hidden: Collection[str] = ()
+    constant: Collection[str] = ()  # these are hidden too in a table for a paper
+    results: Mapping[str, str] = {}  # what a column holds, where its heading does not say
+
+    @classmethod
+    def of(cls, cube: xr.Dataset, solved: str | None = None) -> "Layout":
+        """Return the usual layout. `solved` names an axis whose column holds answers."""
+        axes = {key: name for key, name in axis_names(cube).items() if key != solved}
+        defaults = [key for key, name in axes.items() if not cube[name].dims]
+        derived = [variable.name for variable in model_of(cube).derived]
+        return cls(list(axes), ["seconds", *defaults, *derived])
+
+    def showing(self, names: Collection[str]) -> "Layout":
+        hidden, constant = ([x for x in some if x not in names] for some in self[1:3])
+        return self._replace(hidden=hidden, constant=constant)
+
+
+def length_of(slab: Columns) -> int:
+    return len(next(iter(slab.values()), ()))
+
+
+def concatenated(slabs: Sequence[Columns]) -> Columns:
+    return {name: np.concatenate([slab[name] for slab in slabs]) for name in slabs[0]}
 
 
 def column_slabs(cube: xr.Dataset) -> Iterator[Columns]:
     """Yield the cube's columns by slab: the axes, then the variables, with codes as words."""
     names = column_names(cube)
     for spans in slabs_of(cube, SLAB_ROWS):
-        yield Rows(cube.isel(spans)).columns(names)
+        rows = Rows(cube.isel(spans))
+        yield {heading: rows.column(name) for heading, name in names.items()}
 
 
 def as_dicts(slabs: Iterable[Columns]) -> Iterator[dict[str, Any]]:
@@ -103,10 +131,10 @@ def _inert(value: Any) -> Any:
 
 def write_csv(slabs: Iterable[Columns], file: TextIO) -> None:
     writer = csv.writer(file, lineterminator="\n")
-    for number, row in enumerate(as_dicts(slabs)):
+    for number, slab in enumerate(slabs):
         if number == 0:
-            writer.writerow(row.keys())
-        writer.writerow(map(_inert, row.values()))
+            writer.writerow(map(_inert, slab))
+        writer.writerows(map(_inert, row.values()) for row in as_dicts([slab]))
 
 
 def write_json(slabs: Iterable[Columns], file: TextIO) -> None:
@@ -122,27 +150,33 @@ def _number_format(name: str, values: Array, in_full: bool) -> str:
         return ".15g"
     if name.startswith("bootstrap_"):
         return ".0f" if np.all(~(values < WHOLE_FROM)) else ".4g"
-    return ".3g" if name in ("stderr", "rel_error", "change") else ".8g"
+    return ".3g" if name in ROUGH else ".8g"
 
 
 def write_table(
-    slabs: Iterable[Columns], file: TextIO, *, in_full: Iterable[str], hidden: Iterable[str]
+    slabs: Iterable[Columns],
+    file: TextIO,
+    *,
+    in_full: Iterable[str],
+    hidden: Iterable[str],
+    results: Mapping[str, str] | None = None,
 ) -> None:
     """Write each slab as a table with a header, leaving out the columns that are empty in it.
 
-    The columns named in `in_full` keep every digit.
+    The columns named in `in_full` keep every digit. `results` is as in a `Layout`.
     """
     in_full, hidden = set(in_full), set(hidden)
     for columns in slabs:
         shown = []
         for name, values in columns.items():
-            nothing_simulated = name == "replications" and not values.any()
+            result = (results or {}).get(name, name)
+            nothing_simulated = result == "replications" and not values.any()
             if name in hidden or nothing_simulated:
                 continue
             numeric = values.dtype.kind in "fi"
             texts = values.tolist()
             if numeric:
-                spec = _number_format(name, values, name in in_full)
+                spec = _number_format(result, values, name in in_full)
                 texts = ["" if math.isnan(x) else format(x, spec) for x in texts]
             if any(texts):
                 shown.append(TextColumn([name, *texts], align_left=not numeric))

@@ -1,4 +1,7 @@
-"""Selects cells by AXIS=VALUE terms. A value that is not on its axis is an error."""
+"""Selects cells by NAME=VALUE terms. A value that is not on its axis is an error."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -12,6 +15,14 @@ from sweeps.ranges import format_number
 from sweeps.sweep import SCENARIO
 
 NEAREST = 2  # values that an error names
+
+
+def _name_and_value(term: str) -> tuple[str, str]:
+    word, equals, text = term.partition("=")
+    if not equals or set(word) & set("<>!~"):  # loose spelling would take `psi<=1` for `psi=1`
+        hint = "write AXIS=VALUE; a range is =10:20, and one end will do, as in =:10 for at most 10"
+        raise InputError(f"{shown(term)} is not a selection", hint)
+    return word, text
 
 
 def _number(axis: str, text: str) -> float:
@@ -33,18 +44,21 @@ def _absent(axis: str, what: str, values: Array, near: float) -> InputError:
     )
 
 
+def _ends(name: str, item: str) -> tuple[float, float]:
+    """Return the ends of a range, either of which may be left out, or a value twice."""
+    if ":" not in item:
+        return (_number(name, item),) * 2
+    start, stop = (part.strip() for part in item.split(":", 1))
+    return _number(name, start or "-inf"), _number(name, stop or "inf")
+
+
 def _numeric_places(axis: str, values: Array, text: str) -> list[int]:
     places: list[int] = []
     for item in text.split(","):
-        if ":" in item:
-            start, stop = (part.strip() for part in item.split(":", 1))
-            low, high = _number(axis, start or "-inf"), _number(axis, stop or "inf")
-            found = np.flatnonzero((values >= low) & (values <= high))
-            what = f"value in {shown(item)}"
-        else:
-            low = _number(axis, item)
-            found, what = np.flatnonzero(values == low), f"value {format_number(low)}"
+        low, high = _ends(axis, item)
+        found = np.flatnonzero((values >= low) & (values <= high))
         if not len(found):
+            what = f"value in {shown(item)}" if ":" in item else f"value {format_number(low)}"
             raise _absent(axis, what, values, low)
         places += found.tolist()
     return places
@@ -68,7 +82,9 @@ def _label_places(axis: str, labels: list[str], text: str) -> list[int]:
                 places, parts = places + matches, parts[length:]
                 break
         else:
-            named = [label for label in labels if "resample=" not in label][: spelling.NAMED_LABELS]
+            named = [label for label in labels if label and "resample=" not in label][
+                : spelling.NAMED_LABELS
+            ]
             raise InputError(f"`{axis}` has no label {shown(parts[0])}", suggest(parts[0], named))
     return places
 
@@ -78,7 +94,48 @@ def _loosely(label: str) -> str:
     return label.casefold().replace("-", "_").replace(" ", "")
 
 
-def select(cube: xr.Dataset, terms: list[str]) -> xr.Dataset:
+def _is_within(ranges: Iterable[tuple[float, float]], values: Array) -> Array:
+    return np.asarray(np.any([(values >= low) & (values <= high) for low, high in ranges], axis=0))
+
+
+def _test(name: str, texts: list[str], words: list[str] | None) -> Callable[[Array], Array]:
+    if words is None:
+        items = ",".join(texts).split(",")
+        ranges = [_ends(name, item) for item in items]
+        for item, (low, high) in zip(items, ranges, strict=True):
+            if low > high:
+                cause = f"the range {shown(item)} of `{name}` runs downwards"
+                raise InputError(cause, "write its lower end first")
+        return partial(_is_within, ranges)
+    is_wanted = np.zeros(len(words), bool)
+    for text in texts:
+        if name == "reason":
+            is_wanted |= [text.casefold() in reason.casefold() for reason in words]
+        else:
+            is_wanted[_label_places(name, words, text)] = True
+    return is_wanted.take
+
+
+def conditions(
+    terms: Iterable[str], results: Sequence[str], words: Mapping[str, list[str]]
+) -> tuple[dict[str, Callable[[Array], Array]], list[str]]:
+    """Return a test of the stored values of each result that the terms name, and the other terms.
+
+    `words` lists what the codes of a result stand for. A `reason` is matched by any part of it.
+    """
+    texts: dict[str, list[str]] = {}
+    others = []
+    for term in terms:
+        word, text = _name_and_value(term)
+        if name := spelling.find(word, results):
+            texts.setdefault(name, []).append(text)
+        else:
+            others.append(term)
+    return {name: _test(name, given, words.get(name)) for name, given in texts.items()}, others
+
+
+def select(cube: xr.Dataset, terms: list[str], other_names: Sequence[str] = ()) -> xr.Dataset:
+    """Return the part of a cube that the terms pick. A hint may suggest the `other_names`."""
     names = axis_names(cube)
     # The cube is at the default of each axis that it has no coordinate for.
     absent = {
@@ -89,12 +146,10 @@ def select(cube: xr.Dataset, terms: list[str]) -> xr.Dataset:
     set_by_scenarios = set(along_scenarios(cube))
     chosen: dict[str, Array] = {}  # a mask of each axis
     for term in terms:
-        word, equals, text = term.partition("=")
-        if not equals:
-            hint = f"write AXIS=VALUE, such as {list(names)[-1]}=10"
-            raise InputError(f"{shown(term)} is not a selection", hint)
+        word, text = _name_and_value(term)
         if (found := spelling.find(word, [*names, *names.values(), *absent])) is None:
-            raise InputError(f"{shown(word)} is not an axis of this cube", suggest(word, names))
+            cause = f"{shown(word)} is not an axis{' or a result' * bool(other_names)} of this cube"
+            raise InputError(cause, suggest(word, [*names, *other_names]))
         name = names.get(found, found)
         values = absent[name] if name in absent else np.atleast_1d(cube[name].values)
         distinct, codes = values, np.arange(len(values))

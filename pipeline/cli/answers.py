@@ -1,7 +1,8 @@
 """`ruinsweep query` and `report`, which need only a cube."""
 
+import itertools
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -9,12 +10,14 @@ import xarray as xr
 
 from pipeline.answers import rows
 from pipeline.answers.capital import bootstrap
-from pipeline.answers.export import check_output, export
+from pipeline.answers.export import TEXT_FORMATS, check_output, export_table, write_text
 from pipeline.answers.findings.reduce import gather_findings
+from pipeline.answers.query import Query, Request
 from pipeline.answers.selection import select
+from pipeline.answers.workbook import Basis
 from pipeline.cli.terminal import Counter, say
 from pipeline.cube.format import IS_LIVE, PENDING
-from pipeline.cube.reading import axis_names, find_cube, model_of, open_lazily, warnings_of
+from pipeline.cube.reading import find_cube, open_lazily, warnings_of
 from pipeline.execute.threaded import ThreadExecutor, available_cores
 from pipeline.graph.so_far import work_so_far
 from pipeline.store.backends import Folder, open_folder
@@ -26,15 +29,15 @@ def print_rows(
     cube: xr.Dataset, slabs: Iterable[rows.Columns], format: str | None, solved: str = ""
 ) -> None:
     """Print rows in `format`. `solved` names an axis whose column holds answers, not inputs."""
-    if format == "csv":
-        rows.write_csv(slabs, sys.stdout)
-    elif format == "json":
-        rows.write_json(slabs, sys.stdout)
-    else:
-        axes = {key: name for key, name in axis_names(cube).items() if key != solved}
-        defaults = [key for key, name in axes.items() if not cube[name].dims]
-        derived = [variable.name for variable in model_of(cube).derived]
-        rows.write_table(slabs, sys.stdout, in_full=axes, hidden=["seconds", *defaults, *derived])
+    write_text(slabs, sys.stdout, format or "table", rows.Layout.of(cube, solved))
+
+
+def warn_of_unshown(statuses: Mapping[str, int], hint: str) -> None:
+    """Warn of the doubtful values in a table that has no column for their status."""
+    for status in ("imprecise", "failed"):
+        if count := statuses.get(status):
+            verb = "is" if count == 1 else "are"
+            say(f"warning: {count:,} of these values {verb} {status}; {hint}")
 
 
 def repeat_warnings(cube: xr.Dataset) -> None:
@@ -55,19 +58,27 @@ def opened(location: str) -> Iterator[xr.Dataset]:
         yield cube
 
 
-def query_command(location: str, terms: list[str], format: str | None, output: str | None) -> None:
+def query_command(location: str, request: Request, format: str | None, output: str | None) -> None:
+    written = (
+        (format or "table") if output is None else TEXT_FORMATS.get(Path(output).suffix.lower())
+    )
     with opened(location) as whole:
-        _query(select(whole, terms), format, output)
-
-
-def _query(cube: xr.Dataset, format: str | None, output: str | None) -> None:
-    repeat_warnings(cube)
-    if output is None:
-        print_rows(cube, rows.column_slabs(cube), format)
-        return
-    check_output(Path(output), format)
-    export(cube, Path(output))
-    say(f"wrote {cube['psi'].size:,} cells to {output}")
+        is_for_reading = written in ("table", "markdown", "latex")
+        query = Query(whole, request, is_for_reading, Counter("timings").tell)
+        repeat_warnings(query.cube)
+        if output is None:
+            slabs = query.slabs()
+            first = next(slabs)
+            write_text(itertools.chain([first], slabs), sys.stdout, format or "table", query.layout)
+            if not rows.length_of(first):
+                say("no cell meets these conditions")
+        else:
+            path = Path(output)
+            check_output(path, format)
+            count, basis = query.count(), Basis([query.cube])
+            export_table(query.slabs(), count, path, basis, query.layout, query.as_grid())
+            say(f"wrote {count:,} {'rows' if request.pivot else 'cells'} to {output}")
+    warn_of_unshown(query.statuses, "add `status` to --columns to see which")
 
 
 def _beside(location: str) -> tuple[Folder, str]:

@@ -31,6 +31,8 @@ class Format(StrEnum):
     table = "table"
     csv = "csv"
     json = "json"
+    markdown = "markdown"
+    latex = "latex"
 
 
 Results = Annotated[str, typer.Argument(metavar="DIR", help="A result folder or a cube.")]
@@ -44,7 +46,11 @@ FormatOption = Annotated[
     Format | None, typer.Option("--format", help="How to print; a table by default.")
 ]
 Output = Annotated[
-    str | None, typer.Option(metavar="FILE", help="Write .csv, .json, .xlsx, .parquet or .nc.")
+    str | None,
+    typer.Option(metavar="FILE", help="Write .csv, .json, .md, .tex, .xlsx, .parquet or .nc."),
+]
+Pivot = Annotated[
+    str | None, typer.Option(metavar="AXIS", help="Spread this axis across the columns.")
 ]
 Workers = Annotated[
     int | None, typer.Option(min=1, max=4096, metavar="N", help="One for each core by default.")
@@ -150,14 +156,38 @@ def report(
 @app.command()
 def query(
     results: Results,
-    selection: Selection = None,
+    selection: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[NAME=VALUE]...",
+            help="A value, a list or a range of an axis or a result, such as rho=0.1,0.2 "
+            "status=imprecise rel_error=-5%:5% psi=:0.005.",
+        ),
+    ] = None,
+    columns: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B",
+            help="The results to give; also rel_halfwidth, rel_variance and work.",
+        ),
+    ] = None,
+    sort: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Put its largest absolute value first.")
+    ] = None,
+    reverse: Annotated[bool, typer.Option("--reverse", help="Put the smallest first.")] = False,
+    limit: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Give only the first rows.")
+    ] = None,
+    pivot: Pivot = None,
     format: FormatOption = None,
     output: Output = None,
 ) -> None:
     """Print or save some cells."""
+    from pipeline.answers.query import Request
     from pipeline.cli.answers import query_command
 
-    query_command(results, selection or [], format, output)
+    request = Request(selection or [], columns, sort, reverse, limit, pivot)
+    query_command(results, request, format, output)
 
 
 @app.command(cls=WithFigureFlags)
@@ -172,12 +202,15 @@ def capital(
     workers: Workers = None,
     output: Output = None,
     time_limit: TimeLimit = math.inf,
+    pivot: Pivot = None,
 ) -> None:
     """Find the least capital that keeps psi at or below a target."""
     from pipeline.cli.capital import capital_command
 
     figures = chosen_figures(context)
-    capital_command(results, psi, selection or [], format, figures, workers, output, time_limit)
+    capital_command(
+        results, psi, selection or [], format, figures, workers, output, time_limit, pivot
+    )
 
 
 @app.command()

@@ -1,6 +1,8 @@
 """`ruinsweep capital`."""
 
+import collections
 import itertools
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,11 +12,12 @@ from pipeline.answers.capital import bootstrap
 from pipeline.answers.capital.questions import capital_questions, check_target
 from pipeline.answers.capital.rows import capital_slabs
 from pipeline.answers.capital.solver import Solver
-from pipeline.answers.export import check_output, export_rows
-from pipeline.answers.rows import Columns
+from pipeline.answers.export import check_output, export_rows, export_table, write_text
+from pipeline.answers.pivot import pivot_axis, pivoted
+from pipeline.answers.rows import Columns, length_of
 from pipeline.answers.selection import select
 from pipeline.answers.workbook import Basis
-from pipeline.cli.answers import opened, print_rows, repeat_warnings
+from pipeline.cli.answers import opened, print_rows, repeat_warnings, warn_of_unshown
 from pipeline.cli.figure_flags import flag_of
 from pipeline.cli.terminal import Counter, say
 from pipeline.cube.reading import axis_names, capital_axis, dimensions_in_order, model_of
@@ -58,6 +61,25 @@ def capital_rows(
     return itertools.chain([next(slabs)], slabs)
 
 
+def _give_pivoted(
+    basis: Basis,
+    slabs: list[Columns],
+    pivot: str,
+    results: list[str],
+    format: str | None,
+    output: str | None,
+) -> None:
+    (cube,) = basis.cubes
+    table, layout = pivoted(cube, slabs, pivot, results, solved=capital_axis(model_of(cube)))
+    if output is None:
+        write_text([table], sys.stdout, format or "table", layout)
+    else:
+        export_table([table], length_of(table), Path(output), basis, layout)
+        say(f"wrote {length_of(table):,} rows to {output}")
+    statuses = collections.Counter(status for slab in slabs for status in slab["status"].tolist())
+    warn_of_unshown(statuses, "leave out --pivot to see which")
+
+
 def capital_command(
     location: str,
     target: str,
@@ -67,6 +89,7 @@ def capital_command(
     workers: int | None,
     output: str | None,
     time_limit: float,
+    pivot: str | None = None,
 ) -> None:
     psi = parse_target(target)
     with opened(location) as whole:
@@ -74,8 +97,12 @@ def capital_command(
         if output is not None:
             check_output(Path(output), format)
         axis = capital_axis(model_of(cube))
+        spread = None if pivot is None else pivot_axis(cube, pivot, solved=axis)
         slabs = capital_rows(cube, psi, figures, workers, time_limit)
         repeat_warnings(cube)
+        if spread:
+            _give_pivoted(Basis([cube], psi), list(slabs), spread, [axis, *figures], format, output)
+            return
         if output is None:
             print_rows(cube, slabs, format, solved=axis)
             return

@@ -31,8 +31,8 @@ def rel_variance(rows: Rows) -> Array:
 def work(rows: Rows, timer: Timer) -> Array:
     """Return the work of each row. Every row that has a variance is timed."""
     values = rel_variance(rows)
-    for row in np.flatnonzero(values > 0).tolist():
-        values[row] *= timer.seconds(rows, row)
+    varies = values > 0
+    values[varies] *= timer.each(rows.taken(varies))
     return values
 
 

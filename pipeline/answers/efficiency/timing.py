@@ -78,9 +78,11 @@ def _timed(group: Group, axes: dict[str, Array]) -> float:
 
 
 class Timer:
-    """Times the cells of one cube. `tell` hears how many it has timed."""
+    """Times the cells of one cube. `tell` hears how many it has timed, and of how many."""
 
-    def __init__(self, cube: xr.Dataset, tell: Callable[[int], None] = lambda count: None) -> None:
+    def __init__(
+        self, cube: xr.Dataset, tell: Callable[[int, int], None] = lambda done, total: None
+    ) -> None:
         self.cube, self.model, self.tell, self.count = cube, model_of(cube), tell, 0
         self._grid = lru_cache(maxsize=8)(self._rebuilt)
         self._listed = {
@@ -129,10 +131,17 @@ class Timer:
         it shared that with no other cell.
         """
         point = {name: rows[name].item(row) for name in axis_names(self.cube).values()}
-        self.count += 1
-        self.tell(self.count)
         with suppress(Exception):  # a user's estimator may raise anything
             return self._afresh(point, words_of(self.cube)["estimator"][rows["estimator"][row]])
         if self._serves_one_cell(point[METHOD_DIMENSION]):
             return float(rows["seconds"][row] / rows["replications"][row])
         return math.nan
+
+    def each(self, rows: Rows) -> Array:
+        """Return `seconds` for all these rows."""
+        seconds, total = np.empty(len(rows)), self.count + len(rows)
+        for row in range(len(rows)):
+            seconds[row] = self.seconds(rows, row)
+            self.count += 1
+            self.tell(self.count, total)
+        return seconds

@@ -8,7 +8,7 @@ import xarray as xr
 
 import pipeline
 from tests.support.common import invoke
-from tests.support.runs import HOSTILE
+from tests.support.runs import HOSTILE, answer
 
 
 def test_output_files(cube, tmp_path):
@@ -31,3 +31,22 @@ def test_output_files(cube, tmp_path):
     assert {row["distribution"] for row in rows} == {"unit", "'" + HOSTILE}
     for bad in ("out.txt", "nowhere/out.csv", "nowhere/out.xlsx"):
         assert invoke("query", cube, "--output", tmp_path / bad).returncode == 2
+
+
+def test_a_file_holds_just_the_answer(cube, tmp_path):
+    flags = ["psi=0.1:", "--columns", "psi,rel_halfwidth", "--sort", "psi"]
+    psi = [row["psi"] for row in answer("query", cube, *flags)]
+    for name, read in {
+        "xlsx": pd.read_excel,
+        "parquet": pd.read_parquet,
+        "nc": xr.load_dataset,
+    }.items():
+        result = invoke("query", cube, *flags, "--output", tmp_path / f"out.{name}")
+        found = read(tmp_path / f"out.{name}")
+        assert f"wrote {len(psi)} cells" in result.stderr and "stderr" not in found
+        np.testing.assert_allclose(found["psi"], psi)
+    invoke("query", cube, "--columns", "lower", "--output", tmp_path / "grid.nc")
+    grid = xr.load_dataset(tmp_path / "grid.nc")
+    assert list(grid) == ["lower"] and grid["lower"].ndim == 4
+    heading = invoke("query", cube, "--pivot", "distribution", "--format", "csv").stdout
+    assert next(csv.reader(io.StringIO(heading)))[-1] == "'" + HOSTILE
