@@ -241,7 +241,7 @@ def run(
     >>> cube.psi.squeeze().values.round(4).tolist()
     [0.8, 0.1083]
     """
-    sweep = sweep if isinstance(sweep, Sweep) else sweeps.load(sweep)
+    sweep = sweep.with_current_plugins() if isinstance(sweep, Sweep) else sweeps.load(sweep)
     limit = checked_time_limit(time_limit)
     executor: Executor = ThreadExecutor(checked_workers(workers))
     if client is not None:

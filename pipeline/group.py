@@ -31,12 +31,16 @@ class Group:
     scenarios: ScenarioValues | None = None
 
     def __getstate__(self) -> tuple[str, dict[str, Any]]:
-        return self.method.compute.__module__, self.__dict__
+        method = next(iter(self.model.methods.values())) if self.choice.plugin else self.method
+        return method.compute.__module__, self.__dict__
 
     def __setstate__(self, state: tuple[str, dict[str, Any]]) -> None:
-        """Arrive in another process, and import the module that registers the method there."""
+        """Arrive in another process, and import the module that registers the method there.
+
+        A plug-in travels in `choice`, and needs only its model.
+        """
         module, fields = state
-        with suppress(ImportError):  # a script's own methods stay behind, and their units fail
+        with suppress(ImportError):  # a script's own models stay behind, and their units fail
             import_module(module)
         self.__dict__.update(fields)
 
@@ -46,7 +50,7 @@ class Group:
 
     @property
     def method(self) -> Method[Any]:
-        return self.model.methods[self.choice.name]
+        return self.choice.plugin or self.model.methods[self.choice.name]
 
     @cached_property
     def plain(self) -> "dict[int, Group]":
@@ -98,6 +102,7 @@ class Group:
         identity += [
             [axis, entry.revision] for axis, entry in self.entries.items() if entry.revision
         ]
+        identity += [method.digest] if method.digest else []
         identity += [SCENARIO] if self.scenarios else []  # such a key is never stored
         digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode())
         return digest.hexdigest()[:KEY_LENGTH]

@@ -1,5 +1,6 @@
 """The mathematics of ruinsweep: claim laws, models and methods."""
 
+from ruinkernels import extend as extend
 from ruinkernels.api.capital import Capital, required_capital
 from ruinkernels.api.paths import sample_paths
 from ruinkernels.api.probabilities import (

@@ -28,6 +28,7 @@ class ConfiguredMethod:
     tolerance: float
     seed: int = 0
     precision: Precision = field(default_factory=Precision)
+    plugin: Method[Any] | None = None  # which a worker does not know by its name
 
     @property
     def model(self) -> Model[Any]:
@@ -35,7 +36,7 @@ class ConfiguredMethod:
 
     @property
     def method(self) -> Method[Any]:
-        return self.model.methods[self.method_name]
+        return self.plugin or self.model.methods[self.method_name]
 
     @property
     def capital_axis(self) -> str:

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -40,6 +41,11 @@ class ParameterError(ValueError):
 
     def __str__(self) -> str:
         return f"`{self.parameter}` {self.cause}" + (f"; {self.hint}" if self.hint else "")
+
+
+def folded(name: object) -> str:
+    """Return a name in lower case, with only its letters and digits and without accents."""
+    return "".join(c for c in unicodedata.normalize("NFKD", str(name)).casefold() if c.isalnum())
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from ruinkernels.core.identity import Identified
+from ruinkernels.laws.family import PluginFamilies
 
 _latest = threading.local()  # work goes law by law, so each thread keeps only the one it last made
 
@@ -17,6 +18,7 @@ class Deferred(Identified):
     """
 
     def __init__(self, make: Callable[[], Identified]) -> None:
+        self.families = PluginFamilies()  # `make` may name them, so they are unpickled before it
         self.make = make
         self.like: Identified | None = None
         self._identity: tuple[str, int] | None = None

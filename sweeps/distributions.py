@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, NamedTuple, cast
 
 from ruinkernels.laws import FAMILIES, Empirical, Law, Payment, Spliced
+from ruinkernels.plugins.origin import LOADING_HINT
 from sweeps import data_laws, limits, spelling
 from sweeps.bootstrap import resample_count, with_resamples
 from sweeps.data.source import ClaimKeys
@@ -176,7 +177,7 @@ class _Bootstrap(NamedTuple):
 def _family(spec: Any, place: Place) -> type[Law]:
     for key, name in spelling.mapping(spec, place).items():
         if spelling.find(key, ["family"]):
-            return FAMILIES[spelling.choice(name, FAMILIES, place / key, "family")]
+            return FAMILIES[spelling.choice(name, FAMILIES, place / key, "family", LOADING_HINT)]
     raise (place / "family").error("is missing", "write {family: gamma, shape: 2, rate: 1}")
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from ruinkernels import ParameterError
 from ruinkernels.core.model import MODELS, Model, Values
 from ruinkernels.floats import Array
+from ruinkernels.plugins.loading import load_installed_or_warn
 from ruinkernels.sampling.blocks import DEFAULT_REPLICATIONS, Precision
 from ruinkernels.slips import Slip, chance_of_survival, warn
 from ruinkernels.validation import suggest
@@ -204,6 +205,7 @@ def _given_scenarios(spec: Definition, model: Model[Any], top: dict[str, Place])
 
 def build(data: Any, root: Place, default_name: str) -> Sweep:
     """Validate a parsed definition, read its data files, and return the sweep."""
+    load_installed_or_warn()
     for key in spelling.mapping(data, root):
         if any(spelling.find(key, ["method", *(a.name for a in m.axes)]) for m in MODELS.values()):
             raise (root / str(key)).error("is an axis", "indent it under `axes:`")

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ruinkernels.core.model import Model
+from ruinkernels.plugins.origin import LOADING_HINT
 from sweeps import spelling
 from sweeps.errors import Place
 from sweeps.labels import checked_label
@@ -18,9 +19,9 @@ def _choice(model: Model[Any], item: Any, place: Place) -> tuple[Any, Choice]:
     if key is None:
         raise (place / "name").error("is missing", "write {name: crude, label: mine}")
     name_place = place / key if spec is item else place
-    method = model.methods[
-        spelling.choice(spec[key], model.methods, name_place, f"method of the {model.name} model")
-    ]
+    noun = f"method of the {model.name} model"
+    name = spelling.choice(spec[key], model.methods, name_place, noun, LOADING_HINT)
+    method = model.methods[name]
     given, places = spelling.keys(spec, ["name", "label", *(o.name for o in method.options)], place)
     options: dict[str, Any] = {}
     for option in method.options:
@@ -33,7 +34,7 @@ def _choice(model: Model[Any], item: Any, place: Place) -> tuple[Any, Choice]:
             else:
                 options[option.name] = spelling.number(value, here)
     with place.blame(places):
-        return given.get("label"), Choice(method.name, method.resolve_options(options))
+        return given.get("label"), Choice.of(method, method.resolve_options(options))
 
 
 def _label_for(model: Model[Any], choice: Choice, unlabelled: list[Choice]) -> str:

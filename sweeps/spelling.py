@@ -2,14 +2,13 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from numbers import Real
 from typing import Any
 
 from ruinkernels.concepts import hint_for_key
-from ruinkernels.validation import suggest
+from ruinkernels.validation import folded, suggest
 from sweeps.errors import Place, shown
 
 LARGEST_NUMBER = 1e308  # just inside the range of floats, which a Python integer can exceed
@@ -84,11 +83,6 @@ def numbers(values: Any, place: Place) -> list[float]:
         return [number(value, place / index) for index, value in enumerate(values)]
 
 
-def folded(name: object) -> str:
-    """Return a name in lower case, with only its letters and digits and without accents."""
-    return "".join(c for c in unicodedata.normalize("NFKD", str(name)).casefold() if c.isalnum())
-
-
 def find(name: object, choices: Iterable[str]) -> str | None:
     """Return the choice that this name spells, loosely or as a Greek symbol, or None."""
     wanted = {folded(name), *map(folded, _SYMBOLS.get(folded(name), ()))}
@@ -99,13 +93,13 @@ def _compared(name: object) -> str:
     return str(name).casefold()[:COMPARED_CHARACTERS]
 
 
-def choice(name: object, choices: Iterable[str], place: Place, noun: str) -> str:
+def choice(name: object, choices: Iterable[str], place: Place, noun: str, advice: str = "") -> str:
     """Return the choice that this name spells, or raise an error that suggests the nearest."""
     choices = list(choices)
     if isinstance(name, str) and (found := find(name, choices)):
         return found
     cause = "has no value" if name is None else f"is {shown(name)}, which is not a known {noun}"
-    raise place.error(cause, suggest(_compared(name), choices))
+    raise place.error(cause, "; ".join(filter(None, [suggest(_compared(name), choices), advice])))
 
 
 def mapping(value: Any, place: Place) -> Mapping[Any, Any]:

@@ -37,6 +37,11 @@ class Choice:
 
     name: str
     options: dict[str, Any]
+    plugin: Method[Any] | None = None  # as it was when it was chosen; it travels with the choice
+
+    @classmethod
+    def of(cls, method: Method[Any], options: dict[str, Any]) -> "Choice":
+        return cls(method.name, options, method.as_it_is_now() if method.origin else None)
 
 
 def numbered(count: int) -> Array:
@@ -165,7 +170,15 @@ class Sweep:
         return replace(self, entries=entries)
 
     def method(self, choice: Choice) -> Method[Any]:
-        return self.model.methods[choice.name]
+        return choice.plugin or self.model.methods[choice.name]
+
+    def with_current_plugins(self) -> "Sweep":
+        """Return the sweep with each plug-in method as it is now, since a notebook may edit one."""
+        methods = {
+            label: Choice.of(self.model.methods.get(x.name, x.plugin), x.options) if x.plugin else x
+            for label, x in self.methods.items()
+        }
+        return replace(self, methods=methods)
 
     def definition(self) -> dict[str, Any]:
         """Return the definition with its defaults filled in and its data files read.

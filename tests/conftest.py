@@ -1,9 +1,12 @@
+import sys
+
 import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
 from ruinkernels.compiled.jit import compile_once_per_machine
 from ruinkernels.core.model import MODELS
+from ruinkernels.laws import FAMILIES
 
 settings.register_profile(
     "seeded",
@@ -26,6 +29,21 @@ def sleeper():
     MODELS[MODEL.name] = MODEL
     yield
     del MODELS[MODEL.name]
+
+
+@pytest.fixture
+def registries(tmp_path, monkeypatch):
+    """Forget the methods and laws that a test has registered, and the modules that it wrote."""
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    before = [(x, dict(x)) for x in (FAMILIES, *(model.methods for model in MODELS.values()))]
+    modules = set(sys.modules)
+    yield
+    for entries, kept in before:
+        for name in entries.keys() - kept.keys():
+            del entries[name]
+    for name in sys.modules.keys() - modules:
+        if str(tmp_path) in str(vars(sys.modules[name]).get("__file__")):
+            del sys.modules[name]
 
 
 @pytest.fixture

@@ -8,10 +8,12 @@ from typing import Annotated
 import typer
 
 from pipeline.cli.figure_flags import WithFigureFlags, chosen_figures
+from pipeline.cli.plugin_flag import WithPluginFlag
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 app = typer.Typer(
+    cls=WithPluginFlag,
     help="Ruin probabilities over whole parameter spaces.",
     no_args_is_help=True,
     add_completion=False,

@@ -96,8 +96,13 @@ def dispatch(arguments: list[str] | None = None) -> int:
         if _is_an_interrupt(error):
             raise KeyboardInterrupt from None
         # Imported only now, so that `--help` does not wait for the kernels.
+        from ruinkernels.plugins.faults import PluginError, explained, place_of
         from sweeps.errors import HintedError, InputError
 
+        if isinstance(error, PluginError):
+            error = InputError(error.message, error.hint)
+        elif place_of(error) and not isinstance(error, HintedError | BrokenPipeError):
+            error = InputError(explained(error), "mend the plug-in; any finished work is stored")
         if isinstance(error, RuntimeError) and "decompression" in str(error):  # Zarr's only sign
             error = InputError("a chunk of the cube is damaged", "copy it again, or run the sweep")
         if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):

@@ -38,23 +38,26 @@ def _registered_figures() -> dict[str, str]:
     }
 
 
-def _option(name: str, text: str) -> Any:
-    """Return a figure's flag. Typer makes options only from a signature, so this declares one."""
-
-    def note(context: typer.Context, is_given: bool) -> None:
-        if is_given:
-            context.meta.setdefault(CHOSEN, []).append(name)
-
-    flag = typer.Option(False, flag_of(name), help=text, callback=note, expose_value=False)
+def as_option(name: str, annotation: Any, flag: Any) -> Any:
+    """Return a command's option. Typer makes one only from a signature, so this declares one."""
     holder = typer.Typer(add_completion=False)
 
     @holder.command()
-    def declare(is_given: bool = flag) -> None:
+    def declare(value: annotation = flag) -> None:
         pass
 
     (option,) = typer.main.get_command(holder).params
     option.name = name
     return option
+
+
+def _option(name: str, text: str) -> Any:
+    def note(context: typer.Context, is_given: bool) -> None:
+        if is_given:
+            context.meta.setdefault(CHOSEN, []).append(name)
+
+    flag = typer.Option(False, flag_of(name), help=text, callback=note, expose_value=False)
+    return as_option(name, bool, flag)
 
 
 class WithFigureFlags(TyperCommand):

@@ -20,7 +20,8 @@ def _list_methods() -> None:
     for model in MODELS.values():
         print(f"model {model.name}: the probability {model.probability}\n")
         for method in model.listed_methods:
-            print(f"  {method.name} ({method.kind})\n      {method.summary}")
+            where = f", from {method.origin.place}" if method.origin else ""
+            print(f"  {method.name} ({method.kind}{where})\n      {method.summary}")
             if needs := model.needs_of(method):
                 print("      needs " + "; ".join(needs))
             if method.options:

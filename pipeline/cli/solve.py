@@ -22,7 +22,7 @@ MOST_CELLS = 10**6  # they are held in memory
 
 def _computed(sweep: Sweep, time_limit: float) -> xr.Dataset:
     """Return the computed cube. The lazy `rel_error` would solve `exact` twice, so it is redone."""
-    cube = lazy_cube_within(sweep, time_limit).drop_vars("rel_error").compute()
+    cube = lazy_cube_within(sweep, time_limit, is_local=True).drop_vars("rel_error").compute()
     cube["rel_error"] = xr.full_like(cube["psi"], float("nan"))
     if sweep.exact_label:
         exact = cube.sel({METHOD_DIMENSION: sweep.exact_label})

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeline.cube.chunks import Chunk
+from pipeline.cube.stored_plugins import PLUGINS, notes_on_plugins
 from pipeline.grid import METHOD_DIMENSION, Box, Grid
 from pipeline.versions import FORMAT_VERSION, versions
 from ruinkernels.core.cells import STATUS_WORDS, Status
@@ -130,6 +131,7 @@ def variable_attributes(name: str, sweep: Sweep, reasons: list[str]) -> dict[str
 
 
 def root_attributes(sweep: Sweep, definition: dict[str, Any]) -> dict[str, Any]:
+    optional = {SLIPS: sweep.slips, PLUGINS: notes_on_plugins(sweep, definition)}
     return {
         "format_version": FORMAT_VERSION,
         "name": sweep.name,
@@ -138,4 +140,4 @@ def root_attributes(sweep: Sweep, definition: dict[str, Any]) -> dict[str, Any]:
         "definition": json.dumps(definition, allow_nan=False),
         "data_sources": json.dumps(sweep.sources, allow_nan=False),
         "versions": json.dumps(versions()),
-    } | ({SLIPS: json.dumps(sweep.slips)} if sweep.slips else {})
+    } | {name: json.dumps(value) for name, value in optional.items() if value}

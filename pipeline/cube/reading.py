@@ -14,6 +14,7 @@ import numpy as np
 
 from pipeline.cube.checksums import DamagedCube
 from pipeline.cube.format import SLIPS, VARIABLES
+from pipeline.cube.stored_plugins import stored_notes
 from pipeline.grid import CHUNK_CELLS, METHOD_DIMENSION, chunk_shape, slices, tiles
 from pipeline.store.backends import Folder, open_folder
 from pipeline.store.result_folder import (
@@ -171,6 +172,7 @@ def method_kinds(cube: xr.Dataset) -> dict[str, str]:
     listed = json.loads(cube.attrs["definition"])["axes"]["method"]
     names = {item["label"]: item["name"] for item in listed if not isinstance(item, str)}
     kinds = {name: method.kind for name, method in model_of(cube).methods.items()}
+    kinds |= {name: note["kind"] for name, note in stored_notes(cube.attrs)["methods"].items()}
     labels = np.atleast_1d(cube[METHOD_DIMENSION].values).tolist()
     # A later release, or a user's script, may have stored a method that is not known here.
     return {label: kinds.get(names.get(label, label), "approximation") for label in labels}

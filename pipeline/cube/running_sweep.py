@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.cube.format import DATA_GROUP, STORED, split_definition
+from pipeline.cube.stored_plugins import PLUGINS, StandIns, notes_on_plugins, stored_notes
 from pipeline.store.backends import PARTIAL, Folder
 from sweeps import InputError, Sweep
 from sweeps.loader import read_sweep
@@ -32,7 +33,9 @@ def announced(folder: Folder, sweep: Sweep) -> Iterator[None]:
     paths, sampled = (
         (sweep.scenarios.paths, sweep.scenarios.sampled) if sweep.scenarios else ({}, {})
     )
-    text = json.dumps([definition, sweep.sources, sweep.slips, list(paths), sampled]).encode()
+    notes = {PLUGINS: json.dumps(notes_on_plugins(sweep, definition))}
+    parts = [definition, sweep.sources, sweep.slips, list(paths), sampled, notes]
+    text = json.dumps(parts).encode()
     members: dict[str, Any] = {TEXT: np.frombuffer(text, np.uint8), **arrays, **paths}
     np.savez(content := io.BytesIO(), **members)
     with suppress(OSError):  # a full disk is reported by the work itself
@@ -53,8 +56,11 @@ def _read(content: bytes) -> Sweep:
         return mapping
 
     text = members[TEXT].tobytes()
-    definition, sources, slips, paths, sampled = json.loads(text, object_hook=with_arrays)
-    sweep = read_sweep(dict(definition))
+    definition, sources, slips, paths, sampled, notes = json.loads(text, object_hook=with_arrays)
+    stand_ins = StandIns(definition, stored_notes(notes))
+    if stand_ins.lacks_entries:  # a cube's further figures cannot be derived without its laws
+        raise LookupError("a claim law needs its plug-in")
+    sweep = stand_ins.put_into(read_sweep(dict(definition)))
     entries = {
         axis: {
             label: replace(entry, source=sources.get(source_name(place, axis, label), {}))

@@ -11,6 +11,7 @@ import xarray as xr
 
 from pipeline.cube.format import STORED
 from pipeline.cube.reading import data_sources, model_of
+from pipeline.cube.stored_plugins import StandIns, stored_notes
 from pipeline.store.backends import open_folder
 from ruinkernels.core.identity import Identified
 from ruinkernels.laws import Discrete, Empirical
@@ -67,6 +68,7 @@ def stored_sweep(cube: xr.Dataset, labels: Mapping[str, Collection[str]] | None 
     """Return the sweep that made the cube. The claims of a resample are read when it is used.
 
     With `labels`, it has only those entries of each crossed axis, and no method but `exact`.
+    Without, a plug-in that is not at hand has a stand-in.
     """
     link = cube.encoding.get("source"), cube.encoding.get("stamp")
     definition = json.loads(cube.attrs["definition"])
@@ -75,6 +77,9 @@ def stored_sweep(cube: xr.Dataset, labels: Mapping[str, Collection[str]] | None 
         for axis in labels.keys() - definition.get("scenarios", {}).keys():
             axes[axis] = {label: axes[axis][label] for label in labels[axis]}
         axes["method"] = ["exact"]
+    stand_ins = StandIns(definition, stored_notes(cube.attrs))
+    if labels is not None and stand_ins.lacks_entries:
+        raise InputError("a claim law of this cube needs its plug-in", "add --plugin FILE")
     axis, sources = model_of(cube).resampled or "", data_sources(cube)
     order, deferred = list(axes.get(axis, ())), {}
     for label in order[1:]:  # the loader needs one entry
@@ -83,7 +88,7 @@ def stored_sweep(cube: xr.Dataset, labels: Mapping[str, Collection[str]] | None 
             deferred[label] = Entry(Deferred(partial(_resampled_law, *link, text)))
             del axes[axis][label]
     sweep = read_sweep(json.loads(json.dumps(definition), object_hook=partial(_with_arrays, *link)))
-    if not deferred:
-        return sweep
-    entries = sweep.entries[axis] | deferred
-    return replace(sweep, entries=sweep.entries | {axis: {x: entries[x] for x in order}})
+    if deferred:
+        entries = sweep.entries[axis] | deferred
+        sweep = replace(sweep, entries=sweep.entries | {axis: {x: entries[x] for x in order}})
+    return stand_ins.put_into(sweep)

@@ -20,6 +20,7 @@ import cloudpickle
 from pipeline.execute.calls import Clock
 from pipeline.execute.stopping import checkpoint
 from ruinkernels.compiled.jit import compile_once_per_machine, watch_compiler
+from ruinkernels.plugins.faults import explained
 
 POLL_SECONDS = 0.1
 IDLE_SECONDS = 20.0  # after which a child leaves; from half of this on it is not used again
@@ -83,7 +84,7 @@ def serve() -> None:
                 _send(replies, (PAUSED, False))
                 reply = RETURNED, cloudpickle.dumps(function(shared, *arguments))
             except Exception as error:
-                reply = RAISED, f"{type(error).__name__}: {error}".encode()
+                reply = RAISED, explained(error).encode()
             _send(replies, reply)
     os._exit(0)  # an orderly exit would wait for the lock of the listener's pipe
 

@@ -12,6 +12,7 @@ from pipeline.scenario_values import Batch
 from ruinkernels.compiled.jit import working_time
 from ruinkernels.core.cells import Cells, failed_cells
 from ruinkernels.floats import Array
+from ruinkernels.plugins.faults import explained
 from sweeps.sweep import SCENARIO
 
 
@@ -37,7 +38,7 @@ def _alone(group: Group, crossed: dict[str, Array], own: dict[str, Array]) -> Ce
             group.problem(crossed | own), group.choice.options, group.tolerance
         )
     except Exception as error:
-        return failed_cells((), f"{type(error).__name__}: {error}")
+        return failed_cells((), explained(error))
     shape = tuple(map(len, crossed.values()))
     for name, values in cells.data.items():  # each axis of the scenario has a dimension here
         cells.data[name] = values.reshape(()) if values.size == 1 else cells[name].reshape(shape)

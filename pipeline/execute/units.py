@@ -24,6 +24,7 @@ from ruinkernels.compiled.jit import working_time
 from ruinkernels.core.axes import units
 from ruinkernels.core.cells import Cells, failed_cells
 from ruinkernels.floats import Array
+from ruinkernels.plugins.faults import explained
 from ruinkernels.sampling.blocks import TIME_LIMIT, Block, run_block
 from sweeps.sweep import SCENARIO
 
@@ -113,8 +114,8 @@ class Computer:
             except TimeLimit:
                 raise
             except Exception as error:  # one failing unit must not stop the others
-                kind = "" if isinstance(error, CallFailed) else f"{type(error).__name__}: "
-                cells = failed_cells((), f"{kind}{error}")
+                reason = str(error) if isinstance(error, CallFailed) else explained(error)
+                cells = failed_cells((), reason)
             finally:
                 taken = clock.seconds
                 self.seconds += taken

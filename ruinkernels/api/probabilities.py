@@ -21,6 +21,7 @@ from ruinkernels.models.life import LIFE
 from ruinkernels.models.sums import SUM
 from ruinkernels.models.surplus import SURPLUS
 from ruinkernels.mortality import Mortality
+from ruinkernels.plugins.loading import load_installed_or_warn
 from ruinkernels.sampling.blocks import (
     DEFAULT_CONFIDENCE,
     DEFAULT_REPLICATIONS,
@@ -140,6 +141,7 @@ def checked_request(
 
     `keywords` hold axes, the method's options, `tolerance`, `seed` and `Precision`'s fields.
     """
+    load_installed_or_warn()
     if name not in model.methods:
         raise ParameterError("method", f"is `{name}`", suggest(name, model.methods))
     method, rest = model.methods[name], dict(keywords)

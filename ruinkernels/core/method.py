@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Concatenate, Generic, Literal
 
 import numpy as np
@@ -11,6 +11,7 @@ from ruinkernels.concepts import hint_for_key
 from ruinkernels.core.cells import Cells, Status, remark
 from ruinkernels.core.problem import P, Problem
 from ruinkernels.floats import Array
+from ruinkernels.plugins.origin import Origin
 from ruinkernels.validation import ParameterError, positive, suggest
 
 Kind = Literal["exact", "bound", "approximation", "estimator"]
@@ -88,10 +89,22 @@ class Method(Generic[P]):
     cost: Callable[[P], float] = formula_cost  # rough seconds of one call, or of one replication
     version: int = 1
     revised: tuple[str, ...] = ()
+    origin: Origin | None = None  # of a plug-in
+    digest: str = ""  # of a plug-in's code, which does for it what `version` does
 
     @property
     def summary(self) -> str:
-        return (self.compute.__doc__ or "").strip().split("\n")[0]
+        function = self.origin.item if self.origin else self.compute
+        return (function.__doc__ or "").strip().split("\n")[0]
+
+    @property
+    def file_name(self) -> str:
+        """The file or module that a plug-in is loaded from, if there is one."""
+        return self.origin.file_name if self.origin else ""
+
+    def as_it_is_now(self) -> "Method[P]":
+        """Return the method with a fresh digest, since a notebook's variables may have changed."""
+        return replace(self, digest=self.origin.digest()) if self.origin else self
 
     def resolve_options(self, given: Mapping[str, Any]) -> dict[str, str | float]:
         names = [option.name for option in self.options]

@@ -12,7 +12,7 @@ from ruinkernels.core.axes import Axis
 from ruinkernels.core.cells import Cells
 from ruinkernels.core.method import Kind, Method, Need, Option, formula_cost
 from ruinkernels.core.paths import SurplusPath
-from ruinkernels.core.problem import P
+from ruinkernels.core.problem import AXIS_VALUES, P
 from ruinkernels.floats import Array
 from ruinkernels.slips import Slip, missing_percent_sign
 from ruinkernels.validation import ParameterError
@@ -80,6 +80,8 @@ class Model(Generic[P]):
     resampled: str | None = None  # the axis whose entries can be bootstrapped; it must be the first
     main_axes: tuple[str, ...] = ()  # to plot against, by preference
     second_axes: tuple[str, ...] = ()  # for the maps, likewise
+    worked_out: tuple[str, ...] = ()  # attributes of the problem that a plug-in's `cell` has too
+    implied: tuple[str, ...] = ()  # axes that a plug-in takes without naming them in `supports`
     check_together: Callable[[Values], None] = lambda values: None
     slips_together: Callable[[Values], Iterable[Slip]] = lambda values: ()
     loading: Loading[P] | None = None
@@ -178,9 +180,12 @@ class Model(Generic[P]):
         """Return the problem at these values. An axis that `values` lacks is at its default."""
         given = (axis for axis in self.opt_in if axis.name in values)
         departures = {a: values[a.name] for a in given if not a.is_default(values[a.name])}
-        problem = self.build(self._with_defaults(values))
+        complete = self._with_defaults(values)
+        problem = self.build(complete)
         departures = {a: x for a, x in departures.items() if a.name not in problem.absorbed_axes}
-        return replace(problem, departures=departures) if departures else problem
+        problem = replace(problem, departures=departures) if departures else problem
+        vars(problem)[AXIS_VALUES] = complete
+        return problem
 
     def needs_of(self, method: Method[P]) -> list[str]:
         """Return a method's needs in words, starting with the axes that it does not support."""
@@ -194,7 +199,8 @@ class Model(Generic[P]):
     @property
     def estimators(self) -> list[str]:
         """The names that a cell's `estimator` code indexes; 0 is none."""
-        return ["", *(method.name for method in self.listed_methods if method.kind == "estimator")]
+        own = (method for method in self.listed_methods if not method.origin)
+        return ["", *(method.name for method in own if method.kind == "estimator")]
 
     def capital_figure(self, function: CapitalFigure[P]) -> CapitalFigure[P]:
         """Register a function as a further figure at the required capital. Use it as a decorator.

@@ -9,6 +9,8 @@ import numpy as np
 
 from ruinkernels.core.axes import Axis
 
+AXIS_VALUES = "_axis_values"  # no field, so that `replace` drops it and equality ignores it
+
 
 def _content(value: Any) -> Hashable:
     if isinstance(value, np.ndarray):
@@ -28,6 +30,12 @@ class Problem(ABC):
 
     # The opt-in axes that are not at their defaults, with their values. `Model.problem` fills it.
     departures: Mapping[Axis, Any] = field(default_factory=dict, kw_only=True)
+
+    @property
+    def axis_values(self) -> Mapping[str, Any]:
+        """The values that `Model.problem` built it from. A problem derived from it has none."""
+        values: Mapping[str, Any] = vars(self)[AXIS_VALUES]
+        return values
 
     @property
     @abstractmethod

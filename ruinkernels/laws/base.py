@@ -3,12 +3,10 @@
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ruinkernels.core.identity import Identified
 from ruinkernels.floats import Array
 from ruinkernels.laws.atoms import (
     Atoms,
@@ -17,26 +15,16 @@ from ruinkernels.laws.atoms import (
     has_nothing_between,
     lattice_of,
 )
-from ruinkernels.laws.soundness import Fault, fault_of
+from ruinkernels.laws.family import Named
+from ruinkernels.laws.soundness import Fault, check_own_tail, fault_of
 from ruinkernels.laws.tail_mesh import tail_mesh
+from ruinkernels.laws.tilted import TiltedMoments
 from ruinkernels.validation import ParameterError
 
-FAMILIES: dict[str, type["Law"]] = {}
 NEAR_OVERFLOW = 1e308  # replaces an infinite x, at which a family's formula may give NaN
 
 
-class TiltedMoments(NamedTuple):
-    """log M(r) and its first two derivatives: the mean and variance of the law tilted by r."""
-
-    log_mgf: float
-    mean: float
-    variance: float
-
-
-INFINITE_MOMENTS = TiltedMoments(math.inf, math.inf, math.inf)
-
-
-class Law(Identified, ABC):
+class Law(Named, ABC):
     """A claim size distribution on [0, inf).
 
     A subclass must define `_log_tail(x)`, which gives log P(X > x) for an array of x >= 0. Moments,
@@ -87,17 +75,11 @@ class Law(Identified, ABC):
     ([2.0], [0.135335])
     """
 
-    family: ClassVar[str]
     tail_index: float = math.inf  # moments of this order and above are infinite
     mgf_limit: float = 0.0  # M(r) is finite below this
     low: float = 0.0  # the support
     high: float = math.inf
     tail_error: float = 0.0  # relative, beyond plain rounding; the solvers' bands allow for it
-
-    def __init_subclass__(cls, family: str | None = None) -> None:
-        if family is not None:
-            cls.family = family
-            FAMILIES[family] = cls
 
     @abstractmethod
     def _log_tail(self, x: Array) -> Array:
@@ -292,6 +274,31 @@ class Law(Identified, ABC):
         """
         return 1 + r * self.mgf_excess(r)
 
+    def sample(self, rng: np.random.Generator, shape: int | tuple[int, ...] = ()) -> Array:
+        """Draw independent claims by inverting the tail, to ten digits; atoms are drawn exactly.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The source of randomness.
+        shape : int or tuple of int
+            The shape of the result.
+
+        Returns
+        -------
+        ndarray
+            The claim sizes.
+
+        Examples
+        --------
+        >>> import numpy as np, ruinkernels as rk
+        >>> rk.Pareto(shape=3, scale=2).sample(np.random.default_rng(1), (1000, 5)).shape
+        (1000, 5)
+        """
+        from ruinkernels.sampling.law_tables import quantiles  # the tables are built on this class
+
+        return quantiles(self, rng.standard_exponential(shape))
+
     @cached_property
     def m1(self) -> float:
         """The mean claim."""
@@ -362,6 +369,8 @@ class Law(Identified, ABC):
 
     @cached_property
     def _fault(self) -> Fault | None:
+        if self.__plugin__:
+            check_own_tail(self._log_tail, self.high, self.__plugin__)
         return fault_of(self.tail, self.atoms, self.typical)
 
     @cached_property
@@ -388,6 +397,3 @@ class Law(Identified, ABC):
     def known_excess(self) -> "Law | None":
         """Return the law of X - `low` if it has a form that does not add `low` back; else None."""
         return None
-
-    def describe(self) -> dict[str, Any]:
-        return {"family": self.family} | super().describe()

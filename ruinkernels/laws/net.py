@@ -14,10 +14,11 @@ import numpy as np
 
 from ruinkernels.floats import Array
 from ruinkernels.laws.atoms import just_below
-from ruinkernels.laws.base import Law, TiltedMoments
+from ruinkernels.laws.base import Law
 from ruinkernels.laws.families.atomic import AtomicLaw, Discrete
 from ruinkernels.laws.families.light import Exponential
 from ruinkernels.laws.families.phase_type import Hyperexponential, PhaseType
+from ruinkernels.laws.tilted import TiltedMoments
 from ruinkernels.numerics.decimals import as_typed
 
 

@@ -1,10 +1,12 @@
 """The check that a user's tail function jumps at its declared atoms, and nowhere else."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ruinkernels.laws.atoms import Atoms, TailFunction, atoms_at, find_jump
+from ruinkernels.plugins.origin import Origin
 
 # The edges from which the search for jumps starts, in typical claims: 1e-36 to 1e72.
 SEARCHED_FOR_JUMPS = 2.0 ** np.arange(-120, 240, 0.5)
@@ -14,6 +16,19 @@ SHARE_TOLERANCE = 1e-6  # relative, between an atom's stated share and the tail'
 class Fault(NamedTuple):
     cause: str
     hint: str
+
+
+def check_own_tail(log_tail: TailFunction, high: float, origin: Origin) -> None:
+    """Raise `PluginError` if a user's `_log_tail` gives the wrong shape, or is not a logarithm."""
+    sizes = SEARCHED_FOR_JUMPS.reshape(2, -1)
+    with np.errstate(all="ignore"):
+        values = np.asarray(log_tail(sizes.copy()))
+    subject = f"`_log_tail` of `{origin.item.__name__}`"
+    if values.shape != sizes.shape:
+        cause = f"{subject} returned the shape {values.shape}, not {sizes.shape}"
+        raise origin.error(cause, "return one value for each x, in an array of any shape")
+    if not (values < 0).any() and math.isinf(high):
+        raise origin.error(f"{subject} is never negative", "return the logarithm of P(X > x)")
 
 
 def fault_of(tail: TailFunction, atoms: Atoms, typical: float) -> Fault | None:

@@ -68,16 +68,13 @@ def run_block(
     entries = (value.key for axis, value in problem.departures.items() if axis.labelled)
     stream = "|".join([str(seed), method.name, *entries])
     first, stop = block
-
-    def tallies() -> Iterator[Tally]:
-        for batch in Batch(stream, first, stop - first).pieces():
-            checkpoint()
-            tally = Tally.of(method.evaluate(problem, batch=batch, **options))
-            yield tally
-            if tally.is_empty:
-                return
-
-    return reduce(merge, tallies())
+    tallies = []
+    for batch in Batch(stream, first, stop - first).pieces():
+        checkpoint()
+        tallies.append(Tally.of(method.evaluate(problem, batch=batch, **options)))
+        if tallies[-1].is_empty:  # the batches before it would be a biased selection
+            return tallies[-1]
+    return reduce(merge, tallies)
 
 
 class Settled(NamedTuple):

@@ -165,6 +165,7 @@ def merge(earlier: Tally, later: Tally) -> Tally:
     merged.m2 = a.m2 + b.m2 + between
     merged.m3 = a.m3 + b.m3 + between * gap * (p - q) + 3 * gap * (p * b.m2 - q * a.m2)
     merged.m4 = m4
+    merged.indicator = np.minimum(earlier.indicator, later.indicator)
     merged.bias = p * earlier.bias + q * later.bias
     if "seconds" in earlier.data:
         merged.data["seconds"] = earlier.data["seconds"] + later.data["seconds"]

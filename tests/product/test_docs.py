@@ -15,8 +15,6 @@ import pytest
 import pipeline
 import sweeps
 from pipeline.execute.cluster import profiles
-from ruinkernels.core.model import MODELS
-from ruinkernels.laws import FAMILIES
 from sweeps import limits
 from sweeps.json_schema import definition_schema
 from sweeps.schema import Definition, Simulation
@@ -47,16 +45,6 @@ def assert_same_output(found, printed):
     found, printed = (NUMBER.split(" ".join(text.split())) for text in (found, printed))
     assert found[::2] == printed[::2]
     np.testing.assert_allclose(*(np.array(x[1::2], float) for x in (found, printed)), rtol=1e-5)
-
-
-@pytest.fixture
-def registries():
-    """Remove the methods and laws that an example has registered."""
-    before = [(entries, dict(entries)) for entries in (FAMILIES, MODELS["surplus"].methods)]
-    yield
-    for entries, kept in before:
-        for name in entries.keys() - kept.keys():
-            del entries[name]
 
 
 @each_page

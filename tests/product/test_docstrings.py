@@ -21,7 +21,7 @@ def test_every_parameter_and_the_result_are_described(name):
 
 
 @pytest.mark.parametrize("name", PUBLIC)
-def test_example(name, here):
+def test_example(name, here, registries):
     example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, {}, name, None, 0)
     failed, _ = doctest.DocTestRunner().run(example)
     assert not failed and any(step.want for step in example.examples)

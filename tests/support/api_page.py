@@ -8,9 +8,9 @@ import pipeline
 import ruinkernels
 import sweeps
 
-PACKAGES = (pipeline, sweeps, ruinkernels)
+PACKAGES = (pipeline, sweeps, ruinkernels, ruinkernels.extend)
 METHODS = {
-    "Law": ("tail", "log_tail", "integrated_tail", "moment", "mgf"),
+    "Law": ("tail", "log_tail", "integrated_tail", "moment", "mgf", "sample"),
     "Mortality": ("makeham",),
     "Sweep": ("definition",),
 }

@@ -16,6 +16,7 @@ from pipeline.answers.capital import bootstrap
 from pipeline.answers.capital.answer import Answer, Figure, Point
 from pipeline.cube.format import IS_LIVE
 from pipeline.cube.reading import capital_axis, model_of
+from pipeline.cube.stored_plugins import absence_from
 from pipeline.cube.stored_sweep import stored_sweep
 from pipeline.execute.calls import Clock
 from pipeline.execute.child import CallFailed, TimeLimit, call_within
@@ -27,6 +28,7 @@ from ruinkernels.floats import Array
 from ruinkernels.inverse.capital import capital_of, interpolated_capital
 from ruinkernels.inverse.loading import loading_of
 from ruinkernels.inverse.search import Crossing
+from ruinkernels.plugins.faults import explained, place_of
 from ruinkernels.sampling.blocks import TIME_LIMIT
 from sweeps import InputError
 from sweeps.sweep import SCENARIO
@@ -41,14 +43,16 @@ def check_target(psi: float) -> None:
 
 
 def _unless_it_fails(solve: Callable[[], Result], kind: type[Result]) -> Result:
-    """Return what `solve` does, or a failed result whose reason is its numerical error."""
+    """Return what `solve` does, or a failed result if it meets a numerical or a plug-in's error."""
     try:
         with np.errstate(all="ignore"):
             return solve()
     except InputError:  # the cube cannot be read, which is no failure of one answer
         raise
-    except (ArithmeticError, ValueError) as error:
-        return kind(math.nan, status=Status.FAILED, reason=f"{type(error).__name__}: {error}")
+    except Exception as error:
+        if not isinstance(error, ArithmeticError | ValueError) and not place_of(error):
+            raise
+        return kind(math.nan, status=Status.FAILED, reason=explained(error))
 
 
 class Line(NamedTuple):
@@ -93,9 +97,9 @@ def lines_along(cube: xr.Dataset, axis: str) -> Iterator[Line]:
         if scenarios:
             group, axes = group.resolved(axes | {SCENARIO: np.array([scenarios[point[SCENARIO]]])})
         along = axes.pop(axis, stored)  # a scenario has one value of an axis that it sets
-        name, options = group.choice.name, group.choice.options
+        choice, settings = group.choice, (group.tolerance, group.seed, sweep.precision)
         configured = ConfiguredMethod(
-            group.model_name, name, options, group.tolerance, group.seed, sweep.precision
+            group.model_name, choice.name, choice.options, *settings, choice.plugin
         )
         words = " ".join([point[METHOD_DIMENSION], *terms])
         yield Line(point, group, configured, axes, words, along)
@@ -125,6 +129,11 @@ class Question:
         """Whether the answer takes more than interpolating the stored estimates."""
         return not self.is_pending and (self.estimates is None or bool(self.figures))
 
+    @property
+    def absence(self) -> str:
+        """Why it cannot be answered without a plug-in, or "". Stored estimates need no method."""
+        return absence_from(self.line.group, runs_method=self.estimates is None)
+
     def _crossing(self, own: Answer | None) -> Crossing:
         configured, values = self.line.configured, self.line.values
         if self.is_pending:
@@ -147,7 +156,9 @@ class Question:
 
     def answer(self, own: Answer | None = None) -> Answer:
         """Return the answer. A resample's search starts from `own`, the original sample's."""
-        found = _unless_it_fails(partial(self._crossing, own), Crossing)
+        found = Crossing(reason=self.absence)
+        if not found.reason:
+            found = _unless_it_fails(partial(self._crossing, own), Crossing)
         figures = {
             name: _unless_it_fails(partial(self._figure, name, found.x), Figure)
             for name in self.figures

@@ -47,7 +47,7 @@ class Solver:
 
         def note(key: str, answer: Answer) -> None:
             solved[key], self._known[key] = answer, answer.crossing
-            if self._kept:
+            if self._kept and not lacking[key].absence:
                 self._kept.add(key, answer.crossing)
             tell(len(solved), len(lacking))
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from pipeline.answers.compare.matching import SIDES, Match, keys_of
 from pipeline.cube.reading import data_sources, model_of
+from pipeline.cube.stored_plugins import stored_notes
 from pipeline.cube.stored_sweep import with_claims
 from pipeline.grid import METHOD_DIMENSION
 from ruinkernels.core.display import short_repr
@@ -74,6 +75,14 @@ def _methods(match: Match, definitions: list[dict[str, Any]]) -> Iterator[str]:
         yield from _changes(f"method `{label}`: ", old, new)
 
 
+def _plugins(match: Match) -> Iterator[str]:
+    old, new = (stored_notes(cube.attrs) for cube in match.cubes)
+    for kind in ("methods", "families"):
+        for name in sorted(old[kind].keys() & new[kind].keys()):
+            if old[kind][name]["digest"] != new[kind][name]["digest"]:
+                yield f"the code of the plug-in `{name}` differs"
+
+
 def differences(match: Match) -> list[str]:
     """Return short lines on what was matched, and on what may explain a change."""
     definitions = [json.loads(cube.attrs["definition"]) for cube in match.cubes]
@@ -83,6 +92,7 @@ def differences(match: Match) -> list[str]:
         [note for note in match.notes if note.startswith("scenario `")],
         _entries(match, definitions),
         _methods(match, definitions),
+        _plugins(match),
         _changes("", old, new),
         _changes("the version of ", *(json.loads(cube.attrs["versions"]) for cube in match.cubes)),
     )

@@ -57,16 +57,19 @@ class Study(NamedTuple):
     grid: Grid
     reasons: list[str]
     time_limit: float
+    is_local: bool  # its chunks are computed in this process, so they can add to `reasons`
 
     @classmethod
-    def of(cls, grid: Grid, time_limit: float) -> "Study":
+    def of(cls, grid: Grid, time_limit: float, is_local: bool) -> "Study":
         sweep = grid.sweep
         methods = map(sweep.method, sweep.methods.values())
         needs = {f"needs {what}" for method in methods for what in sweep.model.needs_of(method)}
-        return cls(grid, listed_reasons({*needs, *REMARKS, UNLISTED}), time_limit)
+        return cls(grid, listed_reasons({*needs, *REMARKS, UNLISTED}), time_limit, is_local)
 
     def code_of(self, reason: str) -> int:
-        if reason not in self.reasons:
+        if reason not in self.reasons and self.is_local:
+            self.reasons.append(reason)
+        elif reason not in self.reasons:
             logging.getLogger("ruinsweep").warning("some cells of a lazy cube: %s", reason)
             reason = UNLISTED
         return self.reasons.index(reason)

@@ -155,12 +155,13 @@ def lazy_cube(sweep: Sweep | Location | Mapping[str, Any]) -> xr.Dataset:
     >>> round(cube.psi.sel(u=10, rho=0.25).compute().item(), 4)
     0.1083
     """
-    return lazy_cube_within(sweep if isinstance(sweep, Sweep) else sweeps.load(sweep), math.inf)
+    sweep = sweep.with_current_plugins() if isinstance(sweep, Sweep) else sweeps.load(sweep)
+    return lazy_cube_within(sweep, math.inf)
 
 
-def lazy_cube_within(sweep: Sweep, time_limit: float) -> xr.Dataset:
-    """Return the lazy cube, whose calls stop at a time limit."""
+def lazy_cube_within(sweep: Sweep, time_limit: float, is_local: bool = False) -> xr.Dataset:
+    """Return the lazy cube, whose calls stop at a time limit. See `Study` for `is_local`."""
     grid = Grid(sweep)
     attributes = root_attributes(sweep, sweep.definition())
     coordinates = {name: tuple(described) for name, described in coordinates_of(grid).items()}
-    return xr.Dataset(_variables(Study.of(grid, time_limit)), coordinates, attributes)
+    return xr.Dataset(_variables(Study.of(grid, time_limit, is_local)), coordinates, attributes)

@@ -10,11 +10,12 @@ from scipy import linalg, special
 from ruinkernels.floats import Array
 from ruinkernels.laws.arguments import held_law
 from ruinkernels.laws.atoms import Atoms
-from ruinkernels.laws.base import INFINITE_MOMENTS, Law, TiltedMoments
+from ruinkernels.laws.base import Law
 from ruinkernels.laws.composite import parts
 from ruinkernels.laws.families.atomic import AtomicLaw, Discrete
 from ruinkernels.laws.families.light import Exponential, Gamma
 from ruinkernels.laws.families.phase_type import Hyperexponential, PhaseType
+from ruinkernels.laws.tilted import INFINITE_MOMENTS, TiltedMoments
 from ruinkernels.validation import ParameterError, finite, non_negative_array, normalised, positive
 
 MOST_PHASES = 60  # beyond them the matrix exponential is slower than the general solver

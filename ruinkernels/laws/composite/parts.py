@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from ruinkernels.floats import EPSILON, Array
-from ruinkernels.laws.base import Law, TiltedMoments
+from ruinkernels.laws.base import Law
 from ruinkernels.laws.continuous import excess_over_low
 from ruinkernels.laws.families.atomic import AtomicLaw, Discrete
 from ruinkernels.laws.net import Mapped
+from ruinkernels.laws.tilted import TiltedMoments
 from ruinkernels.numerics.decimals import as_typed
 
 

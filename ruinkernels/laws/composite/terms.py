@@ -7,9 +7,10 @@ from typing import Any
 from ruinkernels.floats import Array
 from ruinkernels.laws.arguments import held_law
 from ruinkernels.laws.atoms import Atoms
-from ruinkernels.laws.base import Law, TiltedMoments
+from ruinkernels.laws.base import Law
 from ruinkernels.laws.composite import parts
 from ruinkernels.laws.net import without_layer
+from ruinkernels.laws.tilted import TiltedMoments
 from ruinkernels.validation import ParameterError, non_negative, positive
 
 LEAST_PAID = 1e-8  # the least share of losses that must exceed a deductible

@@ -8,7 +8,8 @@ import numpy as np
 
 from ruinkernels.floats import Array
 from ruinkernels.laws.atoms import Atoms
-from ruinkernels.laws.base import Law, TiltedMoments
+from ruinkernels.laws.base import Law
+from ruinkernels.laws.tilted import TiltedMoments
 from ruinkernels.validation import (
     ParameterError,
     non_negative_array,

@@ -6,9 +6,10 @@ import numpy as np
 from scipy import special
 
 from ruinkernels.floats import EPSILON, Array
-from ruinkernels.laws.base import Law, TiltedMoments
+from ruinkernels.laws.base import Law
 from ruinkernels.laws.continuous import ContinuousLaw
 from ruinkernels.laws.families.light import Exponential
+from ruinkernels.laws.tilted import TiltedMoments
 from ruinkernels.numerics.decimals import typed_decimal
 from ruinkernels.validation import ParameterError, finite, positive
 

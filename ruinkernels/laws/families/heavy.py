@@ -7,9 +7,10 @@ from scipy import special
 
 from ruinkernels.floats import Array
 from ruinkernels.laws.arguments import mean_and_cv
-from ruinkernels.laws.base import INFINITE_MOMENTS, Law, TiltedMoments
+from ruinkernels.laws.base import Law
 from ruinkernels.laws.continuous import ContinuousLaw
 from ruinkernels.laws.families.light import Exponential
+from ruinkernels.laws.tilted import INFINITE_MOMENTS, TiltedMoments
 from ruinkernels.numerics.decimals import typed_decimal
 from ruinkernels.numerics.roots import increasing_root
 from ruinkernels.numerics.special import log_gamma_tail

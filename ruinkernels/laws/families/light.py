@@ -7,8 +7,8 @@ from scipy import special
 
 from ruinkernels.floats import Array
 from ruinkernels.laws.arguments import mean_and_cv
-from ruinkernels.laws.base import INFINITE_MOMENTS, TiltedMoments
 from ruinkernels.laws.continuous import ContinuousLaw
+from ruinkernels.laws.tilted import INFINITE_MOMENTS, TiltedMoments
 from ruinkernels.numerics.special import log_gamma_tail
 from ruinkernels.validation import ParameterError, finite, positive, rate_or_reciprocal
 

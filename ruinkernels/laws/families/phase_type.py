@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from ruinkernels.floats import EPSILON, Array
-from ruinkernels.laws.base import INFINITE_MOMENTS, TiltedMoments
 from ruinkernels.laws.continuous import ContinuousLaw
+from ruinkernels.laws.tilted import INFINITE_MOMENTS, TiltedMoments
 from ruinkernels.numerics.absorption import Chain, log_transient, resolvent
 from ruinkernels.validation import ParameterError, finite_array, probability_vector
 

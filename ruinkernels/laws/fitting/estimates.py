@@ -17,8 +17,8 @@ import numpy as np
 from scipy import special
 
 from ruinkernels.floats import Array
-from ruinkernels.laws.base import FAMILIES
 from ruinkernels.laws.families.from_scipy import scipy_family
+from ruinkernels.laws.family import FAMILIES
 from ruinkernels.laws.fitting.sample import Sample
 from ruinkernels.laws.fitting.search import (
     ANOTHER_FAMILY,

@@ -240,6 +240,7 @@ LIFE: Model[Portfolio] = Model(
     capital="u",
     main_axes=("lives", "years", "u", "premium"),
     risk="the chance of insolvency",
+    worked_out=("premium", "qx"),
     check_together=_check_table,
     derived=(
         Derived(

@@ -1,5 +1,6 @@
 import logging
 import os
+import shutil
 import sys
 import threading
 from dataclasses import replace
@@ -12,10 +13,14 @@ from distributed import Client, LocalCluster, WorkerPlugin, get_task_stream
 import pipeline
 import sweeps
 from pipeline import grid
+from pipeline.answers.capital.stored import KeptCapitals
 from pipeline.execute.cluster import launch
 from pipeline.execute.cluster.executor import RemoteExecutor
 from pipeline.execute.cluster.worker_check import run_if_fit
+from pipeline.store.backends import open_folder
 from pipeline.versions import installation
+from ruinkernels.plugins.loading import load_plugin
+from tests.support import plugins
 from tests.support.common import bits, definition, invoke, write_definition
 from tests.support.runs import TWO_LAWS
 
@@ -203,3 +208,36 @@ def test_a_client_that_closes_as_a_task_ends_is_not_blamed_on_a_worker(tmp_path,
         pytest.raises(pipeline.RunError, match="the scheduler is lost"),
     ):
         pipeline.run(definition(method=["de_vylder"]), tmp_path, client=client)
+
+
+@pytest.mark.study
+def test_plugins_reach_the_workers_by_themselves_and_so_do_their_edits(client, here, registries):
+    def assert_same_bits(name, **axes):
+        sweep = definition(**plugins.AXES | axes) | {"target_psi": 0.3}
+        far = pipeline.run(sweep, f"far-{name}", client=client)
+        assert not (far.status == 4).any()
+        xr.testing.assert_identical(bits(far), bits(pipeline.run(sweep, f"near-{name}")))
+        capitals = [KeptCapitals(open_folder(f"{x}-{name}")).found for x in ("far", "near")]
+        assert len(capitals[0]) == 6 and capitals[0] == capitals[1]
+
+    for power in (1, 2):
+        plugins.write_plugin(f"POWER = {power}", "own/constants.py")
+        body = plugins.MINE.replace("POWER = 1.0", "from constants import POWER")
+        load_plugin(plugins.write_plugin(body, "own/mine.py"))
+        shutil.rmtree("own")
+        assert_same_bits(power)
+
+    plugins.forget()
+    cached = plugins.MINE.replace("def decay", "@functools.cache\ndef one(): return 1\ndef decay")
+    cached = cached.replace("** POWER", "** one()").replace("2) / 2", "2) / 3")
+    exec(f"import functools\n{plugins.HEAD}{cached}", {"__name__": "__main__"})
+    assert_same_bits("notebook")
+
+
+@pytest.mark.study
+def test_a_plugin_that_a_worker_cannot_load_fails_only_its_own_cells(client, here, registries):
+    body = f"import os\nassert os.getpid() == {os.getpid()}\n{plugins.MINE}"
+    load_plugin(plugins.write_plugin(body))
+    with pytest.warns(UserWarning, match="6 cells failed"):
+        cube = pipeline.run(definition(method="formula"), "out", client=client, report=False)
+    assert any("mine.py, line 4: AssertionError" in text for text in cube.reason.reasons)
