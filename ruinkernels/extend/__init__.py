@@ -36,7 +36,7 @@ def approximation(model: str, supports: Iterable[str] = ()) -> Callable[[Functio
     ... def one_large_claim(cell):
     ...     return cell.n * cell.law.tail(cell.u)
     >>> law = rk.Pareto(shape=2, scale=1)
-    >>> round(rk.sum_tail_probability(99, law, n=5, method="one_large_claim").psi, 6)
+    >>> round(rk.sum_tail_probability(99, law, n=5, method="one_large_claim").psi.item(), 6)
     0.0005
     """
     return decorator("approximation", model, supports)
@@ -63,7 +63,7 @@ def bound(model: str, supports: Iterable[str] = ()) -> Callable[[Function], Func
     >>> @rk.extend.bound("sum")
     ... def by_markov(cell):
     ...     return cell.n * cell.law.moment(1) / cell.u.clip(cell.n * cell.law.moment(1))
-    >>> round(rk.sum_tail_probability(20, rk.Exponential(1), n=5, method="by_markov").psi, 6)
+    >>> round(rk.sum_tail_probability(20, rk.Exponential(1), n=5, method="by_markov").psi.item(), 6)
     0.25
     """
     return decorator("bound", model, supports)
@@ -93,7 +93,7 @@ def estimator(model: str, supports: Iterable[str] = ()) -> Callable[[Function], 
     >>> @rk.extend.estimator("sum")
     ... def by_counting(cell, rng, count):
     ...     return cell.law.sample(rng, (count, cell.n)).sum(axis=1) > cell.u
-    >>> round(rk.sum_tail_probability(8, rk.Exponential(1), n=5, method="by_counting").psi, 2)
+    >>> round(rk.sum_tail_probability(8, rk.Exponential(1), n=5, method="by_counting").psi.item(), 2)
     0.1
     """
     return decorator("estimator", model, supports)
