@@ -93,7 +93,8 @@ def estimator(model: str, supports: Iterable[str] = ()) -> Callable[[Function], 
     >>> @rk.extend.estimator("sum")
     ... def by_counting(cell, rng, count):
     ...     return cell.law.sample(rng, (count, cell.n)).sum(axis=1) > cell.u
-    >>> round(rk.sum_tail_probability(8, rk.Exponential(1), n=5, method="by_counting").psi.item(), 2)
+    >>> result = rk.sum_tail_probability(8, rk.Exponential(1), n=5, method="by_counting")
+    >>> round(result.psi.item(), 2)
     0.1
     """
     return decorator("estimator", model, supports)
