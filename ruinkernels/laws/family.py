@@ -43,11 +43,15 @@ class Named(Identified):
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         if not self.__plugin__:
             return super().__reduce_ex__(protocol)
-        return _blank, (self.__plugin__,), vars(self) | {"key": self.key}
+        vars(self)["key"] = self.key  # a notebook's digest could come out otherwise on a worker
+        usual: Any = super().__reduce_ex__(protocol)
+        make, arguments, *state = usual
+        return _made, (self.__plugin__, make, arguments), *state
 
 
-def _blank(origin: Origin) -> Any:
-    return object.__new__(origin.item)
+def _made(origin: Origin, make: Any, arguments: Any) -> Any:
+    """Make an object, whose class is known now that its origin has been unpickled."""
+    return make(*arguments)
 
 
 class PluginFamilies:

@@ -8,6 +8,7 @@ import ast
 import dis
 import hashlib
 import inspect
+import io
 import pickle
 import re
 import sys
@@ -80,6 +81,12 @@ def _names_in(code: CodeType) -> Iterator[str]:
             yield from _names_in(constant)
 
 
+class _SteadyPickler(pickle.Pickler):
+    def persistent_id(self, item: Any) -> str | None:
+        """Leave out NumPy's global random state, which each of SciPy's distributions holds."""
+        return "random state" if isinstance(item, np.random.RandomState) else None
+
+
 def _parts_of_function(function: FunctionType) -> list[Any]:
     read = sorted(function.__globals__.keys() & set(_names_in(function.__code__)))
     enclosed = []
@@ -128,7 +135,8 @@ def _parts_of(item: Any) -> Any:
     if not _is_from_a_library(type(item)):
         return [type(item), getattr(item, "__dict__", None)]
     with suppress(Exception):  # pickling may raise anything
-        return digest_of(pickle.dumps(item))
+        _SteadyPickler(content := io.BytesIO()).dump(item)
+        return digest_of(content.getvalue())
     return type(item).__qualname__
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from scipy import stats
 
 import pipeline
 import sweeps
@@ -113,6 +114,14 @@ def test_a_notebooks_plugin_follows_the_values_that_it_reads():
     np.testing.assert_allclose(second, first**2 * 1.25)
     exec(MINE.replace("2) / 2", "2) / 3"), notebook)
     assert lacking()["exact"] == 3
+
+
+def test_random_draws_elsewhere_do_not_change_a_notebooks_plugin():
+    notebook = {"__name__": "__main__", "NORMAL": stats.norm()}
+    exec(HEAD + MINE.replace("** POWER", "* NORMAL.cdf(9)"), notebook)
+    run("out", method="formula", reference="none")
+    notebook["NORMAL"].rvs()
+    assert not any(missing("out", method="formula", reference="none").values())
 
 
 def test_a_fault_names_its_line_and_fails_only_its_own_cells():

@@ -1,7 +1,7 @@
 """The manual is true: its tables match the code, and its examples run as printed.
 
 On a page, a block with a `title` is a file, `console` blocks are commands with their output, and
-`python` blocks share one namespace.
+other `python` blocks share one namespace.
 """
 
 import json
@@ -15,6 +15,7 @@ import pytest
 import pipeline
 import sweeps
 from pipeline.execute.cluster import profiles
+from ruinkernels.plugins.loading import load_plugin
 from sweeps import limits
 from sweeps.json_schema import definition_schema
 from sweeps.schema import Definition, Simulation
@@ -80,14 +81,16 @@ def test_examples(page, here, registries):
     for language, title, body in BLOCK.findall(page.read_text("utf-8")):
         if title:
             (here / title).write_text(body, "utf-8")
-        if language == "yaml" and "axes:" in body:
+        if language == "python" and title:
+            load_plugin(title)
+        elif language == "yaml" and "axes:" in body:
             sweeps.load(title)
         elif language == "yaml":
             profiles.read_profile(here / title, None, None)
         elif language == "python":
             exec(compile(body, page.name, "exec"), namespace)
         elif language == "console":
-            for line, printed in re.findall(r"(?m)^\$ ruinsweep (.*)\n((?:[^$].*\n)*)", body):
+            for line, printed in re.findall(r"(?m)^\$ ruinsweep (.*)\n((?:(?!\$ ).*\n)*)", body):
                 result = invoke(*shlex.split(line))
                 assert result.returncode == 0, result.stderr
                 if printed:

@@ -24,6 +24,7 @@ from pipeline.cube.reading import (
     model_of,
     refuted_labels,
 )
+from pipeline.cube.stored_plugins import absence_from
 from pipeline.execute.executor import Executor
 from pipeline.grid import METHOD_DIMENSION
 from pipeline.plan.costs import MOST_ANSWERS
@@ -69,7 +70,9 @@ def _unstored(derived: Derived[Any], grid: xr.DataArray, questions: list[Questio
     values = []
     for line in (question.line for question in questions):
         key = tuple(line.point.get(name) for name in (*derived.axes, SCENARIO))
-        if key not in known:
+        if absence_from(line.group, runs_method=False):
+            known[key] = math.nan
+        elif key not in known:
             capital = {line.configured.capital_axis: line.along[:1]}
             with np.errstate(all="ignore"):
                 problem = line.configured.model.problem(line.values | capital)
