@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ruinkernels.core.cells import STATUS_WORDS, Cells, with_error
+from ruinkernels.core.cells import STATUS_WORDS, Cells, banded, with_error
 from ruinkernels.core.display import table_repr
 from ruinkernels.core.method import DEFAULT_TOLERANCE
 from ruinkernels.core.model import Model
@@ -28,6 +28,7 @@ from ruinkernels.sampling.blocks import (
     Precision,
 )
 from ruinkernels.slips import warn
+from ruinkernels.ultimate_passage import ultimate_passage
 from ruinkernels.validation import ParameterError, finite, positive, suggest
 
 DIFFUSION_SAFETY = 3  # the solver's error is an estimate, so it is asked for that much less
@@ -308,7 +309,7 @@ def diffusion_ruin_probability(
         Smooth functions of a time and an array of reserves. The variance must be positive, at a
         reserve of 0 too.
     horizon : float
-        The time horizon, which must be finite.
+        The time horizon. It may be `math.inf` if neither coefficient depends on the time.
     tolerance : float
         The relative accuracy asked for.
 
@@ -323,8 +324,14 @@ def diffusion_ruin_probability(
     >>> result = rk.diffusion_ruin_probability(1, lambda t, x: 0, lambda t, x: 1, horizon=1)
     >>> print(result.psi.round(4))
     0.3173
+    >>> ultimate = rk.diffusion_ruin_probability(1, lambda t, x: 1, lambda t, x: 2, float("inf"))
+    >>> print(ultimate.psi.round(4))
+    0.3679
     """
     levels = SURPLUS.axis("u").check(u).ravel()
+    if horizon == math.inf:
+        band = ultimate_passage(drift, variance, levels)
+        return Result._of(banded(*band, tolerance), np.shape(u))
 
     def checked_variance(time: float, x: Array) -> Array:
         values = np.asarray(variance(time, x), dtype=float)

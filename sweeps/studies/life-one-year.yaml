@@ -9,6 +9,6 @@ axes:
   premium: 0.01867836
   mortality:
     poland-1997: {qx: [0.00447815], first_age: 40}
-  method: [normal, chernoff, blackwell_hodges, blackwell_hodges_lattice, petrov, tilting]
+  method: [normal, chernoff, blackwell_hodges, blackwell_hodges_lattice, petrov, crude, tilting]
 simulation:
   replications: 20000

@@ -11,7 +11,7 @@ axes:
   method:
     - asmussen_kluppelberg
     - {name: asmussen_kluppelberg, label: asmussen_kluppelberg_power, tail: power}
-    - ladder
+    - ladder                         # his algorithm B, corrected
     - capped_ladder
     - largest_claim
     - simulation

@@ -6,6 +6,10 @@ axes:
   loss_ratio: [0.25, 0.5, 0.75]
   distribution:
     lomax: {family: pareto, shape: [1.5, 2.5], scale: 1}
-  method: [crude, conditional, asmussen_binswanger, asmussen_kroese]
+  method:
+    - crude
+    - conditional
+    - asmussen_binswanger
+    - {name: asmussen_kroese, variance_reduction: none}   # as in print; our default is `control`
 simulation:
   replications: 10000

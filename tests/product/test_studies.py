@@ -50,7 +50,9 @@ def test_all_114_classical_errors(tmp_path):
 
 @pytest.mark.study
 def test_the_horizon_grows_with_the_capital(tmp_path):
-    cube = run("pareto-growing-horizon", tmp_path).squeeze().swap_dims(scenario="u")
+    power = {"name": "asmussen_kluppelberg", "label": "asmussen_kluppelberg_power", "tail": "power"}
+    cube = run("pareto-growing-horizon", tmp_path, [power, "simulation"])
+    cube = cube.squeeze().swap_dims(scenario="u")
     rows = lines("published_heavy_finite", source="Rolski, table 3", quantity="psi")
     assert len(rows) == 12
     for line in rows:
@@ -63,6 +65,34 @@ def test_the_horizon_grows_with_the_capital(tmp_path):
         else:
             formula = found.psi.sel(method_name="asmussen_kluppelberg_power")
             assert formula == pytest.approx(truth, rel=1e-10)
+
+
+def printed_halfwidth(cube):
+    """The sources give 1.96 standard errors, with no allowance for skew."""
+    return 1.96 * cube.stderr / cube.psi
+
+
+@pytest.mark.parametrize(("name", "table"), [("pareto-finite", 2), ("pareto-growing-horizon", 3)])
+def test_ladder_has_the_half_widths_of_algorithm_b(tmp_path, name, table):
+    definition = sweeps.load(name).definition() | {"reference": "none"}
+    definition["axes"]["method"] = [x for x in definition["axes"]["method"] if x == "ladder"]
+    if "scenarios" in definition:
+        definition["scenarios"] = {k: x[:3] for k, x in definition["scenarios"].items()}
+    else:
+        definition["axes"]["u"] = [10, 100, 1000]
+    found = printed_halfwidth(pipeline.run(definition, tmp_path, report=False)).values.ravel()
+    rows = lines(
+        "published_heavy_finite", source=f"Rolski, table {table}", quantity="rel_halfwidth"
+    )
+    # A half-width from 100,000 paths has a standard error of at most 1% of itself here.
+    np.testing.assert_allclose(found, [line["printed"] for line in rows[:3]], rtol=0.04)
+
+
+def test_pareto_has_no_control_variate(tmp_path):
+    """At u = 0 the control variate would make the half-width four times as large."""
+    cube = run("pareto", tmp_path).sel(method_name="asmussen_kroese", loss_ratio=0.75)
+    found = printed_halfwidth(cube).isel(distribution=0).sel(u=[0, 1000])
+    np.testing.assert_allclose(found, [0.0131, 0.0185], rtol=0.04)
 
 
 def test_light_tails(tmp_path):
@@ -94,6 +124,13 @@ def test_interest(tmp_path, name, finite):
                 line["true_signed_percent"], abs=2e-4
             )
     assert len(rows) > 60
+
+
+def test_silvas_error_column_shows_the_misprint_in_table_17(tmp_path):
+    cube = run("interest-ultimate", tmp_path, ["diffusion"])
+    found = cube.sel(method_name="diffusion", distribution="exponential", delta=0.1, u=20)
+    assert f"{found.psi.item():.1e}" == "7.7e-06"
+    assert math.trunc(-1000 * found.rel_error.item()) == 989  # he truncates to 98.9%
 
 
 @pytest.mark.parametrize(
@@ -135,6 +172,9 @@ def test_life(tmp_path, name, years):
     for line in rows:
         assert cell(cube, line).psi.item() == pytest.approx(line["recomputed"], rel=1e-9, abs=0)
     assert len(rows) >= 40
+    if years == 1:
+        crude, exact = (cube.sel(method_name=x, lives=[50, 100]) for x in ("crude", "exact"))
+        assert (abs(crude.psi - exact.psi) < 4 * crude.stderr).all()
 
 
 @pytest.mark.study
