@@ -72,8 +72,14 @@ def printed_halfwidth(cube):
     return 1.96 * cube.stderr / cube.psi
 
 
-@pytest.mark.parametrize(("name", "table"), [("pareto-finite", 2), ("pareto-growing-horizon", 3)])
-def test_ladder_has_the_half_widths_of_algorithm_b(tmp_path, name, table):
+@pytest.mark.parametrize(
+    ("name", "printed"),
+    [
+        ("pareto-finite", [0.004266, 0.006155, 0.012607]),
+        ("pareto-growing-horizon", [0.017252, 0.017187, 0.016929]),
+    ],
+)
+def test_ladder_has_the_half_widths_of_algorithm_b(tmp_path, name, printed):
     definition = sweeps.load(name).definition() | {"reference": "none"}
     definition["axes"]["method"] = [x for x in definition["axes"]["method"] if x == "ladder"]
     if "scenarios" in definition:
@@ -81,11 +87,8 @@ def test_ladder_has_the_half_widths_of_algorithm_b(tmp_path, name, table):
     else:
         definition["axes"]["u"] = [10, 100, 1000]
     found = printed_halfwidth(pipeline.run(definition, tmp_path, report=False)).values.ravel()
-    rows = lines(
-        "published_heavy_finite", source=f"Rolski, table {table}", quantity="rel_halfwidth"
-    )
     # A half-width from 100,000 paths has a standard error of at most 1% of itself here.
-    np.testing.assert_allclose(found, [line["printed"] for line in rows[:3]], rtol=0.04)
+    np.testing.assert_allclose(found, printed, rtol=0.04)
 
 
 def test_pareto_has_no_control_variate(tmp_path):
