@@ -17,6 +17,7 @@ import xarray as xr
 
 from pipeline.answers.rows import Rows, words_of
 from pipeline.cube.reading import axis_names, model_of
+from pipeline.cube.stored_plugins import stored_notes
 from pipeline.cube.stored_sweep import stored_sweep
 from pipeline.grid import METHOD_DIMENSION, Grid
 from pipeline.group import Group
@@ -90,6 +91,7 @@ class Timer:
             for item in json.loads(cube.attrs["definition"])["axes"]["method"]
             if not isinstance(item, str)
         }
+        self._plugins = stored_notes(cube.attrs)["methods"]
         self._deadline = working_time() + BUDGET_SECONDS
 
     @property
@@ -107,13 +109,15 @@ class Timer:
         """Return a label's method, or the estimator that it chose, which spares its pilot run."""
         given = {"name": chosen} if chosen else self._listed.get(label, {"name": label})
         options = {key: value for key, value in given.items() if key not in ("name", "label")}
-        return Choice(given["name"], self.model.methods[given["name"]].resolve_options(options))
+        method, note = self.model.methods[given["name"]], self._plugins.get(given["name"])
+        if note and note["digest"] != method.digest:
+            raise LookupError("the plug-in has been edited, so its time would be another's")
+        return Choice(method.name, method.resolve_options(options))
 
     def _afresh(self, point: dict[str, Any], chosen: str) -> float:
-        choice = self._choice(point[METHOD_DIMENSION], chosen)
         labelled = [axis.name for axis in self.model.axes if axis.labelled and axis.name in point]
         grid, scenarios = self._grid(*((axis, point[axis]) for axis in labelled))
-        (group,) = grid.groups.values()
+        (group,), choice = grid.groups.values(), self._choice(point[METHOD_DIMENSION], chosen)
         numbers = point | ({SCENARIO: scenarios[point[SCENARIO]]} if scenarios else {})
         axes = {
             name: np.array([numbers.get(name, x[0])], float) for name, x in grid.numbers.items()
@@ -127,7 +131,7 @@ class Timer:
     def seconds(self, rows: Rows, row: int) -> float:
         """Return the CPU seconds of one replication of a simulated cell alone, or NaN.
 
-        A cell that cannot be run here, as when its plug-in is not loaded, has its stored time if
+        A cell that cannot be run here, as when its plug-in is absent or edited, has its stored time if
         it shared that with no other cell.
         """
         point = {name: rows[name].item(row) for name in axis_names(self.cube).values()}

@@ -1,5 +1,6 @@
 """The figures of efficiency and the ranking. A stand-in clock makes every time known."""
 
+import json
 import math
 from types import SimpleNamespace
 
@@ -101,6 +102,13 @@ def test_an_estimator_that_is_not_at_hand_has_its_stored_time(rivals, monkeypatc
     monkeypatch.delitem(MODELS["surplus"].methods, "asmussen_kroese")
     cube = with_efficiency(rivals).sel(method_name="plain")
     np.testing.assert_allclose(cube.work, cube.rel_variance * cube.seconds / cube.replications)
+
+
+def test_an_edited_plugin_is_not_timed_for_its_old_results(rivals, calls):
+    note = {"kind": "estimator", "file": "mine.py", "digest": "of the old source"}
+    cube = rivals.assign_attrs(plugins=json.dumps({"methods": {"conditional": note}}))
+    with_efficiency(cube)
+    assert {name for name, _ in calls} == {"crude", "asmussen_kroese"}
 
 
 def standings(cube):
