@@ -9,7 +9,6 @@ Fewer misses rank first. Among equals, the median work over the common points de
 counts there as infinite work.
 """
 
-import json
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -18,6 +17,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
+from pipeline.answers.capital.bootstrap import confidence_of
 from pipeline.answers.efficiency.figures import rel_halfwidth, rel_variance
 from pipeline.answers.efficiency.timing import Timer
 from pipeline.answers.findings.median import Spread
@@ -26,7 +26,6 @@ from pipeline.cube.reading import method_kinds, slabs_of
 from pipeline.grid import CHUNK_CELLS, METHOD_DIMENSION
 from ruinkernels.core.cells import Status
 from ruinkernels.floats import Array
-from ruinkernels.sampling.blocks import DEFAULT_CONFIDENCE
 
 TARGET = 0.01  # the relative half-width that `replications` and `seconds` are for
 REFUTING_ERRORS = 5.0  # a normal estimate is so many standard errors off once in 1.7 million
@@ -143,8 +142,7 @@ def _applies_somewhere(cube: xr.Dataset) -> bool:
 
 
 def _replications_per_variance(cube: xr.Dataset) -> float:
-    simulation = json.loads(cube.attrs["definition"]).get("simulation", {})
-    z = special.ndtri((1 + simulation.get("confidence", DEFAULT_CONFIDENCE)) / 2)
+    z = special.ndtri((1 + confidence_of(cube)) / 2)
     return float(z / TARGET) ** 2
 
 

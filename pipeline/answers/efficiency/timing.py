@@ -131,8 +131,8 @@ class Timer:
     def seconds(self, rows: Rows, row: int) -> float:
         """Return the CPU seconds of one replication of a simulated cell alone, or NaN.
 
-        A cell that cannot be run here, as when its plug-in is absent or edited, has its stored time if
-        it shared that with no other cell.
+        A cell that cannot be run here, as when its plug-in is absent or edited, has its stored
+        time if it shared that with no other cell.
         """
         point = {name: rows[name].item(row) for name in axis_names(self.cube).values()}
         with suppress(Exception):  # a user's estimator may raise anything
