@@ -121,6 +121,6 @@ def verdict(fit: Source) -> str:
     if fit["warnings"]:
         return "; ".join(text.partition("\nhint: ")[0] for text in fit["warnings"])
     return (
-        "the claims bear this fit out: neither their mean nor their largest ones are at odds "
-        "with it, though they cannot vouch for sizes beyond those seen"
+        "the claims are consistent with this fit, in their mean and in their largest sizes, "
+        "but they cannot vouch for sizes beyond those seen"
     )

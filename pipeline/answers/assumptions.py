@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ import xarray as xr
 
 from pipeline.answers.texts import amount_text, listed, number_text
 from pipeline.cube.format import SAMPLED
-from pipeline.cube.reading import along_scenarios, axis_names, model_of, own_sources
+from pipeline.cube.reading import along_scenarios, axis_names, model_of, own_sources, refuted_labels
 from pipeline.grid import METHOD_DIMENSION
 from ruinkernels.core.axes import Axis, Words
 from sweeps import notes
@@ -30,6 +31,7 @@ class Wording:
         self.currency: str = definition.get("currency", "")
         unit: str = definition.get("time_unit", "")
         self.time_unit = unit[:-1] if unit[:-1] in SAID_WITH_A and unit.endswith("s") else unit
+        self.refuted = refuted_labels(cube)
         self._axes = {axis.name: axis for axis in self.model.axes}
 
     def _axis(self, name: str) -> Axis:
@@ -60,14 +62,21 @@ class Wording:
 
     def _in_currency(self, text: str) -> str:
         is_sign = len(self.currency) == 1 and not self.currency.isalpha()
-        return self.currency + text if is_sign else f"{text} {self.currency}".rstrip()
+        if is_sign:  # before each number of a list
+            return re.sub(r"(?<!\S)-?(?=\d)", lambda start: start[0] + self.currency, text)
+        return f"{text} {self.currency}".rstrip()
 
     def amount(self, name: str, value: float) -> str:
         """Return a result that has the unit of this axis, such as a capital."""
         is_money = self.unit(name) == "money" or self._axis(name).words == Words()
-        return self._in_currency(amount_text(value)) if is_money else amount_text(value)
+        text = re.sub(r"\.0+$|(\.\d*[1-9])0+$", r"\1", amount_text(value))  # 20.000 reads as 20,000
+        return self._in_currency(text) if is_money else text
 
-    def _bare(self, name: str, value: Any) -> str:
+    def _bare(self, name: str, value: Any, quoted: bool = False) -> str:
+        if isinstance(value, str):
+            is_quoted = quoted and not value.isdigit()
+            text = f"“{value}”" if is_quoted else value
+            return text + " (refuted)" * (value in self.refuted.get(name, ()))
         if self.unit(name) == "percent":
             return number_text(float(f"{100 * value:.12g}")) + "%"
         return number_text(value)
@@ -97,9 +106,11 @@ class Wording:
         if not rest:
             return defaults[0]
         if len(rest) <= LISTED_VALUES:
-            text = self._phrase(name, listed([self._bare(name, x) for x in rest], "or"), rest[-1])
+            text = self._phrase(
+                name, listed([self._bare(name, x, True) for x in rest], "or"), rest[-1]
+            )
         else:
-            ends = " to ".join(self._bare(name, x) for x in (rest[0], rest[-1]))
+            ends = " to ".join(self._bare(name, x, True) for x in (rest[0], rest[-1]))
             text = f"{self._phrase(name, ends, rest[-1])} ({len(rest):,} values)"
         return ", or ".join([text, *defaults])
 

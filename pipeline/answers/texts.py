@@ -61,3 +61,13 @@ def chance_text(psi: float) -> str:
     if 0 < abs(psi) < LEAST_PERCENTAGE:
         return number_text(float(f"{psi:.3g}"))
     return number_text(float(f"{100 * psi:.3g}")) + "%"
+
+
+def target_text(psi: float) -> str:
+    """Return a target with its odds, such as "0.5% (1 in 200)", if they are a whole number."""
+    odds = (
+        f" (1 in {round(1 / psi):,})"
+        if psi > 1e-12 and math.isclose(1 / psi, round(1 / psi))
+        else ""
+    )
+    return f"{number_text(100 * psi)}%{odds}"

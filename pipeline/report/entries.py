@@ -6,28 +6,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter
 
-from pipeline.answers.texts import amount_text, number_text, settings_text, shortened, tick_text
+from pipeline.answers.texts import (
+    amount_text,
+    chance_text,
+    number_text,
+    settings_text,
+    shortened,
+    tick_text,
+)
 from pipeline.cube.format import STORED
 from pipeline.cube.reading import model_of
 from pipeline.cube.stored_sweep import stored_sweep
 from pipeline.grid import METHOD_DIMENSION
-from pipeline.report.excerpt import Excerpt
-from pipeline.report.static import canvas
-from pipeline.report.static.canvas import Chart, LegendEntry
+from pipeline.report.excerpt import Excerpt, Point
 from ruinkernels import Law, ParameterError
 from ruinkernels.core.paths import SurplusPath
-from ruinkernels.floats import Array
 from sweeps import InputError, Sweep
 from sweeps.sweep import SCENARIO
 
 LISTED_VALUES, PARAMETER_CHARACTERS = 6, 220
 PATHS, TELLING_PSI = 20, 0.3  # near this psi, some paths are ruined and some survive
 STRETCHES = 150  # of a long path, each is drawn by its first, lowest and highest points
-SURVIVED: dict[str, Any] = {"color": "#8a8a8a", "linewidth": 0.7}
-RUINED: dict[str, Any] = {"color": "#b2182b", "linewidth": 1.0}
 
 
 def _labels(cube: xr.Dataset, axis: str) -> list[str]:
@@ -113,14 +113,14 @@ def entry_rows(cube: xr.Dataset, sweep: Sweep | None, most: int) -> dict[str, li
     return rows
 
 
-def _outline(path: SurplusPath) -> tuple[Array, Array]:
-    time, surplus, _ = path
+def _outline(path: SurplusPath) -> SurplusPath:
+    time, surplus, ruined = path
     if len(time) <= 3 * STRETCHES:
-        return time, surplus
+        return path
     stretches = np.array_split(np.arange(len(time)), STRETCHES)
     kept = [(k[0], k[surplus[k].argmin()], k[surplus[k].argmax()]) for k in stretches]
     places = np.union1d(np.ravel(kept), [len(time) - 1])
-    return time[places], surplus[places]
+    return SurplusPath(time[places], surplus[places], ruined)
 
 
 def _telling_cell(excerpt: Excerpt) -> tuple[dict[str, Any], float] | None:
@@ -133,8 +133,14 @@ def _telling_cell(excerpt: Excerpt) -> tuple[dict[str, Any], float] | None:
     return point, float(psi.values[index])
 
 
-def paths_chart(excerpt: Excerpt, sweep: Sweep | None) -> Chart | None:
-    """Return a chart of simulated paths at one cell, or None if there are none to draw."""
+class Paths(NamedTuple):
+    paths: list[SurplusPath]
+    where: Point  # the axes that tell this cell from the others
+    note: str
+
+
+def sample_paths(excerpt: Excerpt, sweep: Sweep | None) -> Paths | None:
+    """Return simulated paths at one cell, or None if there are none to draw."""
     if not (sweep and sweep.model.illustrations and (cell := _telling_cell(excerpt))):
         return None
     (point, psi), model = cell, sweep.model
@@ -151,20 +157,9 @@ def paths_chart(excerpt: Excerpt, sweep: Sweep | None) -> Chart | None:
         paths = model.illustrations[0](model.problem(values), PATHS, sweep.seed)
     except ParameterError:  # too many points to draw
         return None
-    looks = {"survives so far": SURVIVED, "ruined": RUINED}
-    legend = [LegendEntry(Line2D([], [], **look), name) for name, look in looks.items()]
-    figure, (axes,) = canvas.panels(1, columns=1, height=2.8, legend=legend)
-    for path in sorted(paths, key=lambda path: path.ruined):
-        axes.plot(*_outline(path), **(RUINED if path.ruined else SURVIVED))
-        if path.ruined:
-            axes.plot(path.time[-1], path.surplus[-1], color=RUINED["color"], marker="x")
-    axes.axhline(0, color="black", linewidth=0.8)
-    axes.set(xlabel="time", ylabel=model.path_caption.quantity, xlim=(0, None))
-    axes.spines[["top", "right"]].set_visible(False)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(FuncFormatter(tick_text))
-    canvas.set_title(axes, excerpt.title(point))
     ruined, end = sum(path.ruined for path in paths), max(path.time[-1] for path in paths)
     note = f"Here {ruined} of {PATHS} are ruined by time {tick_text(end)}"
-    note += f"; over the whole horizon psi is {psi:.3g}."
-    return Chart(figure, f"{note} This scenario has {settings_text(own)}." if own else note)
+    note += f"; over the whole horizon the chance is {chance_text(psi)}."
+    note += f" This scenario has {settings_text(own)}." if own else ""
+    where = {name: x for name, x in point.items() if excerpt.data.sizes[name] > 1}
+    return Paths(list(map(_outline, paths)), where, note)

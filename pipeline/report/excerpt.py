@@ -83,16 +83,15 @@ class Excerpt:
         known = self.data[variable].notnull()
         return [m for m in self.methods(*kinds) if known.sel({METHOD_DIMENSION: m}).any()]
 
-    def points(self, free: tuple[str, ...], most: int) -> tuple[list[Point], int]:
-        """Return up to `most` combinations of the axes not in `free`, and how many there are."""
+    def points(self, free: tuple[str, ...], most: int) -> list[Point]:
+        """Return up to `most` combinations of the axes not in `free`."""
         dims = [str(d) for d in self.data["psi"].dims if d not in (METHOD_DIMENSION, *free)]
         shape = [self.data.sizes[dim] for dim in dims]
         indices = (np.unravel_index(flat, shape) for flat in evenly(math.prod(shape), most))
-        points = [
+        return [
             {d: self.data[d].values[i].item() for d, i in zip(dims, index, strict=True)}
             for index in indices
         ]
-        return points, math.prod(shape)
 
     def title(self, point: Point, width: int = 28) -> str:
         """Return a panel's title, which names only what tells it from the others."""
@@ -105,6 +104,16 @@ def value_name(axis: str, value: Any, width: int) -> str:
     if isinstance(value, str) and not (axis == SCENARIO and value.isdigit()):
         return shortened(value, width)
     return f"{axis} {number_text(value)}"
+
+
+def suits_log_scale(values: Array) -> bool:
+    """Return whether ascending values span a wide range, and would crowd a linear axis's left."""
+    positive = values[values > 0]
+    if values[0] < 0 or len(positive) <= 2:
+        return False
+    wide = positive[-1] > 30 * positive[0]
+    crowded = np.median(positive) < positive[-1] / 6
+    return bool(wide and crowded)
 
 
 def _drawn_axes(model: Model[Any], sizes: dict[str, int]) -> tuple[str, str]:

@@ -4,15 +4,15 @@ import json
 import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import jinja2
 import numpy as np
 import xarray as xr
 import yaml
 
+from pipeline.answers.assumptions import Wording, assumptions, readings
 from pipeline.answers.capital.bootstrap import (
     fewest_resamples,
     resampled_axis,
@@ -20,32 +20,36 @@ from pipeline.answers.capital.bootstrap import (
     without_resamples,
 )
 from pipeline.answers.capital.targets import TARGET, Capitals
+from pipeline.answers.efficiency import rank_estimators
+from pipeline.answers.findings.closest import Gap, closest_approximation
 from pipeline.answers.findings.wording import (
     OUTLIER_ERRORS,
     Cause,
     Finding,
-    how_wide,
+    Trouble,
+    harmless_note,
     percent,
     ranked,
     threshold_note,
+    troubles,
 )
-from pipeline.answers.texts import number_text
-from pipeline.cube.format import IS_LIVE, SAMPLED
+from pipeline.answers.texts import capitalised, number_text, target_text
+from pipeline.cube.format import IS_LIVE
 from pipeline.cube.reading import (
-    along_scenarios,
-    axis_names,
     data_sources,
     model_of,
     own_sources,
     warnings_of,
 )
+from pipeline.cube.stored_plugins import stored_notes
 from pipeline.grid import METHOD_DIMENSION
-from pipeline.report.entries import entry_rows, paths_chart, shown_sweep
+from pipeline.report.entries import entry_rows, sample_paths, shown_sweep
 from pipeline.report.excerpt import take_excerpt
 from pipeline.report.explorer import explorer_of
+from pipeline.report.figures import page_figures
 from pipeline.report.fits import fit_rows
+from pipeline.report.opening import digits_text, opening
 from pipeline.report.scenarios import FEWEST_RANKED, Comparison, compare_scenarios
-from pipeline.report.static.charts import as_data_url, draw
 from pipeline.report.tables import capital_table, classic_table, ranking_table, scenario_table
 from ruinkernels.core.cells import STATUS_WORDS, Status
 from sweeps import notes
@@ -53,94 +57,72 @@ from sweeps.sweep import SCENARIO
 
 # These keep the page of a cube of any size short enough to read and to print.
 LISTED = 60  # methods, reasons or data sources
-LISTED_AXIS_VALUES = LISTED_CAPITAL_REASONS = 8
+LISTED_CAPITAL_REASONS = 8
 LISTED_ENTRIES, LISTED_SAMPLED_ENTRIES = 20, 3
 DEFINITION_CHARACTERS = 100_000
-
-
-class _Headline(NamedTuple):
-    """The closest approximation of all, and the closest of those that cover the most cells."""
-
-    closest: Finding
-    widest: Finding
-
-
-def _headline(order: list[Finding]) -> _Headline | None:
-    compared = [f for f in order if f.kind == "approximation" and f.error.count]
-    return _Headline(compared[0], max(compared, key=lambda f: f.error.count)) if compared else None
 
 
 def _capital_notes(capitals: Capitals, cube: xr.Dataset) -> dict[str, Any]:
     data = capitals.data.sel({METHOD_DIMENSION: capitals.lead})
     reasons = Counter(reason.replace("`", "") for reason in data["reason"].values.flat if reason)
+    wording = Wording(cube)
     axes, at_an_end = set(map(str, cube.coords)), False
     if choice := capitals.choice:
         ends = [k for k in (0, -1) if math.isfinite(data[choice].values[k])]
         at_an_end = bool(data["is_best"].isel({choice: ends}).any())
     return {
-        "tables": [(psi, capital_table(capitals, psi)) for psi in data[TARGET].values.tolist()],
+        "tables": [
+            (psi, capital_table(capitals, psi, wording))
+            for psi in data[TARGET].values.tolist()[::-1]
+        ],
         "reasons": reasons.most_common(LISTED_CAPITAL_REASONS),
         "footnotes": [text for each in capitals.beside if (text := each.footnote(axes))],
+        "risk": wording.risk(
+            {x: cube[x].item() for x in wording.risk_axes if x in axes and cube[x].size == 1}
+        ),
         "at_an_end": at_an_end,
     }
 
 
 def _reasons(findings: list[Finding]) -> list[dict[str, Any]]:
     """Return why cells are not ok: failures first, and within a status the commonest first."""
-    by_method: dict[Cause, dict[str, int]] = defaultdict(dict)
+    by_cause: dict[Cause, dict[str, Trouble]] = defaultdict(dict)
     for finding in findings:
-        for cause, count in finding.reasons.items():
-            by_method[cause][finding.label] = count
-    cells = {cause: sum(counts.values()) for cause, counts in by_method.items()}
+        for trouble in troubles(finding):
+            by_cause[trouble.cause][finding.label] = trouble
+    cells = {cause: sum(x.cells for x in own.values()) for cause, own in by_cause.items()}
     worst_first = sorted(
         cells, key=lambda cause: (cause.status != Status.FAILED, cause.status, -cells[cause], cause)
     )
-
-    def widest(cause: Cause) -> str:
-        banded = [finding for finding in findings if cause in finding.widest]
-        return how_wide(max(banded, key=lambda f: f.widest[cause]), cause) if banded else ""
-
     return [
         {
             "status": STATUS_WORDS[cause.status].replace("_", " "),
-            "reason": "; ".join(filter(None, [cause.reason, widest(cause)])),
+            "reason": cause.reason,
             "cells": cells[cause],
-            "methods": list(by_method[cause])[:LISTED],
+            "methods": {x: own.how_wide for x, own in list(by_cause[cause].items())[:LISTED]},
         }
         for cause in worst_first[:LISTED]
     ]
 
 
-def _extent(values: list[Any]) -> str:
-    if len(values) <= LISTED_AXIS_VALUES:
-        return "; ".join(map(number_text, values))
-    return f"{len(values):,} values, {number_text(values[0])} to {number_text(values[-1])}"
+def _gap_text(gap: Gap, wording: Wording) -> str:
+    """Return the words that say which points a method lacks, or "" if they are scattered."""
+    phrases = [wording.phrase(axis, values) for axis, values in gap.where.items()]
+    return (
+        ("those with " if gap.is_box else "some of those with ") + " and ".join(phrases)
+        if phrases
+        else ""
+    )
 
 
-def _setting_extent(setting: xr.DataArray) -> str:
-    """Return the values that the scenarios give an axis."""
-    values = np.unique(setting.values)
-    known = values[values != "" if values.dtype.kind == "U" else ~np.isnan(values)]
-    if len(values) == 1:
-        return _extent(known.tolist())
-    if scale := setting.attrs.get(SAMPLED):
-        low, high = (number_text(float(f"{x:.4g}")) for x in known[[0, -1]])
-        return f"sampled, {low} to {high}" + ", on a log scale" * (scale == "log")
-    if known.dtype.kind == "U" and len(known) > LISTED_AXIS_VALUES:
-        return f"by scenario: {len(known):,} values"
-    return f"by scenario: {_extent(known.tolist())}"
-
-
-def _axes(cube: xr.Dataset) -> dict[str, str]:
-    settings = along_scenarios(cube)
-    extents = {
-        name: _setting_extent(cube[name])
-        if name in settings
-        else _extent(np.atleast_1d(cube[name].values).tolist())
-        for name in axis_names(cube).values()
-        if name != METHOD_DIMENSION
-    }
-    return {name: text for name, text in extents.items() if text}
+def _plugins(cube: xr.Dataset) -> list[str]:
+    """Return a line on each user's method or family, with its own words if it is loaded."""
+    stored, methods, lines = stored_notes(cube.attrs), model_of(cube).methods, []
+    for name, note in (stored["methods"] | stored["families"]).items():
+        is_loaded = name in methods and methods[name].digest == note["digest"]
+        origin = f"{name} is a plug-in" + (f" from {note['file']}" if note["file"] else "")
+        lines.append(f"{origin}. {methods[name].summary if is_loaded else ''}".strip())
+    return lines[:LISTED]
 
 
 def _has_values(finding: Finding) -> bool:
@@ -156,12 +138,34 @@ def _definition(cube: xr.Dataset) -> dict[str, Any]:
     return definition
 
 
+def _rounded(value: float) -> str:
+    rounded = float(f"{value:.2g}")
+    return (
+        f"{rounded:,.0f}"
+        if 10 <= rounded < 1e9
+        else "–"
+        if math.isnan(value)
+        else number_text(rounded)
+    )
+
+
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    environment.filters |= {"percent": percent, "number": number_text, "count": "{:,}".format}
-    return environment.from_string((Path(__file__).parent / "page.html").read_text("utf-8"))
+    environment.filters |= {
+        "percent": percent,
+        "number": number_text,
+        "count": "{:,}".format,
+        "rounded": _rounded,
+        "target": target_text,
+        "sentence": lambda text: capitalised(text.replace("`", "")),
+    }
+    return environment.get_template("page.html")
 
 
 def render(
@@ -180,18 +184,23 @@ def render(
     sweep = shown_sweep(plain, excerpt, listed)
     compared = compare_scenarios(cube, excerpt, capitals)
     comparison, sample = (compared, None) if isinstance(compared, Comparison) else (None, compared)
-    charts = draw(excerpt, compared, paths=partial(paths_chart, sweep=sweep))
+    wording, paths = Wording(cube), sample_paths(excerpt, sweep)
+    figures = page_figures(excerpt, wording, capitals, compared, paths)
+    closest = closest_approximation(cube, findings)
     definition = _definition(cube)
     text = yaml.safe_dump(
         definition, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
     )
     totals = np.sum([finding.statuses for finding in findings], axis=0)
     order = ranked(findings)
+    estimators = [f for f in order[:LISTED] if f.kind == "estimator" and _has_values(f)]
     return _template().render(
-        name=cube.attrs["name"],
-        probability=model.probability.replace("`", ""),
+        wording=wording,
+        opening=opening(plain, excerpt, capitals),
+        digits=digits_text(definition["tolerance"]),
         path_caption=model.path_caption,
-        axes=_axes(plain),
+        assumptions=assumptions(plain),
+        readings=readings(plain)[:LISTED],
         comparison=comparison,
         sample=sample,
         scenario_count=cube.sizes.get(SCENARIO),
@@ -204,7 +213,10 @@ def render(
         unlisted=max(len(order) - LISTED, 0),
         has_exact=excerpt.reference is not None,
         has_errors=any(finding.error.count for finding in findings),
-        headline=_headline(order),
+        closest=closest,
+        gap_text=closest and closest.gap and _gap_text(closest.gap, wording),
+        harmless=list(filter(None, map(harmless_note, findings))),
+        ranking=rank_estimators(plain) if len(estimators) > 1 else None,
         tolerance=definition["tolerance"],
         terms=terms,
         is_live=IS_LIVE in cube.attrs,
@@ -212,17 +224,16 @@ def render(
         capital=capitals and _capital_notes(capitals, cube),
         entries=entry_rows(plain, sweep, listed),
         listed_entries=listed,
-        explorer=explorer_of(cube, excerpt, capitals),
-        estimators=[f for f in order[:LISTED] if f.kind == "estimator" and _has_values(f)],
+        explorer=explorer_of(cube, excerpt, capitals, figures),
+        estimators=estimators,
         outlier_errors=OUTLIER_ERRORS,
+        plugins=_plugins(cube),
         reasons=_reasons(findings),
         threshold=threshold_note(findings, definition["tolerance"]),
         excerpt=excerpt,
-        charts={
-            name: {"url": as_data_url(chart.figure), "note": chart.note}
-            for name, chart in charts.items()
-        },
-        table=classic_table(excerpt),
+        figures=figures,
+        paths=paths,
+        table=classic_table(excerpt, wording),
         points=cube["psi"].size // len(findings),
         confidence=definition["simulation"]["confidence"],
         definition=text[:DEFINITION_CHARACTERS],

@@ -7,20 +7,24 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from pipeline.answers.assumptions import Wording
 from pipeline.answers.capital.targets import TARGET, Capitals
+from pipeline.answers.findings.reduce import log_ratios
+from pipeline.answers.findings.wording import LARGE_FACTOR, factor_text
 from pipeline.answers.texts import amount_text, number_text
 from pipeline.answers.thinning import evenly
 from pipeline.grid import METHOD_DIMENSION
 from pipeline.report.excerpt import Excerpt
 from pipeline.report.scenarios import Comparison, Measure, Sample
 from ruinkernels.core.cells import Status
+from ruinkernels.core.model import PROFIT
 from ruinkernels.floats import Array
 from sweeps.sweep import SCENARIO
 
 # These keep a table of a cube of any size short enough to read and to print.
 MOST_ROWS, LEAST_SECTION_ROWS, MOST_COLUMNS = 400, 8, 10
 MOST_CAPITAL_COLUMNS = 6
-# Relative errors that the table sets in bold and in italics. page.html states them in words.
+# Relative errors that the table sets in bold and in italics. The page states them in words.
 NEAR, FAR = 0.01, 0.1
 
 Index = tuple[int, ...]
@@ -28,7 +32,7 @@ Index = tuple[int, ...]
 
 class Entry(NamedTuple):
     text: str
-    look: str = ""  # a CSS class of page.html
+    look: str = ""  # a CSS class of style.css
     notes: tuple[str, ...] = ()  # in small print below it
 
 
@@ -65,6 +69,7 @@ def _pivot(
     cells_at: Callable[[Index], list[Entry]],
     along: str | None,
     most_columns: int,
+    wording: Wording,
 ) -> Pivot:
     """Return the grid as a table, with `along` as the last axis of its rows.
 
@@ -75,7 +80,7 @@ def _pivot(
     fitting = [d for d in varying if d != along and grid.sizes[d] * len(headings) <= most_columns]
     across = max(fitting, key=lambda d: (grid[d].dtype.kind in "UOT", grid.sizes[d]), default="")
     row_axes = [dim for dim in varying if dim != across]
-    texts = {dim: [number_text(x) for x in grid[dim].values.tolist()] for dim in varying}
+    texts = {dim: [wording.value(dim, x) for x in grid[dim].values.tolist()] for dim in varying}
     shape = tuple(grid.sizes[dim] for dim in row_axes)
     rows, before = [], tuple[int, ...]()
     for flat in _row_places(shape):
@@ -92,17 +97,25 @@ def _pivot(
         ]
         rows.append(Row(point, cells, bool(before) and index[:-1] != before[:-1]))
         before = index
-    return Pivot(row_axes, across, texts.get(across, [""]), headings, rows, math.prod(shape))
+    names = [wording.heading(dim) for dim in row_axes]
+    return Pivot(
+        names,
+        across and wording.heading(across),
+        texts.get(across, [""]),
+        headings,
+        rows,
+        math.prod(shape),
+    )
 
 
-def _error_entry(error: float, mark: str) -> Entry:
+def _error_entry(error: float, log_ratio: float, mark: str) -> Entry:
     size = abs(error)
     if size < 5e-5:  # rounds to zero, which has no sign
         text = "0.00"
-    elif size < 100:
+    elif abs(log_ratio) < math.log(LARGE_FACTOR):
         text = f"{100 * error:+.2f}"
     else:
-        text = f"{100 * error:+.1e}"
+        text = factor_text(abs(log_ratio), "low" if error < 0 else "high")
     look = ""
     if size > FAR:
         look = "far"
@@ -111,7 +124,7 @@ def _error_entry(error: float, mark: str) -> Entry:
     return Entry(text.replace("-", "−") + mark, look)
 
 
-def _entry(psi: float, error: float, status: int, *, as_error: bool) -> Entry:
+def _entry(psi: float, error: float, log_ratio: float, status: int, *, as_error: bool) -> Entry:
     if np.isnan(psi):
         words = {Status.PENDING: "pending", Status.FAILED: "failed"}
         return Entry(words.get(Status(status), "n/a"), look="none")
@@ -120,18 +133,19 @@ def _entry(psi: float, error: float, status: int, *, as_error: bool) -> Entry:
         return Entry(f"{psi:.6g}{mark}")
     if np.isnan(error):
         return Entry(f"({psi:.3g}){mark}", look="none")
-    return _error_entry(error, mark)
+    return _error_entry(error, log_ratio, mark)
 
 
 def _interval_entry(lower: float, upper: float) -> Entry:
     return Entry("–", look="none") if np.isnan(lower) else Entry(f"{lower:.3g} to {upper:.3g}")
 
 
-def classic_table(excerpt: Excerpt) -> Pivot:
+def classic_table(excerpt: Excerpt, wording: Wording) -> Pivot:
     """Return a table of the exact value and the other methods' errors, or else of their values."""
     data, kinds = excerpt.data, list(excerpt.kinds)
     labels = sorted(kinds, key=lambda label: label != excerpt.reference)
     psi, error, status = (data[name].values for name in ("psi", "rel_error", "status"))
+    logs = log_ratios(error, psi, psi[kinds.index(labels[0])])
     as_error = {x: excerpt.has_errors and x != excerpt.reference for x in labels}
     headings = [Entry(x, notes=("error, %" if as_error[x] else "psi",)) for x in labels]
     ends = [data[x].values for x in ("bootstrap_lower", "bootstrap_upper") if x in data]
@@ -141,14 +155,15 @@ def classic_table(excerpt: Excerpt) -> Pivot:
     def cells_at(index: Index) -> list[Entry]:
         places = {label: (kinds.index(label), *index) for label in labels}
         cells = [
-            _entry(psi[k], error[k], status[k], as_error=as_error[x]) for x, k in places.items()
+            _entry(psi[k], error[k], logs[k], status[k], as_error=as_error[x])
+            for x, k in places.items()
         ]
         if ends:
             cells.insert(1, _interval_entry(*(end[index] for end in ends)))
         return cells
 
     grid = data["psi"].isel({METHOD_DIMENSION: 0}, drop=True)
-    return _pivot(grid, headings, cells_at, excerpt.along, MOST_COLUMNS)
+    return _pivot(grid, headings, cells_at, excerpt.along, MOST_COLUMNS, wording)
 
 
 def _capital_entry(capitals: Capitals, cell: dict[str, Any]) -> Entry:
@@ -162,20 +177,34 @@ def _capital_entry(capitals: Capitals, cell: dict[str, Any]) -> Entry:
         notes.append("resampled: " + " to ".join(ends))
     notes += [f"{each.caption} {amount_text(cell[each.name])}" for each in capitals.beside]
     text = amount_text(cell[capitals.axis]) + "*" * (cell["status"] == "imprecise")
+    if cell["is_refuted"]:
+        return Entry(text, "refuted", (*notes, "refuted fit"))
+    if cell.get(PROFIT, 0) < 0:
+        return Entry(text, "amount loss", (*notes, "loses money"))
     if cell.get("is_best"):
         return Entry(f"★ {text}", "amount best", tuple(notes))
     return Entry(text, "amount", tuple(notes))
 
 
-def capital_table(capitals: Capitals, psi: float) -> Pivot:
+def capital_table(capitals: Capitals, psi: float, wording: Wording) -> Pivot:
     data = capitals.data.sel({METHOD_DIMENSION: capitals.lead, TARGET: psi}, drop=True)
+    for dim in data["is_refuted"].dims:  # a refuted law goes last
+        is_refuted = data["is_refuted"].all(set(data["is_refuted"].dims) - {dim})
+        data = data.isel({dim: np.argsort(is_refuted.values, kind="stable")})
     grid = data[capitals.axis]
     arrays = {str(name): x.variable.set_dims(dict(grid.sizes)).values for name, x in data.items()}
 
     def cells_at(index: Index) -> list[Entry]:
         return [_capital_entry(capitals, {name: x.item(index) for name, x in arrays.items()})]
 
-    return _pivot(grid, [Entry("capital")], cells_at, capitals.choice, MOST_CAPITAL_COLUMNS)
+    return _pivot(
+        grid,
+        [Entry(wording.heading(capitals.axis))],
+        cells_at,
+        capitals.choice,
+        MOST_CAPITAL_COLUMNS,
+        wording,
+    )
 
 
 def change_text(measure: Measure, row: int) -> str:

@@ -39,6 +39,7 @@ class Derived(Generic[P]):
     compute: Callable[[P], Array]
     caption: str = ""
     footnote: Callable[[Container[str]], str] = lambda axes: ""
+    is_rate: bool = False  # it is per unit of time
 
 
 @dataclass(frozen=True)

@@ -183,7 +183,6 @@ def test_the_pipeline_names_no_model_method_axis_or_figure():
     homonyms = {
         ("bootstrap.py", "simulation"),  # the section of a definition
         ("page.py", "simulation"),
-        ("explorer.js", "normal"),  # a mode of Plotly's axes
     }
     files = (
         x for x in Path(pipeline.__file__).parent.rglob("*") if x.suffix in (".py", ".js", ".html")

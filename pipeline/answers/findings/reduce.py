@@ -51,7 +51,6 @@ class _Estimates(NamedTuple):
     stderr: Array
     lower: Array
     upper: Array
-    seconds: Array
     ok: Array
 
 
@@ -92,24 +91,14 @@ def _add_widest(
         finding.note_bands(key, Bands(len(among), float(widths[k]), widest))
 
 
-def log_ratios(errors: Array, values: Callable[[], tuple[Array, Array]]) -> Array:
-    """Return log(psi / exact) from the relative errors. It is -inf where psi is 0 or less.
+def log_ratios(errors: Array, psi: Array, exact: Array) -> Array:
+    """Return log(psi / exact) wherever there is a relative error, and -inf if psi is 0 or less.
 
-    An error near -1 has lost the ratio's digits, and only then are psi and exact read by `values`.
+    An error near -1 has lost the ratio's digits, so that is worked out anew.
     """
     with np.errstate(all="ignore"):
-        logs, is_lost = np.log1p(errors), errors < LOST_RATIO - 1
-        if not is_lost.any():
-            return np.asarray(logs)
-        psi, exact = values()
-        return np.where(is_lost, np.log(np.maximum(psi, 0)) - np.log(exact), logs)
-
-
-def _add_precision(finding: Finding, estimates: _Estimates) -> None:
-    halfwidth = (estimates.upper - estimates.lower) / (2 * np.abs(estimates.psi))
-    finding.halfwidth.add(halfwidth[estimates.ok])
-    work = (estimates.stderr / estimates.psi) ** 2 * estimates.seconds
-    finding.work.add(work[estimates.ok & (estimates.stderr > 0)])
+        anew = np.log(np.maximum(psi, 0)) - np.log(exact)
+        return np.where(errors < LOST_RATIO - 1, anew, np.log1p(errors))
 
 
 def _add_comparison(finding: Finding, estimates: _Estimates, slab: Slab, rel_error: Array) -> None:
@@ -150,13 +139,13 @@ def _add_method(
         return
     if slab.has_exact and finding.kind != "exact":
         errors = row("rel_error")
-        finding.note_errors(
-            errors, log_ratios(errors, lambda: (row("psi"), slab.read_exact("psi")))
-        )
+        is_lost = (errors < LOST_RATIO - 1).any()  # or else two more arrays need not be read
+        values = (row("psi"), slab.read_exact("psi")) if is_lost else None
+        finding.note_errors(errors, log_ratios(errors, *values) if values else np.log1p(errors))
     if finding.kind == "estimator":
         psi, stderr, lower, upper = map(row, ("psi", "stderr", "lower", "upper"))
-        estimates = _Estimates(psi, stderr, lower, upper, row("seconds"), status == Status.OK)
-        _add_precision(finding, estimates)
+        estimates = _Estimates(psi, stderr, lower, upper, status == Status.OK)
+        finding.halfwidth.add(((upper - lower) / (2 * np.abs(psi)))[estimates.ok])
         if slab.has_exact:
             _add_comparison(finding, estimates, slab, row("rel_error"))
 

@@ -83,8 +83,7 @@ class Finding:
     log_ratio: Spread = field(default_factory=Spread)  # |log(psi / exact)|, which ranks the methods
     most_too_low: float = 0.0  # the largest log(exact / psi)
     # For estimators:
-    halfwidth: Spread = field(default_factory=Spread)  # over the estimate
-    work: Spread = field(default_factory=Spread)  # relative variance times CPU seconds
+    halfwidth: Spread = field(default_factory=Spread)  # over the estimate, in `ok` cells
     compared: int = 0  # `ok` cells with an exact value
     covered: int = 0  # those of them whose interval meets its error band
     far: int = 0  # cells of any status that are far from it
@@ -130,7 +129,6 @@ class Finding:
         self.most_too_low = max(self.most_too_low, other.most_too_low)
         self.error.merge(other.error)
         self.halfwidth.merge(other.halfwidth)
-        self.work.merge(other.work)
         self.compared += other.compared
         self.covered += other.covered
         self.far += other.far
@@ -156,13 +154,8 @@ def _band_text(finding: Finding, grade: Grade, band: Widest) -> str:
 
 
 def _widths(finding: Finding, by_grade: dict[Grade, Bands]) -> str:
-    if len(by_grade) == 1:
-        ((grade, bands),) = by_grade.items()
-        return _band_text(finding, grade, bands.widest)
-    return "; ".join(
-        f"in {bands.cells:,} of them {_band_text(finding, grade, bands.widest)}"
-        for grade, bands in sorted(by_grade.items(), reverse=True)
-    )
+    gravest_first = sorted(by_grade.items(), reverse=True)
+    return "; of the rest, ".join(_band_text(finding, g, x.widest) for g, x in gravest_first)
 
 
 def how_wide(finding: Finding, cause: Cause, grades: Container[Grade] = tuple(Grade)) -> str:

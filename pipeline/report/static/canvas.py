@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullLocator
 
 from pipeline.answers.texts import shortened, tick_text
-from pipeline.report.excerpt import Excerpt
+from pipeline.report.excerpt import Excerpt, suits_log_scale
 from ruinkernels.floats import Array
 
 # Lengths are in inches, and are a matter of looks only.
@@ -36,7 +36,6 @@ STYLE: dict[Any, Any] = {
     "text.parse_math": False,
     "text.usetex": False,
     "svg.fonttype": "none",
-    "svg.hashsalt": "ruinsweep",
     "font.size": 8.5,
     "font.family": ["DejaVu Sans", "sans-serif"],
     "axes.titlesize": 8.5,
@@ -59,18 +58,9 @@ MARKERS = "os^Dv<>p"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-class Chart(NamedTuple):
-    figure: Figure
-    note: str  # what the figure leaves out, if anything
-
-
 class LegendEntry(NamedTuple):
     handle: Artist
     text: str
-
-
-def omission_note(shown: int, total: int) -> str:
-    return f"{shown} of {total} panels are shown." if shown < total else ""
 
 
 def _line_look(colour: str, marker: str) -> dict[str, Any]:
@@ -197,16 +187,6 @@ def value_ticks(axis: Axis, values: Array, most: int) -> None:
     """Label an axis on which the values stand at 0, 1, 2 and so on, whatever their sizes."""
     places = np.arange(len(values))[:: math.ceil(len(values) / most)]
     axis.set_ticks(places, [shortened(tick_text(x), width=18) for x in values[places].tolist()])
-
-
-def suits_log_scale(values: Array) -> bool:
-    """Return whether ascending values span a wide range, and would crowd a linear axis's left."""
-    positive = values[values > 0]
-    if values[0] < 0 or len(positive) <= 2:
-        return False
-    wide = positive[-1] > 30 * positive[0]
-    crowded = np.median(positive) < positive[-1] / 6
-    return bool(wide and crowded)
 
 
 def _log_x(axes: Axes, values: Array) -> None:

@@ -1,8 +1,5 @@
-"""The report's figures, for the page and for Python."""
+"""The report's figures in Matplotlib, for Python. The page draws its own."""
 
-import base64
-import io
-import warnings
 from collections.abc import Callable
 
 import matplotlib
@@ -12,39 +9,16 @@ from matplotlib.figure import Figure
 
 from pipeline.cube.reading import Location, as_cube
 from pipeline.report.excerpt import Excerpt, take_excerpt
-from pipeline.report.scenarios import Comparison, Sample, compare_scenarios
+from pipeline.report.scenarios import compare_scenarios
 from pipeline.report.static import canvas, curves, fits, maps
 from pipeline.report.static.scenarios import scenario_charts
 
-_CHARTS: dict[str, Callable[[Excerpt], canvas.Chart | None]] = {
+_CHARTS: dict[str, Callable[[Excerpt], Figure | None]] = {
     "psi": curves.probability_curves,
     "rel_error": maps.error_maps,
     "best_approximation": maps.best_map,
     "halfwidth": curves.halfwidth_curves,
 }
-
-
-def draw(
-    excerpt: Excerpt,
-    compared: Comparison | Sample | None,
-    **more: Callable[[Excerpt], canvas.Chart | None],
-) -> dict[str, canvas.Chart]:
-    """Return each figure that has something to show, with a note of what it leaves out."""
-    with matplotlib.rc_context(canvas.STYLE), np.errstate(all="ignore"):
-        # A curve or a map of a few sampled scenarios would pass for the whole sample.
-        charts = {name: chart(excerpt) for name, chart in _CHARTS.items() if not excerpt.sampled}
-        charts["fits"] = fits.fit_chart(excerpt.fits)
-        charts |= {name: chart(excerpt) for name, chart in more.items()}
-        return {name: x for name, x in charts.items() if x} | scenario_charts(compared)
-
-
-def as_data_url(figure: Figure) -> str:
-    """Return the figure as an SVG data URL. As an image it runs no script and shares no ids."""
-    buffer = io.BytesIO()
-    with matplotlib.rc_context(canvas.STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser's fonts draw the text
-        figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
 def figures(cube: Location | xr.Dataset) -> dict[str, Figure]:
@@ -70,5 +44,9 @@ def figures(cube: Location | xr.Dataset) -> dict[str, Figure]:
     ['psi', 'rel_error', 'best_approximation']
     """
     excerpt = take_excerpt(cube := as_cube(cube))
-    charts = draw(excerpt, compare_scenarios(cube, excerpt))
-    return {name: chart.figure for name, chart in charts.items()}
+    with matplotlib.rc_context(canvas.STYLE), np.errstate(all="ignore"):
+        # A curve or a map of a few sampled scenarios would pass for the whole sample.
+        charts = {name: chart(excerpt) for name, chart in _CHARTS.items() if not excerpt.sampled}
+        charts["fits"] = fits.fit_chart(excerpt.fits)
+        charts |= scenario_charts(compare_scenarios(cube, excerpt))
+    return {name: figure for name, figure in charts.items() if figure}

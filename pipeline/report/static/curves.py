@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from pipeline.answers.texts import number_text
 from pipeline.grid import METHOD_DIMENSION
 from pipeline.report.excerpt import Excerpt, Point, value_name
 from pipeline.report.static import canvas
-from pipeline.report.static.canvas import Chart, LegendEntry
+from pipeline.report.static.canvas import LegendEntry
 from ruinkernels.core.cells import Status
 from ruinkernels.floats import Array
 from sweeps.limits import LABEL_LENGTH
@@ -88,9 +89,9 @@ def _by_value(excerpt: Excerpt, method: str, axis: str) -> dict[str, _Series]:
 
 def _empty_chart(
     excerpt: Excerpt, series: dict[str, _Series], ylabel: str
-) -> tuple[Chart, list[_Panel]]:
+) -> tuple[Figure, list[_Panel]]:
     """Return a chart and its empty panels, one for each combination of the other axes."""
-    points, total = excerpt.points((excerpt.along, *next(iter(series.values())).where), MOST_PANELS)
+    points = excerpt.points((excerpt.along, *next(iter(series.values())).where), MOST_PANELS)
     legend = [LegendEntry(Line2D([], [], **one.look), name) for name, one in series.items()]
     columns = 2 if len(points) in (2, 4) else 3
     height = 1.9 if len(points) > 2 else 2.8
@@ -105,7 +106,7 @@ def _empty_chart(
             for name, (where, _) in series.items()
         }
         panels.append(_Panel(axes, x, curves))
-    return Chart(figure, canvas.omission_note(len(points), total)), panels
+    return figure, panels
 
 
 def _set_psi_limits(panels: list[_Panel], reference: str | None, targets: list[float]) -> None:
@@ -176,7 +177,7 @@ def _draw_estimates(panel: _Panel, label: str, look: dict[str, Any]) -> None:
     axes.plot(x[hollow], curve.psi[hollow], **look, markerfacecolor="white", zorder=4)
 
 
-def probability_curves(excerpt: Excerpt) -> Chart | None:
+def probability_curves(excerpt: Excerpt) -> Figure | None:
     """Draw psi on a logarithmic axis: by every method, or by one for each value of an axis."""
     if excerpt.along == SCENARIO or not (labels := excerpt.having("psi", *excerpt.kinds.values())):
         return None
@@ -209,7 +210,7 @@ def _halfwidth_limits(panels: list[_Panel], labels: list[str]) -> tuple[float, f
     return low, min(high, LARGEST_HALFWIDTH)
 
 
-def halfwidth_curves(excerpt: Excerpt) -> Chart | None:
+def halfwidth_curves(excerpt: Excerpt) -> Figure | None:
     """Draw each estimator's half-width, relative to its estimate."""
     if excerpt.along == SCENARIO or not (labels := excerpt.having("psi", "estimator")):
         return None

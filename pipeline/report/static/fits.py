@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from pipeline.answers.texts import shortened
 from pipeline.answers.thinning import evenly
 from pipeline.report.static import canvas
-from pipeline.report.static.canvas import Chart, LegendEntry
+from pipeline.report.static.canvas import LegendEntry
 from ruinkernels.floats import Array
 from sweeps.notes import Source
 
@@ -47,7 +48,7 @@ def _draw_quantiles(axes: Axes, curves: Mapping[str, Array]) -> None:
     axes.set(xlabel="fitted quantile", ylabel="observed claim")
 
 
-def fit_chart(fits: Mapping[str, Source]) -> Chart | None:
+def fit_chart(fits: Mapping[str, Source]) -> Figure | None:
     """Draw a row of two panels for each fit: its tail and its quantiles."""
     if not fits:
         return None
@@ -63,5 +64,4 @@ def fit_chart(fits: Mapping[str, Source]) -> Chart | None:
         _draw_quantiles(quantiles, curves)
         canvas.set_title(tail, f"{shortened(name, 44)}: tail")
         canvas.set_title(quantiles, f"{shortened(name, 44)}: quantiles")
-    note = f"{len(names)} of {len(fits)} fits are shown." if len(names) < len(fits) else ""
-    return Chart(figure, note)
+    return figure

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -12,7 +13,7 @@ from pipeline.answers.texts import shortened
 from pipeline.grid import METHOD_DIMENSION
 from pipeline.report.excerpt import Excerpt, Point
 from pipeline.report.static import canvas
-from pipeline.report.static.canvas import Chart, LegendEntry
+from pipeline.report.static.canvas import LegendEntry
 from ruinkernels.floats import Array
 from sweeps.sweep import SCENARIO
 
@@ -145,7 +146,7 @@ def _arrange(labels: list[str], points: list[Point]) -> tuple[list[tuple[str, Po
     return subjects, columns if columns <= MOST_COLUMNS else 3
 
 
-def error_maps(excerpt: Excerpt) -> Chart | None:
+def error_maps(excerpt: Excerpt) -> Figure | None:
     """Map the signed relative error of each approximation and bound, or else of each estimator."""
     compared = excerpt.having("rel_error", "approximation", "bound")
     if not compared:
@@ -153,7 +154,7 @@ def error_maps(excerpt: Excerpt) -> Chart | None:
     if not (excerpt.across and (labels := compared[:MOST_METHODS])):
         return None
     facets = max(min(MOST_FACETS, MOST_PANELS // len(labels)), 1)
-    points, total = excerpt.points((excerpt.along, excerpt.across), facets)
+    points = excerpt.points((excerpt.along, excerpt.across), facets)
     palette = np.array([to_rgb(shade) for shade in SHADES.values()])
     legend = [
         LegendEntry(Patch(facecolor=colour, edgecolor="#888888", linewidth=0.4), name)
@@ -175,7 +176,7 @@ def error_maps(excerpt: Excerpt) -> Chart | None:
         _write_percentages(panel, errors)
         where = shortened(excerpt.title(point), width=120 // columns)
         panel.set_title(f"{shortened(label, width=30)}\n{where}".strip())
-    return Chart(figure, canvas.omission_note(len(subjects), total * len(compared)))
+    return figure
 
 
 class _Best(NamedTuple):
@@ -212,11 +213,11 @@ def _mark_misses(panel: Axes, best: _Best, size: float) -> None:
         panel.plot(columns, rows, **mark, markersize=size)
 
 
-def best_map(excerpt: Excerpt) -> Chart | None:
+def best_map(excerpt: Excerpt) -> Figure | None:
     """Map the closest approximation in each cell by colour, with a mark if it is not close."""
     if not (excerpt.across and (labels := excerpt.having("rel_error", "approximation"))):
         return None
-    points, total = excerpt.points((excerpt.along, excerpt.across), MOST_FACETS)
+    points = excerpt.points((excerpt.along, excerpt.across), MOST_FACETS)
     looks = canvas.styles(excerpt)
     # The colours are mixed with white, so that the black marks stand out.
     tints = [0.3 + 0.7 * np.array(to_rgb(looks[label]["color"])) for label in labels]
@@ -238,4 +239,4 @@ def best_map(excerpt: Excerpt) -> Chart | None:
         _paint(excerpt, panel, palette[best.method], first_column=place % columns == 0)
         _mark_misses(panel, best, mark_size)
         canvas.set_title(panel, excerpt.title(point))
-    return Chart(figure, canvas.omission_note(len(points), total))
+    return figure

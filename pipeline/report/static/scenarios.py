@@ -2,13 +2,13 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from pipeline.answers.texts import shortened, tick_text
 from pipeline.report.excerpt import value_name
 from pipeline.report.scenarios import FEWEST_RANKED, Comparison, Influence, Measure, Sample, bins_of
 from pipeline.report.static import canvas
-from pipeline.report.static.canvas import Chart
 from pipeline.report.static.curves import LEAST_DRAWN
 from pipeline.report.tables import change_text
 from ruinkernels.floats import Array
@@ -42,7 +42,7 @@ def _draw_bars(axes: Axes, comparison: Comparison, measure: Measure, rows: Array
     axes.set_title(f"{measure.title}: the change from {base}", fontweight="bold")
 
 
-def _bars(comparison: Comparison) -> dict[str, Chart]:
+def _bars(comparison: Comparison) -> dict[str, Figure]:
     measures = [x for x in comparison.measures if not np.isnan(x.effects[1:]).all()]
     if not measures:
         return {}
@@ -53,8 +53,7 @@ def _bars(comparison: Comparison) -> dict[str, Chart]:
     )
     for axes, measure in zip(grid, measures, strict=True):
         _draw_bars(axes, comparison, measure, measure.by_effect()[:MOST_BARS])
-    note = f"These are the largest {MOST_BARS} of {others:,}." if others > MOST_BARS else ""
-    return {"scenarios": Chart(figure, note)}
+    return {"scenarios": figure}
 
 
 def _draw_points(axes: Axes, x: Array, measure: Measure) -> None:
@@ -81,7 +80,7 @@ def _draw_points(axes: Axes, x: Array, measure: Measure) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def _scatter(sample: Sample, influence: Influence) -> Chart:
+def _scatter(sample: Sample, influence: Influence) -> Figure:
     names, measure = list(influence.shares)[:MOST_PANELS], influence.measure
     columns = 3 if len(names) in (5, 6, 9) else 4
     figure, grid = canvas.panels(len(names), columns=columns, height=1.8, legend=[], column_gap=0.2)
@@ -97,14 +96,10 @@ def _scatter(sample: Sample, influence: Influence) -> Chart:
         axes.set(xlabel=name, ylabel="" if place % columns else shortened(measure.title, 30))
         if not np.isnan(share := influence.shares[name]):
             axes.set_title(f"explains {share:.0%}")
-    notes = [
-        canvas.omission_note(len(names), len(influence.shares)),
-        f"The first {MOST_POINTS:,} points are drawn." * (influence.known > MOST_POINTS),
-    ]
-    return Chart(figure, " ".join(notes))
+    return figure
 
 
-def scenario_charts(found: Comparison | Sample | None) -> dict[str, Chart]:
+def scenario_charts(found: Comparison | Sample | None) -> dict[str, Figure]:
     if not isinstance(found, Sample):
         return _bars(found) if found else {}
     drawable = (x for x in found.influences if x.known and x.shares)

@@ -279,6 +279,7 @@ SURPLUS: Model[Surplus] = Model(
             _PRICED_BY,
             _expected_profit,
             caption="expected profit",
+            is_rate=True,
             footnote=lambda axes: (
                 "The expected profit is that less the mean claims kept, before interest."
             ),

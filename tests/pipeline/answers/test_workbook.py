@@ -25,7 +25,7 @@ def book(here):
 
 
 def test_the_title_and_the_units_reach_the_cube_and_change_no_work(book):
-    assert "nothing to compute" in book.stderr and "the claims bear this fit out" in book.stderr
+    assert "nothing to compute" in book.stderr and "are consistent with this fit" in book.stderr
     stored = json.loads(pipeline.open_cube("results/book").attrs["definition"])
     assert CAPTIONS.items() <= stored.items()
     assert not CAPTIONS.keys() & sweeps.load("book.json").definition().keys()

@@ -42,9 +42,9 @@ def execute(sweep, folder):
 def summary(finding):
     spreads = [
         (x.count, x.largest, x.median)
-        for x in (finding.error, finding.log_ratio, finding.halfwidth, finding.work)
+        for x in (finding.error, finding.log_ratio, finding.halfwidth)
     ]
-    return vars(finding) | {"error": spreads, "log_ratio": None, "halfwidth": None, "work": None}
+    return vars(finding) | {"error": spreads, "log_ratio": None, "halfwidth": None}
 
 
 def test_a_chunk_waits_for_the_tasks_that_feed_it_and_for_no_other(tmp_path, monkeypatch):

@@ -7,10 +7,11 @@ import json
 import math
 import re
 import shutil
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 import pipeline
 from pipeline.report import explorer
@@ -114,8 +115,8 @@ def test_a_thinned_page_keeps_each_cell_with_its_labels(tmp_path, monkeypatch):
     assert (axes["u"][0], axes["u"][-1]) == (0, 29)
 
 
-def opened(browser, folder):
-    page, faults = browser.new_page(offline=True), []
+def opened(browser, folder, **device):
+    page, faults = browser.new_page(offline=True, **device), []
     page.on("pageerror", lambda error: faults.append(error))
     page.on("console", lambda message: message.type == "error" and faults.append(message.text))
     page.goto((folder / "report.html").as_uri())
@@ -133,7 +134,8 @@ def page(browser, study):
 
 def plotted(page, key="y"):
     return np.array(
-        page.eval_on_selector("#explorer-plot", f"p => p.data.map(t => t.{key})"), float
+        page.eval_on_selector("#explorer-plot", f"p => p.data.map(t => t.{key}).filter(Boolean)"),
+        float,
     )
 
 
@@ -147,8 +149,9 @@ def test_the_controls_choose_what_is_plotted(page, study):
     page.select_option("#explorer-x", "rho")
     page.select_option("#explorer-series", "u")
     page.select_option("#explorer-measure", "relative error")
+    page.select_option("[name=method]", label="crude")
     errors = cube.rel_error.sel(distribution="heavy", method_name="crude")
-    np.testing.assert_allclose(plotted(page), errors.T, rtol=1e-6)  # the first method with errors
+    np.testing.assert_allclose(plotted(page), errors.T, rtol=1e-6)
     page.select_option("#explorer-view", "map")
     np.testing.assert_allclose(plotted(page, "z")[0], errors.T, rtol=1e-6)
 
@@ -184,13 +187,14 @@ def test_pointing_and_the_keyboard_read_a_cell(page, study):
 
     page.locator("#explorer-plot .point").nth(1).hover(force=True)
     page.wait_for_selector("#explorer-tip:not([hidden])")
-    assert "\nu 5\npsi 0.4" in page.inner_text("#explorer-tip")
+    assert "method exact; u 5; psi 0.4" in page.inner_text("#explorer-tip")
+    assert "method crude; u 5" in page.inner_text("#explorer-tip")  # whose curve lies on it
 
 
 @pytest.mark.study
 def test_labels_stay_text_and_the_view_is_saved(page, study):
     page.select_option("#explorer-series", "distribution")
-    assert page.locator(".legendtext").first.text_content() == HOSTILE
+    assert page.locator("#explorer .legendtext").first.text_content() == HOSTILE
     assert page.locator("#explorer a, #explorer b").count() == 0
     with page.expect_download() as saving:
         page.click("#explorer-csv")
@@ -201,6 +205,127 @@ def test_labels_stay_text_and_the_view_is_saved(page, study):
     with page.expect_download() as saving:
         page.click("#explorer-picture")
     assert saving.value.path().read_bytes().startswith(b"\x89PNG")
+    with page.expect_download() as saving:
+        page.click("#explorer-svg")
+    assert HOSTILE in "".join(ElementTree.parse(saving.value.path()).getroot().itertext())
+
+
+def saved_rows(page):
+    with page.expect_download() as saving:
+        page.click("#explorer-csv")
+    return list(csv.DictReader(saving.value.path().read_text().splitlines()))
+
+
+def ticks(page, axis):
+    return page.locator(f"#explorer-plot .{axis}tick text").all_text_contents()
+
+
+def drag(page, start, end):
+    """Drag between two places, given as shares of the plot's width and height."""
+    area = page.locator("#explorer-plot .nsewdrag")
+    area.scroll_into_view_if_needed()
+    box = area.bounding_box()
+    for (x, y), action in ((start, page.mouse.down), (end, page.mouse.up)):
+        page.mouse.move(box["x"] + x * box["width"], box["y"] + y * box["height"], steps=3)
+        action()
+    page.wait_for_function("() => location.hash.includes('zoom')")
+
+
+@pytest.mark.study
+def test_a_click_takes_the_keys_from_a_control_and_a_change_clears_the_tip(page):
+    page.focus("[name=rho]")
+    page.locator("#explorer-plot .point").nth(1).click(force=True)
+    page.keyboard.press("ArrowDown")
+    assert page.input_value("[name=rho]") == "0"
+    assert page.inner_text("#explorer-tip").startswith(
+        ("method de_vylder\nu 5", "method crude\nu 5")
+    )
+    expect(page.locator("#explorer-tip")).to_be_in_viewport(ratio=1)
+    page.select_option("[name=rho]", label="0.5")
+    assert page.locator("#explorer-tip").is_hidden()
+
+
+@pytest.mark.study
+def test_a_phone_shows_the_figures_at_full_size_and_answers_a_tap(browser, study):
+    page, faults = opened(browser, study[0], viewport={"width": 390, "height": 800}, has_touch=True)
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+    assert page.locator("figure .xtick text").first.bounding_box()["height"] >= 12
+    for plot in ("figure[data-name=psi]", "#explorer"):
+        page.locator(f"{plot} .point").nth(1).tap(force=True)
+        assert "u 5" in page.locator(f"{plot} .tip").first.inner_text()
+    colours = "p => p.data.map(t => [t.name, t.line.color])"
+    assert page.eval_on_selector("figure .plot", colours) == page.eval_on_selector(
+        "#explorer-plot", colours
+    )
+    assert not faults
+
+
+@pytest.mark.study
+def test_a_log_scale_keeps_negative_errors_zero_and_its_labels(page, study):
+    errors = study[1].rel_error.isel(distribution=0, rho=0).values[1:]
+    page.select_option("#explorer-measure", "relative error")
+    page.check("#explorer-log")
+    page.select_option("#explorer-scale", "log")
+    np.testing.assert_allclose(plotted(page)[1:], np.abs(errors), rtol=1e-6)
+    symbols = page.eval_on_selector("#explorer-plot", "p => p.data.map(t => t.marker.symbol)")
+    assert ((np.array(symbols[1:]) == "triangle-down") == (errors < 0)).all() and errors.min() < 0
+    assert ticks(page, "x")[0] == "0" and (plotted(page, "x") > 0).all()
+    assert "exact has no values" in page.inner_text("#explorer-note")
+    drag(page, (0.45, 0.45), (0.55, 0.52))
+    assert len(ticks(page, "x")) >= 2 and len(ticks(page, "y")) >= 2
+
+
+@pytest.mark.study
+def test_the_view_keeps_its_method_and_hidden_curves_and_outlasts_a_reload(page):
+    page.locator("#explorer .legendtoggle").nth(1).click()
+    page.wait_for_function("() => location.hash.includes('hide')")
+    page.select_option("#explorer-measure", "half-width")
+    page.select_option("#explorer-measure", "psi")
+    page.select_option("[name=distribution]", label=HOSTILE)
+    page.select_option("[name=rho]", label="1")
+    assert {row["method"] for row in saved_rows(page)} == {"exact", "crude"}
+    drag(page, (0.01, 0.01), (0.7, 0.99))
+    rows = saved_rows(page)
+    assert {(row["rho"], row["u"]) for row in rows} == {("1", "0"), ("1", "5")}
+    page.reload()
+    assert saved_rows(page) == rows
+
+    page.select_option("#explorer-series", "rho")
+    page.select_option("#explorer-measure", "relative error")
+    assert page.input_value("[name=method]") == "0"
+    assert "choose another method" in page.inner_text("#explorer-note")
+
+
+@pytest.mark.study
+def test_intervals_are_drawn_and_maps_have_fixed_bands_or_probabilities(page, study):
+    crude = study[1].isel(distribution=0, rho=0).sel(method_name="crude")
+    np.testing.assert_allclose(plotted(page, "error_y.array")[2], crude.upper - crude.psi)
+    page.select_option("#explorer-view", "map")
+    labels = page.locator(
+        "#explorer .colorbar .ycbtick, #explorer .cbaxis text"
+    ).all_text_contents()
+    assert labels and all(0 < float(label) <= 1 for label in labels)
+    page.select_option("#explorer-measure", "relative error")
+    for method in ("de_vylder", "crude"):
+        page.select_option("[name=method]", label=method)
+        trace = page.eval_on_selector("#explorer-plot", "p => p.data[0]")
+        edges = {
+            round(trace["zmin"] + x * (trace["zmax"] - trace["zmin"]), 9)
+            for x, _ in trace["colorscale"]
+        }
+        assert {abs(edge) for edge in edges} == {0.01, 0.05, 0.1, 0.5, 1}
+
+
+@pytest.mark.study
+def test_rival_estimators_are_ranked_and_their_work_is_plotted(browser, tmp_path):
+    cube = pipeline.run(definition(method=["crude", "tilting"]), tmp_path)
+    page, faults = opened(browser, tmp_path)
+    assert "replications for 1%" in page.content()
+    page.select_option("#explorer-measure", "relative variance")
+    variances = ((cube.stderr / cube.psi) ** 2 * cube.replications).isel(distribution=0, rho=0)
+    np.testing.assert_allclose(plotted(page)[1, 1:], variances[1, 1:])
+    page.select_option("#explorer-measure", "work")
+    assert (plotted(page)[1, 1:] > 0).all() and not faults
 
 
 @pytest.mark.study

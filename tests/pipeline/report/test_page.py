@@ -1,17 +1,18 @@
-import base64
 import os
 import re
 import shutil
 import subprocess
+import sys
 from collections import defaultdict
-from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
 import pipeline
+from pipeline.answers.findings.reduce import gather_findings
 from pipeline.answers.texts import number_text, tick_text
 from pipeline.report.excerpt import take_excerpt
+from pipeline.report.page import render
 from pipeline.report.static import maps
 from tests.support.common import definition, invoke
 
@@ -34,17 +35,17 @@ def test_the_page_is_self_contained_and_keeps_text_as_text(folder):
     page = (folder / "report.html").read_text()
     assert "<script>document" not in page and "<i>" not in page and "{{7*7}}" in page
     page = page.split("<script")[0]
-    assert not re.search(r'(src|href)="(?!data:)', page) and "http" not in page.replace(
+    assert not re.search(r'(src|href)="(?!data:|#)', page) and "http" not in page.replace(
         "http-equiv", ""
     )
-    assert (
-        page.index("Findings") < page.index("needs a finite third moment") < page.index("<figure>")
-    )
-    images = [
-        ElementTree.fromstring(base64.b64decode(data))
-        for data in re.findall('base64,([^"]*)', page)
-    ]
-    assert len(images) == 5 and "_<i>$\\a$" in "".join(images[0].itertext())
+    assert page.index("<h2>Findings") < page.index("a finite third moment") < page.index("<figure")
+    contents = re.findall('<a href="#(.*?)".*?>(.*)</a>', page)
+    assert contents == re.findall('id="(part.*?)"></span><h2>(.*)</h2>', page) and len(contents) > 5
+
+
+def test_the_page_is_drawn_without_matplotlib():
+    script = "import sys, pipeline.report.page; assert 'matplotlib' not in sys.modules"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 
 @pytest.mark.study
@@ -64,14 +65,14 @@ def test_the_page_loads_and_prints_in_a_browser(folder, tmp_path):
     dom = subprocess.run(
         [*browser, "--dump-dom", url], capture_output=True, text=True, check=True, timeout=120
     ).stdout
-    assert "<title>_&lt;script&gt;" in dom and dom.count("<img") == 5
+    assert "<title>_&lt;script&gt;" in dom and dom.count("js-plotly-plot") > 10
     subprocess.run(
         [*browser, f"--print-to-pdf={tmp_path / 'r.pdf'}", url],
         capture_output=True,
         check=True,
         timeout=120,
     )
-    assert 2 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "r.pdf").read_bytes())) <= 8
+    assert 2 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "r.pdf").read_bytes())) <= 10
 
 
 def test_figures_from_python(folder, tmp_path):
@@ -143,7 +144,45 @@ def test_the_headline_says_what_the_closest_method_covers(tmp_path):
     pipeline.run(definition(method=["de_vylder", "diffusion"], delta=[0, 0.1]), tmp_path)
     page = (tmp_path / "report.html").read_text()
     assert "de_vylder</strong>, but it covers only 6 of the 12 points" in page
-    assert "cover them all is <strong>diffusion" in page
+    assert "the other 6, those with continuous interest of 10%" in page
+
+
+def test_the_fallback_is_the_closest_on_the_missing_cells(tmp_path):
+    methods = ["de_vylder", "renyi", "diffusion"]
+    cube = pipeline.run(definition(rho=[0.1, 0.2, 0.3], method=methods), tmp_path, report=False)
+    errors = np.array([[0, 0, 0], [0.001, 0.001, np.nan], [0.01, 0.01, 0.5], [0.3, 0.3, 0.1]])
+    cube.rel_error.values[:] = errors[:, None, :, None]
+    cube.psi.values[:] = (1 + cube.rel_error.values) * cube.psi.values[0]
+    cube.status.values[1, :, 2] = 3
+    page = render(cube, gather_findings(cube))
+    assert "the other 3, those with safety loading 30%" in page
+    assert "closest there is <strong>diffusion</strong>: its median error there is 10%" in page
+
+
+def test_the_page_opens_in_plain_words_with_a_law_that_is_not_refuted(here):
+    (here / "fire.csv").write_text("\n".join(map(str, ["loss", *np.arange(100, 200) / 100, 300])))
+    laws = {
+        "poor": {"family": "exponential", "fit": {"file": "fire.csv"}},
+        "given": {"family": "exponential", "rate": 1},
+    }
+    axes = {"u": 0, "claim_rate": 197, "rho": "25%", "distribution": laws}
+    words = {"title": "Fire & co", "currency": "DKK m", "time_unit": "year"}
+    pipeline.run({"axes": axes, "target_psi": "0.5%"} | words, "out")
+    page = (here / "out" / "report.html").read_text("utf-8")
+    said = [
+        "<h1>Fire &amp; co</h1>",
+        f"“given”, a capital of {5 * np.log(160):.3f} DKK m keeps the chance of ruin at any time",
+        "The expected profit is 49.25 DKK m a year",
+        "197 claims a year",
+        "safety loading 25%",
+        "101 claims from fire.csv",
+        "The model and 101 claims leave this capital uncertain",
+        "the arithmetic is good to eight digits",
+        ">given</th>",
+        ">poor (refuted)</th>",
+    ]
+    places = [page.index(text) for text in said]
+    assert places == sorted(places) and "no interest" not in page
 
 
 def test_exact_alone_overlays_the_laws_on_one_scale(tmp_path):
@@ -174,6 +213,6 @@ def test_two_methods_that_are_as_close_are_a_tie(tmp_path):
     law = {"family": "exponential", "rate": 1}  # for which the first two are exact
     methods = ["de_vylder", "renyi", "diffusion"]
     excerpt = take_excerpt(pipeline.run(definition(distribution=law, method=methods), tmp_path))
-    (point,), _ = excerpt.points((excerpt.along, excerpt.across), 1)
+    (point,) = excerpt.points((excerpt.along, excerpt.across), 1)
     assert (maps._best_at(excerpt, methods, point).method == maps.TIE).all()
     assert (maps._best_at(excerpt, methods[1:], point).method == 0).all()

@@ -84,9 +84,9 @@ def test_the_first_of_a_selection_is_the_base(stressed, tmp_path):
 def test_paths_have_their_own_scenarios_values(stressed):
     cube = pipeline.open_cube(stressed).sel(scenario=["quoted", "big"], u=[20])
     excerpt = take_excerpt(cube)
-    chart = entries.paths_chart(excerpt, entries.shown_sweep(cube, excerpt, most=1))
-    time, surplus = chart.figure.axes[0].lines[0].get_data()
-    assert "rate=0.5" in chart.note and (surplus[1] - 20) / time[1] == pytest.approx(2.5)
+    drawn = entries.sample_paths(excerpt, entries.shown_sweep(cube, excerpt, most=1))
+    time, surplus, _ = drawn.paths[0]
+    assert "rate=0.5" in drawn.note and (surplus[1] - 20) / time[1] == pytest.approx(2.5)
 
 
 def test_noise_and_imprecise_values_are_marked(stressed):
@@ -125,6 +125,6 @@ def test_a_sample_is_ranked_and_plotted_and_not_listed(sampled):
 
 def test_the_explorer_holds_the_start_of_a_sample_with_its_values(sampled, monkeypatch):
     monkeypatch.setattr(explorer, "MOST_SCENARIOS", 8)
-    block = explorer.explorer_of(sampled, take_excerpt(sampled), None).blocks["header"]
+    block = explorer.explorer_of(sampled, take_excerpt(sampled), None, {}).blocks["header"]
     axis = json.loads(gzip.decompress(base64.b64decode(block)))["tables"]["cells"]["axes"][-1]
     assert axis["settings"]["rho"] == sampled.rho.values[:8].tolist()
