@@ -149,9 +149,9 @@ def _cells(cube: xr.Dataset, hidden: set[str]) -> tuple[_Table, list[str]]:
     arrays = {key: part[name].values for key, name in zip(TYPES, names, strict=True)}
     estimators = list(method_kinds(part).values()).count("estimator")
     if estimators:
-        further["relative variance"] = rel_variance(Rows(part))
+        further["relative variance"] = rel_variance(Rows(part)).astype("f4")  # packs to half
     if estimators > 1:  # timing takes seconds, and work serves only to compare
-        further["work"] = with_efficiency(part)["work"].values
+        further["work"] = with_efficiency(part)["work"].values.astype("f4")
     return _Table(part["psi"], arrays, cube["reason"].attrs["reasons"], further), notes + left_out
 
 
