@@ -81,14 +81,11 @@ class Wording:
             return number_text(float(f"{100 * value:.12g}")) + "%"
         return number_text(value)
 
-    def _default(self, name: str, value: Any) -> str:
-        axis = self._axis(name)
-        return axis.words.default if value == axis.default else ""
-
     def value(self, name: str, value: Any) -> str:
         """Return a value as it stands under its `heading`."""
-        is_endless = not isinstance(value, str) and math.isinf(value)
-        return (is_endless and self._default(name, value)) or self._bare(name, value)
+        axis = self._axis(name)
+        is_endless_default = value == axis.default == math.inf
+        return (is_endless_default and axis.words.default) or self._bare(name, value)
 
     def _phrase(self, name: str, text: str, last: Any) -> str:
         if self.unit(name) == "money":
@@ -101,8 +98,9 @@ class Wording:
 
     def phrase(self, name: str, values: Sequence[Any]) -> str:
         """Return words for some values of an axis, such as "safety loading 10% or 20%"."""
-        defaults = list(filter(None, (self._default(name, x) for x in values)))
-        rest = [x for x in values if not self._default(name, x)]
+        axis = self._axis(name)
+        defaults = [axis.words.default] if axis.words.default and axis.default in values else []
+        rest = [x for x in values if x != axis.default] if defaults else values
         if not rest:
             return defaults[0]
         if len(rest) <= LISTED_VALUES:

@@ -99,6 +99,8 @@ def _cell(sheet: Any, value: Any, **style: Any) -> Any:
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
     is_text = isinstance(value, str)
+    if value is None or (style == {"number_format": "General"} and not is_text):
+        return value  # which is written several times faster
     cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("?", value) if is_text else value)
     if is_text:
         cell.data_type = "s"  # never a formula
@@ -124,7 +126,7 @@ def _write_results(sheet: Any, slabs: Iterator[Columns], rows: int, basis: Basis
         formats = [_format(name, values, basis) for name, values in slab.items()]
         for row in as_dicts([slab]):
             pairs = zip(row.values(), formats, strict=True)
-            sheet.append([x if x is None else _cell(sheet, x, number_format=f) for x, f in pairs])
+            sheet.append([_cell(sheet, x, number_format=f) for x, f in pairs])
 
 
 def _write_basis(sheet: Any, basis: Basis) -> None:

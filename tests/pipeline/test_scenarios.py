@@ -208,7 +208,7 @@ def test_a_kept_capital_does_not_outlive_its_scenarios_values(here):
     for rho in (0.1, 0.3):
         sweep = listed({"a": {"rho": rho, "u": 1}}, {"rho": [0.1]}, laws=LAWS["rate1"], method=[])
         (here / "s.json").write_text(json.dumps(sweep | {"target_psi": 0.01}))
-        *_, capital, _, _ = invoke("run", "s.json", "--no-report").stdout.split()
+        *_, capital, _, _, _ = invoke("run", "s.json", "--no-report").stdout.split()
         assert psi(float(capital), rho, 1) == pytest.approx(0.01, rel=1e-6)
 
 
