@@ -84,6 +84,25 @@ def positive(name: str, value: Any) -> float:
     return number
 
 
+def fraction(name: str, value: Any) -> float:
+    number = non_negative(name, value)
+    if number > 1:
+        hint = f"give a share from 0 to 1, such as {number:g}%" if number <= 100 else "give 0 to 1"
+        raise ParameterError(name, f"is {number:g}, but cannot exceed 1", hint)
+    return number
+
+
+def exactly_one(**alternatives: Any) -> str:
+    """Return the name of the one argument that is not None."""
+    given = [name for name, value in alternatives.items() if value is not None]
+    hint = "give exactly one of " + ", ".join(alternatives)
+    if len(given) > 1:
+        raise ParameterError(given[0], f"and `{given[1]}` are both given", hint)
+    if not given:
+        raise ParameterError(next(iter(alternatives)), "is missing", hint)
+    return given[0]
+
+
 def rate_or_reciprocal(rate: float | None, name: str, reciprocal: float | None) -> float:
     """Return the rate, given either as `rate` or as its reciprocal, the argument `name`."""
     if (rate is None) == (reciprocal is None):

@@ -118,6 +118,15 @@ class Identified:
         return f"{type(self).__name__}({arguments})"
 
 
+class Terms(Identified):
+    """An object whose arguments may be left out. Those that are None enter no key."""
+
+    @cached_property
+    def parameters(self) -> dict[str, Any]:
+        given = {name: vars(self)[name] for name in inspect.signature(type(self)).parameters}
+        return {name: value for name, value in given.items() if value is not None}
+
+
 def cached_by_key(function: Callable[..., float]) -> Callable[..., float]:
     """Cache a number by its arguments' keys. `lru_cache` would keep thousands of laws alive."""
 

@@ -1,0 +1,59 @@
+"""The error from steps of psi that are too close together for a lattice to show.
+
+Where nearly all claims are multiples of a unit d, psi is a staircase, and the smooth value misses
+it by up to its slope times d / 2. Claims off those multiples wash the stairs out, by the factor
+|E exp(2 pi i N / d)| of the year's loss N.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ruinkernels.floats import Array
+from ruinkernels.models.company.lattice.refining import common_unit
+from ruinkernels.models.company.year import NetLine, Year
+
+SAMPLE = 2000  # net claims, at even quantiles, that stand for a line
+LIKELY = 0.01  # the share of the claims that makes an atom a candidate for the unit
+ROUND_UNITS = np.outer(10.0 ** np.arange(-6, 1), [1, 2, 2.5, 5]).ravel()  # times a power of ten
+SEEN_STEPS = 4  # stairs as wide as this many cells show as a difference between lattices
+
+
+def _sample(line: NetLine) -> tuple[Array, float]:
+    """Return typical net claims above 0, and the yearly rate of each."""
+    values, rates = line.claims.expected(line.net_claim)
+    order = np.argsort(values)
+    order = order[(values[order] > 0) & (rates[order] > 0)]
+    if not len(order):
+        return np.empty(0), 0.0
+    running = np.cumsum(rates[order])
+    levels = running[-1] * (np.arange(SAMPLE) + 0.5) / SAMPLE
+    return values[order[np.searchsorted(running, levels)]], running[-1] / SAMPLE
+
+
+def _candidates(line: NetLine, sample: Array) -> list[float]:
+    sizes, counts = np.unique(sample, return_counts=True)
+    likely = sizes[counts >= LIKELY * SAMPLE]
+    scale = line.claims.scale
+    decade = 10 ** np.floor(np.log10(sizes[-1] / scale))
+    units = [common_unit(sizes), common_unit(likely), sample.mean(), *likely]
+    return [unit for unit in [*units, *(scale * decade * ROUND_UNITS)] if unit]
+
+
+@lru_cache(maxsize=64)
+def _stairs(year: Year) -> tuple[Array, Array]:
+    """Return the possible units, and the share of each one's stairs that is left."""
+    sampled = [(line, *_sample(line)) for line in year.lines]
+    sampled = [(line, sample, rate) for line, sample, rate in sampled if rate]
+    units = np.unique([unit for line, sample, _ in sampled for unit in _candidates(line, sample)])
+    logs = np.zeros(len(units))
+    for line, sample, rate in sampled:
+        phases = 2 * np.pi * np.outer(1 / units, sample)
+        logs += line.claims.log_transform(rate * (1 - np.cos(phases)).sum(axis=1))
+    return units, np.exp(logs)
+
+
+def hidden_width(year: Year, step: float) -> float:
+    """Return the length over which psi's slope gives the error from the stairs that a step hides."""
+    units, left = _stairs(year)
+    return float((units * left / 2)[units < SEEN_STEPS * step].max(initial=0.0))

@@ -1,0 +1,108 @@
+"""An insurer of several lines, year by year.
+
+With I a year's income, N its net loss and i the interest, the surplus is
+
+    U(0) = u,    U(t) = (U(t - 1) + I) (1 + i) - N
+
+Ruin is U(t) < 0 at a year's end. After that check, U(t) is cut to the dividend barrier.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from ruinkernels.core.problem import Problem
+from ruinkernels.floats import Array
+from ruinkernels.models.company.book import Book, Policies
+from ruinkernels.models.company.lattice.recursion import Course, Stage
+from ruinkernels.models.company.pricing import Renewal, Stress
+from ruinkernels.numerics.piecewise import IDENTITY
+from ruinkernels.reinsurance.programme import Programme
+
+TIE = 1e-11  # of the capital and the premiums: a deficit within this is rounding, and so solvent
+
+
+@dataclass(frozen=True, eq=False)
+class Company(Problem):
+    """A book under a programme. Results have the shape (years, u)."""
+
+    book: Book
+    programme: Programme
+    correlation: float
+    frequency_factor: float
+    severity_factor: float
+    inflation: float
+    growth: float
+    price_change: float
+    interest: float
+    dividend_barrier: float
+    years: Array
+    u: Array
+
+    @classmethod
+    def from_axes(cls, axes: Mapping[str, Any]) -> "Company":
+        given = {each.name: axes[each.name] for each in fields(cls) if each.name != "departures"}
+        given |= {"programme": axes["programme"] or Programme({}), "years": axes["years"].astype(int)}
+        return cls(**given)
+
+    def at(self, u: Array) -> "Company":
+        return replace(self, u=u)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.years), len(self.u)
+
+    @property
+    def stress(self) -> Stress:
+        return Stress(self.frequency_factor, self.severity_factor)
+
+    def renewal(self, index: int) -> Renewal:
+        """Return the book and programme of a year, counted from 0."""
+        sources = (line.source for line in self.book.lines.values())
+        ages = any(isinstance(source, Policies) and source.ageing for source in sources)
+        volume = (1 + self.growth) ** index
+        return Renewal(self.book, self.programme, self.correlation, volume, index if ages else 0)
+
+    def income(self, index: int) -> float:
+        """Return a year's income, in the money of year 1."""
+        return self.renewal(index).total_income((1 + self.price_change) ** index)
+
+    def course(self, years: int) -> Course:
+        stages = (
+            Stage(
+                self.renewal(index).year(self.stress),
+                self.income(index),
+                self.dividend_barrier / (1 + self.inflation) ** index,
+            )
+            for index in range(years)
+        )
+        return Course(tuple(stages), 1 + self.interest, 1 + self.inflation)
+
+    def price_error(self, years: int) -> float:
+        """Return how far the error of the premiums can move the capital."""
+        errors = (sum(p.error for p in self.renewal(t).prices.values()) for t in range(years))
+        real = (1 + self.inflation) / (1 + self.interest)
+        return (1 + self.interest) * sum(error * real**t for t, error in enumerate(errors))
+
+    @property
+    def capital_with_ties(self) -> Array:
+        """`u`, raised by what rounding could take from it."""
+        premiums = sum(line.gross_premium for line in self.book.lines.values())
+        return self.u + TIE * (self.u + (premiums or self.claim_size))
+
+    @property
+    def claim_size(self) -> float:
+        sizes = (
+            line.source.benefit.max() if isinstance(line.source, Policies) else line.source.typical
+            for line in self.book.lines.values()
+        )
+        return float(max(sizes)) or 1.0
+
+    @property
+    def likely_capital(self) -> float:
+        claims = [self.renewal(0).kept_claims(name, self.stress) for name in self.book.lines]
+        variance = sum(each.cumulants(IDENTITY)[1] for each in claims)
+        return 3 * math.sqrt(variance) if np.isfinite(variance) else 0.0
