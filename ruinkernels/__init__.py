@@ -2,6 +2,7 @@
 
 from ruinkernels import extend as extend
 from ruinkernels.api.capital import Capital, required_capital
+from ruinkernels.api.company import company_ruin_probability
 from ruinkernels.api.paths import sample_paths
 from ruinkernels.api.probabilities import (
     Result,
@@ -34,8 +35,10 @@ from ruinkernels.laws import (
     Uniform,
     Weibull,
 )
+from ruinkernels.models.company.book import Line, Policies
 from ruinkernels.models.surplus.adjustment import adjustment_coefficient, lundberg_loading
 from ruinkernels.mortality import Mortality
+from ruinkernels.reinsurance.programme import Layer, QuotaShare, StopLoss
 from ruinkernels.validation import ParameterError
 
 __all__ = [
@@ -49,6 +52,8 @@ __all__ = [
     "Hyperexponential",
     "InverseGaussian",
     "Law",
+    "Layer",
+    "Line",
     "LogGamma",
     "Lognormal",
     "Mixture",
@@ -58,14 +63,18 @@ __all__ = [
     "Pareto1",
     "Payment",
     "PhaseType",
+    "Policies",
+    "QuotaShare",
     "Result",
     "ScipyLaw",
     "Spliced",
+    "StopLoss",
     "SurplusPath",
     "Truncated",
     "Uniform",
     "Weibull",
     "adjustment_coefficient",
+    "company_ruin_probability",
     "diffusion_ruin_probability",
     "insolvency_probability",
     "lundberg_loading",

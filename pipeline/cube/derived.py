@@ -12,6 +12,7 @@ from pipeline.scenario_values import ScenarioValues
 from ruinkernels.core.axes import units
 from ruinkernels.core.model import MODELS, Derived
 from ruinkernels.floats import Array
+from ruinkernels.plugins.faults import place_of
 from sweeps.deferred import made
 from sweeps.sweep import SCENARIO
 
@@ -33,8 +34,13 @@ class DerivedBox:
         model = MODELS[self.model_name]
         derived = next(each for each in model.derived if each.name == self.name)
         given = {name: x if name in model.vector else x.item() for name, x in numbers.items()}
-        with np.errstate(all="ignore"):
-            return derived.compute(model.problem(given | entries))
+        try:
+            with np.errstate(all="ignore"):
+                return derived.compute(model.problem(given | entries))
+        except Exception as error:  # a plug-in's law must not stop the cube of the others
+            if not place_of(error):
+                raise
+            return np.full([len(x) for name, x in numbers.items() if name in model.vector], np.nan)
 
     def _in_scenarios(self, crossed: dict[str, Array], entries: dict[str, Any]) -> Array:
         """Return the values by scenario, and then by the axes in `crossed`."""

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from ruinkernels.core.cells import STATUS_WORDS, Cells, banded, with_error
 from ruinkernels.core.display import table_repr
-from ruinkernels.core.method import DEFAULT_TOLERANCE
 from ruinkernels.core.model import Model
 from ruinkernels.core.problem import P
 from ruinkernels.evaluation import ConfiguredMethod
@@ -147,7 +146,7 @@ def checked_request(
         raise ParameterError("method", f"is `{name}`", suggest(name, model.methods))
     method, rest = model.methods[name], dict(keywords)
     given = {axis.name: rest.pop(axis.name) for axis in model.axes if axis.name in rest}
-    tolerance = positive("tolerance", rest.pop("tolerance", DEFAULT_TOLERANCE))
+    tolerance = positive("tolerance", rest.pop("tolerance", model.tolerance))
     seed, precision = rest.pop("seed", 0), _precision(rest)
     if not isinstance(seed, Integral):
         raise ParameterError("seed", f"is {seed!r}", "give a whole number")

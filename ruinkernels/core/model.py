@@ -10,7 +10,7 @@ import numpy as np
 
 from ruinkernels.core.axes import Axis
 from ruinkernels.core.cells import Cells
-from ruinkernels.core.method import Kind, Method, Need, Option, formula_cost
+from ruinkernels.core.method import DEFAULT_TOLERANCE, Kind, Method, Need, Option, formula_cost
 from ruinkernels.core.paths import SurplusPath
 from ruinkernels.core.problem import AXIS_VALUES, P
 from ruinkernels.floats import Array
@@ -18,6 +18,7 @@ from ruinkernels.slips import Slip, missing_percent_sign
 from ruinkernels.validation import ParameterError
 
 Values = Mapping[str, Any]  # by axis
+Row = dict[str, Any]  # by column
 Arguments = ParamSpec("Arguments")
 CapitalFigure = Callable[[P, float], Cells]  # from a problem and a tolerance
 Illustration = Callable[[P, int, int], list[SurplusPath]]  # from a cell, a count and a seed
@@ -40,6 +41,22 @@ class Derived(Generic[P]):
     caption: str = ""
     footnote: Callable[[Container[str]], str] = lambda axes: ""
     is_rate: bool = False  # it is per unit of time
+    is_column: bool = False  # `capital` prints it too
+
+
+@dataclass(frozen=True)
+class Breakdown(Generic[P]):
+    """A table of figures, with several rows at each point of the axes that it depends on.
+
+    `compute` takes the problem, the tolerance and the target psi. A row starts with its own name,
+    and ends with `status` and `reason`.
+    """
+
+    name: str
+    title: str
+    axes: tuple[str, ...]
+    compute: Callable[[P, float, float], list[Row]]
+    needs_target: bool = False
 
 
 @dataclass(frozen=True)
@@ -86,7 +103,9 @@ class Model(Generic[P]):
     check_together: Callable[[Values], None] = lambda values: None
     slips_together: Callable[[Values], Iterable[Slip]] = lambda values: ()
     loading: Loading[P] | None = None
+    tolerance: float = DEFAULT_TOLERANCE  # unless a definition or a call gives one
     derived: tuple[Derived[P], ...] = ()
+    breakdowns: tuple[Breakdown[P], ...] = ()
     methods: dict[str, Method[P]] = field(default_factory=dict)
     capital_figures: dict[str, CapitalFigure[P]] = field(default_factory=dict)
     illustrations: list[Illustration[P]] = field(default_factory=list)

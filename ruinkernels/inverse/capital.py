@@ -18,6 +18,7 @@ from ruinkernels.sampling.blocks import Precision
 FIRST_SCAN = 8  # in large claims: the search for a capital looks this far at first
 LOOSE_PRECISION = 0.1  # of a capital that only limits the search for another
 SCAN_TOLERANCE, LONE_SCAN_TOLERANCE = 1e-3, 0.5
+TIGHTENING, TIGHTEST = 4, 1e-6  # of the tolerance: the margin on what the band needs; its least
 # A resample mostly needs only a scan within this factor of the original capital, and one narrowing.
 ROUGH_SCAN, ROUGH_PRECISION = 4, 5e-4
 ROUGH_TOLERANCE, ROUGH_WIDTH = 1e-5, 0.05  # of psi; and of the capital's band, if it is to be `ok`
@@ -72,7 +73,14 @@ def solved_capital(
         search = search._replace(
             window=find(loosely, psi, search, max(scale, problem.likely_capital))
         )
-    return solve_crossing(configured.along(values, axis), psi, search, scale, many)
+    found = solve_crossing(configured.along(values, axis), psi, search, scale, many)
+    # Where psi falls slowly, a model's own tolerance may leave the capital's band too wide.
+    is_loose = TIGHTEST < configured.tolerance <= configured.model.tolerance
+    if found.status == Status.IMPRECISE and is_loose and math.isfinite(found.upper):
+        tighter = configured.tolerance * search.widest / search.width(found) / TIGHTENING
+        closer = replace(configured, tolerance=max(tighter, TIGHTEST)).along(values, axis)
+        found = solve_crossing(closer, psi, search, scale, many)
+    return found
 
 
 def interpolated_capital(

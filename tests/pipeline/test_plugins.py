@@ -164,6 +164,16 @@ def test_a_fault_in_a_law_fails_only_the_cells_that_meet_it():
     assert (pipeline.open_cube("out").status.sel(distribution="plain") == 1).all()
 
 
+@pytest.mark.parametrize("scenarios", [{}, {"scenarios": {"a": {}, "b": {"rho": 0.5}}}])
+def test_a_law_that_fails_in_a_further_figure_leaves_the_cube_whole(scenarios):
+    load_plugin(write_plugin(MINE + "\n    def _mgf_excess(self, r):\n        return unknown\n"))
+    sweep = definition(**AXES | {"method": "formula"}, reference="none") | scenarios
+    found = pipeline.run(sweep, "out", report=False).adjustment_coefficient
+    assert (
+        found.sel(distribution="own").isnull().all() and (found.sel(distribution="plain") > 0).all()
+    )
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

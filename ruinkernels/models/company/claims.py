@@ -28,6 +28,7 @@ LOG_ODDS = np.linspace(-25, 55, 500)  # of the quantiles at which a law is cut
 BISECTIONS = 40  # on the bits of a float; they leave a quantile right to 2e-9
 LARGEST_CLAIM = 1e150
 NO_MASS = 1e-13  # of the tail; a piece with less lies between two atoms
+INWARDS = 1e-14  # a piece's end points move in by this, to stay on its side of a layer's end
 OCTAVES_BELOW = 40  # below a typical claim, a law is also cut at each half octave so far down
 BINS_PER_OCTAVE = 64  # of the sizes in Chernoff's bounds, which are then loose by 1%
 
@@ -85,6 +86,7 @@ def _law_points(law: Law, cuts: Array) -> tuple[Array, Array]:
     sizes = left[has_mass, None] + (right - left)[has_mass, None] * _LOBATTO
     tails = np.column_stack([at_left[has_mass], law.tail(sizes[:, 1:-1]), at_right[has_mass]])
     masses = (tails - tails[:, -1:]) @ _MASSES
+    sizes[:, [0, -1]] *= 1 + INWARDS, 1 - INWARDS
     atoms, shares = law.atoms
     within = atoms <= edges[-1]
     return (

@@ -17,11 +17,14 @@ import numpy as np
 from ruinkernels.core.problem import Problem
 from ruinkernels.floats import Array
 from ruinkernels.models.company.book import Book, Policies
+from ruinkernels.models.company.lattice.band import value_at
 from ruinkernels.models.company.lattice.recursion import Course, Stage
+from ruinkernels.models.company.lattice.refining import Estimate
 from ruinkernels.models.company.pricing import Renewal, Stress
 from ruinkernels.numerics.piecewise import IDENTITY
 from ruinkernels.reinsurance.programme import Programme
 
+TOLERANCE = 1e-4
 TIE = 1e-11  # of the capital and the premiums: a deficit within this is rounding, and so solvent
 
 
@@ -50,6 +53,9 @@ class Company(Problem):
 
     def at(self, u: Array) -> "Company":
         return replace(self, u=u)
+
+    def over(self, years: Array) -> "Company":
+        return replace(self, years=years)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -88,10 +94,30 @@ class Company(Problem):
         return (1 + self.interest) * sum(error * real**t for t, error in enumerate(errors))
 
     @property
-    def capital_with_ties(self) -> Array:
-        """`u`, raised by what rounding could take from it."""
+    def ties(self) -> Array:
+        """The deficit that still counts as 0, for each u."""
         premiums = sum(line.gross_premium for line in self.book.lines.values())
-        return self.u + TIE * (self.u + (premiums or self.claim_size))
+        return TIE * (self.u + (premiums or self.claim_size))
+
+    @property
+    def funds(self) -> Array:
+        """What the company has at the end of year 1, before its losses, for each u."""
+        return (self.u + self.income(0)) * (1 + self.interest)
+
+    def solved(self, tolerance: float, pays: bool = False) -> Estimate:
+        """Return psi, or if it `pays` the expected dividends, from the lattice."""
+        funds = self.funds + self.ties * (1 + self.interest)
+        value, error = np.full(self.shape, float(not pays)), np.zeros(self.shape)
+        can_survive = funds > 0  # no net loss is negative
+        for row, years in enumerate(self.years.tolist()):
+            value[row, can_survive], error[row, can_survive] = value_at(
+                self.course(years), funds[can_survive], pays, tolerance, self.price_error(years)
+            )
+        return Estimate(value, error)
+
+    @property
+    def absorbed_axes(self) -> tuple[str, ...]:
+        return () if self.programme.treaties else ("programme",)
 
     @property
     def claim_size(self) -> float:

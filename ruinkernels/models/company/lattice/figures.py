@@ -2,7 +2,8 @@
 
 A treaty pays a function f of a total S, which is linear past its last knot. So E f(S) is that
 slope times E S, plus the mean of a bounded function, which a lattice up to the knot gives however
-heavy the tail. For a layer, S is a plain line of its own.
+heavy the tail. For a layer, S is a plain line of its own. The errors leave out a table's rounding,
+which is 1e-11 of a treaty's amounts.
 """
 
 import math
@@ -60,7 +61,7 @@ def mean_of(year: Year, function: Piecewise, tolerance: float) -> Estimate:
     (mean,), (doubt,) = _from_tables(
         year, function.knots[-1], lambda table: [linear + table.mean(bounded)], tolerance, floor
     )
-    return Estimate(np.maximum(mean, 0), error + doubt)
+    return Estimate(np.maximum(mean, 0), error + max(doubt - floor.item(), 0))
 
 
 def mean_loss(year: Year, tolerance: float) -> Estimate:
@@ -78,10 +79,7 @@ def _one_side(table: Table, level: float, side: int) -> float:
 
 
 def spread_of(year: Year, recovery: Ramp, tolerance: float) -> Estimate:
-    """Return a recovery's standard deviation, its chance, and the chance that it is the whole limit.
-
-    The errors leave out a table's rounding.
-    """
+    """Return a recovery's standard deviation, its chance, and the chance of exhaustion."""
     start, limit, _ = recovery
     paid, is_limited = Piecewise.of([recovery]), limit < math.inf
     mean = float(mean_of(year, paid, TERM_ACCURACY * tolerance).value)
