@@ -45,7 +45,9 @@ def with_resamples(stem: str, recipe: Recipe, count: int, seed: int) -> Iterator
 
 def _numbers_in(part: Any) -> int:
     if isinstance(part, Identified):
-        part = list(part.parameters.values())
+        part = part.parameters
+    if isinstance(part, dict):
+        part = list(part.values())
     return sum(map(_numbers_in, part)) if isinstance(part, list) else getattr(part, "size", 1)
 
 
@@ -54,7 +56,12 @@ def _fault(resample: Entry, axis: str, check: Callable[[Identified], None]) -> s
     try:
         law = resample.value
     except ParameterError as error:
-        return f"their claims do not suit `{error.parameter}`"
+        is_infinite = "infinite" in error.cause
+        return (
+            "their mean is infinite"
+            if is_infinite
+            else f"their claims do not suit `{error.parameter}`"
+        )
     try:
         check(law)
     except ParameterError as error:

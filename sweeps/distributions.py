@@ -10,7 +10,7 @@ from sweeps import data_laws, limits, spelling
 from sweeps.bootstrap import resample_count, with_resamples
 from sweeps.data.source import ClaimKeys
 from sweeps.errors import Place, shown
-from sweeps.notes import BOOTSTRAP, DOUBT, HELD
+from sweeps.notes import BOOTSTRAP, DOUBT, holding
 from sweeps.parameters import (
     MEAN_AND_CV,
     POLICY_TERMS,
@@ -72,8 +72,7 @@ def _rebuilt(
 
 def _composed(build: Callable[..., Law], held: dict[_Slot, Recipe]) -> Recipe:
     """Return the recipe for the law that `build` makes from the nested laws in `held`, if any."""
-    sources = {str(slot): recipe.source for slot, recipe in held.items() if recipe.source}
-    summary = "; ".join(filter(None, (source.get("summary") for source in sources.values())))
+    sources = {str(slot): recipe.source for slot, recipe in held.items()}
     law = build(**_arguments({slot: recipe.law for slot, recipe in held.items()}))
     return Recipe(
         law=law,
@@ -83,7 +82,7 @@ def _composed(build: Callable[..., Law], held: dict[_Slot, Recipe]) -> Recipe:
             for slot, recipe in held.items()
             for name, value in recipe.swept.items()
         },
-        source=({"summary": summary, HELD: sources} if sources else {}) | _splice_warning(law),
+        source=holding(sources) | _splice_warning(law),
         claims=sum(recipe.claims for recipe in held.values()),
         laws=1 + sum(recipe.laws for recipe in held.values()),
     )
@@ -169,7 +168,7 @@ def _with_policy_terms(
     return recipes
 
 
-class _Bootstrap(NamedTuple):
+class Bootstrap(NamedTuple):
     value: Any
     place: Place
 
@@ -191,7 +190,7 @@ def _refuse_percentages(amounts: dict[str, Any], places: dict[str, Place]) -> No
                 raise places[key].error(f"is {shown(item)}, but cannot be a percentage", hint)
 
 
-def _recipes(spec: Any, place: Place) -> tuple[list[Recipe], _Bootstrap | None]:
+def _recipes(spec: Any, place: Place) -> tuple[list[Recipe], Bootstrap | None]:
     """Return a recipe for each combination of swept parameters, and any `bootstrap` key."""
     if isinstance(spec, Law):
         return [Recipe.without_data(spec)], None
@@ -207,7 +206,7 @@ def _recipes(spec: Any, place: Place) -> tuple[list[Recipe], _Bootstrap | None]:
     amounts = [*general, *(own if family is Payment else ["threshold"] * (family is Spliced))]
     _refuse_percentages({key: given[key] for key in amounts if key in given}, places)
     terms = {key: given.pop(key) for key in general if key in given}
-    bootstrap = _Bootstrap(terms.pop(BOOTSTRAP), places[BOOTSTRAP]) if BOOTSTRAP in terms else None
+    bootstrap = Bootstrap(terms.pop(BOOTSTRAP), places[BOOTSTRAP]) if BOOTSTRAP in terms else None
     if family is Empirical:
         recipes = [data_laws.observed(given, places, place)]
     elif "fit" in given:
@@ -226,9 +225,9 @@ def _is_deeper(part: Any, levels: int) -> bool:
     return getattr(part, "ndim", int(isinstance(part, Mapping))) > levels
 
 
-def _check_storable(law: Law, place: Place) -> None:
+def _check_storable(law: Law, place: Place, levels: int) -> None:
     """Check that the law can be written as a definition's entry, which is how a cube stores it."""
-    if _is_deeper(law, limits.NESTING - LEVELS_ABOVE_AN_ENTRY):
+    if _is_deeper(law, limits.NESTING - LEVELS_ABOVE_AN_ENTRY - levels):
         hint = "put the components of nested mixtures into one, with their weights multiplied"
         raise place.error("nests its laws too deeply", hint)
     try:
@@ -238,12 +237,18 @@ def _check_storable(law: Law, place: Place) -> None:
         raise place.error("is or holds a law that has no family", hint) from None
 
 
+def law_recipes(spec: Any, place: Place, levels: int = 0) -> tuple[list[Recipe], Bootstrap | None]:
+    """Return the recipes of a law that stands so many `levels` inside an axis's entry."""
+    recipes, bootstrap = _recipes(spec, place)
+    _check_storable(recipes[0].law, place, levels)
+    return recipes, bootstrap
+
+
 def distribution_entries(
     label: str, spec: Any, place: Place, seed: int
 ) -> Iterator[tuple[str, Entry]]:
     """Yield a labelled entry for each combination of swept parameters, and for each resample."""
-    recipes, bootstrap = _recipes(spec, place)
-    _check_storable(recipes[0].law, place)
+    recipes, bootstrap = law_recipes(spec, place)
     count = resample_count(bootstrap.value, recipes, bootstrap.place) if bootstrap else 0
     for recipe in recipes:
         yield from with_resamples(label, recipe, count, seed)

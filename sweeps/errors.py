@@ -76,10 +76,11 @@ class Place:
         return InputError(f"{where}: {subject} {cause}", hint)
 
     @contextmanager
-    def blame(self, spelling: dict[str, "Place"] | None = None) -> Iterator[None]:
+    def blame(self, spelling: dict[str, "Place"] | None = None, advice: str = "") -> Iterator[None]:
         """Turn a `ParameterError` into an `InputError` at that parameter's key.
 
         `spelling` gives the place of each key. Without it, the error points to this place.
+        `advice` is added to the hint.
         """
         try:
             yield
@@ -87,4 +88,4 @@ class Place:
             place = (
                 self if spelling is None else spelling.get(error.parameter, self / error.parameter)
             )
-            raise place.error(error.cause, error.hint) from None
+            raise place.error(error.cause, error.hint + advice) from None

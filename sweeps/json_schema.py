@@ -10,7 +10,9 @@ from ruinkernels.core.method import Method
 from ruinkernels.core.model import MODELS, Model
 from ruinkernels.laws import FAMILIES, Empirical, Law
 from ruinkernels.laws.fitting.fits import FITTED_FAMILIES
-from sweeps.data.source import ClaimKeys, LifeKeys
+from ruinkernels.reinsurance.programme import Treaty
+from sweeps.company import books, policies, programmes
+from sweeps.data.source import ClaimKeys, FileKeys, LifeKeys
 from sweeps.mortality import Force, Listed, Makeham
 from sweeps.parameters import MEAN_AND_CV, POLICY_TERMS, Kind, parameter_kinds, takes_mean_and_cv
 from sweeps.scenarios.given import Interval, Sample
@@ -68,6 +70,27 @@ def _family(name: str, law: type[Law]) -> Schema:
     return _object(properties, "family", description=law.__doc__ and law.__doc__.split("\n")[0])
 
 
+def _parts(part: Schema) -> Schema:
+    return {"type": ["object", "null"], "additionalProperties": part}
+
+
+def _book() -> Schema:
+    column = {"type": ["string", "number", "array"]}
+    files = {key: x for key, x in _section(FileKeys)["properties"].items() if key != "column"}
+    lives = dict.fromkeys(policies.COLUMNS, column) | files
+    lives |= {"mortality": _ref("Mortality"), "ageing": {"type": "boolean"}}
+    line = dict.fromkeys(books.NUMBERS, _ref("values")) | {"distribution": _ref("Law")}
+    return _parts(_object(line | {"policies": _object(lives, "age", "benefit", "mortality")}))
+
+
+def _treaty(kind: type[Treaty]) -> Schema:
+    keys = programmes.keys_of(kind)
+    terms = {
+        key: {"type": ["string", "number"]} if key == "line" else _ref("values") for key in keys
+    }
+    return _object(terms, *(key for key in keys if keys[key]), description=kind.__doc__)
+
+
 def _method(method: Method[Any]) -> list[Schema]:
     options = {
         o.name: {"enum": list(o.choices)} if o.choices else NUMBER_SCHEMA for o in method.options
@@ -105,6 +128,8 @@ def definition_schema() -> Schema:
         "values": {"anyOf": [*one, _list({"anyOf": one})]},
         "claims": _section(ClaimKeys),
         "Law": {"anyOf": [_family(name, law) for name, law in FAMILIES.items()]},
+        "Book": _book(),
+        "Programme": _parts({"anyOf": list(map(_treaty, programmes.KINDS.values()))}),
         "Mortality": {
             "anyOf": [
                 _section(Listed, qx=_list(NUMBER_SCHEMA), select=_list(_list(NUMBER_SCHEMA))),

@@ -2,6 +2,8 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial, reduce
+from operator import truediv
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,8 +12,13 @@ from ruinkernels.core.axes import Axis
 from ruinkernels.core.identity import Identified
 from ruinkernels.core.model import Model
 from ruinkernels.floats import Array
+from ruinkernels.models.company.book import Book
+from ruinkernels.reinsurance.programme import Programme
 from sweeps import limits, spelling
 from sweeps.bootstrap import usable_entries
+from sweeps.company.books import book_entries
+from sweeps.company.parts import is_entry, is_part
+from sweeps.company.programmes import programme_entries
 from sweeps.distributions import distribution_entries
 from sweeps.errors import Place, shown
 from sweeps.mortality import FORMS, mortality_entries
@@ -21,7 +28,25 @@ from sweeps.sweep import Entry
 
 class _Reader(NamedTuple):
     entries: Callable[[str, Any, Place, int], Iterator[tuple[str, Entry]]]
-    marks: tuple[str, ...]  # keys which show that a mapping is one entry, not labels to entries
+    # The label of a mapping that is one entry; None if it maps labels to entries.
+    own_label: Callable[[Mapping[Any, Any]], str | None]
+
+
+def _label_by_mark(marks: tuple[str, ...], spec: Mapping[Any, Any]) -> str | None:
+    """Return a label from the first of these keys that the mapping has, such as its family."""
+    for key, value in spec.items():
+        mark = spelling.find(key, marks)
+        # A label may itself be such a key. Its value is then an entry with its own marker key.
+        nested = isinstance(value, Mapping) and any(spelling.find(k, marks) for k in value)
+        if mark and not nested:
+            return (Path(value).stem or mark) if isinstance(value, str) else mark
+    return None
+
+
+def _label_of_parts(label: str, spec: Mapping[Any, Any]) -> str | None:
+    if is_entry(spec) or is_part(spec):
+        return label if spec else "gross"
+    return None
 
 
 class Placed(NamedTuple):
@@ -30,11 +55,17 @@ class Placed(NamedTuple):
     entry: Entry
     place: Place
 
+    def at(self, parameter: str) -> Place:
+        """Return the place of a dotted path that starts with the entry's axis."""
+        return reduce(truediv, parameter.split(".")[1:], self.place)
+
 
 # Keyed by the type that an axis holds.
 _READERS: dict[type[Identified] | None, _Reader] = {
-    Law: _Reader(distribution_entries, ("family",)),
-    Mortality: _Reader(mortality_entries, FORMS),
+    Law: _Reader(distribution_entries, partial(_label_by_mark, ("family",))),
+    Mortality: _Reader(mortality_entries, partial(_label_by_mark, FORMS)),
+    Book: _Reader(book_entries, partial(_label_of_parts, "book")),
+    Programme: _Reader(programme_entries, partial(_label_of_parts, "programme")),
 }
 
 
@@ -58,16 +89,7 @@ def _default_label(axis: Axis, spec: Any) -> str | None:
     """Return a label for an entry given without one, or None if `spec` is not a single entry."""
     if isinstance(spec, Identified):
         return getattr(spec, "family", axis.name)
-    if not isinstance(spec, Mapping):
-        return None
-    marks = _READERS[axis.holds].marks
-    for key, value in spec.items():
-        mark = spelling.find(key, marks)
-        # A label may itself be such a key. Its value is then an entry with its own marker key.
-        nested = isinstance(value, Mapping) and any(spelling.find(k, marks) for k in value)
-        if mark and not nested:
-            return (Path(value).stem or mark) if isinstance(value, str) else mark
-    return None
+    return _READERS[axis.holds].own_label(spec) if isinstance(spec, Mapping) else None
 
 
 def entry_specs(axis: Axis, data: Any, place: Place) -> list[tuple[str, Any, Place]]:

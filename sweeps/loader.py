@@ -143,7 +143,10 @@ def _check_entries(
             sweep.model.check(sweep.numbers | values)
         except ParameterError as error:
             if error.parameter not in labels:
+                axis = error.parameter.partition(".")[0]
                 blamed = places.get(error.parameter, axes / error.parameter)
+                if axis in labels:
+                    blamed = placed[axis][labels[axis]].at(error.parameter)
                 whose = ", ".join(map(shown, combination))
                 cause = f"{error.cause} (for {whose})" if whose else error.cause
                 raise blamed.error(cause, error.hint) from None
@@ -168,8 +171,8 @@ def _slips(
         entries = dict(zip(placed, combination, strict=True))
         values = {axis: one.entry.value for axis, one in entries.items()}
         for name, cause, hint in find(numbers | values):
-            if name in entries:
-                found.append(entries[name].place.error(cause, hint))
+            if (axis := name.partition(".")[0]) in entries:
+                found.append(entries[axis].at(name).error(cause, hint))
             elif not _are_percentages(given[name]):
                 found.append(places[name].error(cause, hint))
     return list(map(str, found))
@@ -238,7 +241,7 @@ def build(data: Any, root: Place, default_name: str) -> Sweep:
         named=frozenset(given),
         precision=precision,
         reference=reference,
-        tolerance=spec.tolerance,
+        tolerance=spec.tolerance if "tolerance" in top else model.tolerance,
         ranges=ranges,
         targets=_targets(spec.target_psi, top.get("target_psi", root)),
         captions={

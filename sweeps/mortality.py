@@ -97,7 +97,7 @@ def _from_file(spec: Any, place: Place) -> Entry:
     return _scaled(table, keys.scale, read)
 
 
-def _entry(spec: Any, place: Place) -> Entry:
+def mortality_entry(spec: Any, place: Place) -> Entry:
     if isinstance(spec, Mortality):
         return Entry(spec)
     forms = [form for key in spelling.mapping(spec, place) if (form := spelling.find(key, FORMS))]
@@ -119,4 +119,4 @@ def _entry(spec: Any, place: Place) -> Entry:
 def mortality_entries(
     label: str, spec: Any, place: Place, seed: int
 ) -> Iterator[tuple[str, Entry]]:
-    yield label, _entry(spec, place)
+    yield label, mortality_entry(spec, place)

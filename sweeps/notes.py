@@ -29,6 +29,13 @@ def source_name(place: int, axis: str, label: str) -> str:
     return f"{axis}={label}" if place else label
 
 
+def holding(sources: Sources) -> dict[str, Any]:
+    """Return the notes of an entry whose parts have these. Parts without notes are left out."""
+    held = {name: source for name, source in sources.items() if source}
+    summary = "; ".join(filter(None, (source.get("summary") for source in held.values())))
+    return {"summary": summary, HELD: held} if held else {}
+
+
 def _with_held(name: str, source: Source) -> Iterator[tuple[str, Source]]:
     """Yield this note and those of all nested laws, each with a dotted name."""
     yield name, source

@@ -36,8 +36,8 @@ def _unchanged(law: Law, draw: Draw) -> Law:
 class Recipe(NamedTuple):
     """A law, a function that rebuilds it from a resample, and the notes on its data."""
 
-    law: Law
-    again: Callable[[Draw], Law]  # rebuilds the law; picklable, and may raise `ParameterError`
+    law: Any  # a claim law, or a book that holds some
+    again: Callable[[Draw], Any]  # rebuilds the law; picklable, and may raise `ParameterError`
     swept: Swept
     source: dict[str, Any]
     claims: int = 0  # the number of data rows behind it

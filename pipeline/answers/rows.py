@@ -82,7 +82,7 @@ class Layout(NamedTuple):
         """Return the usual layout. `solved` names an axis whose column holds answers."""
         axes = {key: name for key, name in axis_names(cube).items() if key != solved}
         defaults = [key for key, name in axes.items() if not cube[name].dims]
-        derived = [variable.name for variable in model_of(cube).derived]
+        derived = [each.name for each in model_of(cube).derived if not (solved and each.is_column)]
         return cls(list(axes), ["seconds", *defaults, *derived])
 
     def showing(self, names: Collection[str]) -> "Layout":

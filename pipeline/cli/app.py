@@ -205,14 +205,39 @@ def capital(
     output: Output = None,
     time_limit: TimeLimit = math.inf,
     pivot: Pivot = None,
+    by_line: Annotated[
+        bool,
+        typer.Option("--by-line", help="Print each line's share of the worst P of years instead."),
+    ] = False,
 ) -> None:
     """Find the least capital that keeps psi at or below a target."""
-    from pipeline.cli.capital import capital_command
+    from pipeline.cli.breakdowns import breakdown_command
+    from pipeline.cli.capital import capital_command, parse_target
+    from sweeps import InputError
 
     figures = chosen_figures(context)
+    if by_line:
+        if figures or pivot or time_limit < math.inf:
+            hint = "leave out the others: it takes a selection, --format and --output"
+            raise InputError("--by-line does not go with all of these options", hint)
+        breakdown_command("by_line", results, selection or [], format, output, parse_target(psi))
+        return
     capital_command(
         results, psi, selection or [], format, figures, workers, output, time_limit, pivot
     )
+
+
+@app.command()
+def treaties(
+    results: Results,
+    selection: Selection = None,
+    format: FormatOption = None,
+    output: Output = None,
+) -> None:
+    """Print what each treaty costs and recovers in the first year."""
+    from pipeline.cli.breakdowns import breakdown_command
+
+    breakdown_command("treaties", results, selection or [], format, output)
 
 
 @app.command()

@@ -13,12 +13,13 @@ from pipeline.cube.format import STORED
 from pipeline.cube.reading import data_sources, model_of
 from pipeline.cube.stored_plugins import StandIns, stored_notes
 from pipeline.store.backends import open_folder
+from ruinkernels.core.axes import Axis
 from ruinkernels.core.identity import Identified
 from ruinkernels.laws import Discrete, Empirical
 from sweeps import InputError, Sweep
 from sweeps.deferred import Deferred
-from sweeps.distributions import distribution_entries
 from sweeps.errors import Place
+from sweeps.labels import read_entries
 from sweeps.loader import read_sweep
 from sweeps.notes import RESAMPLE_OF
 from sweeps.sweep import Entry
@@ -58,10 +59,10 @@ def with_claims(cube: xr.Dataset, entry: Any) -> Any:
     return json.loads(json.dumps(entry), object_hook=read)
 
 
-def _resampled_law(source: str | None, stamp: str | None, text: str) -> Identified:
+def _resample(axis: Axis, source: str | None, stamp: str | None, text: str) -> Identified:
     spec = json.loads(text, object_hook=partial(_with_arrays, source, stamp))
-    ((_, entry),) = distribution_entries("", spec, Place("the definition"), seed=0)
-    return entry.value
+    (placed,) = read_entries(axis, {"resample": spec}, Place("the definition"), seed=0).values()
+    return placed.entry.value
 
 
 def stored_sweep(cube: xr.Dataset, labels: Mapping[str, Collection[str]] | None = None) -> Sweep:
@@ -85,7 +86,9 @@ def stored_sweep(cube: xr.Dataset, labels: Mapping[str, Collection[str]] | None 
     for label in order[1:]:  # the loader needs one entry
         text = json.dumps(axes[axis][label])
         if RESAMPLE_OF in sources.get(label, {}) and f'"{STORED}"' in text:
-            deferred[label] = Entry(Deferred(partial(_resampled_law, *link, text)))
+            deferred[label] = Entry(
+                Deferred(partial(_resample, model_of(cube).axis(axis), *link, text))
+            )
             del axes[axis][label]
     sweep = read_sweep(json.loads(json.dumps(definition), object_hook=partial(_with_arrays, *link)))
     if deferred:

@@ -61,7 +61,7 @@ def company_ruin_probability(
     >>> rk.company_ruin_probability(60, book, programme=[layer], years=[1, 5]).psi.round(3).tolist()
     [0.02, 0.1]
     """
-    axes = {"u": u, "book": Book(_named("book", book)), "years": years}
+    axes: dict[str, Any] = {"u": u, "book": Book(_named("book", book)), "years": years}
     if programme is not None:
         axes["programme"] = Programme(_named("programme", programme))
     return solve(COMPANY, method, axes | settings)

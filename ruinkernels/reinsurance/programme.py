@@ -297,7 +297,9 @@ class Programme(Identified):
 
     @cached_property
     def has_loaded_stop_loss(self) -> bool:
-        return any(isinstance(t, StopLoss) and t.loading is not None for t in self.treaties.values())
+        return any(
+            isinstance(t, StopLoss) and t.loading is not None for t in self.treaties.values()
+        )
 
     def describe(self) -> dict[str, Any]:
         return plain(self.treaties)

@@ -58,7 +58,7 @@ class _Checker:
             is_own = column is not None and column.cells[row] is not None
             if column and is_own and name in self.stated and "%" in str(column.cells[row]):
                 continue
-            if name in labels or is_own:
+            if name.partition(".")[0] in labels or is_own:
                 yield name, str((self.given.place_of(row) / name).error(cause, hint))
 
 

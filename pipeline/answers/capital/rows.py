@@ -22,6 +22,8 @@ def capital_slabs(cube: xr.Dataset, found: Iterable[Answer]) -> Iterator[Columns
     families, confidence = bootstrap.resampled_laws(cube), bootstrap.confidence_of(cube)
     listed = {name: cube[name].values for name in along_scenarios(cube)}
     scenarios = {x: k for k, x in enumerate(cube[SCENARIO].values.tolist())} if listed else {}
+    beside = (each.name for each in model_of(cube).derived if each.is_column)
+    stored = {name: cube[name].compute() for name in beside}
     summaries = bootstrap.summarised(found, cube)
     while some := list(itertools.islice(summaries, ANSWERS_AT_ONCE)):
         rows = [scenarios[one.point[SCENARIO]] for one in some if listed]
@@ -38,6 +40,9 @@ def capital_slabs(cube: xr.Dataset, found: Iterable[Answer]) -> Iterator[Columns
             lower, upper = np.transpose([one.ends(confidence) for one in some])
             counts = np.array([len(one.answers) for one in some])
             columns |= {"bootstrap_lower": lower, "bootstrap_upper": upper, "resamples": counts}
+        for name, figure in stored.items():
+            places = [{dim: one.point[str(dim)] for dim in figure.dims} for one in some]
+            columns[name] = np.array([figure.sel(place).item() for place in places])
         statuses = [one.own.status for one in some]
         reasons = [one.reason(confidence) for one in some]
         for name in some[0].figures:

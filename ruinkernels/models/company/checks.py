@@ -79,6 +79,8 @@ def slips_together(axes: Mapping[str, Any]) -> Iterator[Slip]:
     for name, layer in treaties.items():
         rates = layer.parameters.get("reinstatement_rates")
         if isinstance(rates, list) and len(rates) < layer.reinstatements:
-            cause = f"covers {len(rates)} of {layer.reinstatements} reinstatements; the rest are free"
+            cause = (
+                f"covers {len(rates)} of {layer.reinstatements} reinstatements; the rest are free"
+            )
             hint = "give a rate for each, or one number without brackets for all"
             yield Slip(f"programme.{name}.reinstatement_rates", cause, hint)

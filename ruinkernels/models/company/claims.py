@@ -33,7 +33,9 @@ OCTAVES_BELOW = 40  # below a typical claim, a law is also cut at each half octa
 BINS_PER_OCTAVE = 64  # of the sizes in Chernoff's bounds, which are then loose by 1%
 
 _LOBATTO = (1 + np.array([-1, -math.sqrt(3 / 7), 0, math.sqrt(3 / 7), 1])) / 2
-_SLOPES = polynomial.polyval(_LOBATTO, polynomial.polyder(np.linalg.inv(np.vander(_LOBATTO, 5, True))))
+_SLOPES = polynomial.polyval(
+    _LOBATTO, polynomial.polyder(np.linalg.inv(np.vander(_LOBATTO, 5, True)))
+)
 _MASSES = -_SLOPES * np.array([9, 49, 64, 49, 9]) / 180  # from the tail at the points to masses
 
 
@@ -100,7 +102,7 @@ def _death_points(claims: "Claims") -> Points:
     lives = claims.lives
     lives = lives.where(lives.q <= FRAIL)
     benefits, groups = np.unique(lives.benefits, return_inverse=True)
-    odds, terms, parts = lives.q / (1 - lives.q), -lives.counts, []
+    odds, terms, parts = lives.q / (1 - lives.q), -lives.counts, list[Points]()
     while not parts or np.abs(terms).sum() > NEGLIGIBLE_RATE:
         terms, order = -odds * terms, len(parts) + 1
         rates = np.bincount(groups, terms / order, len(benefits))
@@ -135,8 +137,9 @@ class Claims:
     @property
     def atoms(self) -> Array:
         """The sizes that have a positive probability."""
-        is_law = isinstance(self.source, Law)
-        return self.scale * self.source.atoms.sizes if is_law else self.lives.benefits
+        if isinstance(self.source, Law):
+            return self.scale * self.source.atoms.sizes
+        return self.lives.benefits
 
     @property
     def is_discrete(self) -> bool:
@@ -178,7 +181,7 @@ class Claims:
     def chance_above(self, size: float) -> float:
         """Return the chance that the year has a claim above a size."""
         if isinstance(self.source, Law):
-            return -math.expm1(self.log_transform(np.float64(self.count_above(size))))
+            return -math.expm1(self.log_transform(np.array(self.count_above(size), float)))
         lives = self.lives
         lives = lives.where((lives.benefits > size) & (lives.counts > 0))
         with np.errstate(divide="ignore"):

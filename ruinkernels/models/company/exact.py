@@ -1,4 +1,4 @@
-"""The exact ruin probability of a company, on a lattice. `lattice/recursion.py` has the equation."""
+"""The exact ruin probability of a company. `lattice/recursion.py` has the equation."""
 
 from ruinkernels.core.cells import Cells, with_error
 from ruinkernels.models.company.lattice.refining import seconds_per_cell

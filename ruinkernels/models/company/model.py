@@ -20,7 +20,9 @@ def _yearly(name: str, meaning: str) -> Axis:
 
 
 def _stress(name: str, what: str) -> Axis:
-    words = Words(name.replace("_", " "), phrase=f"{what} times {{value}}", default=f"{what} as planned")
+    words = Words(
+        name.replace("_", " "), phrase=f"{what} times {{value}}", default=f"{what} as planned"
+    )
     return Axis(name, f"stress that multiplies the {what}", 1.0, doubtful_from=20, words=words)
 
 
@@ -70,7 +72,9 @@ OF_YEAR_ONE = ("book", "programme", "correlation", "frequency_factor", "severity
 
 
 def _profit_footnote(axes: Container[str]) -> str:
-    return "The expected profit is the first year's, after expenses and reinsurance, before interest."
+    return (
+        "The expected profit is the first year's, after expenses and reinsurance, before interest."
+    )
 
 
 COMPANY: Model[Company] = Model(
@@ -106,7 +110,9 @@ COMPANY: Model[Company] = Model(
         ),
     ),
     breakdowns=(
-        Breakdown("treaties", "What each treaty costs and recovers", OF_YEAR_ONE, statements.treaties),
+        Breakdown(
+            "treaties", "What each treaty costs and recovers", OF_YEAR_ONE, statements.treaties
+        ),
         Breakdown(
             "by_line",
             "Each line's share of the worst years",

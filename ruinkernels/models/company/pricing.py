@@ -48,7 +48,9 @@ class Renewal:
         if isinstance(line.source, Policies):
             older = self.years_older if line.source.ageing else 0
             return Claims(line.source, frequency, stress.severity, years_older=older)
-        return Claims(line.source, frequency * (line.claim_rate or 0), stress.severity, line.rate_cv)
+        return Claims(
+            line.source, frequency * (line.claim_rate or 0), stress.severity, line.rate_cv
+        )
 
     def kept_claims(self, name: str, stress: Stress) -> Claims:
         claims = self.gross_claims(name, stress)

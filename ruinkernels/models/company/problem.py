@@ -48,7 +48,10 @@ class Company(Problem):
     @classmethod
     def from_axes(cls, axes: Mapping[str, Any]) -> "Company":
         given = {each.name: axes[each.name] for each in fields(cls) if each.name != "departures"}
-        given |= {"programme": axes["programme"] or Programme({}), "years": axes["years"].astype(int)}
+        given |= {
+            "programme": axes["programme"] or Programme({}),
+            "years": axes["years"].astype(int),
+        }
         return cls(**given)
 
     def at(self, u: Array) -> "Company":

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from ruinkernels.models.company.claims import Claims, total_range
 from ruinkernels.numerics.piecewise import IDENTITY, WHOLE, Piecewise, Ramp
 from ruinkernels.reinsurance.programme import Layer
@@ -81,7 +83,8 @@ class Year:
 
     def range(self, chance: float = NEGLIGIBLE_CHANCE) -> tuple[float, float]:
         """Return limits on the total before the company's stop loss, whatever the correlation."""
-        lowest, highest = sum(net_of(line.stop_loss)(line.range(chance)) for line in self.lines)
+        ranges = [net_of(line.stop_loss)(line.range(chance)) for line in self.lines]
+        lowest, highest = np.sum(ranges, axis=0)
         return float(lowest), float(highest)
 
     @cached_property

@@ -57,7 +57,8 @@ class _Question:
         slope = np.abs(fine[-1] - fine[0]) / (np.ptp(SHIFTS) * recursion.steps[0])
         stages = zip(self.course.stages, recursion.tables, strict=True)
         hidden = max(
-            0.0 if table.lattice.is_whole and len(recursion.tables) == 1
+            0.0
+            if table.lattice.is_whole and len(recursion.tables) == 1
             else hidden_width(stage.year, table.lattice.step)
             for stage, table in stages
         )

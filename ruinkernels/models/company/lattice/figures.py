@@ -46,7 +46,7 @@ def _mean_total(year: Year, tolerance: float) -> Estimate:
         parts = [mean_of(each.alone, net_of(each.stop_loss), tolerance) for each in year.lines]
     else:
         parts = [mean_of(sum_of(line.claims, part), cost, tolerance) for part, cost in line.tower]
-        parts.append(Estimate(line.claims.cumulants(line.net_claim)[0], np.float64(0)))
+        parts.append(Estimate(line.claims.cumulants(line.net_claim)[0], np.array(0, float)))
     return Estimate(*np.sum(parts, axis=0))
 
 
@@ -54,14 +54,16 @@ def _mean_total(year: Year, tolerance: float) -> Estimate:
 def mean_of(year: Year, function: Piecewise, tolerance: float) -> Estimate:
     """Return the mean of a function of the year's total before the company's stop loss."""
     slope, bounded = function.slopes[-1], function.bounded_part
-    linear, error = slope * np.array(_mean_total(year, TERM_ACCURACY * tolerance)) if slope else (0, 0)
+    linear, error = (
+        slope * np.array(_mean_total(year, TERM_ACCURACY * tolerance)) if slope else (0, 0)
+    )
     if len(function.knots) == 1 or math.isinf(linear):
-        return Estimate(np.float64(linear), np.float64(error))
+        return Estimate(np.array(linear, float), np.array(error, float))
     floor = ROUNDING * np.abs(bounded.values).max(keepdims=True)
     (mean,), (doubt,) = _from_tables(
         year, function.knots[-1], lambda table: [linear + table.mean(bounded)], tolerance, floor
     )
-    return Estimate(np.maximum(mean, 0), error + max(doubt - floor.item(), 0))
+    return Estimate(np.maximum(mean, 0), error + np.maximum(doubt - floor.item(), 0))
 
 
 def mean_loss(year: Year, tolerance: float) -> Estimate:
@@ -84,7 +86,9 @@ def spread_of(year: Year, recovery: Ramp, tolerance: float) -> Estimate:
     paid, is_limited = Piecewise.of([recovery]), limit < math.inf
     mean = float(mean_of(year, paid, TERM_ACCURACY * tolerance).value)
     # Without a limit, R = S - min(S, start), so E R^2 = E S^2 - E min(S, start)^2 - 2 start E R.
-    total, variance, _ = (0, 0, 0) if is_limited else cumulants(year, TERM_ACCURACY * tolerance).value
+    total, variance, _ = (
+        (0, 0, 0) if is_limited else cumulants(year, TERM_ACCURACY * tolerance).value
+    )
     line = year.lines[0]
     from_first_claim = not start and year == line.alone and not line.tower
 
@@ -126,7 +130,9 @@ def cumulants(year: Year, tolerance: float) -> Estimate:
 
     def standardised(moments: Array) -> Array:
         variance = np.maximum(moments[:1], 0)
-        return np.append(variance, moments[1:] / variance**1.5 if variance.any() else 0 * moments[1:])
+        return np.append(
+            variance, moments[1:] / variance**1.5 if variance.any() else 0 * moments[1:]
+        )
 
     def capped(of: Year, lattice: Lattice, function: Piecewise, centre: float) -> Array:
         places, masses = total_table(of, lattice).points()

@@ -68,7 +68,7 @@ class Course:
         for index, (before, _, _) in enumerate(self.stages[:-1], 1):
             least_loss = net_of(before.stop_loss)(before.range()[0])
             funds = max(float(self.funds(index, np.maximum(funds - least_loss, 0))), 0.0)
-            reaches.append(float(self.reach(index, np.float64(funds))) or first)
+            reaches.append(float(self.reach(index, np.array(funds, float))) or first)
         return reaches
 
 
@@ -139,6 +139,8 @@ class Recursion:
                 ruined = self.tables[index].tail(net.inverse(funds))
             else:  # smoothing keeps the area under a step, which the next convolution needs
                 ruined = self._net_tables[index].smooth_tail(funds)
-            return at_zero + (of_ruin - at_zero) * ruined + read(lattice, rest[: lattice.size], funds)
+            return (
+                at_zero + (of_ruin - at_zero) * ruined + read(lattice, rest[: lattice.size], funds)
+            )
 
         return of_funds

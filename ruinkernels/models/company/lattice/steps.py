@@ -54,6 +54,6 @@ def _stairs(year: Year) -> tuple[Array, Array]:
 
 
 def hidden_width(year: Year, step: float) -> float:
-    """Return the length over which psi's slope gives the error from the stairs that a step hides."""
+    """Return the length over which psi's slope gives the error from stairs that a step hides."""
     units, left = _stairs(year)
     return float((units * left / 2)[units < SEEN_STEPS * step].max(initial=0.0))

@@ -41,7 +41,7 @@ def _log_count_chances(claims: Claims, rate: float) -> Array:
     m, square = np.arange(MOST_CLAIMS + 2), claims.rate_cv**2
     rising = np.append(0.0, np.cumsum(np.log1p(square * m[:-1])))
     powers = special.xlogy(m, rate / (1 + square * rate)) - special.gammaln(m + 1)
-    return claims.log_transform(np.float64(rate)) + rising + powers
+    return claims.log_transform(np.array(rate, float)) + rising + powers
 
 
 @lru_cache(maxsize=256)

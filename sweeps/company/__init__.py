@@ -1,0 +1,1 @@
+"""Reads the entries of the axes `book` and `programme`."""
