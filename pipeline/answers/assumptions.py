@@ -32,6 +32,7 @@ class Wording:
         unit: str = definition.get("time_unit", "")
         self.time_unit = unit[:-1] if unit[:-1] in SAID_WITH_A and unit.endswith("s") else unit
         self.refuted = refuted_labels(cube)
+        self._entries = definition["axes"]
         self._axes = {axis.name: axis for axis in self.model.axes}
 
     def _axis(self, name: str) -> Axis:
@@ -114,7 +115,16 @@ class Wording:
 
     def case(self, point: Mapping[str, Any]) -> str:
         """Return words for one value of each of some axes."""
-        return listed([self.phrase(name, [x]) for name, x in point.items()])
+        phrases = {name: self.phrase(name, [x]) for name, x in point.items()}
+        endings = [phrases.pop(name) for name in self.risk_axes if name in phrases]
+        return ", ".join(filter(None, [listed(list(phrases.values())), *endings]))
+
+    def doing_nothing(self, name: str, values: Sequence[Any]) -> Any:
+        """Return the value among these that is an axis's default or an empty entry, or None."""
+        axis = self._axis(name)
+        if axis.labelled:
+            return next((label for label in values if not self._entries[name][label]), None)
+        return axis.default if axis.default in values else None
 
     @property
     def risk_axes(self) -> list[str]:

@@ -25,7 +25,7 @@ from ruinkernels.core.paths import SurplusPath
 from sweeps import InputError, Sweep
 from sweeps.sweep import SCENARIO
 
-LISTED_VALUES, PARAMETER_CHARACTERS = 6, 220
+LISTED_VALUES, PARAMETER_CHARACTERS = 6, 320
 PATHS, TELLING_PSI = 20, 0.3  # near this psi, some paths are ruined and some survive
 STRETCHES = 150  # of a long path, each is drawn by its first, lowest and highest points
 
@@ -101,15 +101,23 @@ class EntryRow(NamedTuple):
     cv: str
 
 
+def _members(label: str, entry: dict[str, Any]) -> dict[str, Any]:
+    """Return the named parts of an entry that has nothing else, or the entry itself."""
+    if entry and all(isinstance(x, dict) and STORED not in x for x in entry.values()):
+        return {f"{label}: {name}": part for name, part in entry.items()}
+    return {label: entry}
+
+
 def entry_rows(cube: xr.Dataset, sweep: Sweep | None, most: int) -> dict[str, list[EntryRow]]:
     """Return a row for each of the first `most` labels, by labelled axis."""
     given, rows = json.loads(cube.attrs["definition"])["axes"], dict[str, list[EntryRow]]()
     for axis in (a.name for a in model_of(cube).axes if a.labelled and a.name in cube.coords):
         for label in _labels(cube, axis)[:most]:
-            family, _, text = _described(given[axis][label]).removesuffix(")").partition("(")
             law = sweep and sweep.entries[axis][label].value
-            row = EntryRow(label, family, shortened(text, PARAMETER_CHARACTERS), *_moments(law))
-            rows.setdefault(axis, []).append(row)
+            for name, part in _members(label, given[axis][label]).items():
+                family, _, text = _described(part).removesuffix(")").partition("(")
+                text = shortened(text, PARAMETER_CHARACTERS) or "none" * (not family)
+                rows.setdefault(axis, []).append(EntryRow(name, family, text, *_moments(law)))
     return rows
 
 

@@ -12,7 +12,7 @@ import xarray as xr
 
 from pipeline.answers.assumptions import Wording
 from pipeline.answers.capital.targets import TARGET, Capitals
-from pipeline.answers.texts import amount_text, chance_text
+from pipeline.answers.texts import amount_text
 from pipeline.answers.thinning import evenly
 from pipeline.grid import METHOD_DIMENSION
 from pipeline.report.entries import Paths
@@ -43,8 +43,8 @@ def _series(x: Iterable[float], y: Iterable[float], name: str = "", **more: Any)
 
 
 def _with_room(values: Array, share: float) -> list[float]:
-    """Return limits that hold 0 and the values, with room for labels on both sides."""
-    low, high = float(values.min(initial=0)), float(values.max(initial=0))
+    """Return limits that hold the values, with room for labels on both sides."""
+    low, high = float(values.min()), float(values.max())
     room = share * (high - low) or 1
     return [low - room, high + room]
 
@@ -143,7 +143,7 @@ def _bars(comparison: Comparison, measure: Measure) -> Plain:
     ]
     return {
         "title": f"{measure.title}: the change from {comparison.names[0]}",
-        "x": {"scale": "bare", "limits": _with_room(lengths, 0.35)},
+        "x": {"scale": "bare", "limits": _with_room(np.append(lengths, 0), 0.35)},
         "y": {"names": names},
         "series": [bars],
     }
@@ -177,26 +177,29 @@ def _scatter(sample: Sample, influence: Influence, name: str, wording: Wording) 
 
 
 def _choices(line: xr.Dataset, capitals: Capitals, wording: Wording) -> list[Plain]:
-    """Return the capital against the profit, with a point for each choice."""
-    choice, psi = capitals.choice or "", line[TARGET].item()
-    line = line.isel({choice: np.isfinite((line[capitals.axis] + line[PROFIT]).values)})
+    """Return the capital against the profit: a curve over numbers, or a point for each label."""
+    choice, capital = capitals.choice or "", wording.name(capitals.axis)
     values, best = line[choice].values.tolist(), line["is_best"].values
     x, y = line[PROFIT].values, line[capitals.axis].values
-    points = _series(x, y, f"target {chance_text(psi)}", joined=line[choice].dtype.kind == "f")
-    points["tips"] = [
+    tips = [
         [
-            wording.phrase(choice, [value]),
-            f"{wording.name(capitals.axis)} {amount_text(capital)}",
-            f"expected profit {amount_text(profit)}",
-            points["name"],
+            wording.phrase(choice, [own]),
+            f"{capital} {amount_text(y[k])}",
+            f"expected profit {amount_text(x[k])}",
         ]
-        for value, profit, capital in zip(values, x, y, strict=True)
+        for k, own in enumerate(values)
     ]
-    named = range(len(values)) if len(values) <= MOST_LABELS else (0, len(values) - 1)
-    points["labels"] = [
-        wording.value(choice, x) if k in named or best[k] else "" for k, x in enumerate(values)
-    ]
-    return [points, _series(x[best], y[best], "best", look="best")]
+    star = _series(x[best], y[best], "best", look="best")
+    if line[choice].dtype.kind != "f":
+        return [
+            *(_series([x[k]], [y[k]], own, tips=[tips[k]]) for k, own in enumerate(values)),
+            star,
+        ]
+    known = np.flatnonzero(np.isfinite(x + y))
+    named = known if len(known) <= MOST_LABELS else [known[0], known[-1], *np.flatnonzero(best)]
+    labels = [wording.value(choice, values[k]) * (k in named) for k in known]
+    name, own_tips = wording.heading(choice), [tips[k] for k in known]
+    return [_series(x[known], y[known], name, joined=True, labels=labels, tips=own_tips), star]
 
 
 def _frontiers(capitals: Capitals, wording: Wording) -> list[Plain]:
@@ -210,7 +213,7 @@ def _frontiers(capitals: Capitals, wording: Wording) -> list[Plain]:
         highest = float(case[capitals.axis].where(np.isfinite(case[capitals.axis])).max())
         profits = case[PROFIT].values
         in_currency = f", {wording.currency}" * bool(wording.currency)
-        limits = _with_room(profits[np.isfinite(profits)], 0.15)
+        limits = _with_room(profits[np.isfinite(profits + case[capitals.axis].values)], 0.2)
         plot = {
             "title": wording.case({x: case[x].item() for x in dims if data.sizes[x] > 1}),
             "x": {

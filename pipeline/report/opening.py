@@ -26,6 +26,7 @@ CHOICE_WORDS = "Of the choices of {} that do not lose money, this one needs the 
 class Opening(NamedTuple):
     answer: list[str]  # sentences, of which the first can stand alone
     doubts: list[str]  # sentences on what the model and the data leave uncertain
+    point: Point  # the case that they speak of
 
 
 def digits_text(tolerance: float) -> str:
@@ -58,12 +59,13 @@ def _without_choice(
 ) -> list[str]:
     """Return a sentence on the same case with the choice at its default, if that was tried."""
     choice = capitals.choice or ""
-    default = wording.model.axis(choice).default
-    if default == point[choice] or default not in data[choice].values.tolist():
+    default = wording.doing_nothing(choice, data[choice].values.tolist())
+    if default in (None, point[choice]):
         return []
     capital = data[capitals.axis].sel(point | {choice: default}).item()
     amount = wording.amount(capitals.axis, capital)
-    said = f"With {wording.phrase(choice, [default])} it would take {amount}."
+    words = wording.model.axis(choice).words.default or wording.phrase(choice, [default])
+    said = f"With {words} it would take {amount}."
     return [said] * math.isfinite(capital)
 
 
@@ -115,13 +117,13 @@ def _of_capital(cube: xr.Dataset, wording: Wording, capitals: Capitals) -> Openi
     if ends and not np.isnan(ends).any():
         low, high = (wording.amount(axis, end) for end in ends)
         doubts.append(f"Other claims of the same kind could have given {low} to {high}.")
-    return Opening(answer, doubts)
+    return Opening(answer, doubts, point)
 
 
 def _of_psi(cube: xr.Dataset, wording: Wording, excerpt: Excerpt) -> Opening:
     methods = [method for kind in TRUST for method in excerpt.having("psi", kind)]
     if not methods:
-        return Opening(["No method gave a value; the findings say why."], [])
+        return Opening(["No method gave a value; the findings say why."], [], {})
     psi = excerpt.data["psi"].sel({METHOD_DIMENSION: methods[0]}, drop=True)
     is_sound, along = psi.notnull(), excerpt.along
     for axis, labels in refuted_labels(cube).items():
@@ -154,7 +156,7 @@ def _of_psi(cube: xr.Dataset, wording: Wording, excerpt: Excerpt) -> Opening:
     answer = [capitalised(said) + f", by {methods[0]}" * (methods[0] != excerpt.reference) + "."]
     if not is_sound.any():
         answer[0] += REFUTED
-    return Opening(answer, [])
+    return Opening(answer, [], point)
 
 
 def opening(cube: xr.Dataset, excerpt: Excerpt, capitals: Capitals | None) -> Opening:
@@ -162,7 +164,7 @@ def opening(cube: xr.Dataset, excerpt: Excerpt, capitals: Capitals | None) -> Op
     wording = Wording(cube)
     capitals = None if excerpt.sampled else capitals  # no one scenario of a sample stands for it
     of_capital = _of_capital(cube, wording, capitals) if capitals else None
-    answer, measured = of_capital or _of_psi(cube, wording, excerpt)
+    answer, measured, point = of_capital or _of_psi(cube, wording, excerpt)
     subject = f"this {wording.name(capitals.axis)}" if capitals and of_capital else "these chances"
     if capitals and not of_capital:
         answer.append(f"No {wording.name(capitals.axis)} was found for the target; see below.")
@@ -171,4 +173,4 @@ def opening(cube: xr.Dataset, excerpt: Excerpt, capitals: Capitals | None) -> Op
     doubts = [f"{causes} leave {subject} uncertain, usually by far more than the arithmetic does."]
     if claims and wording.model.resampled and not excerpt.is_resampled:
         measured.append(UNMEASURED)
-    return Opening(answer, doubts + measured)
+    return Opening(answer, doubts + measured, point)

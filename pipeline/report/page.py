@@ -43,6 +43,7 @@ from pipeline.cube.reading import (
 )
 from pipeline.cube.stored_plugins import stored_notes
 from pipeline.grid import METHOD_DIMENSION
+from pipeline.report.choices import choice_sections
 from pipeline.report.entries import entry_rows, sample_paths, shown_sweep
 from pipeline.report.excerpt import take_excerpt
 from pipeline.report.explorer import explorer_of
@@ -67,7 +68,7 @@ def _capital_notes(capitals: Capitals, cube: xr.Dataset) -> dict[str, Any]:
     reasons = Counter(reason.replace("`", "") for reason in data["reason"].values.flat if reason)
     wording = Wording(cube)
     axes, at_an_end = set(map(str, cube.coords)), False
-    if choice := capitals.choice:
+    if (choice := capitals.choice) and data[choice].dtype.kind == "f":
         ends = [k for k in (0, -1) if math.isfinite(data[choice].values[k])]
         at_an_end = bool(data["is_best"].isel({choice: ends}).any())
     return {
@@ -186,6 +187,7 @@ def render(
     comparison, sample = (compared, None) if isinstance(compared, Comparison) else (None, compared)
     wording, paths = Wording(cube), sample_paths(excerpt, sweep)
     figures = page_figures(excerpt, wording, capitals, compared, paths)
+    first, entries = opening(plain, excerpt, capitals), entry_rows(plain, sweep, listed)
     closest = closest_approximation(cube, findings)
     definition = _definition(cube)
     text = yaml.safe_dump(
@@ -196,7 +198,7 @@ def render(
     estimators = [f for f in order[:LISTED] if f.kind == "estimator" and _has_values(f)]
     return _template().render(
         wording=wording,
-        opening=opening(plain, excerpt, capitals),
+        opening=first,
         digits=digits_text(definition["tolerance"]),
         path_caption=model.path_caption,
         assumptions=assumptions(plain),
@@ -222,8 +224,10 @@ def render(
         is_live=IS_LIVE in cube.attrs,
         capitals=capitals,
         capital=capitals and _capital_notes(capitals, cube),
-        entries=entry_rows(plain, sweep, listed),
+        entries=entries,
         listed_entries=listed,
+        labels={axis: len(np.unique(plain[axis])) for axis in entries},
+        sections=choice_sections(plain, capitals, first.point),
         explorer=explorer_of(cube, excerpt, capitals, figures),
         estimators=estimators,
         outlier_errors=OUTLIER_ERRORS,

@@ -9,7 +9,7 @@ const LOOKS = {
   ruined: { mode: "lines", line: { color: "#b2182b", width: 1.4 } },
   scatter: { mode: "markers", marker: { color: COLOURS[0], size: 4, opacity: 0.55 } },
   hollow: { mode: "markers", marker: { color: COLOURS[0], size: 5, symbol: "circle-open" } },
-  best: { mode: "markers", marker: { color: "#1b7837", size: 14, symbol: "star" } },
+  best: { mode: "markers", marker: { color: "#1b7837", size: 21, symbol: "star-open" } },
 };
 
 function listedTrace({ look, name, x, y, labels, joined, filled }, rank) {
@@ -34,7 +34,7 @@ function listedTrace({ look, name, x, y, labels, joined, filled }, rank) {
   const own = LOOKS[look] ?? {
     mode: `${joined ? "lines+" : ""}markers${labels ? "+text" : ""}`,
     line: { color, width: 1.5 },
-    marker: { color, symbol, size: 7 },
+    marker: { color, symbol, size: 8 },
     text: labels?.map((text) => plain(short(text, 26))),
     textposition: "top center",
     textfont: { size: 11 },
