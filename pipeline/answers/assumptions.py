@@ -183,12 +183,8 @@ def assumptions(cube: xr.Dataset) -> list[Assumption]:
 class Reading(NamedTuple):
     """Some data behind a cube."""
 
-    size: int
-    noun: str
-    origin: str
-
-    def __str__(self) -> str:
-        return f"{self.size:,} {self.noun} {self.origin}"
+    text: str
+    claims: int = 0  # their number, if it is a listing of claims
 
 
 def readings(cube: xr.Dataset) -> list[Reading]:
@@ -198,6 +194,9 @@ def readings(cube: xr.Dataset) -> list[Reading]:
         if "rows" in note:
             origin = f"from {note['file']}" if "file" in note else "typed in the definition"
             origin += f", column {note['column']}" if note.get("column") else ""
-            noun = "claims" if "largest" in note else "rows"
-            found.append(Reading(note.get("claims", note["rows"]), noun, origin))
+            count, has_claims = note.get("claims", note["rows"]), "largest" in note
+            text = f"{count:,} {'claims' if has_claims else 'rows'} {origin}"
+            found.append(Reading(text, count * has_claims))
+        elif "file" in note:
+            found.append(Reading(note["summary"].removeprefix("read ")))
     return list(dict.fromkeys(found))

@@ -12,7 +12,7 @@ import xarray as xr
 from pipeline.answers.assumptions import Wording, assumptions
 from pipeline.answers.capital.bootstrap import without_resamples
 from pipeline.answers.rows import Columns, as_dicts
-from pipeline.answers.texts import number_text
+from pipeline.answers.texts import target_text
 from pipeline.cube.reading import own_sources, warnings_of
 from ruinkernels.floats import Array
 from sweeps import InputError, notes
@@ -54,6 +54,8 @@ def _format(name: str, values: Array, basis: Basis) -> str:
         return "#,##0" if values.dtype.kind == "i" else "General"
     if name in SHARES:
         return SHARE
+    if name.startswith("chance"):
+        return PROBABILITY
     wording = Wording(basis.cubes[-1]) if basis.cubes else None
     is_solved = wording and basis.target is not None and name == wording.model.capital
     if wording and name in basis.cubes[-1].coords and not is_solved:  # these were typed
@@ -75,12 +77,8 @@ def _about(cube: xr.Dataset, target: float | None) -> Iterator[tuple[str, Any]]:
     yield "title", wording.title
     yield "model", f"{wording.model.name}: psi is {wording.risk({})}"
     if target is not None:
-        capital = wording.name(wording.model.capital or "")
         yield "target_psi", target
-        yield (
-            "target",
-            f"the least {capital} that keeps psi at or below {number_text(100 * target)}%",
-        )
+        yield "target", f"psi at or below {target_text(target)}"
     yield "currency", wording.currency
     yield "time_unit", wording.time_unit
     solved = None if target is None else wording.model.capital

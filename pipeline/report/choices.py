@@ -17,6 +17,7 @@ from pipeline.report.excerpt import Point
 from pipeline.report.tables import Entry, Pivot, Row
 from ruinkernels.core.model import PROFIT, Breakdown
 from sweeps import InputError
+from sweeps.sweep import SCENARIO
 
 MOST_CHOICES = 20  # of more, those that need the least capital are shown
 MOST_BROKEN_DOWN = 6  # choices; each takes solves of its own
@@ -38,7 +39,7 @@ def _line(capitals: Capitals, point: Point) -> xr.Dataset:
 def _against_gross(cell: dict[str, Any], gross: dict[str, Any], axis: str) -> list[Entry]:
     saved, cost = gross[axis] - cell[axis], gross[PROFIT] - cell[PROFIT]
     capital = amount_text(cell[axis]) + "*" * (cell["status"] == "imprecise")
-    look = "amount best" if cell["is_best"] else "amount"
+    look = "best " * cell["is_best"] + "amount"
     profit = Entry(amount_text(cell[PROFIT]), "loss", ("loses money",) * (cell[PROFIT] < 0))
     changes = [
         amount_text(saved),
@@ -142,7 +143,9 @@ def _broken_down(
     targets, axes = targets_of(cube), axes_of(cube, breakdown)
     if breakdown.needs_target and not targets:
         return None
-    choice = next((x.name for x in wording.model.axes if x.is_choice and x.name in cube.dims), "")
+    choice = next((x.name for x in wording.model.axes if x.is_choice and x.name in cube.coords), "")
+    if choice and cube[choice].dims != (choice,):  # the scenarios make the choice
+        choice = SCENARIO
     case = {x: value for x, value in point.items() if x in cube.dims and x != choice}
     part, notes = cube.sel({x: [value] for x, value in case.items()}), []
     if (count := cube.sizes.get(choice, 1)) > MOST_BROKEN_DOWN:

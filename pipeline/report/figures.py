@@ -248,5 +248,6 @@ def page_figures(
             plots = [_scatter(compared, influence, name, wording) for name in names]
             listed[f"sampled {influence.measure.title}"] = plots
     # A curve or a map of a few sampled scenarios would pass for the whole sample.
-    views = {} if excerpt.sampled else _views(excerpt)
+    has_views = not excerpt.sampled and excerpt.data.sizes[excerpt.along] > 1
+    views = _views(excerpt) if has_views else {}
     return views | {name: {"plots": plots} for name, plots in listed.items() if plots}

@@ -9,7 +9,7 @@ import xarray as xr
 from pipeline.answers.assumptions import Wording, readings
 from pipeline.answers.capital.targets import TARGET, Capitals
 from pipeline.answers.texts import capitalised, chance_text, listed, target_text
-from pipeline.cube.reading import refuted_labels
+from pipeline.cube.reading import method_kinds, refuted_labels
 from pipeline.grid import METHOD_DIMENSION
 from pipeline.report.excerpt import Excerpt, Point
 from pipeline.report.scenarios import TRUST
@@ -88,6 +88,8 @@ def _of_capital(cube: xr.Dataset, wording: Wording, capitals: Capitals) -> Openi
     answer = [
         capitalised(f"{case}a {name} of {amount} keeps {risk} at or below {target_text(first)}.")
     ]
+    if method_kinds(cube)[capitals.lead] != "exact":
+        answer[0] += f" That is by the method {capitals.lead}."
     if cell["is_refuted"]:
         answer[0] += REFUTED
     if PROFIT in cell and np.isfinite(profit := cell[PROFIT].item()):
@@ -168,7 +170,7 @@ def opening(cube: xr.Dataset, excerpt: Excerpt, capitals: Capitals | None) -> Op
     subject = f"this {wording.name(capitals.axis)}" if capitals and of_capital else "these chances"
     if capitals and not of_capital:
         answer.append(f"No {wording.name(capitals.axis)} was found for the target; see below.")
-    claims = [f"{x.size:,} claims" for x in readings(cube) if x.noun == "claims"]
+    claims = [f"{x.claims:,} claims" for x in readings(cube) if x.claims]
     causes = listed(["The model", *dict.fromkeys(claims or ["its assumptions"])])
     doubts = [f"{causes} leave {subject} uncertain, usually by far more than the arithmetic does."]
     if claims and wording.model.resampled and not excerpt.is_resampled:

@@ -108,7 +108,10 @@ def _reasons(findings: list[Finding]) -> list[dict[str, Any]]:
 
 def _gap_text(gap: Gap, wording: Wording) -> str:
     """Return the words that say which points a method lacks, or "" if they are scattered."""
-    phrases = [wording.phrase(axis, values) for axis, values in gap.where.items()]
+    phrases = [
+        f"{wording.risk({})} " * (axis in wording.risk_axes) + wording.phrase(axis, values)
+        for axis, values in gap.where.items()
+    ]
     return (
         ("those with " if gap.is_box else "some of those with ") + " and ".join(phrases)
         if phrases

@@ -338,3 +338,11 @@ def test_every_cell_of_200_000_fits_in_ten_megabytes(browser, tmp_path):
     page.select_option("#explorer-view", "map")
     np.testing.assert_allclose(10 ** plotted(page, "z")[0], cube.psi.squeeze(), rtol=1e-13)
     assert not faults
+
+
+@pytest.mark.study
+def test_a_cube_with_no_numeric_dimension_still_has_an_explorer(browser, tmp_path):
+    line = {"claim_rate": 5, "distribution": {"family": "exponential", "rate": 1}, "premium": 7}
+    cube = pipeline.run({"model": "company", "axes": {"book": {"plan": {"fire": line}}}}, tmp_path)
+    page, faults = opened(browser, tmp_path)
+    assert plotted(page).item() == cube.psi.item() and not faults
