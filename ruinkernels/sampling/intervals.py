@@ -6,8 +6,9 @@ Replications that are either 0 or the ceiling get a binomial interval. Weighted 
 2. A test of whether a few replications carry the estimate, which makes it `imprecise`.
 3. Room for outcomes too rare to have been drawn.
 
-The upper end of either kind then rises by the bias of paths that were stopped early. Where that
-is most of the interval, and a good part of the estimate, the cell is `imprecise`.
+The upper end of either kind then rises by the bias of paths that were stopped early. A bias
+from ranking paths lowers the lower end too. Where the bias is most of the interval, and a good
+part of the estimate, the cell is `imprecise`.
 """
 
 import math
@@ -23,6 +24,7 @@ from ruinkernels.sampling.tally import Tally
 FEWEST_HITS = 10  # with fewer, the standard error is about a third of the estimate or more
 FEW_HITS = f"fewer than {FEWEST_HITS} hits"
 CUT_OFF = "too many paths were cut off before their outcome was known"
+RANKED = "the bias of ranking paths is most of the interval"
 CARRIED = "a few replications carry the estimate"
 # The relative variance of the sample variance: about 1 over the number of replications that
 # carry it. Measured coverage falls below 93% when fewer than a few dozen do.
@@ -122,10 +124,15 @@ def is_cut_short(cells: Cells, tally: Tally, share: float = MOST_HIDDEN) -> Arra
 
     More replications cannot then mend the cell.
     """
-    bias = np.minimum(tally.bias, 1 - cells["psi"])
+    bias = np.minimum(tally.bias, 1 - cells["psi"]) * np.where(tally.either_way == 1, 2, 1)
     with np.errstate(invalid="ignore"):
         is_most = 2 * bias > cells["upper"] - cells["lower"]
         return np.asarray(is_most & (bias > share * np.abs(cells["psi"])))
+
+
+def mark_biased(cells: Cells, tally: Tally, where: Array) -> None:
+    cells.mark(where & (tally.either_way == 1), Status.IMPRECISE, RANKED)
+    cells.mark(where, Status.IMPRECISE, CUT_OFF)
 
 
 def estimate(tally: Tally, confidence: float) -> Cells:
@@ -147,11 +154,12 @@ def estimate(tally: Tally, confidence: float) -> Cells:
         lower = np.where(indicator, ceiling * binomial.lower, weighted.lower)
         upper = np.where(indicator, ceiling * binomial.upper, weighted.upper)
         upper = upper + tally.bias + SMALLEST
+        lower = np.where(tally.either_way == 1, lower - tally.bias, lower)
     cells.data |= {"psi": mean.psi, "stderr": mean.stderr, "replications": np.nan_to_num(count)}
     # An unbiased estimate may leave [0, 1]. The interval follows it above 1, but not below 0.
     cells.data["lower"] = np.minimum(np.clip(lower, 0, 1), np.maximum(mean.psi, 0))
     cells.data["upper"] = np.maximum(np.clip(upper, 0, 1), mean.psi)
-    cells.mark(is_cut_short(cells, tally), Status.IMPRECISE, CUT_OFF)
+    mark_biased(cells, tally, is_cut_short(cells, tally))
     cells.mark(hits < FEWEST_HITS, Status.IMPRECISE, FEW_HITS)
     cells.mark(carried, Status.IMPRECISE, CARRIED)
     return cells

@@ -53,6 +53,7 @@ class Tally(Cells):
     floor = _Field()  # a lower bound on psi
     suspect = _Field()  # 1 where a pilot run's variance was unstable, so `ok` takes more evidence
     bias = _Field()  # how far stopping paths early can have lowered the mean
+    either_way = _Field()  # 1 where `bias` comes from ranking paths, and may have raised it too
 
     @classmethod
     def of(cls, cells: Cells) -> "Tally":

@@ -24,9 +24,12 @@ from ruinkernels.sampling.pilot import run_chosen
 from ruinkernels.sampling.tally import Tally, count_above, tally_hits
 
 FEWEST_RANKED = 10_000  # a smaller batch is a part of so many paths
-# Ranking M paths lowers a year's psi by up to this over M. At most 0.2 was measured, at a
-# correlation of 1 and a psi near 1 / M.
-RANKING_BIAS = 0.3
+# Ranking M paths moves a year's psi either way, by up to this over M. Pareto lines at a
+# correlation of 1 come nearest to it.
+RANKING_BIAS = 0.5
+# Lines that move as one and skip some amounts may skip at the same rank, which a batch misses by
+# the noise of a count: up to this times sqrt(psi / M).
+AS_ONE, SKIPPING_BIAS = 0.95, 1.0
 PATH_SECONDS, CLAIM_SECONDS = 2e-7, 6e-9  # for each line and year; for each claim
 
 
@@ -100,6 +103,15 @@ def _least_capitals(p: Company, losses: list[Array]) -> Array:
     return needed
 
 
+def _ranking_bias(p: Company, psi: Array, ranked: int) -> Array:
+    sources = (line.source for line in p.book.lines.values())
+    skips = any(not isinstance(x, Law) or x.has_atoms or x.low > 0 for x in sources)
+    bias = RANKING_BIAS * p.years[:, None] / ranked
+    if skips and p.correlation > AS_ONE:
+        return bias + SKIPPING_BIAS * np.sqrt(psi * p.years[:, None] / ranked)
+    return bias
+
+
 def _cost(p: Company) -> float:
     claims = [p.renewal(0).gross_claims(name, p.stress) for name in p.book.lines]
     yearly = sum(PATH_SECONDS + CLAIM_SECONDS * each.count_above(-1.0) for each in claims)
@@ -112,8 +124,10 @@ def crude(p: Company, batch: Batch) -> Tally:
     drawn = replace(batch, size=max(batch.size, FEWEST_RANKED)) if _is_ranked(p) else batch
     losses = [net_losses(p, index, drawn)[: batch.size] for index in range(p.years.max())]
     hits = [count_above(_least_capitals(p, losses[:years]), p.u + p.ties) for years in p.years]
-    bias = RANKING_BIAS * p.years[:, None] / drawn.size if _is_ranked(p) else 0.0
-    return tally_hits(np.array(hits), batch.size, bias=bias)
+    tally = tally_hits(np.array(hits), batch.size)
+    if _is_ranked(p):
+        tally.bias, tally.either_way = _ranking_bias(p, tally.mean, drawn.size), 1
+    return tally
 
 
 @COMPANY.method("estimator", PRICED, inner=("u",), cost=_cost)

@@ -63,7 +63,7 @@ def expected_dividends(p: Company) -> Array:
         return np.zeros(p.shape)
     if not is_solvable(p):
         return np.full(p.shape, np.nan)
-    found = p.solved(TOLERANCE, pays=True)
+    found = p.solved(TOLERANCE / 2, pays=True)
     negligible = MOST_ERROR * TOLERANCE * (p.dividend_barrier + abs(p.income(0)))
     return np.where(found.meets(MOST_ERROR, negligible), np.maximum(found.value, 0), np.nan)
 

@@ -22,8 +22,8 @@ from ruinkernels.models.company.lattice.refining import Estimate, Ladder, error_
 from ruinkernels.models.company.lattice.steps import hidden_width
 from ruinkernels.models.company.lattice.table import ROUNDING, WRAP_AROUND
 
-SHIFTS = np.array([-3, -1.25, 0, 1.25, 3])  # of the level of ruin, in cells
-STEP_SAFETY = 3  # across a step, the change varies by a third of the step or more
+SHIFTS = np.array([-2.5, -0.7, 0, 0.7, 2.5])  # of the level of ruin, in cells
+STEP_SAFETY = 3  # a scan over the places of a single step needs 1.7
 Value = Callable[[Array], Array]
 
 
@@ -70,9 +70,14 @@ class _Question:
         todo, counts = np.arange(len(funds)), list(self.ladder.cell_counts())
         for cells in counts[2:]:
             if self.on(cells).is_exact(self.pays):
+                # Funds past a node change no ruin, but may be paid out.
+                unpaid = funds[todo] % self.on(cells).steps[0] * self.pays
                 value[todo] = self.at(funds[todo], cells)
-                error[todo] = rounding + WRAP_AROUND * np.abs(value[todo])
-                break
+                error[todo] = rounding + WRAP_AROUND * np.abs(value[todo]) + unpaid
+                todo = todo[unpaid > tolerance * np.abs(value[todo]) + rounding]
+                if not len(todo):
+                    break
+                continue
             results = [self.at(funds[todo], cells // coarser) for coarser in (4, 2, 1)]
             value[todo], change = results[-1], error_of(results)
             allowed = tolerance * np.abs(results[-1])
@@ -98,7 +103,7 @@ def value_at(
     `price_error` is how far the error of the premiums can move the funds.
     """
     years, reaches = [stage.year.peeled[0] for stage in course.stages], course.reach(0, funds)
-    flows = course.flows if len(years) > 1 else []
+    flows = course.flows if len(years) > 1 or pays else []
     # A ladder depends on the reach too, which must therefore be rounded before one is chosen.
     octaves = 2.0 ** np.ceil(np.log2(reaches))
     value, error = np.empty(len(funds)), np.empty(len(funds))

@@ -91,7 +91,7 @@ class Recursion:
             return self.is_whole
         is_still = course.accrual == course.inflation == 1
         on_nodes = all(divides(self.steps.max(), amount) for amount in course.flows)
-        return self.is_whole and is_still and on_nodes and not pays
+        return self.is_whole and is_still and on_nodes
 
     @cached_property
     def _net_tables(self) -> list[Table]:

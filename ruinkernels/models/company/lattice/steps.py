@@ -11,9 +11,11 @@ import numpy as np
 
 from ruinkernels.floats import Array
 from ruinkernels.models.company.lattice.refining import common_unit
+from ruinkernels.models.company.lattice.table import ON_NODE
 from ruinkernels.models.company.year import NetLine, Year
 
 SAMPLE = 2000  # net claims, at even quantiles, that stand for a line
+BY_CHANCE = 4 / (2 * SAMPLE) ** 0.5  # so many of them may be in phase with any unit
 LIKELY = 0.01  # the share of the claims that makes an atom a candidate for the unit
 ROUND_UNITS = np.outer(10.0 ** np.arange(-6, 1), [1, 2, 2.5, 5]).ravel()  # times a power of ten
 SEEN_STEPS = 4  # stairs as wide as this many cells show as a difference between lattices
@@ -46,14 +48,23 @@ def _stairs(year: Year) -> tuple[Array, Array]:
     sampled = [(line, *_sample(line)) for line in year.lines]
     sampled = [(line, sample, rate) for line, sample, rate in sampled if rate]
     units = np.unique([unit for line, sample, _ in sampled for unit in _candidates(line, sample)])
-    logs = np.zeros(len(units))
+    logs, no_claim = np.zeros(len(units)), 0.0
     for line, sample, rate in sampled:
         phases = 2 * np.pi * np.outer(1 / units, sample)
-        logs += line.claims.log_transform(rate * (1 - np.cos(phases)).sum(axis=1))
-    return units, np.exp(logs)
+        in_phase = np.maximum(np.cos(phases).mean(axis=1) - BY_CHANCE, 0) / (1 - BY_CHANCE)
+        logs += line.claims.log_transform(SAMPLE * rate * (1 - in_phase))
+        no_claim += float(line.claims.log_transform(np.array(SAMPLE * rate)))
+    # A year without claims is a multiple of any unit, however wide.
+    return np.append(units, np.inf), np.exp(np.append(logs, no_claim))
 
 
 def hidden_width(year: Year, step: float) -> float:
     """Return the length over which psi's slope gives the error from stairs that a step hides."""
     units, left = _stairs(year)
-    return float((units * left / 2)[units < SEEN_STEPS * step].max(initial=0.0))
+    is_hidden = units < SEEN_STEPS * step
+    # The losses on a multiple of a unit that shows are not hidden.
+    with np.errstate(invalid="ignore"):
+        multiples = units[~is_hidden] / units[is_hidden, None]
+        is_multiple = ~(np.abs(multiples - np.rint(multiples)) > ON_NODE * multiples)
+    shown = (left[~is_hidden] * is_multiple).max(axis=1)
+    return float((units[is_hidden] / 2 * (left[is_hidden] - shown)).max(initial=0.0))
