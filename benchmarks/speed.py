@@ -5,7 +5,7 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import kernels, system, waits
+from benchmarks import company, kernels, system, waits
 
 GROUPS = {
     group.__name__: group
@@ -26,6 +26,8 @@ GROUPS = {
         waits.little_interest,
         waits.life_pool,
         waits.yearly_tail,
+        company.tower_against_simulation,
+        company.large_books,
     )
 }
 

@@ -12,29 +12,33 @@ _TREATY = "the surplus model's `share`, `retention` and `cover`, at a `reinsurer
 # The first pattern that occurs in the name counts. It is matched without case and punctuation.
 _CONCEPTS = {
     "commission|brokerage": (
-        "a commission has no key of its own; in the surplus model, take it off the price of the "
-        "treaty through `reinsurer_loading`"
+        "`commission` is a key of a quota share in `model: company`; in the surplus model, take it "
+        "off the price of the treaty through `reinsurer_loading`"
     ),
     "correlat|copula|dependen|contagion|commonshock": (
-        "correlation is not modelled: claims and lines are independent. The surplus model's "
-        "`rate_cv` makes the claim rate of the whole book uncertain"
+        "`model: company` has the axis `correlation`, between lines. Claims are independent, and "
+        "`rate_cv` makes their rate uncertain"
     ),
     "reinstat|aggregate(limit|deduct)|annual(limit|deduct)|stoploss|^aa[dl]$": (
-        f"yearly terms of reinsurance are not modelled; a treaty acts on each claim, by {_TREATY}"
+        "yearly terms are keys of a treaty in the `programme` of `model: company`: "
+        "`reinstatements`, `aggregate_deductible`, `aggregate_limit` and `stop_loss`"
     ),
     "quota|ceded|cession|reinsurance|treaty|layer|attachment|priority|excessofloss|^xo?l$": (
-        f"reinsurance is modelled by {_TREATY}; `share` is the part that is kept"
+        f"reinsurance is modelled by {_TREATY}, where `share` is the part that is kept; or by the "
+        "`programme` of `model: company`"
     ),
     "expense|^costs?$|combinedratio|^tax": (
-        "expenses and taxes have no key of their own; give the `premium` or the `rho` that is left "
-        "after them"
+        "`expenses` is a key of a line in `model: company`. Elsewhere, and for taxes, give the "
+        "`premium` or the `rho` that is left after them"
     ),
-    "dividend|barrier": "dividends are not modelled: all profit stays in the surplus",
+    "dividend|barrier": "`model: company` has the axis `dividend_barrier`; no other pays dividends",
     "inflation|^trend|indexation": (
         "`inflation` stands beside a claims file's `date`, and brings past claims to one price "
-        "level. Future inflation has no key of its own; give `delta` net of it"
+        "level. Future inflation is an axis of `model: company`; elsewhere give `delta` net of it"
     ),
-    "growth|season|cycle": "the book does not change in time: its claim rate and premium stay",
+    "growth|season|cycle": (
+        "seasons and cycles are not modelled; `model: company` has `growth` and `price_change`"
+    ),
     "lapse|surrender|withdrawal": "lapses are not modelled: a life leaves only by death",
     "improvement": "mortality improvement is not modelled; `scale` multiplies a whole life table",
     "^(policy)?(deductible|limit|excess)$|franchise": (
@@ -46,13 +50,16 @@ _CONCEPTS = {
     "^(safety)?loading$|^theta$": "the surplus model's safety loading is the axis `rho`",
     "discount|investment|^returns?$|^yield$|interestrate": (
         "interest is `delta` in the surplus model, with `volatility` if it is random, and "
-        "`interest` in the life model"
+        "`interest` in the life and company models"
     ),
     "^t?var$|valueatrisk|^scr$|solvency|shortfall": (
         "`target_psi` asks for the capital; with `horizon: 1` and `check_interval: 1` that is the "
         "year's value at risk"
     ),
-    "^lines?$|portfolio": "several lines make one `distribution` with `family: mixture`",
+    "^lines?$|portfolio": (
+        "lines are the parts of a `book` in `model: company`; in the surplus model, they make one "
+        "`distribution` with `family: mixture`"
+    ),
     "ibnr|development|runoff|reporting": "delays are not modelled: a claim is paid as it occurs",
 }
 

@@ -126,7 +126,9 @@ def _misplaced(model: Model[Any]) -> dict[str, str]:
     own = ", ".join(axis.name for axis in model.axes)
     for other in MODELS.values():
         for axis in other.axes:
-            hint = f"it is an axis of `model: {other.name}`; the {model.name} model has {own}"
+            owners = (m.name for m in MODELS.values() if axis.name in (a.name for a in m.axes))
+            models = " or ".join(f"`model: {name}`" for name in owners)
+            hint = f"it is an axis of {models}; the {model.name} model has {own}"
             alike = [a for a in model.axes if axis.name in a.meaning.split()]
             hints[axis.name] = hint + "".join(f". `{a.name}` is the {a.meaning}" for a in alike[:1])
     return hints

@@ -21,7 +21,6 @@ from ruinkernels.sampling.intervals import (
     CUT_OFF,
     FEW_HITS,
     MOST_HIDDEN,
-    RANKED,
     estimate,
     is_cut_short,
     mark_biased,
@@ -34,7 +33,7 @@ DEFAULT_REPLICATIONS = 100_000
 DEFAULT_CONFIDENCE = 0.95
 MISSED = "missed its target within `max_replications`"
 TIME_LIMIT = remark("stopped at the time limit")
-REASONS = (FEW_HITS, CARRIED, CUT_OFF, MISSED, RANKED)  # these arise only when blocks merge
+REASONS = (FEW_HITS, CARRIED, CUT_OFF, MISSED)  # those that arise only when blocks are merged
 # Round counts, so that a usual `replications` ends a block. Stored work depends on every edge.
 _FIRST_EDGES = (10_000, 20_000, 50_000, 100_000, 200_000, 300_000, 500_000, 700_000, 1_000_000)
 # Later blocks are a multiple of this size, and grow by it every `_GROW_EVERY` replications: small

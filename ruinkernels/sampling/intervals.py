@@ -17,14 +17,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ruinkernels.core.cells import Cells, Status
+from ruinkernels.core.cells import Cells, Status, remark
 from ruinkernels.floats import SMALLEST, Array
 from ruinkernels.sampling.tally import Tally
 
 FEWEST_HITS = 10  # with fewer, the standard error is about a third of the estimate or more
 FEW_HITS = f"fewer than {FEWEST_HITS} hits"
 CUT_OFF = "too many paths were cut off before their outcome was known"
-RANKED = "the bias of ranking paths is most of the interval"
+RANKED = remark("the bias of ranking paths is most of the interval")
 CARRIED = "a few replications carry the estimate"
 # The relative variance of the sample variance: about 1 over the number of replications that
 # carry it. Measured coverage falls below 93% when fewer than a few dozen do.

@@ -69,7 +69,10 @@ def _from_file(
     keys, _ = validated(FileKeys, {key: given[key] for key in FILE_KEYS if key in given}, place)
     names = {key: str(given[key]) for key in COLUMNS if key in given}
     source = Source(keys, place)
-    table = split_table(source, file_content(source)).headed([*names.values(), *(keys.where or ())])
+    table = split_table(source, content := file_content(source))
+    if table.width == 1 and keys.delimiter is None:  # a row such as 40,10 is no decimal number
+        table = split_table(source.with_keys(delimiter=","), content)
+    table = table.headed([*names.values(), *(keys.where or ())])
     columns = {key: table.column(name, key) for key, name in names.items()}
     if len(set(columns.values())) < len(columns):
         raise place.error("names one column twice", "give each of its keys a column of its own")

@@ -57,7 +57,7 @@ def _treaties(spec: Any, place: Place) -> list[tuple[Treaty, Swept]]:
         fixed[RATES] = spelling.numbers(given.pop(RATES), places[RATES])
     with place.blame(places):
         choices = number_choices(given, places, place)
-        return [(kind(**fixed | chosen), swept) for chosen, swept in choices]
+        return [(kind(**dict[str, Any](fixed | chosen)), swept) for chosen, swept in choices]
 
 
 def programme_entries(

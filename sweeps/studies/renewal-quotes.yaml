@@ -1,4 +1,4 @@
-# A renewal for three lines: gross against three programmes, under two stresses. Amounts in millions.
+# A renewal for three lines: gross against three programmes, under two stresses.
 title: Three reinsurance programmes at renewal
 currency: EUR m
 model: company

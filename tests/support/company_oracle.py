@@ -29,7 +29,11 @@ def _outcomes(line, frequency):
         lives = line["policies"]
         q = np.minimum(frequency * np.array(lives["mortality"]["qx"])[lives["age"]], 1)
         counts = np.array(list(itertools.product(*(range(n + 1) for n in lives["count"]))))
-        return np.array(lives["benefit"]), counts, stats.binom.pmf(counts, lives["count"], q).prod(1)
+        return (
+            np.array(lives["benefit"]),
+            counts,
+            stats.binom.pmf(counts, lives["count"], q).prod(1),
+        )
     law, rate = line["distribution"], frequency * line["claim_rate"]
     shape = line.get("rate_cv", 0) and line["rate_cv"] ** -2
     number = stats.nbinom(shape, shape / (shape + rate)) if shape else stats.poisson(rate)
@@ -66,7 +70,9 @@ def _joined(laws, correlation):
     given = []
     for _, chances in laws:
         scores = special.ndtri(np.cumsum(chances[::-1])[::-1][1:].clip(0, 1))
-        tails = special.ndtr(np.add.outer(factor * correlation**0.5, scores) / (1 - correlation) ** 0.5)
+        tails = special.ndtr(
+            np.add.outer(factor * correlation**0.5, scores) / (1 - correlation) ** 0.5
+        )
         given.append(-np.diff(tails, prepend=1, append=0))
     (one, _), (other, _) = laws
     chances = given[0].T * weights / weights.sum() @ given[1]
@@ -95,18 +101,24 @@ class _Year:
     def _stop_loss(self, line, law):
         values, chances = law
         for name, terms in self._on(line, "stop_loss").items():
-            paid = np.clip(values - terms["stop_loss"] * self.volume, 0, terms["cover"] * self.volume)
+            paid = np.clip(
+                values - terms["stop_loss"] * self.volume, 0, terms["cover"] * self.volume
+            )
             self._price(name, paid @ chances)
             values = values - paid
         return merged(values, chances)
 
     def _line(self, name, line):
         sizes, counts, chances = _outcomes(line, self.frequency)
-        sizes = sizes * self.severity * (1 - sum(t["ceded"] for t in self._on(name, "ceded").values()))
+        sizes = (
+            sizes * self.severity * (1 - sum(t["ceded"] for t in self._on(name, "ceded").values()))
+        )
         loss = counts @ sizes
         for treaty, terms in self._on(name, "retention").items():
             paid, reinstated = _layer(terms, sizes, counts)
-            loss = loss - paid + reinstated * self._price(treaty, paid @ chances, reinstated @ chances)
+            loss = (
+                loss - paid + reinstated * self._price(treaty, paid @ chances, reinstated @ chances)
+            )
         return self._stop_loss(name, merged(loss, chances))
 
 

@@ -61,7 +61,12 @@ def _treaties(rng, line):
             {"reinstatements": 2, "reinstatement_rates": [0, 1.5]},
         )
         deductible = {"aggregate_deductible": _pick(rng, 0, 0, 3, cover)}
-        yield {"line": line, "retention": retention, "cover": cover} | aggregate | deductible | _price(rng)
+        yield (
+            {"line": line, "retention": retention, "cover": cover}
+            | aggregate
+            | deductible
+            | _price(rng)
+        )
         retention += cover + _pick(rng, 0, 1)
     if rng.random() < 0.25:
         yield {"line": line, "stop_loss": _pick(rng, 10, 15), "cover": 10} | _price(rng)

@@ -92,6 +92,7 @@ COMPANY: Model[Company] = Model(
     slips_together=checks.slips_together,
     tolerance=TOLERANCE,
     risk="the chance of ruin",
+    worked_out=("funds",),
     derived=(
         Derived(
             PROFIT,

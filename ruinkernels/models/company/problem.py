@@ -26,6 +26,7 @@ from ruinkernels.reinsurance.programme import Programme
 
 TOLERANCE = 1e-4
 TIE = 1e-11  # of the capital and the premiums: a deficit within this is rounding, and so solvent
+LIKELY_DEVIATIONS = 4  # above the mean gross claims, where the search for a capital first looks
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,10 +98,14 @@ class Company(Problem):
         return (1 + self.interest) * sum(error * real**t for t, error in enumerate(errors))
 
     @property
+    def premiums(self) -> float:
+        """The gross premiums of year 1."""
+        return sum(line.gross_premium for line in self.book.lines.values())
+
+    @property
     def ties(self) -> Array:
         """The deficit that still counts as 0, for each u."""
-        premiums = sum(line.gross_premium for line in self.book.lines.values())
-        return TIE * (self.u + (premiums or self.claim_size))
+        return TIE * (self.u + (self.premiums or self.claim_size))
 
     @property
     def funds(self) -> Array:
@@ -133,5 +138,6 @@ class Company(Problem):
     @property
     def likely_capital(self) -> float:
         claims = [self.renewal(0).kept_claims(name, self.stress) for name in self.book.lines]
-        variance = sum(each.cumulants(IDENTITY)[1] for each in claims)
-        return 3 * math.sqrt(variance) if np.isfinite(variance) else 0.0
+        mean, variance, _ = sum(each.cumulants(IDENTITY) for each in claims) + np.zeros(3)
+        capital = mean + LIKELY_DEVIATIONS * math.sqrt(variance) - self.premiums
+        return max(capital, 0.0) if np.isfinite(capital) else 0.0

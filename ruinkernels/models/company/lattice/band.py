@@ -19,8 +19,8 @@ import numpy as np
 from ruinkernels.floats import Array
 from ruinkernels.models.company.lattice.recursion import Course, Recursion
 from ruinkernels.models.company.lattice.refining import Estimate, Ladder, error_of
-from ruinkernels.models.company.lattice.steps import hidden_width
-from ruinkernels.models.company.lattice.table import ROUNDING, WRAP_AROUND
+from ruinkernels.models.company.lattice.steps import atomic_share, hidden_width
+from ruinkernels.models.company.lattice.table import ON_NODE, ROUNDING, WRAP_AROUND
 
 SHIFTS = np.array([-2.5, -0.7, 0, 0.7, 2.5])  # of the level of ruin, in cells
 STEP_SAFETY = 3  # a scan over the places of a single step needs 1.7
@@ -37,6 +37,16 @@ def _value(recursion: Recursion, pays: bool, shift: float) -> Value:
     return recursion.value(pays, shift * recursion.steps)
 
 
+def _hidden(recursion: Recursion) -> float:
+    """Return the length over which the slope gives the error from stairs too fine to show."""
+    widths = []
+    for (year, _, _), step in zip(recursion.course.stages, recursion.steps, strict=True):
+        widths.append(hidden_width(year, step))
+        if len(recursion.steps) > 1 or all(line.claims.is_discrete for line in year.lines):
+            widths.append(atomic_share(year) * step / 2)
+    return max(widths)
+
+
 class _Question:
     """Funds that share their lattices."""
 
@@ -49,35 +59,34 @@ class _Question:
     def at(self, funds: Array, cells: int, shift: float = 0.0) -> Array:
         return _value(self.on(cells), self.pays, shift)(funds)
 
+    def exactly(self, funds: Array, cells: int) -> Array:
+        """Return the value where every amount but the first funds is a whole number of steps."""
+        if not self.pays:
+            return self.at(funds, cells)
+        # Funds past a node change no ruin, but may be paid out. The dividends jump up at every
+        # second node at most, so the lesser of two rises is their slope.
+        step = self.on(cells).steps[0]
+        below, here, above = (self.at(funds + k * step, cells) for k in (-1, 0, 1))
+        rise = np.where(funds < step, above - here, np.minimum(here - below, above - here))
+        return here + rise * (funds / step - np.floor(funds / step + ON_NODE))
+
     def near_steps(self, funds: Array, cells: int) -> tuple[Array, Array]:
         """Return the error from steps, seen or hidden, and the slope in the funds."""
         fine = np.array([self.at(funds, cells, shift) for shift in SHIFTS])
         coarse = np.array([self.at(funds, cells // 2, shift / 2) for shift in SHIFTS])
         recursion = self.on(cells)
         slope = np.abs(fine[-1] - fine[0]) / (np.ptp(SHIFTS) * recursion.steps[0])
-        stages = zip(self.course.stages, recursion.tables, strict=True)
-        hidden = max(
-            0.0
-            if table.lattice.is_whole and len(recursion.tables) == 1
-            else hidden_width(stage.year, table.lattice.step)
-            for stage, table in stages
-        )
-        return STEP_SAFETY * np.ptp(fine - coarse, axis=0) + hidden * slope, slope
+        return STEP_SAFETY * np.ptp(fine - coarse, axis=0) + _hidden(recursion) * slope, slope
 
     def solve(self, funds: Array, tolerance: float, price_error: float) -> Estimate:
         value, error = np.empty(len(funds)), np.empty(len(funds))
         rounding = ROUNDING * len(self.course.stages) * (self.reach if self.pays else 1)
         todo, counts = np.arange(len(funds)), list(self.ladder.cell_counts())
         for cells in counts[2:]:
-            if self.on(cells).is_exact(self.pays):
-                # Funds past a node change no ruin, but may be paid out.
-                unpaid = funds[todo] % self.on(cells).steps[0] * self.pays
-                value[todo] = self.at(funds[todo], cells)
-                error[todo] = rounding + WRAP_AROUND * np.abs(value[todo]) + unpaid
-                todo = todo[unpaid > tolerance * np.abs(value[todo]) + rounding]
-                if not len(todo):
-                    break
-                continue
+            if self.on(cells // 2 if self.pays else cells).is_exact(self.pays):
+                value[todo] = self.exactly(funds[todo], cells)
+                error[todo] = rounding + WRAP_AROUND * np.abs(value[todo])
+                break
             results = [self.at(funds[todo], cells // coarser) for coarser in (4, 2, 1)]
             value[todo], change = results[-1], error_of(results)
             allowed = tolerance * np.abs(results[-1])

@@ -59,8 +59,9 @@ class Course:
 
     def reach(self, index: int, funds: Array) -> Array:
         """Return how far a year's table must go, for these funds."""
-        _, net = self.stages[index].year.peeled
-        return np.maximum(net.reach(HEADROOM * funds), HEADROOM * funds)
+        year, net = self.stages[index].year.peeled
+        least_loss, _ = year.range()  # funds below it are surely lost, and so can share one table
+        return np.maximum(np.maximum(net.reach(HEADROOM * funds), HEADROOM * funds), least_loss)
 
     def reaches(self, first: float) -> list[float]:
         """Return how far each year's table must go, if the funds of year 1 are at most `first`."""

@@ -3,6 +3,9 @@
 Where nearly all claims are multiples of a unit d, psi is a staircase, and the smooth value misses
 it by up to its slope times d / 2. Claims off those multiples wash the stairs out, by the factor
 |E exp(2 pi i N / d)| of the year's loss N.
+
+Sums of a few atoms that have no common unit, as interest makes them over the years, fall in stairs
+of any width. In the years that consist of such atoms, a whole step of the lattice counts as d.
 """
 
 from functools import lru_cache
@@ -18,6 +21,7 @@ SAMPLE = 2000  # net claims, at even quantiles, that stand for a line
 BY_CHANCE = 4 / (2 * SAMPLE) ** 0.5  # so many of them may be in phase with any unit
 LIKELY = 0.01  # the share of the claims that makes an atom a candidate for the unit
 ROUND_UNITS = np.outer(10.0 ** np.arange(-6, 1), [1, 2, 2.5, 5]).ravel()  # times a power of ten
+MOST_OUTCOMES = 1e4  # likely ones, of a year's atoms; the stairs of more merge into a slope
 SEEN_STEPS = 4  # stairs as wide as this many cells show as a difference between lattices
 
 
@@ -68,3 +72,19 @@ def hidden_width(year: Year, step: float) -> float:
         is_multiple = ~(np.abs(multiples - np.rint(multiples)) > ON_NODE * multiples)
     shown = (left[~is_hidden] * is_multiple).max(axis=1)
     return float((units[is_hidden] / 2 * (left[is_hidden] - shown)).max(initial=0.0))
+
+
+@lru_cache(maxsize=64)
+def atomic_share(year: Year) -> float:
+    """Return the share of the years with claims in which all are likely atoms, if those are few."""
+    only_atoms = no_claim = log_outcomes = 0.0
+    for line in year.lines:
+        sample, rate = _sample(line)
+        counts = np.unique(sample, return_counts=True)[1]
+        likely = counts[counts >= LIKELY * SAMPLE]
+        only_atoms += float(line.claims.log_transform(np.array(rate * (SAMPLE - likely.sum()))))
+        no_claim += float(line.claims.log_transform(np.array(rate * SAMPLE)))
+        log_outcomes += np.log1p(2 * np.pi * rate * likely).sum() / 2
+    if not no_claim or log_outcomes > np.log(MOST_OUTCOMES):
+        return 0.0
+    return float((np.exp(only_atoms) - np.exp(no_claim)) / -np.expm1(no_claim))

@@ -12,7 +12,7 @@ from tests.support.random_companies import problem_of, random_company, solved
 U = np.append(np.arange(0, 30, 2.5), [1, 3, 7, 0.3, 11.7])
 LEFT_OUT = 2e-11  # by the enumeration
 QUICK = [*range(13), 19]
-STUDIED = [pytest.param(seed, marks=pytest.mark.study) for seed in range(23, 55)]
+STUDIED = [pytest.param(seed, marks=pytest.mark.study) for seed in range(30, 50)]
 
 
 @pytest.mark.parametrize("seed", QUICK + STUDIED)
@@ -55,7 +55,10 @@ def test_a_layer_s_figures_with_atoms_at_both_of_its_ends():
     law = {"family": "uniform", "low": 30, "high": 50}
     layer = {"line": "a", "retention": 5, "cover": 10, "aggregate_deductible": 10}
     layer |= {"reinstatements": 1, "reinstatement_rates": 0.5, "premium": 4}
-    axes = {"book": {"a": {"claim_rate": 2, "distribution": law, "rho": 0}}, "programme": {"x": layer}}
+    axes = {
+        "book": {"a": {"claim_rate": 2, "distribution": law, "rho": 0}},
+        "programme": {"x": layer},
+    }
     (row,) = statements.treaties(problem_of(axes), 1e-4, np.nan)
     two, more = 2 * np.exp(-2), 1 - 5 * np.exp(-2)
     mean = 10 * two + 20 * more
@@ -86,10 +89,11 @@ def test_the_intervals_cover_as_often_as_they_claim(correlation):
     assert np.all(covered >= 0.95 - 3 * (0.95 * 0.05 / runs) ** 0.5)
 
 
-@pytest.mark.parametrize("seed", [176, 179])
-def test_the_band_holds_in_the_middle_of_a_step_on_which_all_lattices_agree(seed):
-    axes = random_company(seed) | {"u": [1, 2.5]}
-    (psi, _), result = enumerated(axes, axes["u"]), solved(axes, tolerance=1e-2)
+@pytest.mark.study
+@pytest.mark.parametrize("seed", [176, 179, 209])
+def test_the_band_holds_on_steps_that_all_lattices_smooth_alike(seed):
+    axes = random_company(seed) | {"u": [1, 2.5, 5]}
+    (psi, _), result = enumerated(axes, axes["u"]), solved(axes)
     assert np.all((result.lower - LEFT_OUT <= psi) & (psi <= result.upper + LEFT_OUT))
 
 

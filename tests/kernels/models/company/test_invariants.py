@@ -45,7 +45,9 @@ def test_a_plain_layer_split_in_two_is_the_same_layer(shape, rate, retention, sh
         return rk.Layer("fire", start, cover, loading=0.3)
 
     halves = [layer(retention, 20 * share), layer(retention + 20 * share, 20 * (1 - share))]
-    whole, split = (company(shape, rate, x) | {"u": [5, 30]} for x in ([layer(retention, 20)], halves))
+    whole, split = (
+        company(shape, rate, x) | {"u": [5, 30]} for x in ([layer(retention, 20)], halves)
+    )
     assert_same(solved(whole), solved(split))
 
 
@@ -59,7 +61,9 @@ def test_treaties_at_a_loading_of_0_leave_the_profit_alone(shape, rate, retentio
         rk.StopLoss(25, cover, loading=0),
     ]
     gross, net = (problem_of(company(shape, rate, x)) for x in ([], treaties))
-    assert statements.expected_profit(net) == pytest.approx(statements.expected_profit(gross), rel=1e-4)
+    assert statements.expected_profit(net) == pytest.approx(
+        statements.expected_profit(gross), rel=1e-4
+    )
 
 
 @few

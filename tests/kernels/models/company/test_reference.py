@@ -76,7 +76,11 @@ def test_the_band_holds_a_gamma_series_on_a_dense_scan(rate):
 
 @pytest.mark.parametrize(
     "law",
-    [rk.Discrete([1], [1]), rk.Payment(rk.Uniform(0.5, 1e5), limit=1), rk.Uniform(0.99999, 1.00001)],
+    [
+        rk.Discrete([1], [1]),
+        rk.Payment(rk.Uniform(0.5, 1e5), limit=1),
+        rk.Uniform(0.99999, 1.00001),
+    ],
     ids=["constant", "nearly always capped", "nearly constant"],
 )
 def test_the_band_holds_where_the_steps_are_finer_than_the_first_lattices(law):
@@ -84,7 +88,7 @@ def test_the_band_holds_where_the_steps_are_finer_than_the_first_lattices(law):
     u = 200 + np.arange(0.05, 3, 0.3)
     result = rk.company_ruin_probability(u, {"a": rk.Line(law, 5000, premium=5000)})
     stairs = stats.poisson.sf(np.floor(u + 5000), 5000)
-    # A year has a claim below the cap with the chance 2.5%, and that moves psi by one stair at most.
+    # One year in forty has a claim below the cap, which moves psi by one stair at most.
     slack = 1.5e-3 * stairs if isinstance(law, rk.Payment) else 0
     assert np.all((result.lower - slack <= stairs) & (stairs <= result.upper + slack))
     assert (result.status == "ok").all() == law.is_discrete  # only then are the steps on nodes
@@ -121,7 +125,10 @@ def test_too_many_claims_in_a_tower_are_left_to_simulation():
     layer = [rk.Layer("a", 0.5, 2, aggregate_deductible=1600, loading=0.1)]
     result = rk.company_ruin_probability(0, book, programme=layer)
     assert result.status == "not_applicable" and "aggregate terms" in result.reason
-    assert rk.company_ruin_probability(0, book, programme=layer, method="crude", replications=1000).psi > 0
+    assert (
+        rk.company_ruin_probability(0, book, programme=layer, method="crude", replications=1000).psi
+        > 0
+    )
 
 
 def test_the_approximations_take_a_plain_line_s_moments():
