@@ -18,6 +18,7 @@ from pipeline.execute.executor import Submission
 from pipeline.execute.progress import Progress
 from pipeline.execute.stopping import watch
 from pipeline.store.backends import Folder
+from ruinkernels.core.idle_threads import share_work_with
 
 WINDOW = 4096  # tasks in one graph; workers idle only at its end
 GRACE_SECONDS = 1.0  # for running tasks to store what they have; a long kernel is abandoned
@@ -64,7 +65,12 @@ class ThreadExecutor:
         # Dask takes five callbacks. The fourth runs after each task.
         callbacks = None, None, None, lambda key, result, *_: ended(key, result), None
         stop = threading.Event()
-        pool = ThreadPoolExecutor(self.workers, "ruinsweep", watch, (stop,))
+
+        def start_thread() -> None:
+            watch(stop)
+            share_work_with(pool)
+
+        pool: ThreadPoolExecutor = ThreadPoolExecutor(self.workers, "ruinsweep", start_thread)
         try:
             with threadpool_limits(1):  # BLAS results depend on the number of threads
                 last = [key for key in graph if key not in needed]

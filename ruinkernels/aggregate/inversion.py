@@ -38,6 +38,7 @@ from ruinkernels.numerics.lagrange import (
     later_of_points,
     on_ring,
 )
+from ruinkernels.numerics.special import complex_expm1
 
 # Cells across a band. No size divides the next, so that two lattices do not err alike.
 SIZES = (594, 880, 2048, 3522, 8192, 14090, 32768, 56360, 131072)
@@ -118,10 +119,10 @@ class _Lattice:
         """
         tilt /= self.cells
         s = tilt - 2j * math.pi * np.arange(self.ring // 2 + 1) / self.ring
-        step, tilted = np.expm1(s), on_ring(self.later, tilt, self.ring)
+        step, tilted = complex_expm1(s), on_ring(self.later, tilt, self.ring)
         w = step * fft.rfft(tilted)
         log_g = self.aggregate.log_pgf(w) - self.low * s
-        transform, size = np.expm1(log_g), np.exp(log_g.real)
+        transform, size = complex_expm1(log_g), np.exp(log_g.real)
         noise = np.abs(transform) + size * np.abs(self.low * s)
         noise += (
             size * np.abs(step) * np.linalg.norm(tilted) / np.abs(1 - self.aggregate.rate_cv**2 * w)
@@ -173,7 +174,12 @@ def _on_own_lattice(aggregate: AggregateClaims, x: Array, width: float, span: fl
 
 
 def _in_band(
-    aggregate: AggregateClaims, x: Array, width: float, tolerance: float, sizes: int
+    aggregate: AggregateClaims,
+    x: Array,
+    width: float,
+    tolerance: float,
+    sizes: int,
+    negligible: float,
 ) -> Solution:
     """Return P(Z > x) for the levels of one band, refining the lattice until `tolerance` is met."""
     own_span = 0.0 if aggregate.growth else rounding_span(aggregate.law)
@@ -205,16 +211,24 @@ def _in_band(
         error += unseen_width(aggregate, SEEN / lattice.span, at_midpoints=own_span > 0) * density
         better = error + lasting < found.error
         found.psi[better], found.error[better] = (tail + listed)[better], (error + lasting)[better]
-        if np.all((found.error <= tolerance * found.psi) | (error <= lasting)):
+        is_met = found.error <= np.maximum(tolerance * found.psi, negligible)
+        if np.all(is_met | (error <= lasting)):
             break
         before.append(tail)
     return found
 
 
 def aggregate_tail(
-    aggregate: AggregateClaims, x: Array, tolerance: float, sizes: int = len(SIZES)
+    aggregate: AggregateClaims,
+    x: Array,
+    tolerance: float,
+    sizes: int = len(SIZES),
+    negligible: float = 0.0,
 ) -> Solution:
-    """Return P(Z > x) and its error, using at most `sizes` lattices for each band."""
+    """Return P(Z > x) and its error, using at most `sizes` lattices for each band.
+
+    An error below `negligible` is small enough, whatever its share of the tail.
+    """
     shape, x = x.shape, x.ravel()
     if aggregate.slack and aggregate.law.is_discrete:  # any other law has its atoms in `few_claims`
         x = x + aggregate.slack + MEAN_ROUNDING * np.abs(x)
@@ -226,6 +240,8 @@ def aggregate_tail(
         while left.any():
             width = max(x[left].max() - low, least_width)
             these = left & ((x - low > width / BAND_RATIO) | (width == least_width))
-            tail[these], error[these] = _in_band(aggregate, x[these], width, tolerance, sizes)
+            tail[these], error[these] = _in_band(
+                aggregate, x[these], width, tolerance, sizes, negligible
+            )
             left &= ~these
     return Solution(tail.reshape(shape), error.reshape(shape))

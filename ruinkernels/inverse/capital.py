@@ -11,6 +11,7 @@ from ruinkernels.core.problem import Problem
 from ruinkernels.evaluation import ConfiguredMethod, Values
 from ruinkernels.floats import Array
 from ruinkernels.inverse.interpolation import interpolate_crossing
+from ruinkernels.inverse.scans import shared_scan
 from ruinkernels.inverse.search import Crossing, Search
 from ruinkernels.inverse.solving import lone_window_of, solve_crossing, window_of
 from ruinkernels.sampling.blocks import Precision
@@ -67,12 +68,11 @@ def solved_capital(
         scale = max(scale, rough_crossing(configured.along(plain, axis), psi, search, scale, many))
     elif near is None and configured.method.kind == "exact":  # few precise solves may then do
         find, loose = (window_of, SCAN_TOLERANCE) if many else (lone_window_of, LONE_SCAN_TOLERANCE)
-        loosely = replace(configured, tolerance=max(configured.tolerance, loose)).along(
-            values, axis
+        loosely = shared_scan(
+            replace(configured, tolerance=max(configured.tolerance, loose)), values
         )
-        search = search._replace(
-            window=find(loosely, psi, search, max(scale, problem.likely_capital))
-        )
+        window = find(loosely, psi, search, max(scale, problem.likely_capital))
+        search = search._replace(window=window)
     found = solve_crossing(configured.along(values, axis), psi, search, scale, many)
     # Where psi falls slowly, a model's own tolerance may leave the capital's band too wide.
     is_loose = TIGHTEST < configured.tolerance <= configured.model.tolerance

@@ -24,6 +24,7 @@ from ruinkernels.inverse.search import (
 SCAN_POINTS, BRACKET_POINTS = 48, 160
 STRIDE, LONE_STRIDE = 8, 3  # each later pass goes this many times as far; less with a single point
 MAX_PASSES = 40
+ROUGH_SPAN = 15  # a rough scan starts at the scale over this; a wider one needs more meshes
 WINDOW_MARGIN = 1e-3  # of x, for the error of a rough solve
 PAST_FORECAST = 1.25  # a rough scan goes this many times as far as it expects the crossing
 STRIDES_A_PASS = (1, 1, 1, 2, 3, *[4] * 9)  # a very heavy tail may need 1e12 claims of capital
@@ -61,7 +62,7 @@ def window_of(
     One call of `evaluate` must serve many x.
     """
     curve = Curve(evaluate, search, BRACKET_POINTS)
-    if not _scan(curve, target, scale / search.first_span, scale, many=True, thrifty=True):
+    if not _scan(curve, target, scale / ROUGH_SPAN, scale, many=True, thrifty=True):
         return None
     left, _ = curve.bracket("psi", target)
     if left < 0:

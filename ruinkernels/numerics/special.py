@@ -1,4 +1,4 @@
-"""The incomplete gamma function, past the point where SciPy's underflows."""
+"""Special functions, where those of SciPy and NumPy underflow or are slow."""
 
 import math
 
@@ -13,6 +13,15 @@ NEAR_UNDERFLOW = -600  # a logarithm safely above -708, where floats begin to lo
 # From 4.5 deviations below the mean SciPy sums a series, and stops it at 2,000 terms. Above this
 # shape that is too few: at 4e8 the chance of a smaller value comes out several times too low.
 LARGE_SHAPE, LOW_DEVIATIONS = 1e5, 4
+
+
+def complex_expm1(z: Array) -> Array:
+    """Return exp(z) - 1 from two real functions, which NumPy vectorises. Its own calls five."""
+    rise, tangent = np.expm1(z.real), np.tan(z.imag / 2)
+    found = np.empty_like(z)
+    found.imag = (1 + rise) * 2 * tangent / (1 + tangent * tangent)
+    found.real = rise - tangent * found.imag
+    return found
 
 
 def log_scaled_gamma_tail(shape: float, x: Array) -> Array:

@@ -15,11 +15,14 @@ and has a kink there. The rule then runs over t, with z = z0 - log(1 + exp(-t)).
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ruinkernels.core.routes import Solution
+from ruinkernels.core.idle_threads import side_by_side
+from ruinkernels.core.routes import Bounds, Solution
 from ruinkernels.floats import Array
 from ruinkernels.models.surplus.exact.bands import band_of, tighten
 from ruinkernels.models.surplus.problem import Surplus
@@ -27,7 +30,7 @@ from ruinkernels.numerics.gamma_scores import gamma_at_score, score_of_gamma
 
 LOWEST, HIGHEST = -9.0, 38.0  # scores; the normal tail is rounding below, and underflows above
 NEAR_KINK = 40.0  # the last t, at which z is z0 but for rounding
-FIRST_STEP = 0.8  # at half of it, a psi that does not depend on the rate has an error of 1e-9
+FIRST_STEP = 0.68  # half of it gives eight digits where psi varies gently with the rate
 HALVINGS = 11
 LEAST_FACTOR = 1e-12  # of the rate; a lower one is only known to give a lower psi
 # Budgets of time: the most solves, and the least psi that is refined. The second pair is for an
@@ -35,8 +38,9 @@ LEAST_FACTOR = 1e-12  # of the rate; a lower one is only known to give a lower p
 BUDGET, ULTIMATE_BUDGET = (120, 1e-60), (400, 1e-280)
 # Shares of the tolerance: for the solver's relative error, for the nodes left unsolved, and for
 # the absolute error of one solve, which lets a node of little weight be solved roughly.
-SOLVER_SHARE, UNSOLVED_SHARE, NODE_SHARE = 0.25, 0.05, 0.002
-LOOSEST = 1e-4
+SOLVER_SHARE, UNSOLVED_SHARE, NODE_SHARE = 0.4, 0.1, 0.005
+LOOSEST = 1e-3
+NODES_AT_ONCE = 4  # fixed, since it sways the last digits; idle workers share them
 # Where atoms make a solve miss its tolerance, it has tried every route in vain. It is charged as so
 # many, and later ones are asked for no more than it reached, up to this.
 MISS_CHARGE, LOOSEST_AFTER_MISS = 8, 0.02
@@ -79,6 +83,24 @@ class _Nodes:
         np.minimum(self.upper[: node + 1], upper, out=self.upper[: node + 1])
 
 
+def _next_nodes(needs: Array, is_unsolved: Array) -> list[int]:
+    """Return the nodes of the greatest need, but only one between any two solved nodes, since its
+    answer may make the others needless."""
+    stretches = np.cumsum(~is_unsolved)
+    order = np.argsort(-needs, kind="stable")
+    _, firsts = np.unique(stretches[order], return_index=True)
+    best, *others = order[np.sort(firsts)][:NODES_AT_ONCE].tolist()
+    return [best, *(node for node in others if needs[node] > NODE_SHARE)]
+
+
+class _Request(NamedTuple):
+    node: int
+    factor: float  # on the claim rate
+    rows: Array  # masks of the horizons and the capitals to solve for
+    columns: Array
+    tolerance: float
+
+
 @dataclass
 class _Quadrature:
     s: Surplus
@@ -102,24 +124,28 @@ class _Quadrature:
         """The chance of a rate at which ruin is certain."""
         return float(special.ndtr(-self.kink))
 
-    def _solve_node(self, nodes: _Nodes, node: int, factor: float, allowed: Array) -> None:
-        """Solve one node. `allowed` is each cell's absolute error, infinite if it needs no
-        solve."""
-        s, wanted = self.s, np.isfinite(allowed)
-        rows, columns = wanted.any(axis=1), wanted.any(axis=0)
+    def _request(self, nodes: _Nodes, node: int, factor: float, allowed: Array) -> _Request:
+        """`allowed` is each cell's absolute error, infinite if it needs no solve."""
+        wanted = np.isfinite(allowed)
         relative = float((allowed / nodes.upper[node])[wanted].min())
         tolerance = max(SOLVER_SHARE * self.tolerance, min(relative, LOOSEST), self.reachable)
-        known_rate = s.at(s.horizons[rows], s.u[columns]).with_rate(factor)
-        band = band_of(self.solve(known_rate, tolerance))
-        part, lower, upper = np.ix_(rows, columns), np.zeros(wanted.shape), np.ones(wanted.shape)
+        return _Request(node, factor, wanted.any(axis=1), wanted.any(axis=0), tolerance)
+
+    def _band(self, request: _Request) -> Bounds:
+        known_rate = self.s.at(self.s.horizons[request.rows], self.s.u[request.columns])
+        return band_of(self.solve(known_rate.with_rate(request.factor), request.tolerance))
+
+    def _enter(self, nodes: _Nodes, request: _Request, band: Bounds) -> None:
+        part = np.ix_(request.rows, request.columns)
+        lower, upper = np.zeros(nodes.lower.shape[1:]), np.ones(nodes.lower.shape[1:])
         lower[part], upper[part] = band.lower, band.upper
-        _, lower, upper, _ = tighten(s, band._replace(lower=lower, upper=upper))
-        nodes.learn(node, lower, upper)
-        nodes.solved[node][part] = True
+        _, lower, upper, _ = tighten(self.s, band._replace(lower=lower, upper=upper))
+        nodes.learn(request.node, lower, upper)
+        nodes.solved[request.node][part] = True
         reached = float(((band.upper - band.lower) / (band.upper + band.lower)).max())
         self.solves_left -= 1
-        if len(s.law.breaks) and reached > tolerance:
-            self.reachable = min(2 * reached, LOOSEST_AFTER_MISS)
+        if len(self.s.law.breaks) and reached > request.tolerance:
+            self.reachable = max(self.reachable, min(2 * reached, LOOSEST_AFTER_MISS))
             self.solves_left -= MISS_CHARGE - 1
 
     def integrate(self, nodes: _Nodes, unfinished: Array) -> tuple[Solution, Array]:
@@ -138,10 +164,15 @@ class _Quadrature:
             short = open_shares.sum(axis=0) > UNSOLVED_SHARE
             if not short.any() or self.solves_left <= 0:
                 break
-            node = int(np.minimum(open_shares, 1e100)[:, short].sum(axis=1).argmax())
-            matters = open_shares[node] >= min(NODE_SHARE, open_shares[node][short].max())
-            allowed = np.where(matters, NODE_SHARE * scale / weights[node], np.inf)
-            self._solve_node(nodes, node, factors[node], allowed)
+            needs = np.minimum(open_shares, 1e100)[:, short].sum(axis=1)
+            requests = []
+            for node in _next_nodes(needs, ~nodes.solved.any(axis=(1, 2))):
+                matters = open_shares[node] >= min(NODE_SHARE, open_shares[node][short].max())
+                allowed = np.where(matters, NODE_SHARE * scale / weights[node], np.inf)
+                requests.append(self._request(nodes, node, factors[node], allowed))
+            bands = side_by_side([partial(self._band, request) for request in requests])
+            for request, band in zip(requests, bands, strict=True):
+                self._enter(nodes, request, band)
         terms = by_node * (nodes.lower + nodes.upper) / 2
         psi = self.certain + terms.sum(axis=0)
         gap = _step_error(terms)

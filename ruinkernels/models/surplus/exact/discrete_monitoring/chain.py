@@ -13,6 +13,8 @@ With a deficit y, f is 0 below 0, and S(u + q + v y) is added; for the mean defi
 2. Split the elements whose series have not died away, and solve again.
 3. The error is the gap to a solve with fewer terms, plus the change that the error of S's table
    can make, the bracket's effect and rounding.
+
+S's table is most of the work, so a first try makes it only as accurate as the tolerance needs.
 """
 
 import math
@@ -24,7 +26,14 @@ from scipy import linalg
 
 from ruinkernels.aggregate.few_claims import few_claims
 from ruinkernels.aggregate.stop_loss import excess_table
-from ruinkernels.aggregate.table import LEAST_TAIL, aggregate_table, kinks_of
+from ruinkernels.aggregate.table import (
+    FINEST,
+    FULL_ACCURACY,
+    LEAST_TAIL,
+    Accuracy,
+    aggregate_table,
+    kinks_of,
+)
 from ruinkernels.compiled.galerkin import Tail
 from ruinkernels.core.routes import Solution
 from ruinkernels.floats import EPSILON, Array
@@ -45,6 +54,8 @@ LIMIT_SHARE, TIGHTEST = 0.1, 1e-12  # an element's last terms may be this share 
 MOST_STEPS = (
     1e7  # without interest, to drift up to the truncation boundary; rounding grows with them
 )
+# Shares of the tolerance for the table's relative error, and its absolute error over the least psi.
+RELATIVE_SHARE, ABSOLUTE_SHARE = 0.25, 0.02
 GAP_SAFETY, KINKED_GAP_SAFETY = 2.0, 6.0
 ROUNDING, ROUNDING_PER_CHECK = 1e-12, 100 * EPSILON
 FLUSHED = 1e-150  # smaller entries of a power become 0, since subnormal products are slow
@@ -76,6 +87,20 @@ def _truncation(periods: Periods, tolerance: float) -> _Truncation:
     lower, upper = periods.continuous_band(np.array([level, beyond]), tolerance)
     high = min(upper[0], bound)
     return _Truncation(level, (high + lower[1]) / 2, abs(high - lower[1]) / 2)
+
+
+def _needed_accuracy(periods: Periods, tolerance: float) -> Accuracy:
+    """Return the table's accuracy in powers of ten, so that similar solves share a table."""
+    s, most_checks = periods.s, periods.counts.max()
+
+    def rounded_down(x: float) -> float:
+        return 10.0 ** math.floor(math.log10(x))
+
+    relative = max(rounded_down(RELATIVE_SHARE * tolerance), FINEST)
+    if math.isinf(most_checks) or s.minds_deficit:  # the far tail counts again and again
+        return Accuracy(relative)
+    negligible = ABSOLUTE_SHARE * tolerance * periods.at_first_check / most_checks
+    return Accuracy(relative, rounded_down(negligible) if negligible > LEAST_TAIL else 0.0)
 
 
 def _first_mesh(periods: Periods, end: float) -> Array:
@@ -131,14 +156,16 @@ class _Chain:
     errors: Tail
     shift: float
     sources: tuple[Source, Source]  # for the tail, and for its errors
+    cut_off: float  # a bound on the effect of the tail past the table's end
 
     @classmethod
-    def of(cls, periods: Periods, tolerance: float) -> "_Chain":
-        end = _truncation(periods, tolerance)
-        beyond = periods.factor * periods.s.deficit
-        (edges, series), errors = aggregate_table(
-            periods.total, end.level + periods.income + beyond
-        )
+    def of(cls, periods: Periods, end: _Truncation, accuracy: Accuracy) -> "_Chain":
+        beyond, least = periods.factor * periods.s.deficit, max(accuracy.absolute, LEAST_TAIL)
+        reach = end.level + periods.income + beyond
+        (edges, series), errors = aggregate_table(periods.total, reach, least, accuracy)
+        cut_off = LEAST_TAIL * MOST_STEPS
+        if accuracy.absolute and edges[-1] < reach:
+            cut_off += (least + errors[-1]) * periods.counts.max()
         # What every period's claims exceed cancels against the premium.
         shift = min(periods.total.low, periods.income)
         edges = np.append(0.0, edges[1:] - shift)
@@ -150,7 +177,7 @@ class _Chain:
             values, misses = excess_table(periods.total)
             place = beyond + shift, 1 / periods.factor
             sources = Source(values, *place), Source(misses, *place)
-        return cls(periods, end, tail, steps, shift, sources)
+        return cls(periods, end, tail, steps, shift, sources, cut_off)
 
     def step(self, edges: Array, of_errors: bool = False) -> Step:
         tail, source = self.errors if of_errors else self.tail, self.sources[of_errors]
@@ -200,12 +227,11 @@ class _Chain:
         if self.periods.s.minds_deficit:
             error += np.abs(psi) * self._aliasing_error(edges, series.wanted)
         error += ROUNDING_PER_CHECK * np.abs(self.read(edges, series.checks))
-        return np.asarray(error + self.end.error + LEAST_TAIL * MOST_STEPS)
+        return np.asarray(error + self.end.error + self.cut_off)
 
 
-def solve_by_chain(s: Surplus, tolerance: float) -> Solution:
-    """Return psi by horizon and u. The horizons are all finite, or just the infinite one."""
-    chain = _Chain.of(Periods(s), tolerance)
+def _refined(chain: _Chain, tolerance: float) -> tuple[Solution, bool]:
+    """Return psi, and whether a finer table could mend a cell that misses the tolerance."""
     edges = _first_mesh(chain.periods, chain.end.level)
     limit = max(LIMIT_SHARE * tolerance, TIGHTEST)
     for rounds_left in reversed(range(MOST_ROUNDS)):
@@ -223,6 +249,18 @@ def solve_by_chain(s: Surplus, tolerance: float) -> Solution:
             (left > 0) & (right > 4 * left), np.sqrt(left * right), (left + right) / 2
         )
         edges = np.union1d(edges, middles)
-    error = gap + chain.lasting_error(edges, step, series)
-    known = np.isfinite(psi) & np.isfinite(error) & (s.u <= chain.end.level)
-    return Solution(np.where(known, psi, 0), np.where(known, error, np.inf))
+    lasting = chain.lasting_error(edges, step, series)
+    error = gap + lasting
+    known = np.isfinite(psi) & np.isfinite(error) & (chain.periods.s.u <= chain.end.level)
+    is_table_short = np.any(known & (error > tolerance * psi) & (lasting > gap))
+    return Solution(np.where(known, psi, 0), np.where(known, error, np.inf)), bool(is_table_short)
+
+
+def solve_by_chain(s: Surplus, tolerance: float) -> Solution:
+    """Return psi by horizon and u. The horizons are all finite, or just the infinite one."""
+    periods = Periods(s)
+    end, accuracy = _truncation(periods, tolerance), _needed_accuracy(periods, tolerance)
+    found, is_table_short = _refined(_Chain.of(periods, end, accuracy), tolerance)
+    if is_table_short and accuracy != FULL_ACCURACY:
+        found, _ = _refined(_Chain.of(periods, end, FULL_ACCURACY), tolerance)
+    return found

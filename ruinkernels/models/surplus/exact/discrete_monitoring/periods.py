@@ -58,6 +58,12 @@ class Periods:
         """The number of checks up to each horizon."""
         return np.array([self.s.checks_by(horizon) for horizon in self.s.horizons.tolist()])
 
+    @cached_property
+    def at_first_check(self) -> float:
+        """Roughly the chance of ruin at the first check from the largest u, which no psi is below."""
+        level = self.s.u.max() + self.income
+        return float(aggregate_tail(self.total, np.array([level]), ROUGH).psi.item())
+
     def reach(self, start: float) -> float:
         """Return the greatest surplus at the last check but one."""
         time = (self.counts.max() - 1) * self.s.check_interval
@@ -102,7 +108,7 @@ class Periods:
         below `least`, or below this share of every psi that is wanted."""
         top = self.s.u.max() + self.income
         if math.isfinite(self.counts.min()):
-            smallest = aggregate_tail(self.total, np.array([top]), ROUGH).psi.item()
+            smallest = self.at_first_check
         else:
             smallest = self.continuous_band(np.array([top]), ROUGH)[0].item()
         if self.s.deficit:  # about the share of ruins that count

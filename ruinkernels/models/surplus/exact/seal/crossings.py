@@ -25,6 +25,7 @@ from ruinkernels.compiled.spreading import chebyshev_along
 from ruinkernels.floats import EPSILON, Array
 from ruinkernels.numerics.lagrange import BEHIND, on_ring
 from ruinkernels.numerics.legendre import gauss_panels
+from ruinkernels.numerics.special import complex_expm1
 
 PANEL_POINTS = 3
 RING = 3  # in lengths of the lattice
@@ -126,19 +127,20 @@ def more_claims(
     ring, cap = int(fft.next_fast_len(RING * cells, real=True)), cells + 2 * BEHIND + 2
     later = later_masses(tail, growth * end, span, cap)
     tilt, log_mass = _tilt(end * later, cells, ring)
-    step = np.expm1(tilt - 2j * math.pi * np.arange(ring // 2 + 1) / ring)
+    step = complex_expm1(tilt - 2j * math.pi * np.arange(ring // 2 + 1) / ring)
     w_by_time = step * fft.rfft(on_ring(later, tilt, ring))
     values = np.zeros((2, degree + 1, cells + 1))
     times = end * (1 + np.cos(math.pi * np.arange(degree) / degree)) / 2  # the last would be 0
+    over_step = 1 / step
     for i, time in enumerate(times):
         if growth and i:
             later = later_masses(tail, growth * time, span, cap)
             w_by_time = step * fft.rfft(on_ring(later, tilt, ring))
         w, none = time * w_by_time, math.exp(-rate * time)
         # The generating function of two claims or more, less its value at 1.
-        excess = np.expm1(w) - none * w
+        excess = complex_expm1(w) - none * w
         values[0, i] = fft.irfft(excess + special.gammainc(2, rate * time), ring)[: cells + 1]
-        values[1, i] = fft.irfft(excess / step, ring)[: cells + 1]
+        values[1, i] = fft.irfft(excess * over_step, ring)[: cells + 1]
     untilt = np.exp(-tilt * np.arange(cells + 1))
     series = fft.dct(values, type=1, axis=1, overwrite_x=True)
     series *= untilt / degree
