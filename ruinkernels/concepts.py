@@ -64,11 +64,14 @@ _CONCEPTS = {
 }
 
 
+def concept_hint(name: str) -> str:
+    """Return where the concept of this name is modelled, or "" if it names none that is listed."""
+    letters = re.sub("[^a-z]", "", name.casefold())
+    return next((hint for pattern, hint in _CONCEPTS.items() if re.search(pattern, letters)), "")
+
+
 def hint_for_key(name: str, choices: Iterable[str]) -> str:
     """Return a hint for an unknown key: where its concept is modelled, or else the nearest key."""
-    choices, letters = list(choices), re.sub("[^a-z]", "", name.casefold())
-    if not difflib.get_close_matches(name, choices, n=1, cutoff=TYPING_ERROR):
-        for pattern, hint in _CONCEPTS.items():
-            if re.search(pattern, letters):
-                return hint
-    return suggest(name, choices)
+    choices = list(choices)
+    is_misspelt = difflib.get_close_matches(name, choices, n=1, cutoff=TYPING_ERROR)
+    return ("" if is_misspelt else concept_hint(name)) or suggest(name, choices)

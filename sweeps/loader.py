@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ruinkernels import ParameterError
+from ruinkernels.concepts import concept_hint
 from ruinkernels.core.model import MODELS, Model, Values
 from ruinkernels.floats import Array
 from ruinkernels.plugins.loading import load_installed_or_warn
@@ -130,7 +131,9 @@ def _misplaced(model: Model[Any]) -> dict[str, str]:
             models = " or ".join(f"`model: {name}`" for name in owners)
             hint = f"it is an axis of {models}; the {model.name} model has {own}"
             alike = [a for a in model.axes if axis.name in a.meaning.split()]
-            hints[axis.name] = hint + "".join(f". `{a.name}` is the {a.meaning}" for a in alike[:1])
+            hint += "".join(f". `{a.name}` is the {a.meaning}" for a in alike[:1])
+            concept = concept_hint(axis.name)  # it also says what to do in the other models
+            hints[axis.name] = concept if models in concept else hint
     return hints
 
 

@@ -71,12 +71,17 @@ def rounding_span(law: Law) -> float:
 
 
 @lru_cache(maxsize=16)
+def _positive_share(law: Law) -> float:
+    return float(law.tail(0.0))
+
+
+@lru_cache(maxsize=16)
 def coherent_waves(law: Law) -> tuple[Array, Array, Array]:
     """Return the frequency, the coherence and the multiplicity of each peak of q.
 
     The multiplicity exceeds 1 in the top octave of the scan, whose peaks stand for higher ones too.
     """
-    any_size = float(law.tail(0.0))  # claims of size 0 only thin out the others
+    any_size = _positive_share(law)  # claims of size 0 only thin out the others
     scale = math.sqrt(law.moment(2) / any_size) if law.is_discrete else law.typical
     step, seen = scale / BINS_IN_CLAIM, int(BINS * SEEN / (2 * math.pi))
     later = later_masses(tail_kernel(law, EVERY_SEGMENT).tail, 0.0, step, BINS)
@@ -105,7 +110,7 @@ def unresolved_oscillations(law: Law, claims: float, growth: float, above: float
     # Interest smears an atom over `growth` times its size, which damps the oscillation like a sinc.
     smear = frequencies * growth * min(law.m1, law.typical) / 4
     coherence = coherence / np.sqrt(1 + smear**2 / 3)
-    count = min(claims * float(law.tail(0.0)), MOST_CLAIMS)
+    count = min(claims * _positive_share(law), MOST_CLAIMS)
     # Outcomes with fewer than two claims are left out: they are computed off the solver's lattice.
     amplitudes = np.exp(-count * (1 - coherence)) - math.exp(-count) * (1 + count * coherence)
     unresolved = frequencies > above

@@ -59,7 +59,7 @@ def company_ruin_probability(
     >>> book = {"fire": rk.Line(rk.Pareto(2.5, 6), claim_rate=20, loss_ratio=0.7, expenses=0.2)}
     >>> layer = rk.Layer("fire", 10, 40, reinstatements=1, reinstatement_rates=1, loading=0.2)
     >>> rk.company_ruin_probability(60, book, programme=[layer], years=[1, 5]).psi.round(3).tolist()
-    [0.02, 0.1]
+    [0.02, 0.095]
     """
     axes: dict[str, Any] = {"u": u, "book": Book(_named("book", book)), "years": years}
     if programme is not None:

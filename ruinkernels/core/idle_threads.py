@@ -18,7 +18,7 @@ _SHARED = _Shared()
 
 
 def share_work_with(pool: Executor) -> None:
-    """Make `side_by_side` on the calling thread offer its work to this pool, which may be its own."""
+    """Make `side_by_side` on the calling thread offer its work to this pool."""
     _SHARED.pool = pool
 
 

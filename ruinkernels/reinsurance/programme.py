@@ -231,7 +231,7 @@ class StopLoss(ExcessOfLoss):
     --------
     >>> import ruinkernels as rk
     >>> rk.StopLoss(1300, cover=200, loading=0.8)
-    StopLoss(stop_loss=1300.0, cover=200.0, loading=0.8)
+    StopLoss(stop_loss=1300, cover=200, loading=0.8)
     """
 
     def __init__(

@@ -24,6 +24,7 @@ from tests.support.doc_tables import PAGES, ROOT, refreshed
 
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```$', re.DOTALL | re.MULTILINE)
 NUMBER = re.compile(r"(\d+\.\d+(?:e[-+]\d+)?|\d{6,})")  # an amount may print without a point
+SLOW_CALLS = re.compile(r"most of the time went to:\n(.+\n)+")  # printed on a busy machine
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 MOST_WORDS = 13_000  # in the user's manual, as `wc -w docs/*.md` counts them
 
@@ -43,6 +44,7 @@ def links_of(page):
 
 def assert_same_output(found, printed):
     """Compare two outputs but for the last digits of numbers, which vary between processors."""
+    found = SLOW_CALLS.sub("", found)
     found, printed = (NUMBER.split(" ".join(text.split())) for text in (found, printed))
     assert found[::2] == printed[::2]
     np.testing.assert_allclose(*(np.array(x[1::2], float) for x in (found, printed)), rtol=1e-5)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import ruinkernels as rk
+from ruinkernels.core.model import MODELS
 from tests.support import pins
 from tests.support.cases import CASES
 from tests.support.common import DATA, law_of
@@ -20,8 +21,9 @@ def test_results_change_only_with_the_version(variant):
     pinned = np.array(PINNED[name], float)
     found = np.array(pins.results(*arguments), float)[: len(pinned)]  # cases may be appended
     assert np.isfinite(pinned[:, 0]).any()
-    # The last digits differ between processors.
-    np.testing.assert_allclose(found, pinned, rtol=1e-9, err_msg="raise the method's `version`")
+    # The last digits differ between processors, by up to 5e-8 for a company's third moment.
+    rtol = max(1e-9, MODELS[arguments[0]].tolerance / 100)
+    np.testing.assert_allclose(found, pinned, rtol=rtol, err_msg="raise the method's `version`")
     # Revisions may change only the cases that are off the defaults of their axes.
     earlier, axes = name, []
     while " +" in earlier and (earlier == name or earlier not in PINNED):

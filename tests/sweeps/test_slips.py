@@ -83,8 +83,9 @@ def test_every_command_says_it_once(here):
     [
         ("commission", "`reinsurer_loading`"),
         ("ceding commission", "`reinsurer_loading`"),
-        ("correlation", "is not modelled"),
-        ("reinstatements", "are not modelled"),
+        ("correlation", "`model: company`"),
+        ("reinstatements", "`model: company`"),
+        ("seasonality", "are not modelled"),
         ("expense_ratio", "`premium`"),
         ("inflation", "claims file"),
         ("retension", "did you mean `retention`"),
@@ -98,7 +99,7 @@ def test_an_unknown_key_that_names_a_concept(key, words):
 
 
 def test_an_unknown_keyword_that_names_a_concept():
-    with pytest.raises(rk.ParameterError, match="correlation is not modelled"):
+    with pytest.raises(rk.ParameterError, match="`model: company` has the axis `correlation`"):
         rk.ruin_probability(5, UNIT, rho=0.1, correlation=0.25)
 
 

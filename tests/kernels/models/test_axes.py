@@ -7,6 +7,7 @@ import pytest
 
 import ruinkernels as rk
 from ruinkernels.core.model import MODELS
+from ruinkernels.models.company.needs import PRICED
 from tests.support.cases import CASES, ask
 
 OTHER_ENTRY = {rk.Law: rk.Lognormal(0.3, 0.4), rk.Mortality: rk.Mortality([0.019] * 99, 0, 99)}
@@ -99,5 +100,7 @@ def test_a_bound_holds_at_other_values_of_the_axes_that_it_may_overlook(name):
 @pytest.mark.parametrize("name", MODELS)
 def test_crude_and_simulation_support_every_axis(name):
     model = MODELS[name]
-    assert model.needs_of(model.methods["crude"]) == []
-    assert model.needs_of(model.methods["simulation"]) == []
+    opt_in = {axis.name for axis in model.opt_in}
+    for method in (model.methods["crude"], model.methods["simulation"]):
+        assert opt_in <= set(method.supports)
+        assert set(method.needs) <= {PRICED}  # a simulation cannot price its own stop loss

@@ -105,7 +105,7 @@ def _known_zeros(s: Surplus, found: Solution) -> Array:
     inner=("horizon", "u"),
     joint=("horizon", "u"),
     cost=exact_cost,
-    revised=("volatility", "rate_cv", "perturbation", "horizon"),
+    version=2,
 )
 def exact(s: Surplus, tolerance: float) -> Cells:
     """A closed form or a deterministic solver, with an error band."""

@@ -75,23 +75,25 @@ def test_a_finite_horizon_keeps_its_digits_at_a_limit():
 
 
 @pytest.mark.parametrize("agreeing", [None, 0, 1])
-def test_double_laplace_inversion_beside_a_limit(monkeypatch, agreeing):
-    """No closed form has such a kink, so a solve on eight times the points stands for the truth.
+@pytest.mark.parametrize(("name", "tolerance"), [("QUICK_ROUND", 1e-3), ("FULL_ROUND", 9e-7)])
+def test_double_laplace_inversion_beside_a_limit(monkeypatch, agreeing, name, tolerance):
+    """No closed form has such a kink, so a solve on a million points stands for the truth.
 
     If one coarser solve agrees with the fine one, as by chance, the other must set the band.
     """
-    efforts = enumerate(double_laplace.COARSER)
-    coarser = [double_laplace.FINE if k == agreeing else effort for k, effort in efforts]
-    monkeypatch.setattr(double_laplace, "COARSER", coarser)
+    *coarser, finest = double_laplace.FULL_ROUND
+    efforts = getattr(double_laplace, name)
+    efforts = [efforts[-1] if k == agreeing else effort for k, effort in enumerate(efforts)]
+    monkeypatch.setattr(double_laplace, name, efforts)
     axes = {"distribution": rk.Payment(rk.Pareto(1.5, 1), limit=100), "rho": np.array([0.1])}
     axes |= {"horizon": np.array([200.0]), "u": np.linspace(99.7, 100.3, 601)}
     problem = SURPLUS.problem(axes)
     with np.errstate(all="ignore"):
-        psi, error = double_laplace.solve_by_transform(problem, 1e-3)
-        monkeypatch.setattr(double_laplace, "FINE", double_laplace.FINE._replace(points=2**20))
-        finer, _ = double_laplace.solve_by_transform(problem, 1e-3)
+        psi, error = double_laplace.solve_by_transform(problem, tolerance)
+        monkeypatch.setattr(double_laplace, "FULL_ROUND", [*coarser, finest._replace(points=2**20)])
+        finer, _ = double_laplace.solve_by_transform(problem, 9e-7)
     held = np.abs(psi - finer) <= error
-    assert np.all(error < 1e-6 * psi)
+    assert np.all(error < tolerance * psi)
     # The one gap that is left may itself pass through 0.
     assert held.all() if agreeing is None else held.mean() > 0.95
 

@@ -136,6 +136,7 @@ def _fixed_point(step: Step) -> _Series:
 
 def _powers(step: Step, counts: Array) -> _Series:
     (matrix, constant), shape = step.flat, step.constant.shape
+    counts, rows = np.unique(counts, return_inverse=True)  # so that equal counts give equal bits
     psi, earlier = np.zeros((len(counts), len(matrix))), []
     for bit in range(int(counts.max()).bit_length()):
         if bit:
@@ -145,7 +146,7 @@ def _powers(step: Step, counts: Array) -> _Series:
         has_bit = counts // 2.0**bit % 2 == 1
         psi[has_bit] = psi[has_bit] @ matrix.T + constant
     psi = psi.reshape(-1, *shape)
-    return _Series(psi, earlier, counts[:, None, None] * psi)
+    return _Series(psi[rows], earlier, (counts[:, None, None] * psi)[rows])
 
 
 @dataclass(frozen=True)

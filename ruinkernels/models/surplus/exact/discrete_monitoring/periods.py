@@ -60,7 +60,7 @@ class Periods:
 
     @cached_property
     def at_first_check(self) -> float:
-        """Roughly the chance of ruin at the first check from the largest u, which no psi is below."""
+        """Roughly the chance of ruin at the first check from the largest u: the least psi."""
         level = self.s.u.max() + self.income
         return float(aggregate_tail(self.total, np.array([level]), ROUGH).psi.item())
 

@@ -129,7 +129,7 @@ def more_claims(
     tilt, log_mass = _tilt(end * later, cells, ring)
     step = complex_expm1(tilt - 2j * math.pi * np.arange(ring // 2 + 1) / ring)
     w_by_time = step * fft.rfft(on_ring(later, tilt, ring))
-    values = np.zeros((2, degree + 1, cells + 1))
+    tails = np.zeros((degree + 1, cells + 2))  # from node -1
     times = end * (1 + np.cos(math.pi * np.arange(degree) / degree)) / 2  # the last would be 0
     over_step = 1 / step
     for i, time in enumerate(times):
@@ -139,12 +139,14 @@ def more_claims(
         w, none = time * w_by_time, math.exp(-rate * time)
         # The generating function of two claims or more, less its value at 1.
         excess = complex_expm1(w) - none * w
-        values[0, i] = fft.irfft(excess + special.gammainc(2, rate * time), ring)[: cells + 1]
-        values[1, i] = fft.irfft(excess * over_step, ring)[: cells + 1]
+        tilted = fft.irfft(excess * over_step, ring)
+        tails[i, 0] = tilted[-1] * math.exp(tilt) + special.gammainc(2, rate * time)
+        tails[i, 1:] = tilted[: cells + 1]
     untilt = np.exp(-tilt * np.arange(cells + 1))
-    series = fft.dct(values, type=1, axis=1, overwrite_x=True)
-    series *= untilt / degree
-    series[:, [0, -1]] /= 2
+    series = fft.dct(tails, type=1, axis=0, overwrite_x=True)
+    series *= np.append(1.0, untilt) / degree
+    series[[0, -1]] /= 2
     rounding = FFT_ROUNDING * math.exp(log_mass) * min(rate * end, 1) * untilt
     wrapped = np.exp(WRAPPED - max(tilt, 0) * np.arange(cells + 1)) * min(rate * end, 1)
-    return MoreClaims(span, end, series[0], series[1], rounding + wrapped)
+    after = np.ascontiguousarray(series[:, 1:])
+    return MoreClaims(span, end, series[:, :-1] - after, after, rounding + wrapped)
