@@ -19,6 +19,8 @@ CHECKS = {"check_interval": 1, "claim_rate": 200}
 MODELS = {
     "inversion": (CAPPED, {"horizon": 100}, 200),
     "inversion, a heavy tail": (rk.Payment(rk.Pareto(1.5, 1), limit=100), {"horizon": 200}, 400),
+    "upcrossing": (rk.Payment(rk.Lognormal(0, 1), limit=3), {"horizon": 6}, 15),
+    "upcrossing, with interest": (CAPPED, {"horizon": 3, "delta": 0.05}, 25),
     "chain": (CAPPED, CHECKS | {"horizon": 5}, 250),
     "chain, a heavy tail": (rk.Pareto(2.5, 1.5), CHECKS | {"horizon": 30, "delta": 0.03}, 1000),
     "chain, for ever": (rk.Gamma(2, 2), CHECKS, 100),
@@ -35,6 +37,14 @@ def test_the_band_holds_the_precise_value(name):
         loose = rk.ruin_probability(u, law, rho=0.1, tolerance=tolerance, **axes)
         assert np.all(loose.status == "ok")
         assert np.all((loose.lower <= precise.upper) & (precise.lower <= loose.upper))
+
+
+def test_quick_lattices_allow_for_the_kinks_of_observed_claims():
+    claims = rk.Empirical(np.random.default_rng(SEED).lognormal(0, 1, 20).round(2) + 0.1)
+    u, axes = np.linspace(0, 15, 301), {"rho": 0.6, "horizon": 1}
+    precise = rk.ruin_probability(u, claims, **axes)
+    loose = rk.ruin_probability(u, claims, tolerance=0.01, **axes)
+    assert np.all((loose.lower <= precise.upper) & (precise.lower <= loose.upper))
 
 
 @pytest.mark.parametrize("rho", [-0.1, 0.1])

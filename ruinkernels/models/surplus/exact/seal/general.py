@@ -56,6 +56,9 @@ EFFORTS = (
     _Effort(32768, 1.45, 4 * FINER_SEGMENTS),
     _Effort(56360, 1.6, 4 * FINER_SEGMENTS),
 )
+# These go first from the tolerance `QUICK_FROM` on, and may make all but one of those needless.
+QUICK_EFFORTS = _Effort(594, 0.7, FINER_SEGMENTS // 8), _Effort(880, 0.75, FINER_SEGMENTS // 4)
+QUICK_FROM = 1e-5
 # Budgets of time: cells times terms of any but the first three efforts. The smaller one is for
 # atoms alone or with interest, once their bands are narrow enough: more digits come too slowly.
 MOST_WORK, MOST_SLOW_WORK = 1.6e6, 3e5
@@ -68,7 +71,8 @@ CELLS_IN_PANEL = 32
 LAST_SINGLE_CLAIM = 45.0  # by when a second claim has all but surely come, in mean times
 KINK_DEPTH, MOST_KINKS = 3, 60  # of phi, at which panels end
 TIME_RING, TIME_DAMPING = 4, 30.0  # for phi's equation
-GAP_SAFETY = 5.0
+# The second is for a gap to a quick effort, which blurs the kinks of sums of observed claims.
+GAP_SAFETY, QUICK_GAP_SAFETY = 5.0, 50.0
 ROUNDING = 1e-10  # relative
 
 
@@ -196,10 +200,10 @@ class _Solver:
         return Solution(psi, rounding)
 
 
-def _is_resolved(line: Line, horizon: float, u: Array) -> Array:
-    """Return whether the coarsest lattice has cells that the line crosses quickly."""
+def _is_resolved(line: Line, horizon: float, u: Array, effort: _Effort) -> Array:
+    """Return whether this lattice has cells that the line crosses quickly."""
     income = line.income(horizon)
-    span = (u + income) / EFFORTS[0].cells
+    span = (u + income) / effort.cells
     overrun = line.time_of(income + (2 * MARGIN + 1) * span) - horizon
     return np.asarray(overrun < (2 * MARGIN + 1) * LONGEST_STEP * max(1, math.sqrt(horizon)))
 
@@ -207,13 +211,14 @@ def _is_resolved(line: Line, horizon: float, u: Array) -> Array:
 def _for_horizons(law: Law, line: Line, horizons: Array, u: Array, tolerance: float) -> Solution:
     longest, shape = float(horizons.max()), (len(horizons), len(u))
     found = Solution(np.zeros(shape), np.full(shape, np.inf))
-    tops = np.where(_is_resolved(line, longest, u), u + line.income(longest), 0)
+    tops = np.where(_is_resolved(line, longest, u, EFFORTS[0]), u + line.income(longest), 0)
     open_bands = list(bands(tops, BAND_RATIO))
     relative = np.full((len(horizons), 1), ROUNDING + tail_kernel(law).noise * longest)
     if line.growth:  # the jump density is a difference of two tails
         relative += EPSILON / (line.growth * horizons[:, None])
     before: list[Array] = []
-    for effort in EFFORTS:
+    is_quick = tolerance >= QUICK_FROM and _is_resolved(line, longest, u, QUICK_EFFORTS[0]).all()
+    for effort in QUICK_EFFORTS + EFFORTS if is_quick else EFFORTS:
         solver = _Solver(law, line, longest, effort)
         has_enough = all(
             np.mean(found.error <= error * found.psi + ROUNDING) >= share
@@ -222,13 +227,14 @@ def _for_horizons(law: Law, line: Line, horizons: Array, u: Array, tolerance: fl
         budget = MOST_SLOW_WORK if has_enough and (law.is_discrete or line.growth) else MOST_WORK
         if not open_bands or (len(before) > 2 and effort.cells * solver.degree > budget):
             break
+        safety = QUICK_GAP_SAFETY if effort in EFFORTS[:2] else GAP_SAFETY
         phi, psi, unfinished = solver.survival(), np.zeros(shape), []
         for band in open_bands:
             psi[:, band], rounding = solver.solve(phi, horizons, u[band])
             if len(before) >= 2:
                 gap = np.abs(psi - before[-2:]).max(axis=0)[:, band]
                 lasting = rounding + relative * np.abs(psi[:, band])
-                found.psi[:, band], found.error[:, band] = psi[:, band], GAP_SAFETY * gap + lasting
+                found.psi[:, band], found.error[:, band] = psi[:, band], safety * gap + lasting
                 if np.all((found.error <= tolerance * psi)[:, band] | (gap <= lasting)):
                     continue
             unfinished.append(band)
