@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile, _cache_log
+from numba.core.runtime import rtsys
 
 CHECKSUM_BYTES = hashlib.sha256().digest_size
 # The private names that `_CheckedFiles` overrides or uses, but only once a kernel is called.
@@ -74,14 +75,21 @@ class KernelCache(FunctionCache):
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
+        attrgetter("_load_overload")(self)
         attrgetter(*_FILE_NAMES)(self._cache_file)
         self._cache_file = _CheckedFiles(
             self.cache_path, self._impl.filename_base, self._impl.locator.get_source_stamp()
         )
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Return the stored code, or None.
+
+        Numba's own would first import all that it can compile, but stored code needs only the
+        runtime that allocates arrays.
+        """
         try:
-            return super().load_overload(sig, target_context)
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         except Exception:  # a sound pickle can name a class that has moved, and fail in any way
             return None
 

@@ -8,10 +8,8 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
-from ruinkernels.compiled.jit import inline
+from ruinkernels.compiled.jit import inline, intrinsic
 
 # log 2 in two parts. The first ends in zero bits, so its product with an exponent is exact.
 LN2_HIGH, LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
@@ -48,6 +46,8 @@ EXP_SERIES = (
 
 @intrinsic
 def _bits(context: Any, value: Any) -> Any:
+    from numba import types
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(types.int64))
 
@@ -56,6 +56,8 @@ def _bits(context: Any, value: Any) -> Any:
 
 @intrinsic
 def _float(context: Any, value: Any) -> Any:
+    from numba import types
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(types.float64))
 
@@ -64,6 +66,8 @@ def _float(context: Any, value: Any) -> Any:
 
 @intrinsic
 def _multiply_add(context: Any, a: Any, b: Any, c: Any) -> Any:
+    from numba import types
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         product = builder.fmul(arguments[0], arguments[1], flags=["contract"])
         return builder.fadd(product, arguments[2], flags=["contract"])
@@ -73,6 +77,8 @@ def _multiply_add(context: Any, a: Any, b: Any, c: Any) -> Any:
 
 @intrinsic
 def _add_in_any_order(context: Any, a: Any, b: Any) -> Any:
+    from numba import types
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.fadd(*arguments, flags=["reassoc"])
 

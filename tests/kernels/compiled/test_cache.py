@@ -36,7 +36,7 @@ def cache(tmp_path, monkeypatch):
 def imported(tmp_path, cache):
     """Gives the kernel as a new process would find it."""
     (tmp_path / "tiny.py").write_text(SOURCE)
-    return lambda: runpy.run_path(str(tmp_path / "tiny.py"), run_name=__name__)["scaled"]
+    return lambda: runpy.run_path(str(tmp_path / "tiny.py"), run_name=__name__)["scaled"].dispatcher
 
 
 def flip_a_bit(path):

@@ -18,7 +18,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
+import scipy  # its parts load on first use, which keeps start-up short
 
 from ruinkernels.floats import Array
 from ruinkernels.models.company.lattice.joining import total_table
@@ -131,7 +131,7 @@ class Recursion:
         read = Lattice.read_whole if is_exact else Lattice.read
         rest = np.zeros(lattice.size)
         if (ending != at_zero).any():
-            rest = signal.fftconvolve(self._net_tables[index].masses, ending - at_zero)
+            rest = scipy.signal.fftconvolve(self._net_tables[index].masses, ending - at_zero)
 
         def of_funds(funds: Array) -> Array:
             # Funds past the lattice's reach arise only with a negligible chance.
