@@ -74,6 +74,20 @@ def test_a_damaged_file_is_rebuilt(imported, cache, suffix, damage):
         assert scaled(1.0) == FACTOR and bool(scaled.stats.cache_hits) == loaded
 
 
+@pytest.mark.parametrize("has_linker", [True, False])
+def test_a_kernel_is_stored_with_its_callees(tmp_path, cache, monkeypatch, has_linker):
+    if not has_linker:
+        monkeypatch.setitem(sys.modules, "ruinkernels.compiled.linking", None)
+    caller = "@kernel\ndef twice(x):\n    return scaled(scaled(x))\n"
+    (tmp_path / "two.py").write_text(SOURCE + caller)
+    for loaded in (False, True):
+        kernels = runpy.run_path(str(tmp_path / "two.py"), run_name=__name__)
+        assert kernels["twice"](1.0) == FACTOR * FACTOR
+        assert bool(kernels["twice"].dispatcher.stats.cache_hits) == loaded
+        assert len(list(cache.rglob("*.nbc"))) == 1
+    assert kernels["scaled"](1.0) == FACTOR
+
+
 def test_code_for_other_types_is_not_run(imported, cache):
     scaled = imported()
     scaled(1.0), scaled(1)

@@ -18,7 +18,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # its parts load on first use, which keeps start-up short
+from scipy import fft
 
 from ruinkernels.floats import Array
 from ruinkernels.models.company.lattice.joining import total_table
@@ -27,6 +27,13 @@ from ruinkernels.models.company.lattice.table import SPARE, Lattice, Table
 from ruinkernels.models.company.year import Year, net_of
 
 HEADROOM = 1.02  # a lattice reaches this far past the funds, so that a step just above them shows
+
+
+def _convolved(first: Array, second: Array) -> Array:
+    """Return what `scipy.signal.fftconvolve` does, whose import outlasts most solves."""
+    size = len(first) + len(second) - 1
+    ring = fft.next_fast_len(size, real=True)
+    return np.asarray(fft.irfft(fft.rfft(first, ring) * fft.rfft(second, ring), ring)[:size])
 
 
 class Stage(NamedTuple):
@@ -131,7 +138,7 @@ class Recursion:
         read = Lattice.read_whole if is_exact else Lattice.read
         rest = np.zeros(lattice.size)
         if (ending != at_zero).any():
-            rest = scipy.signal.fftconvolve(self._net_tables[index].masses, ending - at_zero)
+            rest = _convolved(self._net_tables[index].masses, ending - at_zero)
 
         def of_funds(funds: Array) -> Array:
             # Funds past the lattice's reach arise only with a negligible chance.
