@@ -1,13 +1,14 @@
 """What a cube assumes, in the plain words that its model declares and its definition's units."""
 
+from __future__ import annotations
+
 import json
 import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from pipeline.answers.texts import amount_text, listed, number_text
 from pipeline.cube.format import SAMPLED
@@ -16,6 +17,9 @@ from pipeline.grid import METHOD_DIMENSION
 from ruinkernels.core.axes import Axis, Words
 from sweeps import notes
 from sweeps.sweep import SCENARIO
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 LISTED_VALUES = 8  # of more, only the ends are given
 SAID_WITH_A = ("year", "quarter", "month", "week", "day")  # any other unit follows "per"

@@ -1,12 +1,12 @@
 """Writes a selection to a file, in the format that its extension names."""
 
+from __future__ import annotations
+
 import os
 import uuid
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import NamedTuple, TextIO
-
-import xarray as xr
+from typing import TYPE_CHECKING, NamedTuple, TextIO
 
 from pipeline.answers.paper import write_latex, write_markdown
 from pipeline.answers.rows import Columns, Layout, concatenated, write_csv, write_json, write_table
@@ -16,6 +16,9 @@ from pipeline.extras import require
 from pipeline.grid import METHOD_DIMENSION, chunk_shape
 from pipeline.store.patience import StoreError, retried_on_disk
 from sweeps import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 TEXT_FORMATS = {".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex"}
 MOST_LISTED_ROWS = 10**6  # in NetCDF, of rows that fill no grid; they are held in memory
@@ -134,6 +137,8 @@ def export_table(
     """Write rows to `path`. NetCDF takes the `grid` that they fill, or lists them along `row`."""
 
     def dataset() -> xr.Dataset:
+        import xarray as xr
+
         if grid is not None:
             cells = basis.cubes[0]["psi"]
             chunks = dict(zip(cells.dims, chunk_shape(cells.shape), strict=True))
@@ -159,6 +164,8 @@ def export_rows(slabs: list[Columns], axes: list[str], path: Path, basis: Basis)
     columns = concatenated(slabs)
 
     def dataset() -> xr.Dataset:
+        import xarray as xr
+
         coordinates = {
             METHOD_DIMENSION if name == "method" else name: list(
                 dict.fromkeys(columns[name].tolist())

@@ -1,10 +1,11 @@
 """Spreads the values of one axis across the columns of a table."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from pipeline.answers.rows import Columns, Layout, concatenated
 from pipeline.cube.reading import along_scenarios, axis_names
@@ -14,6 +15,9 @@ from sweeps import InputError, spelling
 from sweeps.errors import shown
 from sweeps.ranges import format_number
 from sweeps.sweep import SCENARIO
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 MOST_COLUMNS = 16_000  # an Excel sheet has 16,384, of which the axes take a few
 

@@ -1,19 +1,24 @@
 """A cube as flat rows, a slab at a time, and those rows as text."""
 
+from __future__ import annotations
+
 import csv
 import json
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, TextIO
+from typing import TYPE_CHECKING, Any, NamedTuple, TextIO
 
 import numpy as np
-import xarray as xr
 
 from pipeline.answers.text_table import TextColumn, aligned_lines
 from pipeline.cube.format import CODE_LISTS, VARIABLES
+from pipeline.cube.plain import AnyCube
 from pipeline.cube.reading import axis_names, model_of, slabs_of
 from ruinkernels.core.cells import STATUS_WORDS
 from ruinkernels.floats import Array
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 Columns = dict[str, Array]  # the rows of one slab, by column
 WHOLE_FROM = 1000  # four digits would turn larger amounts into powers of ten
@@ -21,7 +26,7 @@ ROUGH = ("stderr", "rel_error", "change", "rel_halfwidth", "rel_variance", "work
 SLAB_ROWS = 2**16  # a budget of memory: a slab's values all become Python objects at once
 
 
-def column_names(cube: xr.Dataset) -> dict[str, str]:
+def column_names(cube: AnyCube) -> dict[str, str]:
     """Return each stored column's name in the cube, by its heading: axes, then variables."""
     derived = [d.name for d in model_of(cube).derived if d.name in cube]
     return axis_names(cube) | {name: name for name in (*VARIABLES, *derived)}
@@ -57,7 +62,7 @@ class Rows:
                     values[inside] = slab.values.flat[self.places[inside] - start]
         return self._read[name]
 
-    def taken(self, index: Array | slice) -> "Rows":
+    def taken(self, index: Array | slice) -> Rows:
         """Return the rows that a mask, some indices or a slice picks."""
         rows = Rows(self.cube, self.places[index])
         rows._read = {name: values[index] for name, values in self._read.items()}
@@ -78,14 +83,14 @@ class Layout(NamedTuple):
     results: Mapping[str, str] = {}  # what a column holds, where its heading does not say
 
     @classmethod
-    def of(cls, cube: xr.Dataset, solved: str | None = None) -> "Layout":
+    def of(cls, cube: AnyCube, solved: str | None = None) -> Layout:
         """Return the usual layout. `solved` names an axis whose column holds answers."""
         axes = {key: name for key, name in axis_names(cube).items() if key != solved}
         defaults = [key for key, name in axes.items() if not cube[name].dims]
         derived = [each.name for each in model_of(cube).derived if not (solved and each.is_column)]
         return cls(list(axes), ["seconds", *defaults, *derived])
 
-    def showing(self, names: Collection[str]) -> "Layout":
+    def showing(self, names: Collection[str]) -> Layout:
         hidden, constant = ([x for x in some if x not in names] for some in self[1:3])
         return self._replace(hidden=hidden, constant=constant)
 
@@ -96,14 +101,6 @@ def length_of(slab: Columns) -> int:
 
 def concatenated(slabs: Sequence[Columns]) -> Columns:
     return {name: np.concatenate([slab[name] for slab in slabs]) for name in slabs[0]}
-
-
-def column_slabs(cube: xr.Dataset) -> Iterator[Columns]:
-    """Yield the cube's columns by slab: the axes, then the variables, with codes as words."""
-    names = column_names(cube)
-    for spans in slabs_of(cube, SLAB_ROWS):
-        rows = Rows(cube.isel(spans))
-        yield {heading: rows.column(name) for heading, name in names.items()}
 
 
 def as_dicts(slabs: Iterable[Columns]) -> Iterator[dict[str, Any]]:

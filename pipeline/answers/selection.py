@@ -1,10 +1,12 @@
 """Selects cells by NAME=VALUE terms. A value that is not on its axis is an error."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 
 from pipeline.cube.reading import along_scenarios, axis_names, model_of
 from ruinkernels.floats import Array
@@ -13,6 +15,9 @@ from sweeps import InputError, spelling
 from sweeps.errors import shown
 from sweeps.ranges import format_number
 from sweeps.sweep import SCENARIO
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 NEAREST = 2  # values that an error names
 

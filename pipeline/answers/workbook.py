@@ -1,13 +1,14 @@
 """Writes rows as an Excel workbook to pass on: the results, and what they rest on."""
 
+from __future__ import annotations
+
 import itertools
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from pipeline.answers.assumptions import Wording, assumptions
 from pipeline.answers.capital.bootstrap import without_resamples
@@ -17,6 +18,9 @@ from pipeline.cube.reading import own_sources, warnings_of
 from ruinkernels.floats import Array
 from sweeps import InputError, notes
 from sweeps.verdicts import verdict
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 SHEET_ROWS = 1_048_575  # the 2^20 rows of an Excel sheet, less the header
 LEAST_WIDTH, MOST_WIDTH, MEASURED_ROWS = 13, 60, 200  # of a column, in characters

@@ -2,7 +2,7 @@
 
 import itertools
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -15,35 +15,15 @@ from pipeline.answers.findings.reduce import gather_findings
 from pipeline.answers.query import Query, Request
 from pipeline.answers.selection import select
 from pipeline.answers.workbook import Basis
+from pipeline.cli.rows import repeat_warnings, warn_of_unshown
 from pipeline.cli.terminal import Counter, say
 from pipeline.cube.format import IS_LIVE, PENDING
-from pipeline.cube.reading import find_cube, open_lazily, warnings_of
+from pipeline.cube.reading import find_cube, open_lazily
 from pipeline.execute.threaded import ThreadExecutor, available_cores
 from pipeline.graph.so_far import work_so_far
 from pipeline.store.backends import Folder, open_folder
 from pipeline.store.result_folder import CUBE, MARKER, OLD_CUBE, REPORT, unusable
 from sweeps import InputError
-
-
-def print_rows(
-    cube: xr.Dataset, slabs: Iterable[rows.Columns], format: str | None, solved: str = ""
-) -> None:
-    """Print rows in `format`. `solved` names an axis whose column holds answers, not inputs."""
-    write_text(slabs, sys.stdout, format or "table", rows.Layout.of(cube, solved))
-
-
-def warn_of_unshown(statuses: Mapping[str, int], hint: str) -> None:
-    """Warn of the doubtful values in a table that has no column for their status."""
-    for status in ("imprecise", "failed"):
-        if count := statuses.get(status):
-            verb = "is" if count == 1 else "are"
-            say(f"warning: {count:,} of these values {verb} {status}; {hint}")
-
-
-def repeat_warnings(cube: xr.Dataset) -> None:
-    """Print the cube's warnings again, since a cell can be `ok` although its fit is refuted."""
-    for note in warnings_of(cube):
-        say(f"warning: {note}")
 
 
 @contextmanager

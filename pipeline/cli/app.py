@@ -122,10 +122,13 @@ def run(
     no_report: Annotated[bool, typer.Option("--no-report", help="Draw no report.")] = False,
 ) -> None:
     """Compute a sweep; run again, resume or extend it."""
+    from sweeps.loader import read_sweep
+
+    loaded = read_sweep(sweep, overrides or [])  # an error in it need not wait for the driver
     from pipeline.cli.run import run_command
 
     options = out, workers, cluster, profile, dry_run, time_limit, not no_report
-    if not run_command(sweep, overrides or [], *options):
+    if not run_command(loaded, *options):
         raise typer.Exit(FAILED)
 
 
@@ -212,7 +215,8 @@ def capital(
 ) -> None:
     """Find the least capital that keeps psi at or below a target."""
     from pipeline.cli.breakdowns import breakdown_command
-    from pipeline.cli.capital import capital_command, parse_target
+    from pipeline.cli.capital import capital_command
+    from pipeline.cli.rows import parse_target
     from sweeps import InputError
 
     figures = chosen_figures(context)

@@ -9,7 +9,8 @@ from pipeline.answers.export import check_output, export_table, write_text
 from pipeline.answers.rows import Layout, length_of
 from pipeline.answers.selection import select
 from pipeline.answers.workbook import Basis
-from pipeline.cli.answers import opened, repeat_warnings
+from pipeline.cli.answers import opened
+from pipeline.cli.rows import repeat_warnings
 from pipeline.cli.terminal import say
 from sweeps import InputError
 

@@ -10,8 +10,8 @@ from pipeline.answers.compare.figures import Comparison
 from pipeline.answers.export import check_output, export_slabs
 from pipeline.answers.rows import Columns
 from pipeline.answers.workbook import Basis
-from pipeline.cli.answers import opened, print_rows
-from pipeline.cli.capital import parse_target
+from pipeline.cli.answers import opened
+from pipeline.cli.rows import parse_target, print_rows
 from pipeline.cli.terminal import Counter, say
 
 REASONS_NAMED = 5

@@ -136,4 +136,5 @@ def main() -> None:
     if code == INTERRUPTED:
         sys.stderr.flush()
         os._exit(code)  # a solver's thread may be far from its end, and its work is not needed
+    gc.freeze()  # or the exit would search all that was imported for garbage
     sys.exit(code)

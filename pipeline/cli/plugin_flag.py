@@ -1,5 +1,6 @@
 """`--plugin`, which every command takes."""
 
+import sys
 from typing import Any
 
 import typer
@@ -12,11 +13,10 @@ HELP = "Load methods and claim laws of your own. It may be repeated."
 
 def _load(names: list[str] | None) -> None:
     # Imported only now, so that `--help` does not wait for the kernels.
-    from pipeline.cli.terminal import say
     from ruinkernels.plugins.loading import load_installed, load_plugin
 
     for fault in load_installed():
-        say(f"warning: {fault}")
+        print(f"warning: {fault}", file=sys.stderr)
     for name in names or ():
         load_plugin(name)
 

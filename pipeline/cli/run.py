@@ -25,7 +25,6 @@ from ruinkernels.core.cells import Status
 from ruinkernels.sampling.blocks import TIME_LIMIT
 from sweeps import InputError, Sweep, notes
 from sweeps.errors import shown
-from sweeps.loader import read_sweep
 from sweeps.verdicts import verdict
 
 if TYPE_CHECKING:
@@ -113,8 +112,7 @@ def _print_capitals(capitals: "Capitals") -> None:
 
 
 def run_command(
-    source: str,
-    overrides: list[str],
+    sweep: Sweep,
     out: str | None,
     workers: int | None,
     cluster: str | None,
@@ -124,7 +122,6 @@ def run_command(
     report: bool,
 ) -> bool:
     """Run a sweep, or print its plan, and return whether no cell failed."""
-    sweep = read_sweep(source, overrides)
     executor: Executor = ThreadExecutor(driver.checked_workers(workers))
     folder = driver.result_folder(sweep, out)
     script = None

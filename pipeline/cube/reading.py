@@ -14,6 +14,7 @@ import numpy as np
 
 from pipeline.cube.checksums import DamagedCube
 from pipeline.cube.format import SLIPS, VARIABLES
+from pipeline.cube.plain import AnyCube
 from pipeline.cube.stored_plugins import stored_notes
 from pipeline.grid import CHUNK_CELLS, METHOD_DIMENSION, chunk_shape, slices, tiles
 from pipeline.store.backends import Folder, open_folder
@@ -120,7 +121,7 @@ def as_cube(source: Location | xr.Dataset) -> xr.Dataset:
     return open_lazily(source) if isinstance(source, str | os.PathLike) else source
 
 
-def model_of(cube: xr.Dataset) -> Model[Any]:
+def model_of(cube: AnyCube) -> Model[Any]:
     return MODELS[cube.attrs["model"]]
 
 
@@ -131,17 +132,17 @@ def capital_axis(model: Model[Any]) -> str:
     return model.capital
 
 
-def data_sources(cube: xr.Dataset) -> dict[str, dict[str, Any]]:
+def data_sources(cube: AnyCube) -> dict[str, dict[str, Any]]:
     """Return what was read, fitted and resampled, by label; see `sweeps.notes`."""
     return dict(json.loads(cube.attrs["data_sources"]))
 
 
-def warnings_of(cube: xr.Dataset) -> list[str]:
+def warnings_of(cube: AnyCube) -> list[str]:
     """Return the warnings about the definition, and about the data that a selection still uses."""
     return [*json.loads(cube.attrs.get(SLIPS, "[]")), *notes.warnings(own_sources(cube))]
 
 
-def own_sources(cube: xr.Dataset) -> dict[str, dict[str, Any]]:
+def own_sources(cube: AnyCube) -> dict[str, dict[str, Any]]:
     """Return the data sources of the entries that a selection from a cube still holds."""
     labelled = [axis.name for axis in model_of(cube).axes if axis.labelled]
     held = {
@@ -185,7 +186,7 @@ def slabs_of(cube: xr.Dataset, cells: int = CHUNK_CELLS) -> Iterator[dict[str, s
         yield dict(zip(map(str, dims), slices(box), strict=True))
 
 
-def axis_names(cube: xr.Dataset) -> dict[str, str]:
+def axis_names(cube: AnyCube) -> dict[str, str]:
     """Return each axis's name in the cube, by its name in definitions and on the command line.
 
     A scenario's paths follow their axis.
@@ -208,7 +209,7 @@ def dimensions_in_order(cube: xr.Dataset) -> list[str]:
     return [name for name in stored_order(cube) if name in cube.dims]
 
 
-def along_scenarios(cube: xr.Dataset) -> list[str]:
+def along_scenarios(cube: AnyCube) -> list[str]:
     """Return the axes and the paths that the scenarios set, even in a selection of one scenario."""
     axes = json.loads(cube.attrs.get("definition", "{}")).get("scenarios", {})
     return [

@@ -1,15 +1,17 @@
 """Rebuilds the sweep that made a cube, from its stored definition and claims."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import lru_cache, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from pipeline.cube.format import STORED
+from pipeline.cube.plain import AnyCube
 from pipeline.cube.reading import data_sources, model_of
 from pipeline.cube.stored_plugins import StandIns, stored_notes
 from pipeline.store.backends import open_folder
@@ -24,6 +26,9 @@ from sweeps.loader import read_sweep
 from sweeps.notes import RESAMPLE_OF
 from sweeps.sweep import Entry
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 ATOMIC = {family.family: family for family in (Discrete, Empirical)}
 
 
@@ -36,8 +41,6 @@ def _store(source: str, stamp: str | None) -> Any:
 
 def _with_arrays(source: str | None, stamp: str | None, mapping: dict[str, Any]) -> Any:
     """Return the array or the law of stored claims that a mapping stands for, or the mapping."""
-    import zarr
-
     if isinstance(mapping.get("values"), np.ndarray) and mapping.get("family") in ATOMIC:
         return ATOMIC[mapping.pop("family")](**mapping)  # the loader would parse each claim
     if list(mapping) != [STORED] or not isinstance(mapping[STORED], str):
@@ -45,6 +48,8 @@ def _with_arrays(source: str | None, stamp: str | None, mapping: dict[str, Any])
     if source is None:
         cause = "this dataset has lost its link to the stored claims"
         raise InputError(cause, "pass the cube's path instead")
+    import zarr
+
     array = zarr.open_array(_store(source, stamp), path=mapping[STORED], mode="r", zarr_format=2)
     return np.asarray(array[...])
 
@@ -65,7 +70,7 @@ def _resample(axis: Axis, source: str | None, stamp: str | None, text: str) -> I
     return placed.entry.value
 
 
-def stored_sweep(cube: xr.Dataset, labels: Mapping[str, Collection[str]] | None = None) -> Sweep:
+def stored_sweep(cube: AnyCube, labels: Mapping[str, Collection[str]] | None = None) -> Sweep:
     """Return the sweep that made the cube. The claims of a resample are read when it is used.
 
     With `labels`, it has only those entries of each crossed axis, and no method but `exact`.

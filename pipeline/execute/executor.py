@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
-
-from dask.task_spec import Task
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from pipeline.execute.progress import Progress
 from pipeline.store.backends import Folder
+
+if TYPE_CHECKING:
+    from dask.task_spec import Task
 
 
 @dataclass(frozen=True)
@@ -53,17 +54,24 @@ class Submission(NamedTuple):
     def awaited(self) -> list[str]:
         return [key for place, key in enumerate(self.node.needs) if place not in self.known]
 
+    @property
+    def call(self) -> Callable[..., Any]:
+        """The node's call, which takes the results of the `awaited` needs."""
+        return _Bound(self.node.call, self.known)
+
     def as_task(
         self,
         name: str,
         reference: Callable[[str], Any],
         around: Callable[[Callable[..., Any]], Callable[..., Any]] = lambda call: call,
-    ) -> Task:
+    ) -> "Task":
         """Return the Dask task, with an edge from each unfinished need.
 
         `reference` turns a need's key into a Dask reference, and `around` wraps the call.
         """
-        return Task(name, around(_Bound(self.node.call, self.known)), *map(reference, self.awaited))
+        from dask.task_spec import Task
+
+        return Task(name, around(self.call), *map(reference, self.awaited))
 
 
 class Mishap(NamedTuple):

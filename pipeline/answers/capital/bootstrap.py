@@ -4,22 +4,27 @@ Of n resamples, the ends are those of rank (n + 1) (1 - confidence) / 2 from eit
 that has no answer is likely to be an extreme one, so it counts as lying beyond both ends.
 """
 
+from __future__ import annotations
+
 import json
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from pipeline.answers.capital.answer import Answer, Figure
+from pipeline.cube.plain import AnyCube
 from pipeline.cube.reading import data_sources, model_of
 from ruinkernels.core.cells import Status
 from ruinkernels.floats import Array
 from ruinkernels.inverse.search import NEVER_FALLS, Crossing
 from sweeps import notes
 from sweeps.notes import Resamples
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 RANK_ROUNDING = 1e-9  # 40 (1 - 0.95) / 2 must be the rank 1
 
@@ -29,16 +34,16 @@ class Interval(NamedTuple):
     upper: Array
 
 
-def confidence_of(cube: xr.Dataset) -> float:
+def confidence_of(cube: AnyCube) -> float:
     return float(json.loads(cube.attrs["definition"])["simulation"]["confidence"])
 
 
-def resampled_axis(cube: xr.Dataset) -> str:
+def resampled_axis(cube: AnyCube) -> str:
     """Return the axis whose entries can be resampled, or "" if the cube's model has none."""
     return model_of(cube).resampled or ""
 
 
-def resampled_laws(cube: xr.Dataset) -> dict[str, Resamples]:
+def resampled_laws(cube: AnyCube) -> dict[str, Resamples]:
     """Return the resamples of each law that the cube holds together with some of them."""
     axis = resampled_axis(cube)
     if axis not in cube.dims:
@@ -127,7 +132,7 @@ class Summary:
         return "; ".join(filter(None, remarks))
 
 
-def summarised(answers: Iterable[Answer], cube: xr.Dataset) -> Iterator[Summary]:
+def summarised(answers: Iterable[Answer], cube: AnyCube) -> Iterator[Summary]:
     """Yield each answer with those of its resamples, which follow it in the cube's order."""
     axis, families = resampled_axis(cube), resampled_laws(cube)
     own_of = {label: own for own, (labels, _) in families.items() for label in labels}

@@ -10,11 +10,11 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-import xarray as xr
 
 from pipeline.answers.capital import bootstrap
 from pipeline.answers.capital.answer import Answer, Figure, Point
 from pipeline.cube.format import IS_LIVE
+from pipeline.cube.plain import AnyCube, PlainCube
 from pipeline.cube.reading import capital_axis, model_of
 from pipeline.cube.stored_plugins import absence_from
 from pipeline.cube.stored_sweep import stored_sweep
@@ -70,14 +70,15 @@ class Line(NamedTuple):
         """The values as the model takes them."""
         return self.group.values(self.numbers)
 
-    def stored(self, cube: xr.Dataset) -> Cells:
+    def stored(self, cube: AnyCube) -> Cells:
+        assert not isinstance(cube, PlainCube), "its estimators are run afresh"
         line = cube.sel({name: value for name, value in self.point.items() if name in cube.dims})
         names = ("psi", "lower", "upper", "status", "reason")
         data = {name: np.atleast_1d(line[name].values) for name in names}
         return Cells(data["psi"].shape, data, cube["reason"].attrs["reasons"])
 
 
-def lines_along(cube: xr.Dataset, axis: str) -> Iterator[Line]:
+def lines_along(cube: AnyCube, axis: str) -> Iterator[Line]:
     """Yield each line of cells along `axis`, in the cube's order."""
     sweep = stored_sweep(cube)
     grid = Grid(sweep)
@@ -196,7 +197,7 @@ class LoadingQuestion(Question):
         return loading_of(self.line.configured, self.line.values, self.psi, estimates)
 
 
-def _estimates(cube: xr.Dataset, line: Line) -> tuple[Array, Cells] | None:
+def _estimates(cube: AnyCube, line: Line) -> tuple[Array, Cells] | None:
     """Return an estimator's stored cells with their places, or None for any other method."""
     if line.configured.method.kind != "estimator":
         return None
@@ -204,7 +205,7 @@ def _estimates(cube: xr.Dataset, line: Line) -> tuple[Array, Cells] | None:
 
 
 def capital_questions(
-    cube: xr.Dataset,
+    cube: AnyCube,
     psi: float,
     *,
     roughly: bool,
@@ -235,7 +236,7 @@ def capital_questions(
         yield question
 
 
-def loading_questions(cube: xr.Dataset, psi: float, pricing: str) -> Iterator[Question]:
+def loading_questions(cube: AnyCube, psi: float, pricing: str) -> Iterator[Question]:
     """Yield the question of each line along the axis `pricing`, in the cube's order."""
     for line in lines_along(cube, pricing):
         yield LoadingQuestion(line, psi, None, _estimates(cube, line), pricing=pricing)

@@ -14,8 +14,9 @@ from pipeline.cube.derived import DerivedArray
 from pipeline.cube.format import VARIABLES
 from pipeline.cube.relative_errors import relative_error
 from pipeline.execute.units import Computer
-from pipeline.grid import Box, Grid, boxes_of, shape_of
+from pipeline.grid import CHUNK_CELLS, Box, Grid, boxes_of, chunk_shape, shape_of
 from pipeline.group import Group
+from pipeline.plan.costs import GROUPS_SAMPLED, cost_of
 from pipeline.plan.jobs import Piece
 from ruinkernels.core.cells import REMARKS, Cells, Status
 from ruinkernels.floats import Array
@@ -24,6 +25,9 @@ from ruinkernels.sampling.tally import Tally
 
 CELL = np.dtype([(name, x.dtype) for name, x in VARIABLES.items() if name != "rel_error"])
 UNLISTED = "the reason is in the log; `run` would store it"
+CHUNK_SECONDS = 0.25  # what selecting one point may cost, unless one unit alone costs more
+SHRINK = 4  # each smaller chunk that is tried has this many times fewer cells
+LEAST_SAVING = 2  # a smaller chunk must be this much cheaper: values of `u` share their work
 
 
 class _OneBlasThread:
@@ -73,6 +77,30 @@ class Study(NamedTuple):
             logging.getLogger("ruinsweep").warning("some cells of a lazy cube: %s", reason)
             reason = UNLISTED
         return self.reasons.index(reason)
+
+
+def cheap_chunks(grid: Grid) -> tuple[int, ...]:
+    """Return a chunk shape that holds one group, and is small enough for the slowest method."""
+    sweep = grid.sweep
+    shape = tuple(map(len, grid.numbers.values()))
+    _, first_round = sweep.precision.rounds()[0][-1]
+    groups = [group for label in sweep.methods for group in grid.groups_of(label)[:GROUPS_SAMPLED]]
+
+    def seconds(tile: tuple[int, ...]) -> float:
+        return max(
+            cost_of(grid, group, tuple(map(range, tile))).seconds(
+                first_round if group.method.kind == "estimator" else 1
+            )
+            for group in groups
+        )
+
+    cells, best = CHUNK_CELLS, chunk_shape(shape)
+    least = seconds(best)
+    while least > CHUNK_SECONDS and (cells := cells // SHRINK):
+        tile = chunk_shape(shape, cells)
+        if (cost := seconds(tile)) * LEAST_SAVING <= least:
+            best, least = tile, cost
+    return (1,) * (len(grid.shape) - len(shape)) + best
 
 
 def _box(places: tuple[slice, ...]) -> Box:

@@ -21,6 +21,7 @@ from pipeline.answers.lazy.chunks import (
     CELL,
     Study,
     cells_chunk,
+    cheap_chunks,
     derived_chunk,
     errors_chunk,
     exact_chunk,
@@ -28,37 +29,8 @@ from pipeline.answers.lazy.chunks import (
 from pipeline.cube.derived import DerivedArray
 from pipeline.cube.format import VARIABLES, coordinates_of, root_attributes, variable_attributes
 from pipeline.cube.reading import Location
-from pipeline.grid import CHUNK_CELLS, Grid, chunk_shape
-from pipeline.plan.costs import GROUPS_SAMPLED, cost_of
+from pipeline.grid import Grid
 from sweeps import Sweep
-
-CHUNK_SECONDS = 0.25  # what selecting one point may cost, unless one unit alone costs more
-SHRINK = 4  # each smaller chunk that is tried has this many times fewer cells
-LEAST_SAVING = 2  # a smaller chunk must be this much cheaper: values of `u` share their work
-
-
-def _chunks(grid: Grid) -> tuple[int, ...]:
-    """Return a chunk shape that holds one group, and is small enough for the slowest method."""
-    sweep = grid.sweep
-    shape = tuple(map(len, grid.numbers.values()))
-    _, first_round = sweep.precision.rounds()[0][-1]
-    groups = [group for label in sweep.methods for group in grid.groups_of(label)[:GROUPS_SAMPLED]]
-
-    def seconds(tile: tuple[int, ...]) -> float:
-        return max(
-            cost_of(grid, group, tuple(map(range, tile))).seconds(
-                first_round if group.method.kind == "estimator" else 1
-            )
-            for group in groups
-        )
-
-    cells, best = CHUNK_CELLS, chunk_shape(shape)
-    least = seconds(best)
-    while least > CHUNK_SECONDS and (cells := cells // SHRINK):
-        tile = chunk_shape(shape, cells)
-        if (cost := seconds(tile)) * LEAST_SAVING <= least:
-            best, least = tile, cost
-    return (1,) * (len(grid.shape) - len(shape)) + best
 
 
 def _blockwise(
@@ -101,7 +73,7 @@ def _on_dimensions(array: da.Array, grid: Grid, names: list[str] | None = None) 
 def _variables(study: Study) -> dict[str, Any]:
     grid, sweep = study.grid, study.grid.sweep
     shared = delayed(study, name=f"study-{uuid.uuid4().hex}", traverse=False)
-    chunks = list(normalize_chunks(_chunks(grid), grid.shape))
+    chunks = list(normalize_chunks(cheap_chunks(grid), grid.shape))
     along = dict(zip(grid.coordinates, chunks, strict=True))
     cells = _blockwise(cells_chunk, [shared], chunks, CELL)
     arrays = {name: cells[name] for name in CELL.names or ()}
@@ -156,12 +128,7 @@ def lazy_cube(sweep: Sweep | Location | Mapping[str, Any]) -> xr.Dataset:
     0.1083
     """
     sweep = sweep.with_current_plugins() if isinstance(sweep, Sweep) else sweeps.load(sweep)
-    return lazy_cube_within(sweep, math.inf)
-
-
-def lazy_cube_within(sweep: Sweep, time_limit: float, is_local: bool = False) -> xr.Dataset:
-    """Return the lazy cube, whose calls stop at a time limit. See `Study` for `is_local`."""
     grid = Grid(sweep)
     attributes = root_attributes(sweep, sweep.definition())
     coordinates = {name: tuple(described) for name, described in coordinates_of(grid).items()}
-    return xr.Dataset(_variables(Study.of(grid, time_limit, is_local)), coordinates, attributes)
+    return xr.Dataset(_variables(Study.of(grid, math.inf, is_local=False)), coordinates, attributes)

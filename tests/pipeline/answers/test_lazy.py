@@ -10,7 +10,6 @@ from dask import blockwise
 
 import pipeline
 import ruinkernels
-from pipeline.answers.lazy import cube as lazy
 from tests.support.common import definition
 from tests.support.runs import EXPONENTIAL, METHODS, TWO_LAWS
 
@@ -49,7 +48,7 @@ def in_words(cube):
 @pytest.mark.parametrize("seconds", [0, np.inf])
 @pytest.mark.parametrize("study", STUDIES)
 def test_it_has_the_stored_cubes_variables_and_bits(here, monkeypatch, study, seconds):
-    monkeypatch.setattr(lazy, "CHUNK_SECONDS", seconds)
+    monkeypatch.setattr("pipeline.answers.lazy.chunks.CHUNK_SECONDS", seconds)
     ours = in_words(pipeline.lazy_cube(STUDIES[study]))
     assert not list(here.iterdir())
     stored = in_words(pipeline.run(STUDIES[study], "out", report=False))

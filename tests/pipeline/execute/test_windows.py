@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from pipeline.execute import threaded, windows
 from pipeline.execute.executor import Mishap, Node
-from pipeline.execute.threaded import ThreadExecutor
+from pipeline.execute.threaded import PlainThreads, ThreadExecutor
 
 
 class Flaky:
@@ -65,13 +65,37 @@ def test_any_graph_gives_its_values_through_any_mishaps(seed, unlucky):
     assert found == expected
 
 
-def test_threads_carry_results_from_one_window_to_the_next(monkeypatch):
-    monkeypatch.setattr(threaded, "WINDOW", 2)
+@pytest.mark.parametrize("window", [2, 60])
+@pytest.mark.parametrize("threads", [ThreadExecutor, PlainThreads])
+def test_threads_carry_results_within_and_between_windows(monkeypatch, threads, window):
+    monkeypatch.setattr(threaded, "WINDOW", window)
     monkeypatch.setattr(windows, "LEAST_WAITING", 1)
     found = {}
     nodes, expected = random_graph(0, 60, found)
-    windows.run_graph(nodes, ThreadExecutor(2))
+    windows.run_graph(nodes, threads(2))
     assert found == expected
+
+
+@pytest.mark.parametrize(
+    ("files", "most"),
+    [
+        ({"cpu.max": "50000 100000"}, 1),
+        ({"cpu.max": "max 100000"}, 8),
+        ({"cpu.cfs_quota_us": "250000", "cpu.cfs_period_us": "100000"}, 3),
+        ({"cpu.cfs_quota_us": "-1", "cpu.cfs_period_us": "100000"}, 8),
+    ],
+)
+def test_a_container_s_quota_limits_the_cores(monkeypatch, files, most):
+    def read_text(path):
+        if path.name not in files | {"cgroup": ""}:
+            raise FileNotFoundError
+        return files.get(path.name, "0::/") + "\n"
+
+    with monkeypatch.context() as patched:
+        patched.setattr(threaded.Path, "read_text", read_text)
+        patched.setattr(threaded.os, "sched_getaffinity", lambda _: range(8), raising=False)
+        cores = threaded.available_cores.__wrapped__()
+    assert cores == most
 
 
 def test_the_window_is_bounded_even_for_a_chain():
