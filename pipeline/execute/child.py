@@ -72,7 +72,6 @@ def serve() -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     compile_once_per_machine()
-    watch_compiler(lambda is_compiling: _send(replies, (PAUSED, is_compiling)))
     shared = None
     with suppress(queue.Empty, OSError):
         while True:
@@ -81,6 +80,8 @@ def serve() -> None:
                 function, arguments = pickle.loads(request)
                 if new_shared:
                     shared = pickle.loads(new_shared)
+                # Only now, so that it hears a plug-in's Numba too.
+                watch_compiler(lambda is_compiling: _send(replies, (PAUSED, is_compiling)))
                 _send(replies, (PAUSED, False))
                 reply = RETURNED, cloudpickle.dumps(function(shared, *arguments))
             except Exception as error:

@@ -7,6 +7,7 @@ Numba is imported when a kernel is first called, since many commands call none.
 
 import hashlib
 import os
+import sys
 import tempfile
 import threading
 import time
@@ -176,6 +177,8 @@ class _Compiling(threading.local):
                     fcntl.flock(self.lock, fcntl.LOCK_EX)
 
     def end(self) -> None:
+        if self.depth == 0:  # the hold began before anything listened
+            return
         self.depth -= 1
         if self.depth == 0:
             self.seconds += time.thread_time() - self.started
@@ -196,13 +199,22 @@ class _Compiling(threading.local):
 _COMPILING = _Compiling()
 
 
+def _listen_to_plugins() -> None:
+    """Listen to Numba if anything has imported it, since a plug-in may compile its own code."""
+    if "numba" in sys.modules and not _numba.cache_info().currsize:
+        with _MAKING:
+            _numba()
+
+
 def watch_compiler(watcher: Callable[[bool], None] | None) -> None:
     """Have this thread call `watcher(True)` when it starts to compile, and with False after."""
+    _listen_to_plugins()
     _COMPILING.watcher = watcher
 
 
 def working_time() -> float:
     """Return this thread's CPU time, less what went into compiling and loading kernels."""
+    _listen_to_plugins()
     return time.thread_time() - _COMPILING.seconds
 
 
