@@ -17,6 +17,8 @@ from functools import cache, cached_property, update_wrapper
 from pathlib import Path
 from typing import Any, ClassVar, TextIO
 
+from ruinkernels.core.idle_threads import borrowed_seconds
+
 
 def _package_digest() -> str:
     text = b"".join(source.read_bytes() for source in sorted(Path(__file__).parent.glob("*.py")))
@@ -213,9 +215,9 @@ def watch_compiler(watcher: Callable[[bool], None] | None) -> None:
 
 
 def working_time() -> float:
-    """Return this thread's CPU time, less what went into compiling and loading kernels."""
+    """Return the CPU time of this thread's work, less that of compiling and loading kernels."""
     _listen_to_plugins()
-    return time.thread_time() - _COMPILING.seconds
+    return time.thread_time() + borrowed_seconds() - _COMPILING.seconds
 
 
 def compile_once_per_machine() -> None:

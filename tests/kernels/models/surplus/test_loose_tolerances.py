@@ -12,6 +12,7 @@ from ruinkernels.evaluation import ConfiguredMethod
 from ruinkernels.inverse.capital import SCAN_TOLERANCE
 from ruinkernels.models.surplus import SURPLUS
 from ruinkernels.models.surplus.exact import double_laplace
+from ruinkernels.models.surplus.exact.seal import general
 from ruinkernels.models.surplus.exact.seal.lattice import solve_lattice
 
 CAPPED = rk.Payment(rk.Lognormal(0, 1), limit=10)
@@ -39,9 +40,13 @@ def test_the_band_holds_the_precise_value(name):
         assert np.all((loose.lower <= precise.upper) & (precise.lower <= loose.upper))
 
 
-def test_quick_lattices_allow_for_the_kinks_of_observed_claims():
-    claims = rk.Empirical(np.random.default_rng(SEED).lognormal(0, 1, 20).round(2) + 0.1)
-    u, axes = np.linspace(0, 15, 301), {"rho": 0.6, "horizon": 1}
+@pytest.mark.parametrize(("seed", "horizon", "quick_from"), [(1, 0.5, 1e-5), (11, 1, 1)])
+def test_coarse_lattices_allow_for_the_kinks_of_observed_claims(
+    monkeypatch, seed, horizon, quick_from
+):
+    monkeypatch.setattr(general, "QUICK_FROM", quick_from)
+    claims = rk.Empirical(np.random.default_rng(seed).lognormal(0, 1, 20).round(2) + 0.1)
+    u, axes = np.linspace(0, 15, 301), {"rho": 0.6, "horizon": horizon}
     precise = rk.ruin_probability(u, claims, **axes)
     loose = rk.ruin_probability(u, claims, tolerance=0.01, **axes)
     assert np.all((loose.lower <= precise.upper) & (precise.lower <= loose.upper))

@@ -71,8 +71,10 @@ CELLS_IN_PANEL = 32
 LAST_SINGLE_CLAIM = 45.0  # by when a second claim has all but surely come, in mean times
 KINK_DEPTH, MOST_KINKS = 3, 60  # of phi, at which panels end
 TIME_RING, TIME_DAMPING = 4, 30.0  # for phi's equation
-# The second is for a gap to a quick effort, which blurs the kinks of sums of observed claims.
-GAP_SAFETY, QUICK_GAP_SAFETY = 5.0, 50.0
+# Coarse lattices blur the kinks of sums of observed claims, and then err alike. So a gap gets the
+# wide margin if it is to a quick effort, and otherwise as much of it as the tolerance leaves.
+GAP_SAFETY, WIDE_GAP_SAFETY = 5.0, 50.0
+SPARE_SHARE = 0.5  # of the tolerance
 ROUNDING = 1e-10  # relative
 
 
@@ -227,14 +229,16 @@ def _for_horizons(law: Law, line: Line, horizons: Array, u: Array, tolerance: fl
         budget = MOST_SLOW_WORK if has_enough and (law.is_discrete or line.growth) else MOST_WORK
         if not open_bands or (len(before) > 2 and effort.cells * solver.degree > budget):
             break
-        safety = QUICK_GAP_SAFETY if effort in EFFORTS[:2] else GAP_SAFETY
+        safety = WIDE_GAP_SAFETY if effort in EFFORTS[:2] else GAP_SAFETY
         phi, psi, unfinished = solver.survival(), np.zeros(shape), []
         for band in open_bands:
             psi[:, band], rounding = solver.solve(phi, horizons, u[band])
             if len(before) >= 2:
                 gap = np.abs(psi - before[-2:]).max(axis=0)[:, band]
                 lasting = rounding + relative * np.abs(psi[:, band])
-                found.psi[:, band], found.error[:, band] = psi[:, band], safety * gap + lasting
+                spare = SPARE_SHARE * tolerance * np.abs(psi[:, band]) - lasting
+                margin = np.maximum(safety * gap, np.minimum(WIDE_GAP_SAFETY * gap, spare))
+                found.psi[:, band], found.error[:, band] = psi[:, band], margin + lasting
                 if np.all((found.error <= tolerance * psi)[:, band] | (gap <= lasting)):
                     continue
             unfinished.append(band)
