@@ -5,7 +5,7 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import company, kernels, system, waits
+from benchmarks import commands, company, kernels, system, tolerances, waits
 
 GROUPS = {
     group.__name__: group
@@ -19,8 +19,10 @@ GROUPS = {
         system.scenarios,
         system.overhead,
         system.scaling,
-        system.start_up,
-        system.first_run,
+        commands.start_up,
+        commands.first_run,
+        commands.real_books,
+        tolerances.loose_tolerance,
         waits.observed_capital,
         waits.large_book,
         waits.little_interest,

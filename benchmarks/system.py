@@ -1,8 +1,7 @@
-"""The pipeline as a whole: throughput, memory, overhead, scaling and start-up."""
+"""The pipeline as a whole: throughput, memory, overhead and scaling."""
 
 import json
 import math
-import os
 import subprocess
 import sys
 import tempfile
@@ -19,7 +18,6 @@ import ruinkernels as rk
 from benchmarks.measure import Row, best_of, text
 
 COMMAND = str(Path(sys.executable).with_name("ruinsweep"))
-IMPORTS = "dask, xarray, zarr, numba"  # the time that they take is the unit of start-up
 FORMULAS = ["diffusion", "renyi", "de_vylder", "de_vylder_grandell", "lundberg_1964"]
 # The larger of the command's own peak, and the sampled sum over it and its child processes.
 PRINT_PEAK = """
@@ -197,70 +195,3 @@ def scaling() -> Iterator[Row]:
         )
         np.testing.assert_array_equal(first, second)
         yield Row(f"two workers against one, {name}", f"{text(two)}, {text(one)}", one / two, 1.8)
-
-
-def _call(folder: str, *arguments: str, code: int = 0, **variables: str) -> str:
-    """Run a command in `folder`, which also holds the compiled kernels, and return its output."""
-    # An installed package has its bytecode, as the four that it is measured against do.
-    environment = os.environ | {"NUMBA_CACHE_DIR": folder, "PYTHONDONTWRITEBYTECODE": ""}
-    options: dict[str, Any] = {"cwd": folder, "env": environment | variables}
-    done = subprocess.run(arguments, capture_output=True, text=True, **options)
-    assert done.returncode == code, done.stderr
-    return done.stdout
-
-
-def _over_imports(repeats: int, commands: dict[str, tuple[Any, float]]) -> Iterator[Row]:
-    """Yield a row for each call and its aim, by the words for it."""
-    importing = partial(subprocess.run, [sys.executable, "-c", f"import {IMPORTS}"], check=True)
-    calls = (call for call, _ in commands.values())
-    (unit, _), *times = best_of(repeats, importing, *calls, clock=time.perf_counter)
-    for (work, (_, aim)), (seconds, _) in zip(commands.items(), times, strict=True):
-        sides = f"{text(seconds)}, {text(unit)}"
-        yield Row(f"{work}, over importing {IMPORTS}", sides, seconds / unit, aim, True)
-
-
-def first_run() -> Iterator[Row]:
-    with tempfile.TemporaryDirectory() as folder:
-        new_folder = partial(tempfile.mkdtemp, dir=folder)
-        caches = [new_folder()]
-
-        def quickstart(is_compiled: bool) -> None:
-            if not is_compiled:
-                caches.append(new_folder())
-            _call(caches[-1], COMMAND, "run", "quickstart", "--out", new_folder())
-
-        _call(folder, COMMAND, "run", "quickstart", "--dry-run")  # writes most of the bytecode
-        commands = {
-            "`run quickstart`, nothing compiled": (partial(quickstart, False), 12),
-            "`run quickstart`, compiled": (partial(quickstart, True), 4),
-        }
-        yield from _over_imports(2, commands)
-
-
-def start_up() -> Iterator[Row]:
-    with tempfile.TemporaryDirectory() as folder:
-        call = partial(_call, folder, COMMAND)
-        Path(folder, "c.yaml").write_text("clusters: {two: {kind: local, workers: 2}}")
-        Path(folder, "bad.yaml").write_text("axes: {u: 1, rho: 0.1, distribution: {family: gama}}")
-        log = "".join(
-            call("run", "quickstart", *flags, NUMBA_DEBUG_CACHE="1")
-            for flags in (("--cluster", "c.yaml"), ("--out", "again"))
-        )
-        law = "distribution={family: gamma, shape: 2, rate: 2}"
-        solve = partial(call, "solve", "rho=10%", "--psi", "0.5%", law)
-        assert "42.56288" in solve()
-        commands = {
-            "`--help`": (partial(call, "--help"), 0.2),
-            "`solve` for a gamma law's capital": (solve, 1),
-            "an error in a definition": (partial(call, "run", "bad.yaml", code=2), 0.7),
-            "a finished sweep's second `run`": (partial(call, "run", "quickstart"), 2),
-        }
-        yield from _over_imports(5, commands)
-    saved = [line for line in log.splitlines() if "data saved to" in line]
-    yield Row(
-        "compilations of each kernel, over two workers and a later run",
-        f"{len(saved)}, {len(set(saved))} kernels",
-        len(saved) / len(set(saved)),
-        1,
-        True,
-    )

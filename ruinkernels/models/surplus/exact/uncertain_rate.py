@@ -83,10 +83,10 @@ class _Nodes:
         np.minimum(self.upper[: node + 1], upper, out=self.upper[: node + 1])
 
 
-def _next_nodes(needs: Array, is_unsolved: Array) -> list[int]:
+def _next_nodes(needs: Array, is_solved: Array) -> list[int]:
     """Return the nodes of the greatest need, but only one between any two solved nodes, since its
     answer may make the others needless."""
-    stretches = np.cumsum(~is_unsolved)
+    stretches = np.cumsum(is_solved)
     order = np.argsort(-needs, kind="stable")
     _, firsts = np.unique(stretches[order], return_index=True)
     best, *others = order[np.sort(firsts)][:NODES_AT_ONCE].tolist()
@@ -129,7 +129,8 @@ class _Quadrature:
         wanted = np.isfinite(allowed)
         relative = float((allowed / nodes.upper[node])[wanted].min())
         tolerance = max(SOLVER_SHARE * self.tolerance, min(relative, LOOSEST), self.reachable)
-        return _Request(node, factor, wanted.any(axis=1), wanted.any(axis=0), tolerance)
+        rows, columns = (np.asarray(wanted.any(axis=k)) for k in (1, 0))
+        return _Request(node, factor, rows, columns, tolerance)
 
     def _band(self, request: _Request) -> Bounds:
         known_rate = self.s.at(self.s.horizons[request.rows], self.s.u[request.columns])
@@ -166,7 +167,7 @@ class _Quadrature:
                 break
             needs = np.minimum(open_shares, 1e100)[:, short].sum(axis=1)
             requests = []
-            for node in _next_nodes(needs, ~nodes.solved.any(axis=(1, 2))):
+            for node in _next_nodes(needs, np.asarray(nodes.solved.any(axis=(1, 2)))):
                 matters = open_shares[node] >= min(NODE_SHARE, open_shares[node][short].max())
                 allowed = np.where(matters, NODE_SHARE * scale / weights[node], np.inf)
                 requests.append(self._request(nodes, node, factors[node], allowed))
