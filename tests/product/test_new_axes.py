@@ -57,8 +57,14 @@ def stored(tmp_path):
     return shutil.copytree(DATA / "format-1", tmp_path / "format-1")
 
 
-# The stored work that still counts: `simulation` has a new version, and `exact` a revised horizon.
+# The stored work that is to count. `simulation` has a new version.
 UNCHANGED = {"horizon": "inf", "method": ["exact", "de_vylder"]}
+
+
+@pytest.fixture
+def released_exact(model, monkeypatch):
+    """`exact` under the version that the stored records have."""
+    monkeypatch.setitem(model.methods, "exact", replace(model.methods["exact"], version=1))
 
 
 def stored_definition(folder, **axes):
@@ -72,7 +78,7 @@ def unchanged_cells(folder):
     return pipeline.open_cube(folder).sel(horizon=[np.inf], method_name=UNCHANGED["method"]).load()
 
 
-def test_format_1_records_are_still_used_and_give_the_same_cube(stored, model):
+def test_format_1_records_are_still_used_and_give_the_same_cube(stored, released_exact):
     before, records = unchanged_cells(stored), record_files(stored)
     again = stored_definition(stored)
     shutil.rmtree(stored / "cube.zarr")
@@ -83,7 +89,7 @@ def test_format_1_records_are_still_used_and_give_the_same_cube(stored, model):
     xr.testing.assert_allclose(after[anew[1]], before[anew[1]], rtol=1e-14)
 
 
-def test_format_1_records_serve_the_default_of_a_swept_new_axis(stored, model):
+def test_format_1_records_serve_the_default_of_a_swept_new_axis(stored, released_exact):
     before = unchanged_cells(stored)
     after = pipeline.run(stored_definition(stored, gift=[0, 2]), stored, report=False)
     kept = ["psi", "seconds", "status"]

@@ -106,8 +106,10 @@ def stored(tmp_path):
     return shutil.copytree(DATA / "format-1", tmp_path / "format-1")
 
 
-def test_format_1_opens_whole(stored):
-    expected = json.loads((DATA / "format-1.json").read_text())
+@pytest.mark.parametrize("name", ["format-1", "format-1-release-1.2"])
+def test_format_1_opens_whole(tmp_path, name):
+    stored = shutil.copytree(DATA / name, tmp_path / name)
+    expected = json.loads((DATA / f"{name}.json").read_text())
     found = answer("query", stored)
     assert [{key: row[key] for key in expected[0]} for row in found] == expected
     with warnings.catch_warnings():
@@ -124,6 +126,22 @@ def test_format_1_is_solved_again_from_its_stored_claims(stored):
     )
     claims = ruinkernels.Empirical(np.arange(1, 251) / 100)
     assert ruinkernels.ruin_probability(row["u"], claims, rho=0.2).psi == pytest.approx(0.1, 1e-5)
+
+
+def test_the_company_of_release_1_2_is_solved_again_from_its_cube(tmp_path):
+    stored = shutil.copytree(DATA / "format-1-release-1.2", tmp_path / "company")
+    where = "method=exact", "programme=layer", "scenario=dearer", "years=1"
+    (row,) = answer("capital", stored, "--psi", 0.01, *where)
+    book = {
+        "fire": ruinkernels.Line(
+            ruinkernels.Empirical(np.arange(1, 251) / 10), claim_rate=20, loss_ratio=0.8
+        ),
+        "motor": ruinkernels.Line(ruinkernels.Gamma(2, 2), claim_rate=300, loss_ratio=0.9),
+    }
+    layer = ruinkernels.Layer("fire", 15, 10, reinstatements=4, loading=0.2)
+    stress = {"correlation": 0.25, "severity_factor": 1.05}
+    found = ruinkernels.company_ruin_probability(row["u"], book, programme=[layer], **stress)
+    assert found.psi == pytest.approx(0.01, rel=1e-3)
 
 
 def test_the_columns_of_capital_stay(stored):
