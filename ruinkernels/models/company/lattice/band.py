@@ -63,12 +63,13 @@ class _Question:
         """Return the value where every amount but the first funds is a whole number of steps."""
         if not self.pays:
             return self.at(funds, cells)
-        # Funds past a node change no ruin, but may be paid out. The dividends jump up at every
-        # second node at most, so the lesser of two rises is their slope.
-        step = self.on(cells).steps[0]
-        below, here, above = (self.at(funds + k * step, cells) for k in (-1, 0, 1))
-        rise = np.where(funds < step, above - here, np.minimum(here - below, above - here))
-        return here + rise * (funds / step - np.floor(funds / step + ON_NODE))
+        # What the funds have past a node changes no ruin, and goes out with the first dividend.
+        recursion = self.on(cells)
+        step = recursion.steps.max()
+        nodes = step * np.floor(funds / step + ON_NODE)
+        return np.asarray(
+            self.at(nodes, cells) + (funds - nodes) * recursion.chance_of_barrier(nodes)
+        )
 
     def near_steps(self, funds: Array, cells: int) -> tuple[Array, Array]:
         """Return the error from steps, seen or hidden, and the slope in the funds."""
@@ -83,7 +84,7 @@ class _Question:
         rounding = ROUNDING * len(self.course.stages) * (self.reach if self.pays else 1)
         todo, counts = np.arange(len(funds)), list(self.ladder.cell_counts())
         for cells in counts[2:]:
-            if self.on(cells // 2 if self.pays else cells).is_exact(self.pays):
+            if self.on(cells).is_exact(self.pays):
                 value[todo] = self.exactly(funds[todo], cells)
                 error[todo] = rounding + WRAP_AROUND * np.abs(value[todo])
                 break

@@ -129,6 +129,18 @@ class Recursion:
         assert later
         return later
 
+    def chance_of_barrier(self, funds: Array) -> Array:
+        """Return the chance that a year ends at the barrier or above, before any ruin. The
+        recursion must be exact."""
+        later: Callable[[Array], Array] = np.zeros_like
+        for index in reversed(range(len(self.tables))):
+            surplus, ending = self.tables[index].lattice.nodes[SPARE:], np.zeros(1)
+            if index + 1 < len(self.tables):
+                ending = later(self.course.funds(index + 1, surplus))
+            is_there = surplus > self.course.stages[index].barrier - self.steps[index] / 2
+            later = self._before(index, np.where(is_there, 1.0, ending), 0.0, 0.0, is_exact=True)
+        return later(funds)
+
     def _before(
         self, index: int, ending: Array, of_ruin: float, shift: float, is_exact: bool
     ) -> Callable[[Array], Array]:

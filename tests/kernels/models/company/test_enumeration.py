@@ -25,6 +25,14 @@ def test_the_band_holds_the_enumerated_value(seed):
     assert found == pytest.approx(dividends, rel=1e-4, abs=1e-7)
 
 
+@pytest.mark.parametrize("seed", [245, 299])
+def test_dividends_between_the_nodes_of_a_whole_lattice(seed):
+    u = np.arange(0, 3, 0.1).round(1)
+    axes = random_company(seed) | {"u": u}
+    found = statements.expected_dividends(problem_of(axes))[0]
+    assert found == pytest.approx(enumerated(axes, u)[1], rel=1e-6)
+
+
 @pytest.mark.parametrize("seed", QUICK)
 def test_crude_counts_ties_as_enumeration_does(seed):
     axes = random_company(seed) | {"u": U}
