@@ -23,7 +23,7 @@ from ruinkernels.models.company.lattice.steps import atomic_share, hidden_width
 from ruinkernels.models.company.lattice.table import ON_NODE, ROUNDING, WRAP_AROUND
 
 SHIFTS = np.array([-2.5, -0.7, 0, 0.7, 2.5])  # of the level of ruin, in cells
-STEP_SAFETY = 3  # a scan over the places of a single step needs 1.7
+STEP_SAFETY = 5  # a lone step needs up to 1.7, and one that is spread twice has needed 3.7
 Value = Callable[[Array], Array]
 
 

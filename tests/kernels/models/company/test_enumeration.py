@@ -22,7 +22,9 @@ def test_the_band_holds_the_enumerated_value(seed):
     assert np.all((result.lower - LEFT_OUT <= psi) & (psi <= result.upper + LEFT_OUT))
     assert np.median((result.upper - result.lower) / (psi + 1e-7)) < 2e-2
     found = statements.expected_dividends(problem_of(axes))[0]
-    assert found == pytest.approx(dividends, rel=1e-4, abs=1e-7)
+    given = ~np.isnan(found)  # a figure whose band is too wide, as on a step, is withheld
+    assert np.count_nonzero(~given) <= 1
+    assert found[given] == pytest.approx(dividends[given], rel=1e-4, abs=1e-7)
 
 
 @pytest.mark.parametrize("seed", [245, 299])
@@ -98,9 +100,9 @@ def test_the_intervals_cover_as_often_as_they_claim(correlation):
 
 
 @pytest.mark.study
-@pytest.mark.parametrize("seed", [176, 179, 209])
+@pytest.mark.parametrize("seed", [176, 179, 209, 399])
 def test_the_band_holds_on_steps_that_all_lattices_smooth_alike(seed):
-    axes = random_company(seed) | {"u": [1, 2.5, 5]}
+    axes = random_company(seed) | {"u": [1, 2.5, 5, 7.5]}
     (psi, _), result = enumerated(axes, axes["u"]), solved(axes)
     assert np.all((result.lower - LEFT_OUT <= psi) & (psi <= result.upper + LEFT_OUT))
 
