@@ -6,7 +6,7 @@ import pytest
 import ruinkernels as rk
 from ruinkernels.aggregate.tail_kernel import MAX_SEGMENTS, smooth_widths, tail_kernel
 from ruinkernels.models.surplus.exact.volterra import marching
-from ruinkernels.models.surplus.exact.volterra.solver import FINER_TERMS, LUMP_SHARE
+from ruinkernels.models.surplus.exact.volterra.solver import FULL, LUMP_SHARE
 
 EDGES = np.append(0.0, np.geomspace(1e-3, 280, 45))  # one lies just past 64
 NARROW_BUMP = rk.Mixture([0.99, 0.01], [rk.Pareto(3, 1), rk.Lognormal(5, 0.01)])
@@ -27,7 +27,9 @@ class HiddenKink(rk.Law):
 def test_lumps_give_what_single_elements_give(law, growth):
     tail, widest = tail_kernel(law).tail, LUMP_SHARE * smooth_widths(law, MAX_SEGMENTS)
     lumped, single = (
-        marching.solve_on(marching.Storage(tail, widths, 1.1 * law.m1, growth), EDGES, FINER_TERMS)
+        marching.solve_on(
+            marching.Storage(tail, widths, 1.1 * law.m1, growth), EDGES, FULL.finer_terms
+        )
         for widths in (widest, 0 * widest)
     )
     assert np.any(lumped != single)

@@ -28,6 +28,7 @@ from ruinkernels.sampling.tally import Tally, tally_values
 
 # These sway only the variance and the time to set a cell up. None is derived.
 TOLERANCE, MOST_ELEMENTS, LEVELS = 1e-3, 36, 3000
+ULTIMATE_TOLERANCE = 4e-6  # for an infinite horizon, whose solve is quick in any case
 SHARED_RANGE = 16  # the values of u within such a factor share one solve
 SPANS, SPAN_RATIO = 14, 0.78  # of the time left, from each span to the next
 LAYER_FALL, LAYER_RATIO, MOST_LAYERS = 0.4, 0.2, 400  # of log H, and of log x, across a layer
@@ -70,7 +71,7 @@ def _far_level(s: Surplus) -> float:
 def _rough_logs(s: Surplus, x: Array, times: Array) -> Array:
     """Return log H by time and level, from a coarse solve."""
     if math.isinf(s.horizon):
-        psi = solve_volterra(s.at(math.inf, x), TOLERANCE).psi[None]
+        psi = solve_volterra(s.at(math.inf, x), ULTIMATE_TOLERANCE).psi[None]
     else:
         psi = solve_by_elements(s.at(times, x), TOLERANCE, MOST_ELEMENTS).psi
     logs = np.fmax(np.log(np.minimum(psi, 1)), _one_claim(s, x, times))

@@ -24,7 +24,6 @@ SHARE_OF_MASS = 0.01
 # Limits of floating point. All but the last are relative.
 SAME_PLACE = 1e-14  # a stop this near to an edge has been reached
 NARROWEST = 1e-13  # such an element is accepted whatever its misfit
-NEGLIGIBLE_MASS = 1e-15  # beside the mass past the largest u
 UNDERFLOWING_MASS = 1e-304  # beside the whole mass
 FARTHEST = 1e280
 
@@ -54,6 +53,7 @@ def march(
     u_max: float,
     claim_scale: float,
     tolerance: float,
+    negligible_mass: float,
     series: Array,
 ) -> tuple[Array, bool]:
     """Choose elements that end at each of `stops`, and return their edges and whether it finished.
@@ -62,7 +62,8 @@ def march(
     accepted if its last two terms are within `tolerance` of g, and is otherwise tried again
     narrower. Those terms go roughly as width^terms, which predicts the next width either way.
 
-    Without growth the march ends at `u_max`; with it, once the mass left is negligible.
+    Without growth the march ends at `u_max`; with it, once the mass left is the share
+    `negligible_mass` of that past `u_max`.
     """
     (tail, widest_lumps, premium, growth), terms = storage, series.shape[1]
     edges, rules, places = np.zeros(len(series) + 1), rules_for(terms, tail), iter(stops.tolist())
@@ -96,7 +97,7 @@ def march(
         e, left = e + 1, right
         mass_left = abs(at_right) * max(left, claim_scale)  # its order of magnitude
         covers_u = growth == 0 and left >= u_max
-        has_faded = at_right < at_left and mass_left < NEGLIGIBLE_MASS * mass_past_u
+        has_faded = at_right < at_left and mass_left < negligible_mass * mass_past_u
         out_of_range = mass_left < UNDERFLOWING_MASS * total_mass or left > FARTHEST
         if covers_u or has_faded or out_of_range:
             return edges[: e + 1], True

@@ -14,6 +14,9 @@ Every term is positive, so psi keeps its relative accuracy however small it is.
 3. Add up its mass from the right. Without interest the mass past the last edge has a formula.
 4. Solve again on the same mesh with more terms. That is the answer, and its gap to the first
    solution gives the error.
+
+A loose tolerance is first tried with less effort: fewer terms, kinks and steps of the tail, and an
+earlier end. If that misses the tolerance, the full effort follows.
 """
 
 import math
@@ -21,12 +24,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ruinkernels.aggregate.tail_kernel import (
-    FINER_SEGMENTS,
-    MAX_SEGMENTS,
-    smooth_widths,
-    tail_kernel,
-)
+from ruinkernels.aggregate.tail_kernel import MAX_SEGMENTS, smooth_widths, tail_kernel
 from ruinkernels.compiled.galerkin import Tail
 from ruinkernels.core.routes import Solution
 from ruinkernels.floats import EPSILON, SMALLEST, Array
@@ -36,22 +34,16 @@ from ruinkernels.models.surplus.exact.volterra import marching
 from ruinkernels.models.surplus.problem import Surplus
 from ruinkernels.numerics.legendre import gauss, integral_to_right_end, locate, piecewise_legendre
 
-TERMS, FINER_TERMS = (
-    12,
-    16,
-)  # even, as the quadrature needs; more terms mean fewer, costlier elements
-KINK_DEPTH = 9  # each further claim in a sum of kinks leaves g smoother there
-LUMP_SHARE = 0.55  # of a segment: over so much of it, `TERMS` terms follow the tail to rounding
+LUMP_SHARE = 0.55  # of a segment: over so much of it, 12 terms follow the tail to rounding
+UNDERFLOW = 1e-290  # an error this small comes of the range of floats, and no effort mends it
 LAST_STOP = 1e300  # past every edge, so that the march always has a next stop
 
-# The march's tolerance: a share of the one asked for, from what rounding allows up to a level at
-# which the gap between two orders can still be trusted.
-TOLERANCE_SHARE, TIGHTEST, LOOSEST = 1 / 4, 1e-12, 1e-6
-ROUGH_TOLERANCE = 3e-4  # no mesh follows all the jumps of a rough law's g, but they average out
+LOOSE = 1e-5  # from this tolerance on, the light effort mostly meets it
+TIGHTEST = 1e-12  # of the march's tolerances, as rounding allows no less
 USELESS_TOLERANCE = 0.02  # a march that fails even above this is not tried again
 
-# The error. The margins trade the width of the band against the chance that it misses.
-SAFETY = 4.0  # on the gap between the two orders
+# The error. These margins and an effort's `safety` trade the width of the band against the chance
+# that it misses.
 CUT_OFF_SAFETY = 100  # on the order of magnitude of the mass past the last edge
 ROUNDING, ROUNDING_PER_STEP = 1e-13, 40 * EPSILON  # relative; the second for each ladder step
 
@@ -71,8 +63,49 @@ class _Budget(NamedTuple):
     loosening: int  # of the tolerance, when the elements run out
 
 
-SMOOTH_BUDGET = _Budget(elements=1200, kinks=400, loosening=100)
-ROUGH_BUDGET = _Budget(elements=500, kinks=100, loosening=8)
+class _Effort(NamedTuple):
+    """How finely a solve works."""
+
+    terms: int  # even, as the quadrature needs; more terms mean fewer, costlier elements
+    finer_terms: int
+    slack: float  # the march's tolerance, which is for g, over the one that is asked of psi
+    loosest: float  # the march's tolerance, up to which the gap between the orders can be trusted
+    rough_tolerance: float  # no mesh follows all the jumps of a rough law's g, but they average out
+    kink_depth: int  # each further claim in a sum of kinks leaves g smoother there
+    segments: int  # of a tail with many steps; the finer solve takes twice as many
+    negligible_mass: float  # beside the mass past the largest u
+    safety: float  # on the gap between the two orders
+    smooth: _Budget
+    rough: _Budget
+
+
+FULL = _Effort(
+    terms=12,
+    finer_terms=16,
+    slack=1 / 4,
+    loosest=1e-6,
+    rough_tolerance=3e-4,
+    kink_depth=9,
+    segments=MAX_SEGMENTS,
+    negligible_mass=1e-15,
+    safety=4.0,
+    smooth=_Budget(elements=1200, kinks=400, loosening=100),
+    rough=_Budget(elements=500, kinks=100, loosening=8),
+)
+# Not derived. In 1,000 random problems its true error was at most 0.55 of its band.
+LIGHT = _Effort(
+    terms=8,
+    finer_terms=12,
+    slack=10,
+    loosest=1e-2,
+    rough_tolerance=3e-3,
+    kink_depth=3,
+    segments=250,
+    negligible_mass=1e-8,
+    safety=8.0,
+    smooth=FULL.smooth._replace(kinks=100),
+    rough=FULL.rough._replace(kinks=20),
+)
 
 
 class _Density(NamedTuple):
@@ -126,27 +159,29 @@ def _storage(law: Law, most_segments: int, premium: float, growth: float) -> mar
 
 
 def _march(
-    law: Law, premium: float, growth: float, u: Array, tolerance: float
+    law: Law, premium: float, growth: float, u: Array, tolerance: float, effort: _Effort
 ) -> tuple[_Density, bool]:
     """Return g at the finest tolerance that fits in the budget of elements, and whether any did."""
-    storage = _storage(law, MAX_SEGMENTS, premium, growth)
+    storage = _storage(law, effort.segments, premium, growth)
     claim_scale = min(law.m1, premium, MEAN_CAP * law.typical)
     end = max(float(u.max()), marching.FIRST_WIDTH * claim_scale)
     u_at_edges = np.empty(0)
     if is_rough(law):
-        budget = ROUGH_BUDGET
-        tolerance = ROUGH_TOLERANCE
+        budget = effort.rough
+        tolerance = effort.rough_tolerance
         # At an edge the error is of twice the order, which matters only where g has many jumps.
         if len(u) <= budget.elements:
             u_at_edges = u
     else:
-        budget = SMOOTH_BUDGET
-        tolerance = min(max(TOLERANCE_SHARE * tolerance, TIGHTEST), LOOSEST)
-    kinks = kink_sums(law, depth=KINK_DEPTH, most=budget.kinks)
+        budget = effort.smooth
+        tolerance = min(max(effort.slack * tolerance, TIGHTEST), effort.loosest)
+    kinks = kink_sums(law, depth=effort.kink_depth, most=budget.kinks)
     stops = np.unique(np.concatenate([kinks, u_at_edges, [end, LAST_STOP]]))
-    series = np.zeros((budget.elements + len(u_at_edges), TERMS))
+    series = np.zeros((budget.elements + len(u_at_edges), effort.terms))
     while True:
-        edges, finished = marching.march(storage, stops, end, claim_scale, tolerance, series)
+        edges, finished = marching.march(
+            storage, stops, end, claim_scale, tolerance, effort.negligible_mass, series
+        )
         if finished or tolerance > USELESS_TOLERANCE:
             return _Density(edges, series[: len(edges) - 1]), finished
         tolerance *= budget.loosening
@@ -200,7 +235,7 @@ def _gap(edges: Array, coarse: _Psi, fine: _Psi, u: Array, psi: Array) -> Array:
     return relative * np.abs(psi) + np.where(np.abs(place) < 1, inside, 0)
 
 
-def solve_volterra(s: Surplus, tolerance: float) -> Solution:
+def _solve(s: Surplus, tolerance: float, effort: _Effort) -> Solution:
     """Return psi at each u with an estimate of its error, from two orders on one mesh."""
     law, scaled = s.law, s.scaled
     growth = scaled.growth
@@ -208,22 +243,33 @@ def solve_volterra(s: Surplus, tolerance: float) -> Solution:
     premium = scaled.premium + growth * origin
     u = np.maximum(s.u - origin, 0)
 
-    g, finished = _march(law, premium, growth, u, tolerance)
+    g, finished = _march(law, premium, growth, u, tolerance, effort)
     if not finished and s.delta > 0:
         # The whole mass is unknown, and so is psi.
         return Solution(np.full(u.shape, 0.5), np.ones(u.shape))
     edges = g.edges
-    coarse = _integrate(s, tail_kernel(law).tail, g)
+    coarse = _integrate(s, tail_kernel(law, effort.segments).tail, g)
 
-    tail, noise = tail_kernel(law, FINER_SEGMENTS)
-    series = marching.solve_on(_storage(law, FINER_SEGMENTS, premium, growth), edges, FINER_TERMS)
+    tail, noise = tail_kernel(law, 2 * effort.segments)
+    storage = _storage(law, 2 * effort.segments, premium, growth)
+    series = marching.solve_on(storage, edges, effort.finer_terms)
     fine = _integrate(s, tail, _Density(edges, series))
     psi = piecewise_legendre(edges, fine.series, u)
 
     # An error in the kernel's mass compounds over the ladder steps to ruin.
     steps = (1 + 1 / max(s.rho, math.sqrt(growth))) * (1 - np.log(np.maximum(psi, SMALLEST)))
     rounding = (ROUNDING_PER_STEP + noise) * steps + ROUNDING
-    error = SAFETY * _gap(edges, coarse, fine, u, psi) + rounding * np.abs(psi) + fine.cut_off
+    gap = _gap(edges, coarse, fine, u, psi)
+    error = effort.safety * gap + rounding * np.abs(psi) + fine.cut_off
     # Past the last edge, all that is known is that psi is below its value there.
     past = u > edges[-1]
     return Solution(np.where(past, 0.0, psi), np.where(past, np.abs(psi) + error, error))
+
+
+def solve_volterra(s: Surplus, tolerance: float) -> Solution:
+    """Return psi at each u with an estimate of its error, by the least effort that will do."""
+    if tolerance >= LOOSE:
+        found = _solve(s, tolerance, LIGHT)
+        if np.all(found.error <= tolerance * found.psi + UNDERFLOW):
+            return found
+    return _solve(s, tolerance, FULL)
