@@ -1,6 +1,10 @@
 """Paths whose claims are reweighted by a table for each layer of the surplus and span of time.
 
 Time is scaled so that the claim rate is 1.
+
+Working out one claim is a long chain of steps, each of which waits for the last. So claims are
+drawn ahead, many at once, by the table that is in force. When a claim's turn comes, its draws
+mostly pick the same stratum from the table of that moment; if not, it is worked out again.
 """
 
 import math
@@ -11,12 +15,13 @@ import numpy as np
 from ruinkernels.compiled import elementary
 from ruinkernels.compiled.interest import accumulated_value, time_to_rise
 from ruinkernels.compiled.jit import inline, kernel
-from ruinkernels.compiled.lookup import Table, look_up
-from ruinkernels.compiled.streams import next_exponential, next_uniform, seeded
+from ruinkernels.compiled.lookup import Table, look_up, look_up_in_place
+from ruinkernels.compiled.streams import next_uniform, seeded
 from ruinkernels.compiled.tilted_sums import SearchTables, StrataArrays, pick
 from ruinkernels.floats import Array
 
 SERIES_REACH = 1e-3  # below it, four terms of expm1's series are right to 1e-14
+AHEAD = 64  # draws at once; more would spread a call's cost further, but by a staler table
 
 
 class Weights(NamedTuple):
@@ -27,6 +32,45 @@ class Weights(NamedTuple):
     rates: Array  # of claims
     logs: Array  # of each stratum's weight
     search: SearchTables
+
+
+class _Ahead(NamedTuple):
+    """Claims that are drawn before their turn."""
+
+    picks: Array  # the uniform draws that pick their strata
+    places: Array  # and those that place them there
+    strata: Array
+    sizes: Array
+
+
+@kernel
+def _draw_claims(
+    state: Array,
+    cumulative: Array,
+    guide: Array,
+    strata: StrataArrays,
+    quantiles: Table,
+    out: _Ahead,
+) -> None:
+    picks, places, chosen, sizes = out
+    for i in range(AHEAD):
+        picks[i], places[i] = next_uniform(state, 1), next_uniform(state, 2)
+    for i in range(AHEAD):
+        j = np.uint64(pick(cumulative, guide, picks[i]))
+        chosen[i], sizes[i] = j, 1 - strata.shares[j] * places[i]
+    for i in range(len(sizes)):  # alone, so that it vectorises
+        sizes[i] = elementary.log(sizes[i])
+    for i in range(AHEAD):
+        sizes[i] = strata.starts[chosen[i]] - sizes[i]
+    look_up_in_place(quantiles, sizes, AHEAD)
+
+
+@kernel
+def _draw_hazards(state: Array, out: Array) -> None:
+    for i in range(len(out)):
+        out[i] = next_uniform(state, 0)
+    for i in range(len(out)):
+        out[i] = -elementary.log(out[i])
 
 
 @inline
@@ -63,19 +107,26 @@ def conditioned_ratios(
     edges, ends, rates, logs, (cumulative, guide) = weights
     starts, shares, _ = strata
     out, unfinished, state = np.zeros(paths), 0, seeded(key, first)
+    ahead = _Ahead(np.empty(AHEAD), np.empty(AHEAD), np.empty(AHEAD, np.uint64), np.empty(AHEAD))
+    hazards, hazards_used, claims_used = np.empty(AHEAD), AHEAD, AHEAD
     first_layer, layers = 0, len(edges) - 1
     while edges[first_layer + 1] <= u:
         first_layer += 1
     for path in range(paths):
         level, layer, span, steps = u, first_layer, 0, 0
         time = log_ratio = 0.0
-        hazard = next_exponential(state, 0)  # the next claim comes once the rates have used it up
+        hazard = -1.0  # the next claim comes once the rates have used it up; -1 until it is drawn
         while span < len(ends):
+            if hazard < 0:
+                if hazards_used == AHEAD:
+                    _draw_hazards(state, hazards)
+                    hazards_used = 0
+                hazard, hazards_used = hazards[np.uint64(hazards_used)], hazards_used + 1
             steps += 1
             if steps > most_steps:
                 unfinished += 1
                 break
-            row, income = span * layers + layer, premium + growth * level
+            row, income = np.uint64(span * layers + layer), premium + growth * level
             wait = min(hazard / rates[row], ends[span] - time)
             is_late = wait == ends[span] - time
             rise = income * _accumulated_by_series(growth, wait)
@@ -92,14 +143,21 @@ def conditioned_ratios(
                     out[path] = -math.exp(log_ratio)
                     break
                 continue
-            j = pick(cumulative[row], guide[row], next_uniform(state, 1))
+            if claims_used == AHEAD:
+                _draw_claims(state, cumulative[row], guide[row], strata, quantiles, ahead)
+                claims_used = 0
+            i, claims_used = np.uint64(claims_used), claims_used + 1
+            draw, j, size = ahead.picks[i], ahead.strata[i], ahead.sizes[i]
+            if cumulative[row, j] <= draw or (j > 0 and cumulative[row, j - np.uint64(1)] > draw):
+                j = np.uint64(pick(cumulative[row], guide[row], draw))
+                within = elementary.log(1 - shares[j] * ahead.places[i])
+                size = look_up(quantiles, starts[j] - within)
             log_ratio -= logs[row, j]
-            within = elementary.log(1 - shares[j] * next_uniform(state, 2))
-            level -= look_up(quantiles, starts[j] - within)
+            level -= size
             if level < 0:
                 out[path] = math.exp(log_ratio)
                 break
             while level < edges[layer]:
                 layer -= 1
-            hazard = next_exponential(state, 0)
+            hazard = -1.0
     return out, unfinished

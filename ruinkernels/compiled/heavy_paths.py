@@ -8,14 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ruinkernels.compiled import elementary
+from ruinkernels.compiled import elementary, rounds
 from ruinkernels.compiled.elementary import raised
 from ruinkernels.compiled.jit import kernel
-from ruinkernels.compiled.lookup import Sampler, Table, fill_claims, look_up
-from ruinkernels.compiled.paths import ANNUITY, DISCOUNT, PAID, accrue, new_ledgers
+from ruinkernels.compiled.lookup import EXPONENTIAL, Sampler, Table, look_up
+from ruinkernels.compiled.rounds import ANNUITY, CLAIM, DISCOUNT, PAID, STEPS, TIME
 from ruinkernels.compiled.streams import (
     LANES,
-    fill_exponential,
     next_exponential,
     next_uniform,
     seeded,
@@ -63,36 +62,36 @@ def around_extra_claim(
     """Draw paths up to the horizon, and summarise each before and after its time in `moments`."""
     paths = len(moments)
     out = AroundExtraClaim(np.zeros(paths), np.zeros(paths), np.zeros(paths), np.zeros(paths))
-    wait, claim = np.empty(LANES), np.empty(LANES)
+    sheet, waits = rounds.new_sheet(), Sampler(EXPONENTIAL, 0.0, 1.0, sampler.quantiles)
     for start in range(0, paths, LANES):
         state = seeded(key, first + start)
         count = min(LANES, paths - start)
         moment = moments[start : start + count]
         claims = out.claims[start : start + count]
-        ledger = new_ledgers(1)[0]
-        discount, paid, annuity = ledger[DISCOUNT], ledger[PAID], ledger[ANNUITY]
-        time, paid_before, largest = np.zeros(LANES), np.zeros(LANES), np.zeros(LANES)
+        time, paid = np.zeros(LANES), np.zeros(LANES)
+        paid_before, largest = np.zeros(LANES), np.zeros(LANES)
         before, after = np.zeros(LANES), np.full(LANES, -np.inf)
         running = count
         while running:
-            fill_exponential(state, count, wait)
-            fill_claims(state, sampler, count, claim)
-            running = 0
-            for lane in range(count):
-                time[lane] += wait[lane]
-                running += time[lane] <= horizon
-                claims[lane] += time[lane] <= horizon
-            accrue(time, claim, growth, count, ledger)
-            for lane in range(count):
-                size = discount[lane] * claim[lane] if time[lane] <= horizon else 0.0
-                largest[lane] = raised(largest[lane], size)
-                paid_before[lane] += size if time[lane] < moment[lane] else 0.0
-            for lane in range(count):
-                loss = paid[lane] - premium * annuity[lane]
-                early = time[lane] < moment[lane]
-                late = (not early) & (time[lane] <= horizon)
-                before[lane] = raised(before[lane], loss if early else 0.0)
-                after[lane] = raised(after[lane], loss if late else -np.inf)
+            rounds.draw(state, waits, sampler, count, time, sheet)
+            rounds.accrue(growth, count, paid, sheet)
+            for step in range(STEPS):
+                running = 0
+                for lane in range(count):
+                    at = step * LANES + lane
+                    in_time, early = sheet[TIME + at] <= horizon, sheet[TIME + at] < moment[lane]
+                    size = sheet[DISCOUNT + at] * sheet[CLAIM + at] if in_time else 0.0
+                    running += in_time
+                    claims[lane] += in_time
+                    largest[lane] = raised(largest[lane], size)
+                    paid_before[lane] += size if early else 0.0
+                for lane in range(count):
+                    at = step * LANES + lane
+                    loss = sheet[PAID + at] - premium * sheet[ANNUITY + at]
+                    early = sheet[TIME + at] < moment[lane]
+                    late = (not early) & (sheet[TIME + at] <= horizon)
+                    before[lane] = raised(before[lane], loss if early else 0.0)
+                    after[lane] = raised(after[lane], loss if late else -np.inf)
         for lane in range(count):
             span = -math.expm1(-growth * moment[lane]) / growth if growth > 0 else moment[lane]
             loss_at_moment = paid_before[lane] - premium * span

@@ -15,14 +15,16 @@ import math
 
 import numpy as np
 
-from ruinkernels.compiled import elementary
+from ruinkernels.compiled import rounds
 from ruinkernels.compiled.elementary import multiply_add, raised
 from ruinkernels.compiled.interest import SETTLED
 from ruinkernels.compiled.jit import inline, kernel
 from ruinkernels.compiled.lookup import Sampler, fill_claims, look_up
 from ruinkernels.compiled.noisy_steps import Motion, lowest_surplus, next_step, step_at
+from ruinkernels.compiled.rounds import ANNUITY, DISCOUNT, LAST_ROW, PAID, STEPS, TIME
 from ruinkernels.compiled.streams import (
     LANES,
+    aligned_zeros,
     lane_for,
     move_lane,
     next_exponential,
@@ -30,16 +32,6 @@ from ruinkernels.compiled.streams import (
     seeded,
 )
 from ruinkernels.floats import Array
-
-# Trades the cost of looking for finished paths against the claims drawn for them in vain.
-STEPS_PER_ROUND = 6
-# The rows of a ledger, which serves one force of interest. For each lane, at its latest claim, they
-# hold the discount factor, the discounted claims and the present value of a premium of 1.
-DISCOUNT, PAID, ANNUITY = range(3)
-# 1 - exp(-z) cancels at a small z = growth time. Below `SERIES_REACH` three terms of its series are
-# right to z^3 / 24 = 4e-14. From `SMALL_GROWTH` on, the error is at most 2e-11 of the unit of time.
-SERIES_REACH = 1e-4
-SMALL_GROWTH = 1e-5
 
 
 @inline
@@ -53,61 +45,25 @@ def last_finite(horizons: Array) -> float:
 
 
 @kernel
-def accrue(time: Array, claim: Array, growth: float, count: int, ledger: Array) -> None:
-    """Bring rows DISCOUNT, PAID (the discounted claims) and ANNUITY up to each lane's claim."""
-    discount, paid, annuity = ledger[DISCOUNT], ledger[PAID], ledger[ANNUITY]
-    if growth == 0:
-        for lane in range(count):
-            paid[lane] += claim[lane]
-            annuity[lane] = time[lane]
-        return
-    for lane in range(count):
-        discount[lane] = elementary.exp(-growth * time[lane])
-    for lane in range(count):
-        paid[lane] = multiply_add(discount[lane], claim[lane], paid[lane])
-        annuity[lane] = (1 - discount[lane]) * (1 / growth)
-    if growth < SMALL_GROWTH:
-        for lane in range(count):
-            z = growth * time[lane]
-            series = time[lane] * (1 - z * (1 / 2 - z * (1 / 6)))
-            annuity[lane] = series if z < SERIES_REACH else annuity[lane]
-
-
-@kernel
-def new_ledgers(number: int) -> Array:
-    """Return ledgers at time 0, by force of interest, row and lane."""
-    ledgers = np.zeros((number, 3, LANES))
-    for k in range(number):
-        for lane in range(LANES):
-            ledgers[k, DISCOUNT, lane] = 1.0
-    return ledgers
-
-
-@kernel
 def _raise_peaks(
-    time: Array,
-    ledgers: Array,
-    premiums: Array,
-    horizons: Array,
-    passed: int,
-    count: int,
-    peaks: Array,
+    sheet: Array, premiums: Array, horizons: Array, passed: int, count: int, peaks: Array
 ) -> None:
-    """Enter the latest losses in `peaks`. Every lane is beyond the first `passed` horizons."""
-    for g in range(len(ledgers)):
-        paid, annuity = ledgers[g, PAID], ledgers[g, ANNUITY]
-        for c in range(len(premiums)):
-            for h in range(passed, len(horizons)):
-                peak, premium, horizon = peaks[g, c, h], premiums[c], horizons[h]
-                for lane in range(count):
-                    loss = multiply_add(-premium, annuity[lane], paid[lane])
-                    peak[lane] = raised(peak[lane], loss if time[lane] <= horizon else 0.0)
+    """Enter a round's losses in `peaks`. Every lane is beyond the first `passed` horizons."""
+    for c in range(len(premiums)):
+        for h in range(passed, len(horizons)):
+            premium, horizon = premiums[c], horizons[h]
+            for lane in range(count):
+                peak = peaks[c, h, lane]
+                for step in range(STEPS):
+                    at = step * LANES + lane
+                    loss = multiply_add(-premium, sheet[ANNUITY + at], sheet[PAID + at])
+                    peak = raised(peak, loss if sheet[TIME + at] <= horizon else 0.0)
+                peaks[c, h, lane] = peak
 
 
 @kernel
-def _find_open(
-    time: Array,
-    ledgers: Array,
+def _mark_open(
+    sheet: Array,
     peaks: Array,
     premiums: Array,
     end: float,
@@ -120,17 +76,14 @@ def _find_open(
 
     A path is exposed while the surplus that would just have survived its peak is below `safe`.
     """
-    for lane in range(count):
-        is_open[lane] = 0
-    for g in range(len(ledgers)):
-        discount, paid, annuity = ledgers[g, DISCOUNT], ledgers[g, PAID], ledgers[g, ANNUITY]
-        for c in range(len(premiums)):
-            peak, premium, level = peaks[g, c, -1], premiums[c], safe[g, c]
-            for lane in range(count):
-                at_risk = level * discount[lane]
-                exposed = peak[lane] - paid[lane] + premium * annuity[lane] < at_risk
-                exposed &= SETTLED * peak[lane] < at_risk
-                is_open[lane] |= (peak[lane] <= u_max) & ((time[lane] <= end) | exposed)
+    for c in range(len(premiums)):
+        premium, level = premiums[c], safe[c]
+        for lane in range(count):
+            peak, at = peaks[c, peaks.shape[1] - 1, lane], LAST_ROW + lane
+            at_risk = level * sheet[DISCOUNT + at]
+            exposed = peak - sheet[PAID + at] + premium * sheet[ANNUITY + at] < at_risk
+            exposed &= SETTLED * peak < at_risk
+            is_open[lane] |= (peak <= u_max) & ((sheet[TIME + at] <= end) | exposed)
 
 
 @kernel
@@ -188,29 +141,27 @@ def greatest_losses(
     out = np.empty((n_growths * n_premiums * n_horizons, paths))
     end = last_finite(horizons)
     cut_after = end if math.isinf(horizons[-1]) else 0.0
-    wait, claim = np.empty(LANES), np.empty(LANES)
-    is_open = np.empty(LANES, dtype=np.int64)
+    sheet, is_open = rounds.new_sheet(), aligned_zeros(LANES).view(np.int64)
     closed = np.empty(LANES, dtype=np.uint64)
     for start in range(0, paths, LANES):
         state = seeded(key, first + start)
         count = min(LANES, paths - start)
         path = np.arange(start, start + LANES).view(np.uint64)  # the one that each lane holds
-        time = np.zeros(LANES)
-        ledgers = new_ledgers(n_growths)
-        peaks = np.zeros((n_growths, n_premiums, n_horizons, LANES))
-        ledger_rows, peak_rows = ledgers.reshape(-1, LANES), peaks.reshape(-1, LANES)
+        rows = aligned_zeros((1 + n_growths + len(out)) * LANES).reshape(-1, LANES)
+        time, paid, peak_rows = rows[0], rows[1 : 1 + n_growths], rows[1 + n_growths :]
+        peaks = peak_rows.reshape(n_growths, n_premiums, n_horizons, LANES)
         passed = steps = 0
         while count:
             # Advance every lane by a few claims.
             width = padded(count)
-            for _ in range(STEPS_PER_ROUND):
-                fill_claims(state, waits, width, wait)
-                fill_claims(state, sampler, width, claim)
-                for lane in range(width):
-                    time[lane] += wait[lane]
-                for g in range(len(growths)):
-                    accrue(time, claim, growths[g], width, ledgers[g])
-                _raise_peaks(time, ledgers, premiums, horizons, passed, width, peaks)
+            rounds.draw(state, waits, sampler, width, time, sheet)
+            for lane in range(width):
+                is_open[lane] = 0
+            for g in range(n_growths):
+                own = peaks[g]
+                rounds.accrue(growths[g], width, paid[g], sheet)
+                _raise_peaks(sheet, premiums, horizons, passed, width, own)
+                _mark_open(sheet, own, premiums, end, u_max, safe[g], width, is_open)
 
             # A horizon that all lanes have left behind needs no more work.
             early = 0
@@ -220,8 +171,7 @@ def greatest_losses(
                 passed = min(passed + 1, n_horizons - 1)
 
             # Hand in the finished paths, and keep the others in the first lanes.
-            _find_open(time, ledgers, peaks, premiums, end, u_max, safe, width, is_open)
-            steps += STEPS_PER_ROUND
+            steps += STEPS
             if steps >= most_steps:
                 _cut_off(time, horizons, cut_after, count, peak_rows, is_open)
             ended = _list_closed(is_open, count, closed)
@@ -229,11 +179,9 @@ def greatest_losses(
                 for k in range(ended):
                     out[row, path[closed[k]]] = peak_rows[row, closed[k]]
             if ended:
-                _fill_gaps(peak_rows, closed, ended, count)
-                _fill_gaps(ledger_rows, closed, ended, count)
+                _fill_gaps(rows, closed, ended, count)
                 _fill_gaps(state.reshape(-1, LANES), closed, ended, count)
                 _fill_gaps(path.reshape(1, LANES), closed, ended, count)
-                _fill_gaps(time.reshape(1, LANES), closed, ended, count)
             count -= ended
     return out.reshape(n_growths, n_premiums, n_horizons, paths)
 

@@ -16,6 +16,7 @@ from ruinkernels.floats import Array
 LANES = 256
 WARM_UP = 12  # outputs discarded after seeding, as in NumPy's SFC64
 VECTOR = 16  # lanes that a vectorised loop may take in one turn; a power of two
+LINE_WORDS = 8  # to a cache line
 U = np.uint64
 
 
@@ -61,6 +62,14 @@ def next_exponential(state: Array, lane: int) -> float:
 
 
 @kernel
+def aligned_zeros(size: int) -> Array:
+    """Return zeros that start on a cache line. A vector across two lines takes twice as long."""
+    room = np.zeros(size + LINE_WORDS)
+    skipped = -np.int64(room.ctypes.data >> U(3)) % LINE_WORDS
+    return room[skipped : skipped + size]
+
+
+@kernel
 def _seed(state: Array, key: Array, first: int) -> None:
     for lane in range(LANES):
         # SplitMix64, whose increment is 2^64 over the golden ratio, sets neighbours far apart.
@@ -75,7 +84,7 @@ def _seed(state: Array, key: Array, first: int) -> None:
 @kernel
 def seeded(key: Array, first: int) -> Array:
     """Return the state of `LANES` streams, one for each replication from `first` on."""
-    state = np.empty(4 * LANES, dtype=np.uint64)
+    state = aligned_zeros(4 * LANES).view(np.uint64)
     _seed(state, key, first)
     return state
 

@@ -6,10 +6,10 @@ import numba
 import numpy as np
 import pytest
 
-from ruinkernels.compiled import paths, streams
+from ruinkernels.compiled import paths, rounds, streams
 
 ROW, STATE = np.ones(streams.LANES), np.ones(4 * streams.LANES, dtype=np.uint64)
-BOOKS, PEAKS = np.ones((1, 3, streams.LANES)), np.ones((1, 1, 1, streams.LANES))
+SHEET, PEAKS = np.ones(rounds.SHEET), np.ones((1, 1, streams.LANES))
 
 
 def vector_operations(kernel, *arguments):
@@ -24,8 +24,10 @@ def vector_operations(kernel, *arguments):
     [
         (streams.fill_uniform, (STATE, 16, ROW), "xor"),  # the generator's step
         (streams.fill_exponential, (STATE, 16, ROW), "fdiv"),  # in the logarithm
-        (paths.accrue, (ROW, ROW, 0.1, 16, BOOKS[0]), "shl"),  # the exponential's power of two
-        (paths._raise_peaks, (ROW, BOOKS, ROW[:1], ROW[:1], 0, 16, PEAKS), "fcmp"),
+        (rounds._fill_uniforms, (STATE, 16, SHEET), "xor"),
+        (rounds._scale, (True, 1.0, 0.0, 16, SHEET), "fdiv"),
+        (rounds.accrue, (0.1, 16, ROW, SHEET), "shl"),  # the exponential's power of two
+        (paths._raise_peaks, (SHEET, ROW[:1], ROW[:1], 0, 16, PEAKS), "fcmp"),
     ],
 )
 def test_the_loops_over_lanes_are_vectorised(kernel, arguments, telling):
