@@ -30,6 +30,10 @@ MARGIN = 4  # standard errors on each of two estimates: a wider gap is not put d
 # A pilot is skipped if it costs over `DEARER` times the last method's, and over `PILOT_SECONDS`.
 DEARER, PILOT_SECONDS = 10, 0.5
 LITTLE_WORK = 2e-5  # relative variance times seconds, at which ±1% takes about a second
+# Pilots that cost over `PILOT_SECONDS` in all first run this share of their paths. That is enough
+# if the last method then has a relative variance below `NEARLY_IDEAL`, and every other one would
+# take `DEARER` times as long.
+FIRST_SHARE, NEARLY_IDEAL = 1 / 8, 0.25
 
 
 class Chosen(NamedTuple):
@@ -75,23 +79,58 @@ class _Pilot(NamedTuple):
     is_counted: Array  # whether it counts hits, and so cannot miss a way to ruin
     is_steady: Array
     is_trusted: Array
-    work: Array  # relative variance times seconds
+    variance: Array  # of one replication, over psi^2
+    work: Array  # that times seconds
 
 
-def _pilot(method: Method[P], at: Callable[[Array], P], u: Array, costs: Array) -> _Pilot:
-    """Run the pilot at each u whose cost allows it."""
+def _sizes(costs: Array, share: float = 1.0) -> Array:
+    """Return the pilots' numbers of paths, which are 0 where the cost allows none."""
     halvings = np.ceil(np.log2(np.maximum(PILOT.size * costs / MOST_SECONDS, 1)))
-    tally, sizes = Tally(u.shape), np.floor(PILOT.size / 2**halvings)
-    for size in np.unique(sizes[sizes >= FEWEST_PATHS]).tolist():
-        batch = replace(PILOT, size=int(size), step_limit=PILOT_STEPS / size)
+    whole = np.floor(PILOT.size / 2**halvings)
+    return np.where(whole >= FEWEST_PATHS, np.maximum(np.floor(share * whole), FEWEST_PATHS), 0)
+
+
+def _pilot(
+    method: Method[P], at: Callable[[Array], P], u: Array, costs: Array, share: float
+) -> _Pilot:
+    """Run this share of the pilot at each u whose cost allows it."""
+    tally, sizes = Tally(u.shape), _sizes(costs, share)
+    for size in np.unique(sizes[sizes > 0]).tolist():
+        batch = replace(PILOT, size=int(size), step_limit=share * PILOT_STEPS / size)
         tally.put(sizes == size, run_over_u(method, at, u[sizes == size], batch))
     scale, mean, m2, m4 = (tally[name] for name in ("scale", "mean", "m2", "m4"))
     psi, stderr = mean * scale, np.sqrt(m2) / sizes * scale
     is_counted = tally["indicator"] == 1
     is_steady = np.where(is_counted, psi * sizes >= FEWEST_HITS, m4 < STEADY * m2**2)
     is_steady &= (psi > 0) & (tally["bias"] <= MOST_BIAS * psi)
-    work = (stderr / psi) ** 2 * sizes * costs
-    return _Pilot(psi, stderr, is_counted, is_steady, m4 < BEYOND_SUSPICION * m2**2, work)
+    is_trusted, variance = m4 < BEYOND_SUSPICION * m2**2, (stderr / psi) ** 2 * sizes
+    return _Pilot(psi, stderr, is_counted, is_steady, is_trusted, variance, variance * costs)
+
+
+def _pilots(
+    methods: Sequence[Method[P]], at: Callable[[Array], P], u: Array, costs: Array, share: float
+) -> _Pilot:
+    """Return the results by method and u. One that is clearly low does not count as steady."""
+    pilots = [_pilot(m, at, u, cost, share) for m, cost in zip(methods[:-1], costs, strict=False)]
+    will_do = [one.is_counted & one.is_steady & (one.work < LITTLE_WORK) for one in pilots]
+    last_costs = np.where(np.any(will_do, axis=0), np.inf, costs[-1])
+    pilots.append(_pilot(methods[-1], at, u, last_costs, share))
+    found = _Pilot(*map(np.array, zip(*pilots, strict=True)))
+    psi, margin = found.psi, MARGIN * found.stderr
+    not_low = psi + margin >= np.fmax.reduce(psi - margin)
+    return found._replace(is_steady=found.is_steady & not_low)
+
+
+def _last_wins_early(
+    methods: Sequence[Method[P]], at: Callable[[Array], P], u: Array, costs: Array
+) -> Array:
+    """Return where the pilots are dear, and their first paths leave no doubt of the last method."""
+    sizes = _sizes(costs)
+    seconds = (sizes * np.where(sizes > 0, costs, 0)).sum(axis=0)
+    first = _pilots(methods, at, u, np.where(seconds > PILOT_SECONDS, costs, np.inf), FIRST_SHARE)
+    has_rival = (first.is_steady & (first.work < DEARER * first.work[-1]))[:-1].any(axis=0)
+    is_sound = first.is_steady & first.is_trusted & (first.variance < NEARLY_IDEAL)
+    return np.asarray(is_sound[-1] & ~has_rival)
 
 
 def best_by_pilot(methods: Sequence[Method[P]], at: Callable[[Array], P], u: Array) -> Chosen:
@@ -106,17 +145,13 @@ def best_by_pilot(methods: Sequence[Method[P]], at: Callable[[Array], P], u: Arr
     """
     costs = np.array([[method.cost(at(u[k : k + 1])) for k in range(len(u))] for method in methods])
     costs[costs > np.maximum(DEARER * costs[-1], PILOT_SECONDS / PILOT.size)] = np.inf
-    pilots = [_pilot(m, at, u, cost) for m, cost in zip(methods[:-1], costs, strict=False)]
-    for pilot in pilots:
-        costs[-1, pilot.is_counted & pilot.is_steady & (pilot.work < LITTLE_WORK)] = np.inf
-    pilots.append(_pilot(methods[-1], at, u, costs[-1]))
+    is_settled = _last_wins_early(methods, at, u, costs)
+    costs[:, is_settled] = np.inf  # no further pilot runs, which leaves the last method
 
-    psi, stderr, _, is_steady, is_trusted, work = map(np.array, zip(*pilots, strict=True))
-    not_low = psi + MARGIN * stderr >= np.fmax.reduce(psi - MARGIN * stderr)
-    eligible = is_steady & not_low
+    psi, stderr, _, eligible, is_trusted, _, work = _pilots(methods, at, u, costs, share=1.0)
     quickest = np.where(eligible, work, np.inf).argmin(axis=0)
     highest = np.nan_to_num(psi - stderr, nan=-np.inf).argmax(axis=0)
     fallback = np.where(np.isnan(psi[-1]), len(methods) - 1, highest)
     best = np.where(eligible.any(axis=0), quickest, fallback)
-    suspect = ~(eligible & is_trusted)[best, np.arange(len(u))]
+    suspect = ~(eligible & is_trusted)[best, np.arange(len(u))] & ~is_settled
     return Chosen([methods[index].name for index in best], suspect)

@@ -129,7 +129,7 @@ def _cost(s: Surplus) -> float:
     supports=OPT_IN_AXES,
     inner=("u",),
     cost=_cost,
-    version=2,
+    version=3,
 )
 def simulation(s: Surplus, batch: Batch) -> Tally:
     """The estimator that suits each cell; the cube's `estimator` says which."""

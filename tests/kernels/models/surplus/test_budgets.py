@@ -110,7 +110,7 @@ def test_a_surplus_with_no_drift_is_followed_to_its_ruin():
     assert found.upper - found.lower < 3.95 * found.stderr  # no path was cut off
 
 
-@pytest.mark.parametrize(("horizon", "sizes"), [(1e5, [500, 250]), (5e6, [])])
+@pytest.mark.parametrize(("horizon", "sizes"), [(1e5, [100, 100, 500, 250]), (5e6, [])])
 def test_a_pilot_run_shrinks_with_its_cost(monkeypatch, horizon, sizes):
     asked = []
 
@@ -122,7 +122,8 @@ def test_a_pilot_run_shrinks_with_its_cost(monkeypatch, horizon, sizes):
     with np.errstate(all="ignore"):  # as in `Method.evaluate`
         automatic._choose.__wrapped__(problem(LOMAX, rho=0.1, horizon=horizon, u=1e4, **BURSTY))
     assert [given.size for given in asked] == sizes
-    assert all(given.size * given.most_steps(horizon) == pilot.PILOT_STEPS for given in asked)
+    shares = [given.size * given.most_steps(horizon) / pilot.PILOT_STEPS for given in asked]
+    assert shares == [pilot.FIRST_SHARE, pilot.FIRST_SHARE, 1, 1][: len(sizes)]
 
 
 def test_an_estimator_whose_pilot_was_cut_off_is_not_chosen(monkeypatch):
