@@ -1,4 +1,4 @@
-"""`python jobs.py JOB` prints its CPU time and answers. It must run on release 1.0 too.
+"""`python jobs.py JOB` prints each case's CPU time and answers. It must run on release 1.1 too.
 
 Each job first asks a small question of the same kind, so that no compilation is timed.
 """
@@ -20,7 +20,7 @@ MOTOR = rk.Lognormal(7.2863675676502465, 1.2)
 MOTOR_BOOK = {"claim_rate": 20_000, "rho": 0.05}
 POOL = {"lives": 20_000, "age": 40, "premium": 0.0025, "interest": 0.03}
 TABLE = rk.Mortality.makeham(0.0005, 0.0000045, 1.122)  # about an insured man's
-TRIAL = 10_000  # replications
+MOST_REPLICATIONS = 10_000_000
 
 
 def _timed(call: Callable[[], Any]) -> tuple[float, Any]:
@@ -44,7 +44,7 @@ def capital(**economy: float) -> dict[str, float]:
 
 
 def _simulated(target: float, u: Any, law: rk.Law, **model: float) -> dict[str, Any]:
-    """The time to reach a half-width. Past a trial run it is scaled up, as 1.0 may need hours."""
+    """The time to reach a relative half-width, with the tables and the pilot runs."""
     for small in (rk.Exponential(1), rk.Pareto(2.5, 1)):
         for economy in ({"delta": 0.5}, {"horizon": 2}):
             rk.ruin_probability(
@@ -54,14 +54,9 @@ def _simulated(target: float, u: Any, law: rk.Law, **model: float) -> dict[str, 
         900, rk.Gamma(3, 3), rho=-0.1, delta=2e-4, method="simulation", replications=1
     )
     ask = partial(rk.ruin_probability, u, law, **model, method="simulation")
-    set_up, _ = _timed(partial(ask, replications=1))
-    trial, found = _timed(partial(ask, replications=TRIAL))
-    trials = max(np.max(1.96 * found.stderr / found.psi / target) ** 2, 1)
-    return {
-        "seconds": set_up + trials * trial,
-        "psi": found.psi.tolist(),
-        "stderr": found.stderr.tolist(),
-    }
+    seconds, found = _timed(partial(ask, rel_halfwidth=target, replications=MOST_REPLICATIONS))
+    assert np.all(found.status == "ok"), "the half-width was not reached"
+    return {"seconds": seconds, "psi": found.psi.tolist(), "stderr": found.stderr.tolist()}
 
 
 def life_exact() -> dict[str, Any]:
@@ -74,11 +69,12 @@ def life_exact() -> dict[str, Any]:
     }
 
 
-JOBS: dict[str, Callable[[], Any]] = {
-    "capital": capital,
-    "capital_with_interest": partial(capital, horizon=5, delta=0.03),
-    "motor_year": lambda: [_simulated(0.05, [5e5, 1e6], MOTOR, **MOTOR_BOOK, horizon=1)],
-    "motor_forever": lambda: [_simulated(0.05, 5e5, MOTOR, **MOTOR_BOOK, delta=0.03)],
+JOBS: dict[str, Callable[[], list[Any]]] = {
+    "capital": lambda: [capital(), capital(horizon=5, delta=0.03)],
+    "motor": lambda: [
+        _simulated(0.05, [5e5, 1e6], MOTOR, **MOTOR_BOOK, horizon=1),
+        _simulated(0.05, 5e5, MOTOR, **MOTOR_BOOK, delta=0.03),
+    ],
     "little_interest": lambda: [
         _simulated(0.02, 100, rk.Pareto(2.5, 1.5), rho=0.1, delta=1e-4),
         # Rates that differ in the last digit, so that each pays for its own tables.
@@ -87,10 +83,10 @@ JOBS: dict[str, Callable[[], Any]] = {
             for u in (2000, 2500)
         ),
     ],
-    "life_exact": life_exact,
-    "life_capital": lambda: _capital(
-        "life", POOL | {"mortality": TABLE, "premium": 0.0009, "years": 5, "u": 50}
-    ),
+    "life": lambda: [
+        life_exact(),
+        _capital("life", POOL | {"mortality": TABLE, "premium": 0.0009, "years": 5, "u": 50}),
+    ],
 }
 
 if __name__ == "__main__":

@@ -194,20 +194,22 @@ def exact_values() -> Iterator[Row]:
 
     nudges = itertools.count()
 
-    def solve_lognormal() -> Any:  # a new law each time, so that nothing comes from a cache
-        return rk.ruin_probability(
-            [100, 1000], rk.Lognormal(-1.62, 1.8 + 1e-15 * next(nudges)), rho=0.1
-        )
+    def solve_lognormal(tolerance: float) -> Any:
+        law = rk.Lognormal(-1.62, 1.8 + 1e-15 * next(nudges))  # so that nothing comes from a cache
+        return rk.ruin_probability([100, 1000], law, rho=0.1, tolerance=tolerance)
 
+    truth = solve_lognormal(1e-10).psi
     rounds = []
-    for _ in range(4):  # in turns, to meet the same noise
+    for _ in range(3):  # in turns, to meet the same noise
         (their_mixture, *mixture), (their_panjer, *panjer) = _actuar()
         ((ours, psi),) = best_of(200, solve_mixture)
-        ((our_solve, result),) = best_of(10, solve_lognormal)
+        their_error = np.abs(panjer / truth - 1).min()
+        ((our_solve, result),) = best_of(50, partial(solve_lognormal, their_error))
         rounds.append((their_mixture, their_panjer, ours, our_solve))
     their_mixture, their_panjer, ours, our_solve = np.min(rounds, axis=0)
     np.testing.assert_allclose(psi.ravel(), mixture, rtol=1e-8)
-    np.testing.assert_allclose(result.psi, panjer, rtol=1e-3)
+    np.testing.assert_allclose(panjer, truth, rtol=1e-3)
+    np.testing.assert_allclose(result.psi, truth, rtol=their_error)
     np.testing.assert_array_equal(result.status, "ok")
     yield Row(
         "`exact`, three exponentials, 6,000 cells, against actuar's `ruin()`",
@@ -216,8 +218,25 @@ def exact_values() -> Iterator[Row]:
         20,
     )
     yield Row(
-        "`exact`, lognormal to 1e-8, against actuar's Panjer recursion",
+        f"`exact`, lognormal, against actuar's Panjer recursion, to its error of {their_error:.1e}",
         f"{text(our_solve)}, {text(their_panjer)}",
         their_panjer / our_solve,
         30,
     )
+
+
+def loose_tolerance() -> Iterator[Row]:
+    """The slow cases of an infinite horizon, which are those of laws with atoms."""
+    claims = (1 - (np.arange(2167) + 0.5) / 2167) ** (-1 / 1.45) * 1.05
+    cases = {
+        "four atoms": rk.Discrete([1, math.sqrt(2), 7.3, 19.1], [0.6, 0.3, 0.09, 0.01]),
+        "2,167 observed claims": rk.Empirical(claims),
+    }
+    for case, law in cases.items():
+        solve = partial(rk.ruin_probability, [20, 200], law, rho=0.1, delta=0.002)
+        sides = (partial(solve, tolerance=tolerance) for tolerance in (1e-4, 1e-8))
+        (loosely, found), (tightly, truth) = best_of(3, *sides)
+        np.testing.assert_allclose(found.psi, truth.psi, rtol=1e-4)
+        np.testing.assert_array_equal(found.status, "ok")
+        work = f"`exact` with no horizon to 1e-4, {case}, over the time to 1e-8"
+        yield Row(work, f"{text(loosely)}, {text(tightly)}", loosely / tightly, 0.2, at_most=True)

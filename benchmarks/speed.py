@@ -14,6 +14,7 @@ GROUPS = {
         kernels.crude_grids,
         kernels.estimators,
         kernels.exact_values,
+        kernels.loose_tolerance,
         system.throughput,
         system.memory,
         system.scenarios,

@@ -1,4 +1,4 @@
-"""Where users wait: beside release 1.0, which is unpacked from git, and beside `aggregate`."""
+"""Where users wait: beside release 1.1, which is unpacked from git, and beside `aggregate`."""
 
 import io
 import json
@@ -9,6 +9,7 @@ import tarfile
 import time
 from collections.abc import Iterator
 from functools import cache
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,9 @@ from scipy import special, stats
 import ruinkernels as rk
 from benchmarks.measure import Row, best_of, check_estimates, text
 
-ROOT, RELEASE = Path(__file__).parents[1], "34828e5"
+ROOT, RELEASE = Path(__file__).parents[1], "4ddf90c"
+NO_SLOWER = 0.9  # with room for the noise of a timing
+ROUNDS = 2
 
 
 @cache
@@ -39,36 +42,40 @@ def _asked(job: str, source: Path) -> Any:
     return json.loads(subprocess.check_output(command, env=environment))
 
 
-def _both(job: str) -> tuple[Any, Any]:
-    return _asked(job, ROOT), _asked(job, _release())
+def _both(job: str) -> Iterator[tuple[Any, Any]]:
+    """For each case of a job, our quickest answer and the release's. The two take turns."""
+    rounds = [(_asked(job, ROOT), _asked(job, _release())) for _ in range(ROUNDS)]
+    ours, theirs = (
+        [min(case, key=itemgetter("seconds")) for case in zip(*side, strict=True)]
+        for side in zip(*rounds, strict=True)
+    )
+    return zip(ours, theirs, strict=True)
 
 
-def _row(work: str, ours: float, theirs: float, target: float) -> Row:
-    return Row(f"{work}, against 1.0", f"{text(ours)}, {text(theirs)}", theirs / ours, target)
+def _row(work: str, ours: Any, theirs: Any, target: float = NO_SLOWER) -> Row:
+    mine, released = ours["seconds"], theirs["seconds"]
+    return Row(f"{work}, against 1.1", f"{text(mine)}, {text(released)}", released / mine, target)
 
 
-def _capital_row(job: str, work: str, target: float) -> Row:
-    ours, theirs = _both(job)
+def _capital_row(work: str, ours: Any, theirs: Any) -> Row:
     assert theirs["lower"] * (1 - 1e-6) <= ours["u"] <= theirs["upper"] * (1 + 1e-6)
-    return _row(work, ours["seconds"], theirs["seconds"], target)
+    return _row(work, ours, theirs)
 
 
 def observed_capital() -> Iterator[Row]:
-    for job, case in (("capital", "one year"), ("capital_with_interest", "five years at 3%")):
-        yield _capital_row(job, f"`capital` on 2,167 observed claims, {case}", 10)
+    for case, sides in zip(("one year", "five years at 3%"), _both("capital"), strict=True):
+        yield _capital_row(f"`capital` on 2,167 observed claims, {case}", *sides)
 
 
-def _simulation_rows(job: str, works: list[str]) -> Iterator[Row]:
-    for work, ours, theirs in zip(works, *_both(job), strict=True):
-        check_estimates(*(np.array(side[x]) for side in (ours, theirs) for x in ("psi", "stderr")))
-        yield _row(work, ours["seconds"], theirs["seconds"], 20)
+def _simulation_row(work: str, ours: Any, theirs: Any, target: float = NO_SLOWER) -> Row:
+    check_estimates(*(np.array(side[x]) for side in (ours, theirs) for x in ("psi", "stderr")))
+    return _row(work, ours, theirs, target)
 
 
 def large_book() -> Iterator[Row]:
-    yield from _simulation_rows("motor_year", ["`simulation` of a year of 20,000 claims, to 5%"])
-    (ours,) = _asked("motor_forever", ROOT)
-    work = "the same book with interest and no horizon, to 5%, in minutes"
-    yield Row(work, text(ours["seconds"]), ours["seconds"] / 60, 1, at_most=True)
+    year, forever = _both("motor")
+    yield _simulation_row("`simulation` of a year of 20,000 claims, to 5%", *year, target=2)
+    yield _simulation_row("the same book with interest and no horizon, to 5%", *forever)
 
 
 def little_interest() -> Iterator[Row]:
@@ -77,15 +84,16 @@ def little_interest() -> Iterator[Row]:
         "exponential claims and a loss, u at break-even",
         "the same, u above it",
     )
-    works = [f"`simulation` to 2% at `delta` 1e-4 without a horizon: {case}" for case in cases]
-    yield from _simulation_rows("little_interest", works)
+    for case, sides in zip(cases, _both("little_interest"), strict=True):
+        work = f"`simulation` to 2% at `delta` 1e-4 without a horizon: {case}"
+        yield _simulation_row(work, *sides)
 
 
 def life_pool() -> Iterator[Row]:
-    ours, theirs = _both("life_exact")
-    assert np.all(np.array(ours["widths"]) <= theirs["widths"]), "a band is wider than that of 1.0"
-    yield _row("`exact` for 20,000 lives with interest", ours["seconds"], theirs["seconds"], 5)
-    yield _capital_row("life_capital", "`capital` for them", 5)
+    (ours, theirs), capitals = _both("life")
+    assert np.all(np.array(ours["widths"]) <= theirs["widths"]), "a band is wider than that of 1.1"
+    yield _row("`exact` for 20,000 lives with interest", ours, theirs)
+    yield _capital_row("`capital` for them", *capitals)
 
 
 def yearly_tail() -> Iterator[Row]:
