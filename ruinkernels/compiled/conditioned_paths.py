@@ -21,7 +21,7 @@ from ruinkernels.compiled.tilted_sums import SearchTables, StrataArrays, pick
 from ruinkernels.floats import Array
 
 SERIES_REACH = 1e-3  # below it, four terms of expm1's series are right to 1e-14
-AHEAD = 64  # draws at once; more would spread a call's cost further, but by a staler table
+AHEAD = 128  # draws at once; more would spread a call's cost further, but by a staler table
 
 
 class Weights(NamedTuple):
@@ -76,6 +76,8 @@ def _draw_hazards(state: Array, out: Array) -> None:
 @inline
 def _accumulated_by_series(growth: float, wait: float) -> float:
     """Return `accumulated_value`, from its series where that is accurate, which is quicker."""
+    if growth == 0:
+        return wait
     z = growth * wait
     if z < SERIES_REACH:
         return wait * (1 + z * (1 / 2 + z * (1 / 6 + z * (1 / 24))))
