@@ -29,6 +29,7 @@ from ruinkernels.compiled.streams import (
     move_lane,
     next_exponential,
     padded,
+    reseed,
     seeded,
 )
 from ruinkernels.floats import Array
@@ -143,8 +144,9 @@ def greatest_losses(
     cut_after = end if math.isinf(horizons[-1]) else 0.0
     sheet, is_open = rounds.new_sheet(), aligned_zeros(LANES).view(np.int64)
     closed = np.empty(LANES, dtype=np.uint64)
+    state = aligned_zeros(4 * LANES).view(np.uint64)
     for start in range(0, paths, LANES):
-        state = seeded(key, first + start)
+        reseed(state, key, first + start)
         count = min(LANES, paths - start)
         path = np.arange(start, start + LANES).view(np.uint64)  # the one that each lane holds
         rows = aligned_zeros((1 + n_growths + len(out)) * LANES).reshape(-1, LANES)

@@ -70,7 +70,7 @@ def aligned_zeros(size: int) -> Array:
 
 
 @kernel
-def _seed(state: Array, key: Array, first: int) -> None:
+def reseed(state: Array, key: Array, first: int) -> None:
     for lane in range(LANES):
         # SplitMix64, whose increment is 2^64 over the golden ratio, sets neighbours far apart.
         index = _scramble(key[0] + U(first + lane) * U(0x9E3779B97F4A7C15))
@@ -84,8 +84,8 @@ def _seed(state: Array, key: Array, first: int) -> None:
 @kernel
 def seeded(key: Array, first: int) -> Array:
     """Return the state of `LANES` streams, one for each replication from `first` on."""
-    state = aligned_zeros(4 * LANES).view(np.uint64)
-    _seed(state, key, first)
+    state = np.empty(4 * LANES, dtype=np.uint64)  # `aligned_zeros` slows the kernels of one path
+    reseed(state, key, first)
     return state
 
 
@@ -97,7 +97,7 @@ def lane_for(state: Array, key: Array, first: int, path: int) -> int:
     """
     lane = path % LANES
     if path and not lane:
-        _seed(state, key, first + path)
+        reseed(state, key, first + path)
     return lane
 
 
