@@ -194,20 +194,22 @@ def exact_values() -> Iterator[Row]:
 
     nudges = itertools.count()
 
-    def solve_lognormal() -> Any:  # a new law each time, so that nothing comes from a cache
-        return rk.ruin_probability(
-            [100, 1000], rk.Lognormal(-1.62, 1.8 + 1e-15 * next(nudges)), rho=0.1
-        )
+    def solve_lognormal(tolerance: float) -> Any:
+        law = rk.Lognormal(-1.62, 1.8 + 1e-15 * next(nudges))  # so that nothing comes from a cache
+        return rk.ruin_probability([100, 1000], law, rho=0.1, tolerance=tolerance)
 
+    truth = solve_lognormal(1e-10).psi
     rounds = []
-    for _ in range(4):  # in turns, to meet the same noise
+    for _ in range(3):  # in turns, to meet the same noise
         (their_mixture, *mixture), (their_panjer, *panjer) = _actuar()
         ((ours, psi),) = best_of(200, solve_mixture)
-        ((our_solve, result),) = best_of(10, solve_lognormal)
+        their_error = np.abs(panjer / truth - 1).min()
+        ((our_solve, result),) = best_of(50, partial(solve_lognormal, their_error))
         rounds.append((their_mixture, their_panjer, ours, our_solve))
     their_mixture, their_panjer, ours, our_solve = np.min(rounds, axis=0)
     np.testing.assert_allclose(psi.ravel(), mixture, rtol=1e-8)
-    np.testing.assert_allclose(result.psi, panjer, rtol=1e-3)
+    np.testing.assert_allclose(panjer, truth, rtol=1e-3)
+    np.testing.assert_allclose(result.psi, truth, rtol=their_error)
     np.testing.assert_array_equal(result.status, "ok")
     yield Row(
         "`exact`, three exponentials, 6,000 cells, against actuar's `ruin()`",
@@ -216,7 +218,7 @@ def exact_values() -> Iterator[Row]:
         20,
     )
     yield Row(
-        "`exact`, lognormal to 1e-8, against actuar's Panjer recursion",
+        f"`exact`, lognormal, against actuar's Panjer recursion, to its error of {their_error:.1e}",
         f"{text(our_solve)}, {text(their_panjer)}",
         their_panjer / our_solve,
         30,

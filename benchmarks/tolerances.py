@@ -27,10 +27,15 @@ def _observed(scale: float) -> rk.Law:
     return rk.Empirical(scale * OBSERVED)
 
 
+def _four_atoms(scale: float) -> rk.Law:
+    return rk.Discrete(scale * np.array([1, 2**0.5, 7.3, 19.1]), [0.6, 0.3, 0.09, 0.01])
+
+
 YEAR = {"claim_rate": 200, "horizon": 1, "u": [20, 50, 100]}
 SHORT = {"claim_rate": 2, "horizon": 3, "u": [2, 5, 10]}
 YEAR_ENDS = YEAR | {"horizon": 5, "check_interval": 1}
 ROUTES: dict[str, tuple[Callable[[float], rk.Law], dict[str, Any]]] = {
+    "four atoms, an infinite horizon": (_four_atoms, {"u": [20, 200], "delta": 0.002}),
     "observed claims, an infinite horizon": (_observed, {"u": [20, 50, 100]}),
     "a smooth law, a finite horizon": (_lognormal, YEAR | {"delta": 0.03}),
     "observed claims, a year": (_observed, YEAR),

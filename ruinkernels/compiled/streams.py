@@ -16,6 +16,7 @@ from ruinkernels.floats import Array
 LANES = 256
 WARM_UP = 12  # outputs discarded after seeding, as in NumPy's SFC64
 VECTOR = 16  # lanes that a vectorised loop may take in one turn; a power of two
+LINE_WORDS = 8  # to a cache line
 U = np.uint64
 
 
@@ -61,7 +62,15 @@ def next_exponential(state: Array, lane: int) -> float:
 
 
 @kernel
-def _seed(state: Array, key: Array, first: int) -> None:
+def aligned_zeros(size: int) -> Array:
+    """Return zeros that start on a cache line. A vector across two lines takes twice as long."""
+    room = np.zeros(size + LINE_WORDS)
+    skipped = -np.int64(room.ctypes.data >> U(3)) % LINE_WORDS
+    return room[skipped : skipped + size]
+
+
+@kernel
+def reseed(state: Array, key: Array, first: int) -> None:
     for lane in range(LANES):
         # SplitMix64, whose increment is 2^64 over the golden ratio, sets neighbours far apart.
         index = _scramble(key[0] + U(first + lane) * U(0x9E3779B97F4A7C15))
@@ -75,8 +84,8 @@ def _seed(state: Array, key: Array, first: int) -> None:
 @kernel
 def seeded(key: Array, first: int) -> Array:
     """Return the state of `LANES` streams, one for each replication from `first` on."""
-    state = np.empty(4 * LANES, dtype=np.uint64)
-    _seed(state, key, first)
+    state = np.empty(4 * LANES, dtype=np.uint64)  # `aligned_zeros` slows the kernels of one path
+    reseed(state, key, first)
     return state
 
 
@@ -88,7 +97,7 @@ def lane_for(state: Array, key: Array, first: int, path: int) -> int:
     """
     lane = path % LANES
     if path and not lane:
-        _seed(state, key, first + path)
+        reseed(state, key, first + path)
     return lane
 
 
