@@ -40,7 +40,7 @@ BUDGET, ULTIMATE_BUDGET = (120, 1e-60), (400, 1e-280)
 # the absolute error of one solve, which lets a node of little weight be solved roughly.
 SOLVER_SHARE, UNSOLVED_SHARE, NODE_SHARE = 0.4, 0.1, 0.005
 LOOSEST = 1e-3
-NODES_AT_ONCE = 4  # fixed, since it sways the last digits; idle workers share them
+NODES_AT_ONCE = 8  # fixed, since it sways the last digits; idle workers share them
 # Where atoms make a solve miss its tolerance, it has tried every route in vain. It is charged as so
 # many, and later ones are asked for no more than it reached, up to this.
 MISS_CHARGE, LOOSEST_AFTER_MISS = 8, 0.02

@@ -67,6 +67,7 @@ TRACE = 5e-9  # of `delta` times the horizon; below it the density of a discount
 BAND_RATIO = 4  # of the horizons, or of the lines' ends, that share a lattice
 MARGIN = POINTS  # cells past a line's end, for the stencil that reads it
 LONGEST_STEP = 0.25  # the time that the line takes over a cell, in mean times between claims
+LEAST_SURVIVAL_SHARE = 0.5  # of an effort's cells, for phi
 CELLS_IN_PANEL = 32
 LAST_SINGLE_CLAIM = 45.0  # by when a second claim has all but surely come, in mean times
 KINK_DEPTH, MOST_KINKS = 3, 60  # of phi, at which panels end
@@ -120,10 +121,10 @@ class _Solver:
             usual += 8 + 12 * math.sqrt(self.line.growth * self.horizon)
         return math.ceil(self.effort.terms * usual)
 
-    def _lattice(self, top: float) -> MoreClaims:
+    def _lattice(self, top: float, share_of_cells: float = 1.0) -> MoreClaims:
         """Return the law up to the level `top`, on nodes that hold the heaviest atom's
         multiples."""
-        span = top / self.effort.cells
+        span = top / (share_of_cells * self.effort.cells)
         sizes, shares = self.law.atoms
         if np.any(sizes > span):
             heaviest = sizes[np.argmax(shares * (sizes > span))]
@@ -133,12 +134,15 @@ class _Solver:
         growth, degree = self.line.growth, self.degree
         return more_claims(self.tail, growth, span=span, cells=cells, end=end, degree=degree)
 
-    def survival(self) -> _Survival:
+    def survival(self, least_top: float) -> _Survival:
         """Solve psi + K * psi = D for phi = 1 - psi. K is the measure of upcrossings in time, and D
-        is its mass so far plus the chance of lying below 0."""
+        is its mass so far plus the chance of lying below 0.
+
+        Its lattice need be no finer than the one up to `least_top`, the finest that reads phi.
+        """
         line, rate = self.line, self.rate
         income = float(line.income(self.horizon))
-        more = self._lattice(income)
+        more = self._lattice(income, max(income / least_top, LEAST_SURVIVAL_SHARE))
         levels = more.span * np.arange(more.masses.shape[1])
         moments = line.time_of(levels)
         crossing = more.along(more.masses, 0, moments)
@@ -215,6 +219,7 @@ def _for_horizons(law: Law, line: Line, horizons: Array, u: Array, tolerance: fl
     found = Solution(np.zeros(shape), np.full(shape, np.inf))
     tops = np.where(_is_resolved(line, longest, u, EFFORTS[0]), u + line.income(longest), 0)
     open_bands = list(bands(tops, BAND_RATIO))
+    least_top = min((tops[band].max() for band in open_bands), default=0.0)
     relative = np.full((len(horizons), 1), ROUNDING + tail_kernel(law).noise * longest)
     if line.growth:  # the jump density is a difference of two tails
         relative += EPSILON / (line.growth * horizons[:, None])
@@ -230,7 +235,7 @@ def _for_horizons(law: Law, line: Line, horizons: Array, u: Array, tolerance: fl
         if not open_bands or (len(before) > 2 and effort.cells * solver.degree > budget):
             break
         safety = WIDE_GAP_SAFETY if effort in EFFORTS[:2] else GAP_SAFETY
-        phi, psi, unfinished = solver.survival(), np.zeros(shape), []
+        phi, psi, unfinished = solver.survival(least_top), np.zeros(shape), []
         for band in open_bands:
             psi[:, band], rounding = solver.solve(phi, horizons, u[band])
             if len(before) >= 2:
