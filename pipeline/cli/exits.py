@@ -19,11 +19,13 @@ OBJECTS_PER_COLLECTION = 100_000  # at Python's 700, a driver spends a tenth of 
 LAST_SECONDS = 4.6  # after a signal the process ends by then, whatever is left to do
 STOPS = (signal.SIGINT, signal.SIGTERM)
 HANGUP = getattr(signal, "SIGHUP", None)  # Windows has none
+_SIGNALLED = threading.Event()
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
     """Treat SIGINT, or a batch system's SIGTERM, as Ctrl-C. A later signal ends the process."""
     first = time.monotonic()
+    _SIGNALLED.set()
 
     def again(number: int, frame: FrameType | None) -> None:
         if time.monotonic() - first > ECHO_SECONDS:
@@ -76,13 +78,6 @@ def _hint(error: OSError) -> str:
     return "check the disk, the path and its permissions, and try again"
 
 
-def _is_an_interrupt(error: BaseException | None) -> bool:
-    """Return whether the error is a Ctrl-C, which Numba wraps if it comes as a kernel returns."""
-    while isinstance(error, SystemError):
-        error = error.__cause__ or error.__context__
-    return isinstance(error, KeyboardInterrupt)
-
-
 def dispatch(arguments: list[str] | None = None) -> int:
     """Run one command, and return its exit code."""
     try:
@@ -93,7 +88,8 @@ def dispatch(arguments: list[str] | None = None) -> int:
         sys.stdout.flush()
         return stop.code if isinstance(stop.code, int) else 0
     except Exception as error:
-        if _is_an_interrupt(error):
+        # An interrupt can come out as another error: of an import, a lock or a kernel's return.
+        if _SIGNALLED.is_set():
             raise KeyboardInterrupt from None
         # Imported only now, so that `--help` does not wait for the kernels.
         from ruinkernels.plugins.faults import PluginError, explained, place_of

@@ -219,15 +219,16 @@ def test_a_lost_terminal_leaves_no_job_and_no_key(study, here):
     streams = dict.fromkeys(("stdin", "stdout", "stderr"), theirs)
     with subprocess.Popen(["setsid", "--ctty", *arguments], cwd=spaced, **streams) as process:
         os.set_blocking(ours, False)
+        shown = b""
         try:
             while not list(spaced.glob("out/records/[!.]*")) and process.poll() is None:
                 with suppress(BlockingIOError):
-                    os.read(ours, 2**16)
+                    shown += os.read(ours, 2**16)
                 time.sleep(0.05)
         finally:
             os.close(theirs)
             os.close(ours)
-        assert process.wait(60) == 130
+        assert process.wait(60) == 130, shown[-2000:].decode(errors="replace")
     wait_until(lambda: not jobs(), 10)
     assert not list((spaced / "keys").iterdir()) and list((spaced / "logs").iterdir())
     assert (spaced / "a b").is_dir()

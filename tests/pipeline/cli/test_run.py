@@ -1,5 +1,7 @@
 import json
 import re
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -66,3 +68,25 @@ def test_every_summary_says_how_imprecise_and_what_sets_the_threshold(here, monk
 
     looser = write_definition(here / "s.yaml", u=[1, 5], method=[], tolerance=1e-6)
     assert "tolerance" not in invoke("run", looser).stdout
+
+
+MASKED_INTERRUPT = """
+import signal, time
+from pipeline.cli import exits
+
+def app(*arguments, **options):
+    try:
+        signal.raise_signal(signal.SIGHUP)
+        time.sleep(3)
+    except KeyboardInterrupt:
+        raise ImportError("a library's import was cut short") from None
+
+exits.app = app
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
+exits.main()
+"""
+
+
+def test_an_interrupt_that_comes_out_as_another_error_still_counts():
+    ended = subprocess.run([sys.executable, "-c", MASKED_INTERRUPT], capture_output=True, text=True)
+    assert (ended.returncode, ended.stderr) == (130, "")

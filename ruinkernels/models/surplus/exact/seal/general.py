@@ -138,11 +138,13 @@ class _Solver:
         """Solve psi + K * psi = D for phi = 1 - psi. K is the measure of upcrossings in time, and D
         is its mass so far plus the chance of lying below 0.
 
-        Its lattice need be no finer than the one up to `least_top`, the finest that reads phi.
+        Without interest, its lattice need be no finer than the finest that reads phi, which goes up
+        to `least_top`.
         """
         line, rate = self.line, self.rate
         income = float(line.income(self.horizon))
-        more = self._lattice(income, max(income / least_top, LEAST_SURVIVAL_SHARE))
+        share = 1.0 if line.growth else max(income / least_top, LEAST_SURVIVAL_SHARE)
+        more = self._lattice(income, share)
         levels = more.span * np.arange(more.masses.shape[1])
         moments = line.time_of(levels)
         crossing = more.along(more.masses, 0, moments)
