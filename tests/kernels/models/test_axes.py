@@ -7,10 +7,14 @@ import pytest
 
 import ruinkernels as rk
 from ruinkernels.core.model import MODELS
+from ruinkernels.models.company.book import Book
 from ruinkernels.models.company.needs import PRICED
+from ruinkernels.reinsurance.programme import Programme
 from tests.support.cases import CASES, ask
 
 OTHER_ENTRY = {rk.Law: rk.Lognormal(0.3, 0.4), rk.Mortality: rk.Mortality([0.019] * 99, 0, 99)}
+OTHER_ENTRY[Book] = {"fire": rk.Line(rk.Gamma(2, 1), claim_rate=5, rho=0.1)}
+OTHER_ENTRY[Programme] = [rk.QuotaShare("fire", 0.4, commission=0.1)]
 # A bound may hold for every value of an axis. This one bounds the diffusion, whatever the time.
 INDIFFERENT = {("diffusion_bound", "horizon"), ("diffusion_bound", "claim_rate")}
 # Far out, one large claim ruins the book whatever the noise.
@@ -82,7 +86,7 @@ def test_no_method_ignores_an_axis(name, axis):
                 assert (method.name, axis.name) in MAY_SETTLE, (method.name, case)
             compared += bool(np.isfinite(after) and np.isfinite(before))
     assert compared
-    assert {pair for pair in MAY_SETTLE if pair[1] == axis.name} <= moving
+    assert MAY_SETTLE & {(method, axis.name) for method in model.methods} <= moving
 
 
 @pytest.mark.study
