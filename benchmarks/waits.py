@@ -37,7 +37,8 @@ def _release() -> Path:
 
 def _asked(job: str, source: Path) -> Any:
     """A job of `jobs.py`, in a process that imports the packages from `source`."""
-    command = sys.executable, str(Path(__file__).with_name("jobs.py")), job
+    # Without -P, Numba would take the `coverage.py` beside the job for the library.
+    command = sys.executable, "-P", str(Path(__file__).with_name("jobs.py")), job
     environment = os.environ | {"PYTHONPATH": str(source), "OMP_NUM_THREADS": "1"}
     return json.loads(subprocess.check_output(command, env=environment))
 
