@@ -1,3 +1,4 @@
+import signal
 import sys
 
 import pytest
@@ -20,6 +21,9 @@ settings.load_profile("seeded")
 pytest.register_assert_rewrite("tests.support")
 threadpool_limits(1)
 compile_once_per_machine()
+# Under `nohup` the tests' drivers would ignore a hang-up too. A handler is not inherited.
+if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+    signal.signal(signal.SIGHUP, lambda number, frame: None)
 
 
 @pytest.fixture

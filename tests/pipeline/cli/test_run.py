@@ -82,7 +82,6 @@ def app(*arguments, **options):
         raise ImportError("a library's import was cut short") from None
 
 exits.app = app
-signal.signal(signal.SIGHUP, signal.SIG_DFL)
 exits.main()
 """
 
