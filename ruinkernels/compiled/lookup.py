@@ -114,19 +114,22 @@ def invert(table: Table, targets: Array) -> Array:
     """Return the least x at which an increasing table exceeds each target.
 
     Positive floats are ordered as their bits are, so bisecting those ends at neighbouring floats.
+    All targets take each step together, since one alone would wait for each look-up in turn.
     """
-    edges = table.edges
-    out = np.empty(len(targets))
-    for i in range(len(targets)):
-        low, high = bits_of(edges[0]), bits_of(edges[-1])
-        while high - low > 1:
-            middle = low + (high - low) // 2
-            if look_up(table, float_of(middle)) > targets[i]:
-                high = middle
-            else:
-                low = middle
-        out[i] = float_of(high)
-    return out
+    count, first, last = len(targets), bits_of(table.edges[0]), bits_of(table.edges[-1])
+    low, high = np.empty(count, dtype=np.int64), np.empty(count, dtype=np.int64)
+    low[:], high[:] = first, last
+    values, widest = np.empty(count), last - first
+    while widest > 1:
+        for i in range(count):
+            values[i] = float_of(low[i] + (high[i] - low[i]) // 2)
+        look_up_in_place(table, values, count)
+        for i in range(count):
+            middle = low[i] + (high[i] - low[i]) // 2
+            is_above = (values[i] > targets[i]) & (middle > low[i])
+            low[i], high[i] = (low[i], middle) if is_above else (middle, high[i])
+        widest = (widest + 1) // 2
+    return high.view(np.float64)
 
 
 @kernel

@@ -17,10 +17,10 @@ LARGE_SHAPE, LOW_DEVIATIONS = 1e5, 4
 
 def complex_expm1(z: Array) -> Array:
     """Return exp(z) - 1 from two real functions, which NumPy vectorises. Its own calls five."""
-    rise, tangent = np.expm1(z.real), np.tan(z.imag / 2)
+    rise, tangent = np.expm1(z.real.copy()), np.tan(z.imag / 2)  # a strided input is slower
+    imaginary = (1 + rise) * 2 * tangent / (1 + tangent * tangent)
     found = np.empty_like(z)
-    found.imag = (1 + rise) * 2 * tangent / (1 + tangent * tangent)
-    found.real = rise - tangent * found.imag
+    found.real, found.imag = rise - tangent * imaginary, imaginary
     return found
 
 

@@ -33,6 +33,7 @@ TILTS = np.append(-np.arange(10.0, 0, -0.5), np.geomspace(0.25, 500, 40))  # tim
 WRAPPED = math.log(1e-13)  # the most that may wrap around the ring, of the tilted law
 MOST_TILTED_MASS = 6.0  # its logarithm; rounding at small levels grows with that mass
 FFT_ROUNDING = 20 * EPSILON
+TIMES_AT_ONCE = 4  # SciPy transforms several rows in one pass of vector instructions
 
 
 @dataclass(frozen=True)
@@ -132,16 +133,19 @@ def more_claims(
     tails = np.zeros((degree + 1, cells + 2))  # from node -1
     times = end * (1 + np.cos(math.pi * np.arange(degree) / degree)) / 2  # the last would be 0
     over_step = 1 / step
-    for i, time in enumerate(times):
-        if growth and i:
-            later = later_masses(tail, growth * time, span, cap)
-            w_by_time = step * fft.rfft(on_ring(later, tilt, ring))
-        w, none = time * w_by_time, math.exp(-rate * time)
-        # The generating function of two claims or more, less its value at 1.
-        excess = complex_expm1(w) - none * w
-        tilted = fft.irfft(excess * over_step, ring)
-        tails[i, 0] = tilted[-1] * math.exp(tilt) + special.gammainc(2, rate * time)
-        tails[i, 1:] = tilted[: cells + 1]
+    spectra = np.empty((TIMES_AT_ONCE, len(step)), dtype=complex)
+    for first in range(0, degree, TIMES_AT_ONCE):
+        rows = slice(first, min(first + TIMES_AT_ONCE, degree))
+        for spectrum, time in zip(spectra, times[rows], strict=False):
+            if growth and time < end:
+                later = later_masses(tail, growth * time, span, cap)
+                w_by_time = step * fft.rfft(on_ring(later, tilt, ring))
+            w, none = time * w_by_time, math.exp(-rate * time)
+            # The generating function of two claims or more, less its value at 1.
+            np.multiply(complex_expm1(w) - none * w, over_step, out=spectrum)
+        tilted = fft.irfft(spectra[: rows.stop - first], ring)
+        tails[rows, 0] = tilted[:, -1] * math.exp(tilt) + special.gammainc(2, rate * times[rows])
+        tails[rows, 1:] = tilted[:, : cells + 1]
     untilt = np.exp(-tilt * np.arange(cells + 1))
     series = fft.dct(tails, type=1, axis=0, overwrite_x=True)
     series *= np.append(1.0, untilt) / degree
