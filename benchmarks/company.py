@@ -4,7 +4,7 @@ Each job runs in a process of its own, so that it finds no table cached and has 
 """
 
 import json
-import resource
+import os
 import subprocess
 import sys
 import time
@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.measure import Row, text
+from benchmarks.measure import Row, peak_bytes, text
 
 YEARS, TARGET, REPEATS = 100_000, 0.005, 3
 CLAIMS, SHAPE, SCALE, LAYER_PREMIUM = 200, 0.4, 1.0, 8.0
@@ -105,9 +105,9 @@ JOBS: dict[str, Callable[[float], Any]] = {
 def _measured(*jobs: str) -> list[tuple[float, float, Any]]:
     """Return each job's least CPU time, its peak megabytes and its answer. They take turns."""
     command = sys.executable, "-m", "benchmarks.company"
-    runs = [
-        [json.loads(subprocess.check_output([*command, x])) for x in jobs] for _ in range(REPEATS)
-    ]
+    # One thread, as in the other rows: idle ones spin, and would count as CPU time.
+    ask = partial(subprocess.check_output, env=os.environ | {"OMP_NUM_THREADS": "1"})
+    runs = [[json.loads(ask([*command, x])) for x in jobs] for _ in range(REPEATS)]
     return [min(own, key=lambda run: run[0]) for own in zip(*runs, strict=True)]
 
 
@@ -139,4 +139,4 @@ if __name__ == "__main__":
     start = time.process_time()
     answer = job(1.0)
     seconds = time.process_time() - start
-    print(json.dumps([seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3, answer]))
+    print(json.dumps([seconds, peak_bytes() / 1e6, answer]))

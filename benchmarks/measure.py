@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,11 @@ def best_of(
             answer = side()
             best[k] = min(best[k][0], clock() - start), answer
     return best
+
+
+def peak_bytes() -> int:
+    """This program's peak memory, on Linux. `getrusage` would count its parent's too."""
+    return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 
 
 def text(seconds: float) -> str:

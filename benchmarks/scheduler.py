@@ -2,7 +2,6 @@
 
 import json
 import math
-import resource
 import subprocess
 import sys
 import tempfile
@@ -17,7 +16,7 @@ from unittest import mock
 
 import pipeline
 import sweeps
-from benchmarks.measure import Row, best_of, text
+from benchmarks.measure import Row, best_of, peak_bytes, text
 from benchmarks.system import COMMAND, formula_sweep
 from pipeline import driver
 from pipeline.execute.cluster import launch, profiles
@@ -99,7 +98,7 @@ def _planned() -> tuple[int, float]:
     sweep = sweeps.load({"axes": axes, "reference": "none"})
     with tempfile.TemporaryDirectory() as out:
         _, plan = driver.survey(sweep, driver.result_folder(sweep, out), workers=2)
-    return len(plan.jobs), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    return len(plan.jobs), peak_bytes()
 
 
 def planning() -> Iterator[Row]:
