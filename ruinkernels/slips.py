@@ -20,6 +20,7 @@ class Slip(NamedTuple):
     parameter: str
     cause: str
     hint: str
+    lacks_percent_sign: bool = False  # then a value that was typed with the sign is no slip
 
     def __str__(self) -> str:
         return f"`{self.parameter}` {self.cause}\nhint: {self.hint}"
@@ -34,13 +35,23 @@ def missing_percent_sign(name: str, values: Array | float, limit: float) -> Iter
     value, climb = rising[rising >= limit][0], rising[: np.searchsorted(rising, limit) + 1]
     if climb[0] >= 1 or np.any(climb[1:] > LARGEST_STEP * climb[:-1]):
         hint = f"for {value:g} per cent write {value / 100:g}, or in a definition {value:g}%"
-        yield Slip(name, f"is {value:g}, which means {100 * value:g}%", hint)
+        yield Slip(name, f"is {value:g}, which means {100 * value:g}%", hint, True)
 
 
-def chance_of_survival(name: str, targets: Iterable[float]) -> Iterator[Slip]:
-    """Yield a slip for a target such as 99.5%, which is how a solvency rule names 0.5%."""
+def rise_for_factor(name: str, values: Array | float, limit: float) -> Iterator[Slip]:
+    """Yield a slip if a positive factor is below `limit`, as 10% is where 1.1 is meant."""
+    factors = np.ravel(values)
+    for factor in np.sort(factors[(factors > 0) & (factors < limit)])[:1]:
+        hint = f"for {100 * factor:g}% more write {1 + factor:g}"
+        yield Slip(name, f"is {factor:g}, which takes {100 * (1 - factor):g}% off", hint)
+
+
+def doubtful_targets(name: str, targets: Iterable[float]) -> Iterator[Slip]:
+    """Yield a slip for 0.5, or for a target such as 99.5%. Either is likely to mean 0.5%."""
     for target in targets:
-        if target > 0.5:
+        if target == 0.5:
+            yield Slip(name, "is 0.5, which means 50%", "for once in 200 write 0.005, or 0.5%")
+        elif target > 0.5:
             cause = f"is {100 * target:g}%, and is the chance of ruin, not that of survival"
             yield Slip(name, cause, f"for the latter, give {100 * (1 - target):g}%")
 

@@ -71,7 +71,9 @@ class Place:
             where = COMMAND
         keys = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in self.path)
         subject = f"`{keys.removeprefix('.')}`" if keys else "the file"
-        if not keys and line and line > 1:
+        if not keys and self.file.startswith(COMMAND):
+            where, subject = self.file, "the value"
+        elif not keys and line and line > 1:
             subject = "the row"
         return InputError(f"{where}: {subject} {cause}", hint)
 

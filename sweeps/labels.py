@@ -17,7 +17,7 @@ from ruinkernels.reinsurance.programme import Programme
 from sweeps import limits, spelling
 from sweeps.bootstrap import usable_entries
 from sweeps.company.books import book_entries
-from sweeps.company.parts import is_entry, is_part
+from sweeps.company.parts import is_part
 from sweeps.company.programmes import programme_entries
 from sweeps.distributions import distribution_entries
 from sweeps.errors import Place, shown
@@ -43,10 +43,15 @@ def _label_by_mark(marks: tuple[str, ...], spec: Mapping[Any, Any]) -> str | Non
     return None
 
 
-def _label_of_parts(label: str, spec: Mapping[Any, Any]) -> str | None:
-    if is_entry(spec) or is_part(spec):
-        return label if spec else "gross"
-    return None
+def _label_of_book(spec: Mapping[Any, Any]) -> str | None:
+    """One line shows that it is a book, since another may have nothing yet but its law."""
+    return "book" if not spec or is_part(spec) or any(map(is_part, spec.values())) else None
+
+
+def _label_of_programme(spec: Mapping[Any, Any]) -> str | None:
+    if not spec:
+        return "gross"
+    return "programme" if is_part(spec) or all(map(is_part, spec.values())) else None
 
 
 class Placed(NamedTuple):
@@ -64,8 +69,8 @@ class Placed(NamedTuple):
 _READERS: dict[type[Identified] | None, _Reader] = {
     Law: _Reader(distribution_entries, partial(_label_by_mark, ("family",))),
     Mortality: _Reader(mortality_entries, partial(_label_by_mark, FORMS)),
-    Book: _Reader(book_entries, partial(_label_of_parts, "book")),
-    Programme: _Reader(programme_entries, partial(_label_of_parts, "programme")),
+    Book: _Reader(book_entries, _label_of_book),
+    Programme: _Reader(programme_entries, _label_of_programme),
 }
 
 

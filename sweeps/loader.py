@@ -15,7 +15,7 @@ from ruinkernels.core.model import MODELS, Model, Values
 from ruinkernels.floats import Array
 from ruinkernels.plugins.loading import load_installed_or_warn
 from ruinkernels.sampling.blocks import DEFAULT_REPLICATIONS, Precision
-from ruinkernels.slips import Slip, chance_of_survival, warn
+from ruinkernels.slips import Slip, doubtful_targets, warn
 from ruinkernels.validation import suggest
 from sweeps import document, limits, spelling
 from sweeps.errors import InputError, Place, shown
@@ -175,10 +175,10 @@ def _slips(
     for combination in itertools.product(*(entries.values() for entries in placed.values())):
         entries = dict(zip(placed, combination, strict=True))
         values = {axis: one.entry.value for axis, one in entries.items()}
-        for name, cause, hint in find(numbers | values):
+        for name, cause, hint, lacks_sign in find(numbers | values):
             if (axis := name.partition(".")[0]) in entries:
                 found.append(entries[axis].at(name).error(cause, hint))
-            elif not _are_percentages(given[name]):
+            elif not (lacks_sign and _are_percentages(given[name])):
                 found.append(places[name].error(cause, hint))
     return list(map(str, found))
 
@@ -275,7 +275,7 @@ def build(data: Any, root: Place, default_name: str) -> Sweep:
         slips = _slips(model.slips, numbers, placed, given, places)
     else:  # these are checked one by one, which leaves only the numbers in `axes`
         slips = _slips(model.percent_slips, numbers, {}, given, places)
-    for name, cause, hint in chance_of_survival("target_psi", sweep.targets):
+    for name, cause, hint, _ in doubtful_targets("target_psi", sweep.targets):
         slips.append(str(top[name].error(cause, hint)))
     return replace(sweep, slips=tuple(dict.fromkeys([*slips, *sweep.slips])))
 

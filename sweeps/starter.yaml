@@ -1,5 +1,5 @@
 # A sweep for ruinsweep. Run it with `ruinsweep run` and this file's name; add --dry-run to see the plan.
-model: surplus              # or life, or sum
+model: surplus              # or company, life or sum
 seed: 1
 # time_unit: year           # for the report, as are title and currency
 # target_psi: 0.5%          # also report the capital that keeps psi at or below this

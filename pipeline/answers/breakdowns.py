@@ -26,7 +26,7 @@ def breakdown_of(cube: xr.Dataset, name: str) -> Breakdown[Any]:
         if breakdown.name == name:
             return breakdown
     cause = f"the {model.name} model has no table `{name.replace('_', ' ')}`"
-    raise InputError(cause, "see `ruinsweep list models` for one with lines and treaties")
+    raise InputError(cause, "lines and treaties belong to a definition with `model: company`")
 
 
 def axes_of(cube: xr.Dataset, breakdown: Breakdown[Any]) -> dict[str, str]:

@@ -125,8 +125,9 @@ def run(
     from sweeps.loader import read_sweep
 
     loaded = read_sweep(sweep, overrides or [])  # an error in it need not wait for the driver
-    from pipeline.cli.run import run_command
+    from pipeline.cli.run import run_command, say_how_it_was_read
 
+    say_how_it_was_read(sweep, loaded)
     options = out, workers, cluster, profile, dry_run, time_limit, not no_report
     if not run_command(loaded, *options):
         raise typer.Exit(FAILED)
@@ -222,8 +223,8 @@ def capital(
     figures = chosen_figures(context)
     if by_line:
         if figures or pivot or time_limit < math.inf:
-            hint = "leave out the others: it takes a selection, --format and --output"
-            raise InputError("--by-line does not go with all of these options", hint)
+            cause = "--by-line does not go with --pivot, --time-limit or a further figure"
+            raise InputError(cause, "leave that out: it takes a selection, --format and --output")
         breakdown_command("by_line", results, selection or [], format, output, parse_target(psi))
         return
     capital_command(

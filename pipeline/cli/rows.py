@@ -15,7 +15,7 @@ from pipeline.cli.terminal import Counter, say
 from pipeline.cube.plain import AnyCube
 from pipeline.cube.reading import capital_axis, model_of, warnings_of
 from pipeline.execute.threaded import ThreadExecutor
-from ruinkernels.slips import chance_of_survival
+from ruinkernels.slips import doubtful_targets
 from sweeps import InputError
 from sweeps.spelling import parse_number
 
@@ -47,7 +47,7 @@ def parse_target(text: str) -> float:
     except ValueError as error:
         raise InputError(f"--psi {error}", "give a probability, such as 0.005 or 0.5%") from None
     check_target(psi)
-    for slip in chance_of_survival("--psi", [psi]):
+    for slip in doubtful_targets("--psi", [psi]):
         say(f"warning: {slip}")
     return psi
 

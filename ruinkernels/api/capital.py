@@ -14,7 +14,7 @@ from ruinkernels.floats import Array
 from ruinkernels.inverse.capital import capital_of
 from ruinkernels.laws import Law
 from ruinkernels.models.surplus import SURPLUS
-from ruinkernels.slips import chance_of_survival, warn
+from ruinkernels.slips import doubtful_targets, warn
 from ruinkernels.validation import ParameterError
 
 
@@ -78,7 +78,7 @@ def required_capital(psi: ArrayLike, distribution: Law, **settings: Any) -> Capi
     if "u" in settings:
         raise ParameterError("u", "is the answer", "leave it out")
     targets = [share("psi", target) for target in np.ravel(psi).tolist()]
-    warn(chance_of_survival("psi", targets))
+    warn(doubtful_targets("psi", targets))
     method = settings.pop("method", "exact")
     given = settings | {"distribution": distribution, "u": 0}
     configured, values, shape = checked_request(SURPLUS, method, given)

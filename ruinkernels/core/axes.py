@@ -64,6 +64,7 @@ class Axis:
     is_choice: bool = False  # the insurer chooses it, so a report marks its best value
     breaks_fall: bool = False  # off its default psi is lower, but may rise with capital or premium
     doubtful_from: float = math.inf  # so large a value is taken for a percentage without its sign
+    doubtful_below: float = 0.0  # a factor below this is taken for a rise, as if 10% meant 1.1
     words: Words = Words()
 
     @property

@@ -14,7 +14,7 @@ from ruinkernels.core.method import DEFAULT_TOLERANCE, Kind, Method, Need, Optio
 from ruinkernels.core.paths import SurplusPath
 from ruinkernels.core.problem import AXIS_VALUES, P
 from ruinkernels.floats import Array
-from ruinkernels.slips import Slip, missing_percent_sign
+from ruinkernels.slips import Slip, missing_percent_sign, rise_for_factor
 from ruinkernels.validation import ParameterError
 
 Values = Mapping[str, Any]  # by axis
@@ -186,10 +186,12 @@ class Model(Generic[P]):
         self.check_together(self._with_defaults(values))
 
     def percent_slips(self, values: Values) -> Iterator[Slip]:
-        """Yield the values that look like percentages without their sign. Axes may be missing."""
+        """Yield the values that look like mistyped percentages. Axes may be missing."""
         for axis in self.axes:
             if axis.name in values and axis.doubtful_from < math.inf:
                 yield from missing_percent_sign(axis.name, values[axis.name], axis.doubtful_from)
+            if axis.name in values and axis.doubtful_below:
+                yield from rise_for_factor(axis.name, values[axis.name], axis.doubtful_below)
 
     def slips(self, values: Values) -> Iterator[Slip]:
         """Yield what is almost surely not meant, among values that `check` accepts."""

@@ -48,7 +48,8 @@ class Cell(SimpleNamespace):
     """What a plug-in is given: the value of each axis, and what the model works out from them."""
 
     def __getattr__(self, name: str) -> NoReturn:
-        raise AttributeError(f"the cell has no `{name}`; {suggest(name, vars(self))}")
+        names = reversed(vars(self))  # a long reason is cut short, and the last names matter most
+        raise AttributeError(f"the cell has no `{name}`; {suggest(name, names)}")
 
 
 def _array_axis(model: Model[Any]) -> str | None:

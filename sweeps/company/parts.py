@@ -35,11 +35,6 @@ def is_part(spec: Any) -> bool:
     return isinstance(spec, Mapping) and any(map(_is_value, spec.values()))
 
 
-def is_entry(spec: Any) -> bool:
-    """Return whether this maps names to parts, and not labels to such mappings."""
-    return isinstance(spec, Mapping) and (not spec or any(map(is_part, spec.values())))
-
-
 def named_parts(spec: Any, place: Place, noun: str) -> dict[str, tuple[Any, Place]]:
     """Return each part's definition and place, by its name."""
     if is_part(spec) or isinstance(spec, list):

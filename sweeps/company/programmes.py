@@ -15,6 +15,15 @@ from sweeps.sweep import Entry
 KINDS: dict[str, type[Treaty]] = {"ceded": QuotaShare, "retention": Layer, "stop_loss": StopLoss}
 NOUNS = {QuotaShare: "a quota share", Layer: "a layer", StopLoss: "a stop loss"}
 RATES = "reinstatement_rates"  # its list has a rate for each reinstatement, and sweeps nothing
+# Hints for brokers' other words for a treaty's terms.
+OTHER_WORDS = {
+    "limit": "a treaty's limit is its `cover`; that of a layer's whole year is `aggregate_limit`",
+    **dict.fromkeys(
+        ("deductible", "excess", "priority", "attachment"),
+        "a layer starts at its `retention`, and has a yearly `aggregate_deductible`; "
+        "a stop loss starts at `stop_loss`",
+    ),
+}
 
 
 def keys_of(kind: type[Treaty]) -> dict[str, bool]:
@@ -25,7 +34,7 @@ def keys_of(kind: type[Treaty]) -> dict[str, bool]:
 
 def _kind(spec: Any, place: Place) -> type[Treaty]:
     every_key = dict.fromkeys(key for kind in KINDS.values() for key in keys_of(kind))
-    given, places = spelling.keys(spec, every_key, place)
+    given, places = spelling.keys(spec, every_key, place, OTHER_WORDS)
     marks = [key for key in KINDS if key in given]
     hint = "give " + ", ".join(f"`{key}` for {NOUNS[kind]}" for key, kind in KINDS.items())
     if not marks:

@@ -52,11 +52,12 @@ class _Checker:
 
     def slips(self, rows: Array, labels: dict[str, str]) -> Iterator[tuple[str, str]]:
         """Yield each slip's axis and its warning. Whoever writes 500% means it."""
-        for name, cause, hint in self.sweep.model.slips(self.values(rows, labels)):
-            row = int(rows[self.stated[name][rows].argmax() if name in self.stated else 0])
+        for name, cause, hint, lacks_sign in self.sweep.model.slips(self.values(rows, labels)):
+            extreme = np.argmax if lacks_sign else np.argmin
+            row = int(rows[extreme(self.stated[name][rows]) if name in self.stated else 0])
             column = self.given.columns.get((name,))
             is_own = column is not None and column.cells[row] is not None
-            if column and is_own and name in self.stated and "%" in str(column.cells[row]):
+            if lacks_sign and column and name in self.stated and "%" in str(column.cells[row]):
                 continue
             if name.partition(".")[0] in labels or is_own:
                 yield name, str((self.given.place_of(row) / name).error(cause, hint))

@@ -59,6 +59,11 @@ def load(here, line=FIRE, treaties=(), lives="age,sum assured\n40,10\n", more=""
         ({"treaties": [f"{LAYER}, premium: 5%"]}, ["cannot be a percentage", "rate_on_line"]),
         ({"treaties": ["line: fire, ceded: 30"]}, ["t0.ceded` is 30", "30%"]),
         ({"treaties": ["line: fire, cover: 3"]}, ["no known kind of treaty", "`retention`"]),
+        ({"treaties": ["line: fire, retention: 2, limit: 3"]}, ["t0.limit`", "is its `cover`"]),
+        (
+            {"more": "    flat: {line: fire, ceded: 30%}"},
+            ["line 9", "programme.flat` has a treaty without a name"],
+        ),
         ({"treaties": ["stop_loss: 9, premium: 1"] * 2}, ["a second stop loss on the company"]),
         ({"line": f"{WILD}, loss_ratio: 70%"}, ["line 5", "fire.loss_ratio`", "mean is infinite"]),
         (
@@ -118,6 +123,25 @@ def test_likely_slips_get_a_warning(here):
     layer = f"{LAYER}, loading: 30, reinstatements: 2, reinstatement_rates: [100%]"
     loading, rates = load(here, treaties=[layer]).slips
     assert "line 9" in loading and "means 3000%" in loading and "the rest are free" in rates
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        ("  severity_factor: 10%", "write 1.1"),
+        ("scenarios: {plan: {}, dearer: {severity_factor: 10%}}", "dearer.severity_factor` is 0.1"),
+        ("  frequency_factor: 0.2\nscenarios: {a: {}, b: {u: 2}}", "takes 80% off"),
+        ("  severity_factor: [0, 0.9, 110%]", None),
+    ],
+)
+def test_a_rise_that_is_typed_as_a_factor_gets_a_warning(here, more, words):
+    slips = load(here, more=f"  u: 1\n{more}").slips
+    assert [words in slip for slip in slips] == [True] * bool(words)
+
+
+def test_a_line_whose_rate_cv_lacks_its_percent_sign_gets_a_warning(here):
+    (slip,) = load(here, line=f"{FIRE}, rate_cv: 3").slips
+    assert "fire.rate_cv` is 3" in slip
 
 
 def test_the_resolved_definition_gives_the_same_entries_and_fits_the_schema():

@@ -35,6 +35,7 @@ def warnings_of(function, *arguments, **keywords):
         ({"rho": ["5%", 10, "15%"]}, "is 10,"),
         ({"rho": None, "loss_ratio": 70}, "`axes.loss_ratio` is 70"),
         ({"delta": 3}, "`axes.delta` is 3"),
+        ({"rate_cv": 3}, "`axes.rate_cv` is 3"),
         ({"distribution": book([197, 6])}, "add up to 203 like claim rates, but `claim_rate` is 1"),
         ({"distribution": book([197, 6], limit=50), "claim_rate": 197}, "`claim_rate: 203`"),
         ({"distribution": book([2.5, 0.3])}, "add up to 2.8"),
@@ -61,6 +62,7 @@ def test_the_python_functions(tmp_path):
     assert warnings_of(rk.ruin_probability, 5, mixture, rho=0.1, claim_rate=203) == []
     assert "1000%" in warnings_of(rk.ruin_probability, 5, UNIT, rho=10)[0]
     assert "give 0.5%" in warnings_of(rk.required_capital, 0.995, UNIT, rho=0.1)[0]
+    assert "write 0.005" in warnings_of(rk.required_capital, 0.5, UNIT, rho=0.1)[0]
     study = definition(rho=10, method="exact")
     assert len(warnings_of(pipeline.run, study, tmp_path, report=False)) == 1
     assert len(warnings_of(pipeline.lazy_cube, study | {"target_psi": 0.995})) == 2

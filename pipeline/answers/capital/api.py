@@ -16,7 +16,7 @@ from pipeline.answers.capital.solver import Solver
 from pipeline.cube.reading import Location, as_cube, capital_axis, dimensions_in_order, model_of
 from pipeline.execute.threaded import ThreadExecutor, available_cores
 from ruinkernels.core.cells import STATUS_WORDS
-from ruinkernels.slips import chance_of_survival, warn
+from ruinkernels.slips import doubtful_targets, warn
 from sweeps import InputError
 
 
@@ -75,7 +75,7 @@ def required_capital(cube: Location | xr.Dataset, psi: float) -> xr.Dataset:
     """
     cube = _in_stored_order(cube)
     check_target(psi)
-    warn(chance_of_survival("psi", [psi]))
+    warn(doubtful_targets("psi", [psi]))
     axis = capital_axis(model_of(cube))
     return _answered(cube, axis, axis, capital_questions(cube, psi, roughly=False))
 
@@ -112,5 +112,5 @@ def required_loading(cube: Location | xr.Dataset, psi: float) -> xr.Dataset:
         cause = f"the scenarios set the premium by both `{pricing}` and `{others[0]}`"
         raise InputError(cause, "run them with one of the two")
     check_target(psi)
-    warn(chance_of_survival("psi", [psi]))
+    warn(doubtful_targets("psi", [psi]))
     return _answered(cube, model.loading.axis, pricing, loading_questions(cube, psi, pricing))

@@ -25,7 +25,7 @@ from pipeline.cube.reading import Location, as_cube, capital_axis, model_of, sto
 from pipeline.execute.threaded import ThreadExecutor, available_cores
 from pipeline.grid import METHOD_DIMENSION, chunk_shape, slices, tiles
 from ruinkernels.floats import Array
-from ruinkernels.slips import chance_of_survival, warn
+from ruinkernels.slips import doubtful_targets, warn
 from sweeps.sweep import SCENARIO
 
 ROW = np.dtype([("old", "f8"), ("new", "f8"), ("change", "f8"), ("differs", "?")])
@@ -193,5 +193,5 @@ def compare(
     """
     if psi is not None:
         check_target(psi)
-        warn(chance_of_survival("psi", [psi]))
+        warn(doubtful_targets("psi", [psi]))
     return Comparison(as_cube(old), as_cube(new), psi).dataset()

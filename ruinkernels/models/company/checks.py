@@ -18,7 +18,7 @@ MOST_LOG_FACTOR = 50  # of a yearly rate, compounded over all years
 DOUBTFUL_FROM = {
     "loss_ratio": 5,
     "rho": 5,
-    "rate_cv": 5,
+    "rate_cv": 2,
     "loading": 10,
     "rate_on_line": 2,
     "reinstatement_rates": 10,

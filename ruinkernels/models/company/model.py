@@ -23,7 +23,8 @@ def _stress(name: str, what: str) -> Axis:
     words = Words(
         name.replace("_", " "), phrase=f"{what} times {{value}}", default=f"{what} as planned"
     )
-    return Axis(name, f"stress that multiplies the {what}", 1.0, doubtful_from=20, words=words)
+    meaning = f"stress that multiplies the {what}"
+    return Axis(name, meaning, 1.0, doubtful_from=20, doubtful_below=0.5, words=words)
 
 
 AXES = (

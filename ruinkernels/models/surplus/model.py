@@ -147,7 +147,7 @@ SURPLUS: Model[Surplus] = Model(
             0.0,
             high=LARGEST_RATE_CV,
             default_in_words="a known claim rate",
-            doubtful_from=5,
+            doubtful_from=2,
             words=Words(
                 "uncertainty of the claim rate",
                 "percent",

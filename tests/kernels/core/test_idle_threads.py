@@ -1,10 +1,12 @@
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import numpy as np
 import pytest
 
-from ruinkernels.core.idle_threads import share_work_with, side_by_side
+from ruinkernels.core.idle_threads import borrowed_seconds, share_work_with, side_by_side
 
 
 def on_a_pool(workers, calls):
@@ -25,3 +27,21 @@ def test_results_keep_their_order_even_if_no_thread_is_idle(workers):
 def test_an_error_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
         on_a_pool(2, [partial(divmod, 1, 0), int])
+
+
+def test_a_helper_works_under_the_callers_settings_and_on_its_account():
+    both = threading.Barrier(2, timeout=30)
+
+    def solve():
+        both.wait()
+        end = time.thread_time() + 0.01
+        while time.thread_time() < end:
+            pass
+        return np.geterr()["over"]
+
+    def call():
+        with np.errstate(over="ignore"):
+            return side_by_side([solve, solve]), borrowed_seconds()
+
+    ((settings, seconds),) = on_a_pool(2, [call])
+    assert settings == ["ignore", "ignore"] and seconds >= 0.01

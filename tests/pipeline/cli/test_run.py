@@ -89,3 +89,20 @@ exits.main()
 def test_an_interrupt_that_comes_out_as_another_error_still_counts():
     ended = subprocess.run([sys.executable, "-c", MASKED_INTERRUPT], capture_output=True, text=True)
     assert (ended.returncode, ended.stderr) == (130, "")
+
+
+def test_a_bundled_study_does_not_pass_for_a_file_of_its_name(here):
+    assert "bundled" not in invoke("run", "mixture", "--dry-run").stderr
+    write_definition(here / "mixture.yaml")
+    assert "not your file mixture.yaml" in invoke("run", "mixture", "--dry-run").stderr
+
+
+def test_quotes_without_labels_are_said_to_act_together(here):
+    fire = {"claim_rate": 5, "rho": 0.2, "distribution": {"family": "exponential", "rate": 1}}
+    layer = {"line": "fire", "retention": 2, "premium": 1}
+    treaties = {"layer": layer, "quota": {"line": "fire", "ceded": 0.3}}
+    for programme, is_said in ((treaties, True), ({"both": treaties}, False)):
+        axes = {"u": 1, "book": {"fire": fire}, "programme": programme}
+        (here / "s.json").write_text(json.dumps({"model": "company", "axes": axes}))
+        done = invoke("run", "s.json", "--dry-run")
+        assert not done.returncode and ("`layer`, `quota` act together" in done.stderr) == is_said
