@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -347,3 +347,17 @@ def read_sweep(
         path = studies[name]
     data, root = document.read(path)
     return build(overridden(data, root, overrides), root, path.stem)
+
+
+def notes_on_reading(source: str, sweep: Sweep) -> Iterator[str]:
+    """Say how `read_sweep` took the source, where the user may have meant something else."""
+    if not os.path.isfile(os.path.expanduser(source)):
+        for namesake in filter(os.path.isfile, (source + x for x in (".yaml", ".yml", ".json"))):
+            yield f"this is the bundled study {shown(source)}, and not your file {namesake}"
+    unlabelled = sweep.entries.get("programme", {}).get("programme")
+    names = list(getattr(unlabelled.value, "treaties", ())) if unlabelled else []
+    if len(names) > 1:
+        yield (
+            f"the treaties {', '.join(map(shown, names))} act together, as one programme; "
+            f"to compare quotes, give each a label of its own, as in `quote: {{{names[0]}: ...}}`"
+        )

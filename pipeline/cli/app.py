@@ -122,12 +122,14 @@ def run(
     no_report: Annotated[bool, typer.Option("--no-report", help="Draw no report.")] = False,
 ) -> None:
     """Compute a sweep; run again, resume or extend it."""
-    from sweeps.loader import read_sweep
+    from sweeps.loader import notes_on_reading, read_sweep
 
     loaded = read_sweep(sweep, overrides or [])  # an error in it need not wait for the driver
-    from pipeline.cli.run import run_command, say_how_it_was_read
+    from pipeline.cli.run import run_command
+    from pipeline.cli.terminal import say
 
-    say_how_it_was_read(sweep, loaded)
+    for note in notes_on_reading(sweep, loaded):
+        say(note)
     options = out, workers, cluster, profile, dry_run, time_limit, not no_report
     if not run_command(loaded, *options):
         raise typer.Exit(FAILED)

@@ -1,6 +1,5 @@
 """`ruinsweep run`."""
 
-import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -110,20 +109,6 @@ def _print_capitals(capitals: "Capitals") -> None:
     write_table([first], sys.stdout, in_full=axes, hidden=())
     if (rest := len(columns[axes[0]]) - CAPITAL_ROWS) > 0:
         print(f"and {rest:,} more, which `ruinsweep capital` gives")
-
-
-def say_how_it_was_read(source: str, sweep: Sweep) -> None:
-    """Say which reading was taken, where the user may have meant another."""
-    if not os.path.isfile(os.path.expanduser(source)):
-        for namesake in filter(os.path.isfile, (source + x for x in (".yaml", ".yml", ".json"))):
-            say(f"this is the bundled study {shown(source)}, and not your file {namesake}")
-    unlabelled = sweep.entries.get("programme", {}).get("programme")
-    names = list(getattr(unlabelled.value, "treaties", ())) if unlabelled else []
-    if len(names) > 1:
-        say(
-            f"the treaties {', '.join(map(shown, names))} act together, as one programme; "
-            f"to compare quotes, give each a label of its own, as in `quote: {{{names[0]}: ...}}`"
-        )
 
 
 def run_command(
