@@ -6,7 +6,6 @@ import signal
 import subprocess
 import time
 from contextlib import suppress
-from pathlib import Path
 
 import pytest
 import xarray as xr
@@ -14,7 +13,7 @@ import xarray as xr
 import pipeline
 from pipeline.execute.cluster import scaling
 from tests.support.common import COMMAND, bits, command, write_definition
-from tests.support.processes import driver, wait_for_records, wait_until
+from tests.support.processes import SLOW, driver, wait_for_records, wait_until
 
 pytestmark = pytest.mark.cluster
 
@@ -83,15 +82,22 @@ def test_a_long_sweep_of_short_tasks_gets_all_its_jobs(here, cores):
 
 
 def test_workers_retire_and_are_replaced(study, undisturbed, here):
+    def with_replications(name, count):
+        return write_definition(here / name, **SLOW | {"simulation": {"replications": count}})
+
     # A worker must outlive its imports and the report, which take longer on a slow machine.
-    brief = json.loads(Path(study).read_text()) | {"simulation": {"replications": 100}}
-    (here / "brief.yaml").write_text(json.dumps(brief))
     start = time.monotonic()
-    command("run", "brief.yaml").check_returncode()
+    command("run", with_replications("brief.yaml", 100)).check_returncode()
     lifetime = max(7, 2 * (time.monotonic() - start))
+    # And the work must outlive a worker, on a fast machine too.
+    known = pipeline.open_cube(study.parent / "out")
+    pace = float(known.replications.max() / known.seconds.sum())
+    longer = with_replications("longer.yaml", round(2 * lifetime * pace))
+    expected = bits(pipeline.run(longer, "expected", report=False))
     short_lived = ["--host", "127.0.0.1", "--lifetime", f"{lifetime:.0f}s"]
-    with driver(study, *flags(here, jobs=1, tls=False, worker_extra_args=short_lived)) as process:
-        finish(process, undisturbed)
+    profile = flags(here, jobs=1, tls=False, worker_extra_args=short_lived)
+    with driver(longer, *profile) as process:
+        finish(process, expected)
     assert len(list((here / "logs").glob("*.err"))) > 1
 
 
