@@ -14,6 +14,7 @@ from pipeline.execute.cluster import attrition
 from ruinkernels.core.cells import Status
 from tests.pipeline.execute.test_remote import QUIET
 from tests.support.common import command, definition
+from tests.support.processes import wait_until
 
 pytestmark = pytest.mark.study
 
@@ -60,20 +61,26 @@ def test_what_outlasts_its_workers_fails_and_harms_nothing_else(tmp_path, monkey
     assert len(json.loads((tmp_path / ".capital.json").read_text())[1]["answers"]) == 2
 
 
-def pause(dask_worker):
-    dask_worker.memory_manager.memory_pause_fraction = 1e-9
+def pause(client, worker):
+    """Return once the scheduler knows of the pause, since a short run could end before that."""
+
+    def lower_limit(dask_worker):
+        dask_worker.memory_manager.memory_pause_fraction = 1e-9
+
+    client.run(lower_limit, workers=[worker])
+    wait_until(lambda: client.cluster.scheduler.workers[worker].status.name == "paused")
 
 
 def test_paused_workers_are_left_out_and_at_last_end_the_run(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(attrition, "PAUSED_SECONDS", 0)
+    monkeypatch.setattr(attrition, "PAUSED_SECONDS", -1)  # so the first look counts
     monkeypatch.setattr(attrition, "MEMORY_POLL_SECONDS", 0)
     sweep = definition(method=["de_vylder"])
     with own_client(2) as client:
-        first, _ = client.nthreads()
-        client.run(pause, workers=[first])
+        first, second = client.nthreads()
+        pause(client, first)
         pipeline.run(sweep, tmp_path / "a", client=client, report=False)
         assert f"{first} stays paused" in caplog.text
-        client.run(pause)
+        pause(client, second)
         with pytest.raises(Exception, match=r"(?s)stays paused.*raise `memory_limit`"):
             pipeline.run(sweep, tmp_path / "b", client=client, report=False)
 
