@@ -15,11 +15,12 @@ OWN_PACKAGES = ("pipeline", "sweeps", "ruinkernels")
 
 
 class Slip(NamedTuple):
-    """A doubt about one parameter, in the three parts of a `ParameterError`."""
+    """A doubt about one parameter, which opens with the three parts of a `ParameterError`."""
 
     parameter: str
     cause: str
     hint: str
+    value: float | None = None  # the number in doubt, if it is one
     lacks_percent_sign: bool = False  # then a value that was typed with the sign is no slip
 
     def __str__(self) -> str:
@@ -35,7 +36,8 @@ def missing_percent_sign(name: str, values: Array | float, limit: float) -> Iter
     value, climb = rising[rising >= limit][0], rising[: np.searchsorted(rising, limit) + 1]
     if climb[0] >= 1 or np.any(climb[1:] > LARGEST_STEP * climb[:-1]):
         hint = f"for {value:g} per cent write {value / 100:g}, or in a definition {value:g}%"
-        yield Slip(name, f"is {value:g}, which means {100 * value:g}%", hint, True)
+        cause = f"is {value:g}, which means {100 * value:g}%"
+        yield Slip(name, cause, hint, value, lacks_percent_sign=True)
 
 
 def rise_for_factor(name: str, values: Array | float, limit: float) -> Iterator[Slip]:
@@ -43,7 +45,7 @@ def rise_for_factor(name: str, values: Array | float, limit: float) -> Iterator[
     factors = np.ravel(values)
     for factor in np.sort(factors[(factors > 0) & (factors < limit)])[:1]:
         hint = f"for {100 * factor:g}% more write {1 + factor:g}"
-        yield Slip(name, f"is {factor:g}, which takes {100 * (1 - factor):g}% off", hint)
+        yield Slip(name, f"is {factor:g}, which takes {100 * (1 - factor):g}% off", hint, factor)
 
 
 def doubtful_targets(name: str, targets: Iterable[float]) -> Iterator[Slip]:

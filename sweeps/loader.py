@@ -175,7 +175,7 @@ def _slips(
     for combination in itertools.product(*(entries.values() for entries in placed.values())):
         entries = dict(zip(placed, combination, strict=True))
         values = {axis: one.entry.value for axis, one in entries.items()}
-        for name, cause, hint, lacks_sign in find(numbers | values):
+        for name, cause, hint, _, lacks_sign in find(numbers | values):
             if (axis := name.partition(".")[0]) in entries:
                 found.append(entries[axis].at(name).error(cause, hint))
             elif not (lacks_sign and _are_percentages(given[name])):
@@ -275,8 +275,8 @@ def build(data: Any, root: Place, default_name: str) -> Sweep:
         slips = _slips(model.slips, numbers, placed, given, places)
     else:  # these are checked one by one, which leaves only the numbers in `axes`
         slips = _slips(model.percent_slips, numbers, {}, given, places)
-    for name, cause, hint, _ in doubtful_targets("target_psi", sweep.targets):
-        slips.append(str(top[name].error(cause, hint)))
+    for slip in doubtful_targets("target_psi", sweep.targets):
+        slips.append(str(top["target_psi"].error(slip.cause, slip.hint)))
     return replace(sweep, slips=tuple(dict.fromkeys([*slips, *sweep.slips])))
 
 

@@ -52,14 +52,17 @@ class _Checker:
 
     def slips(self, rows: Array, labels: dict[str, str]) -> Iterator[tuple[str, str]]:
         """Yield each slip's axis and its warning. Whoever writes 500% means it."""
-        for name, cause, hint, lacks_sign in self.sweep.model.slips(self.values(rows, labels)):
-            extreme = np.argmax if lacks_sign else np.argmin
-            row = int(rows[extreme(self.stated[name][rows]) if name in self.stated else 0])
+        found = self.sweep.model.slips(self.values(rows, labels))
+        for name, cause, hint, value, lacks_sign in found:
+            place = np.argmax(self.stated[name][rows] == value) if name in self.stated else 0
+            row = int(rows[place])
             column = self.given.columns.get((name,))
             is_own = column is not None and column.cells[row] is not None
             if lacks_sign and column and name in self.stated and "%" in str(column.cells[row]):
-                continue
-            if name.partition(".")[0] in labels or is_own:
+                unsigned = rows[["%" not in str(column.cells[k]) for k in rows]]
+                if len(unsigned):  # one of the others may still lack its sign
+                    yield from (each for each in self.slips(unsigned, labels) if each[0] == name)
+            elif name.partition(".")[0] in labels or is_own:
                 yield name, str((self.given.place_of(row) / name).error(cause, hint))
 
 

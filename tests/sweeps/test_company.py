@@ -130,6 +130,7 @@ def test_likely_slips_get_a_warning(here):
     [
         ("  severity_factor: 10%", "write 1.1"),
         ("scenarios: {plan: {}, dearer: {severity_factor: 10%}}", "dearer.severity_factor` is 0.1"),
+        ("scenarios: {a: {severity_factor: 0}, b: {severity_factor: 0.1}}", "b.severity_factor`"),
         ("  frequency_factor: 0.2\nscenarios: {a: {}, b: {u: 2}}", "takes 80% off"),
         ("  severity_factor: [0, 0.9, 110%]", None),
     ],

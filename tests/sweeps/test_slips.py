@@ -110,3 +110,13 @@ def test_a_negative_weight_leads_to_the_phase_type_law():
         rk.Hyperexponential([1.25, -0.25], [1, 5])
     law = rk.PhaseType(initial=[1, 0], generator=[[-1, 1], [0, -5]])
     assert rk.ruin_probability(5, law, rho=0.2).psi == pytest.approx(0.372407186, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "words"),
+    [(10, 20, "a.rho` is 10,"), (10, "2000%", "a.rho` is 10,"), ("1000%", 20, "b.rho` is 20,")],
+)
+def test_a_slip_is_blamed_on_the_scenario_that_holds_it(first, second, words):
+    scenarios = {"a": {"rho": first}, "b": {"rho": second}}
+    (found,) = warnings_of(sweeps.load, definition(rho=None) | {"scenarios": scenarios})
+    assert words in found
